@@ -1,0 +1,50 @@
+//! The command line, one file per subcommand. Not part of the library's interface.
+//!
+//! Results go to standard output and logs to standard error.
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+/// A SECS/GEM host that shows fab tools as Sparkplug B edge nodes.
+#[derive(Parser)]
+#[command(name = "gemspark", version)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {}
+
+/// Why a subcommand failed, in words for the user.
+#[derive(Debug)]
+enum Failure {
+    /// Bad usage or configuration: exit code 2.
+    Usage(String),
+    /// Anything else: exit code 1.
+    Other(String),
+}
+
+impl From<std::io::Error> for Failure {
+    fn from(error: std::io::Error) -> Self {
+        Self::Other(error.to_string())
+    }
+}
+
+/// Runs a subcommand's future on this thread.
+fn block_on(task: impl Future<Output = Result<(), Failure>>) -> Result<(), Failure> {
+    tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(task)
+}
+
+/// Runs the `gemspark` command.
+pub fn main() -> ExitCode {
+    let outcome: Result<(), Failure> = match Cli::parse().command {};
+    let (code, text) = match outcome {
+        Ok(()) => return ExitCode::SUCCESS,
+        Err(Failure::Usage(text)) => (2, text),
+        Err(Failure::Other(text)) => (1, text),
+    };
+    eprintln!("{text}");
+    ExitCode::from(code)
+}

@@ -1,0 +1,177 @@
+//! The settings that all tools of a site share.
+
+use std::fmt;
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::Tool;
+
+/// A checked site file, with the models that it names.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Config {
+    pub(crate) state_dir: PathBuf,
+    pub(crate) mqtt: Arc<Mqtt>,
+    pub(crate) sparkplug: Arc<Sparkplug>,
+    pub(crate) journal: Journal,
+    pub(crate) log: Log,
+    /// `[http] listen`; no listener without the table.
+    pub(crate) http: Option<SocketAddr>,
+    pub(crate) tools: Vec<Arc<Tool>>,
+}
+
+/// `[mqtt]`.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Mqtt {
+    /// Never empty.
+    pub(crate) brokers: Vec<Broker>,
+    pub(crate) version: MqttVersion,
+    pub(crate) keep_alive: Duration,
+    /// The client ID of a tool is `<prefix>:<group>:<node>`.
+    pub(crate) client_id_prefix: String,
+    pub(crate) username: Option<Secret>,
+    pub(crate) password: Option<Secret>,
+    /// The contents of `ca_file`; the system's roots without it.
+    pub(crate) ca_pem: Option<Vec<u8>>,
+    /// The contents of `cert_file` and `key_file`.
+    pub(crate) identity: Option<(Vec<u8>, Secret)>,
+    /// The largest packet that the broker takes. MQTT 3.1.1 brokers do not announce theirs.
+    pub(crate) max_packet_size: Option<usize>,
+}
+
+impl Mqtt {
+    /// The defaults, for these brokers.
+    pub(crate) fn new(brokers: Vec<Broker>) -> Self {
+        Self {
+            brokers,
+            version: MqttVersion::V311,
+            keep_alive: Duration::from_secs(30),
+            client_id_prefix: "gemspark".into(),
+            username: None,
+            password: None,
+            ca_pem: None,
+            identity: None,
+            max_packet_size: None,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum MqttVersion {
+    V311,
+    V5,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Broker {
+    /// A name or an address; IPv6 without brackets.
+    pub(crate) host: String,
+    pub(crate) port: u16,
+    pub(crate) tls: bool,
+}
+
+impl fmt::Display for Broker {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { host, port, tls } = self;
+        let scheme = if *tls { "mqtts" } else { "mqtt" };
+        if host.contains(':') { write!(f, "{scheme}://[{host}]:{port}") } else { write!(f, "{scheme}://{host}:{port}") }
+    }
+}
+
+/// Text that no log, tag or report may show.
+#[derive(Clone, PartialEq, Eq)]
+pub(crate) struct Secret(String);
+
+impl Secret {
+    pub(crate) fn new(text: String) -> Self {
+        Self(text)
+    }
+
+    pub(crate) fn expose(&self) -> &str {
+        &self.0
+    }
+}
+
+impl fmt::Debug for Secret {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("<secret>")
+    }
+}
+
+/// `[sparkplug]`.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Sparkplug {
+    pub(crate) group: String,
+    pub(crate) primary_host: Option<String>,
+    pub(crate) flat: bool,
+    pub(crate) template_prefix: String,
+}
+
+impl Default for Sparkplug {
+    fn default() -> Self {
+        Self { group: "gemspark".into(), primary_host: None, flat: false, template_prefix: String::new() }
+    }
+}
+
+/// `[journal]`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Journal {
+    pub(crate) sync: SyncMode,
+    pub(crate) rewind: Duration,
+    pub(crate) retain: Duration,
+    pub(crate) max_size: u64,
+    pub(crate) when_full: WhenFull,
+    pub(crate) replay_order: ReplayOrder,
+    /// Replayed records per second and tool; unlimited without it.
+    pub(crate) replay_rate: Option<u32>,
+    /// Commands kept in each tool's audit trail.
+    pub(crate) audit_records: u32,
+}
+
+impl Default for Journal {
+    fn default() -> Self {
+        Self {
+            sync: SyncMode::Always,
+            rewind: Duration::from_secs(120),
+            retain: Duration::from_secs(24 * 3600),
+            max_size: 1 << 30,
+            when_full: WhenFull::Disconnect,
+            replay_order: ReplayOrder::InOrder,
+            replay_rate: None,
+            audit_records: 10_000,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum SyncMode {
+    Always,
+    Interval,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum WhenFull {
+    Disconnect,
+    DropOldest,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum ReplayOrder {
+    InOrder,
+    LiveFirst,
+}
+
+/// `[log]`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Log {
+    pub(crate) level: tracing::Level,
+    /// `format = "json"` instead of `"text"`.
+    pub(crate) json: bool,
+}
+
+impl Default for Log {
+    fn default() -> Self {
+        Self { level: tracing::Level::INFO, json: false }
+    }
+}

@@ -1,0 +1,127 @@
+//! The settings of one `[[tool]]`.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::Model;
+use crate::hsms::{Endpoint, Timers};
+use crate::secs::{self, ClockFormat, Dialect};
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Tool {
+    pub(crate) node: String,
+    /// `connect`, or `listen` with `allow_from`.
+    pub(crate) endpoint: Endpoint,
+    pub(crate) device_id: u16,
+    /// Empty if the tool has no model file.
+    pub(crate) model: Arc<Model>,
+    /// Whether to add what the tool lists to the model. On by default only without a model file.
+    pub(crate) discover: bool,
+    /// How often discovered status variables are read, at the most.
+    pub(crate) discover_poll: Duration,
+    /// Patterns with `*` for the devices that may change the tool.
+    pub(crate) allow: Vec<String>,
+    pub(crate) timers: Timers,
+    pub(crate) limits: Limits,
+    /// `encoding`, `id_format` and `trim`: the tool's own, else its model's.
+    pub(crate) dialect: Dialect,
+    /// The zone of the tool's clock; this machine's by default.
+    pub(crate) timezone: jiff::tz::TimeZone,
+    /// Without it, the format that the tool itself uses.
+    pub(crate) clock_format: Option<ClockFormat>,
+    pub(crate) set_clock: bool,
+    /// The period of S1F1 as a heartbeat; none without it.
+    pub(crate) heartbeat: Option<Duration>,
+    pub(crate) request_online: bool,
+    pub(crate) spool: bool,
+    pub(crate) existing_reports: ExistingReports,
+    pub(crate) on_link_loss: OnLinkLoss,
+    pub(crate) publish_all_messages: bool,
+    pub(crate) max_command_age: Duration,
+    /// Commands per second, and in one burst.
+    pub(crate) command_rate: u32,
+    pub(crate) sml_log: Option<SmlLog>,
+    /// `mes_listen` (with `mes_allow_from`) or `mes_connect`: the bridge sits between the tool and its host.
+    pub(crate) mes: Option<Endpoint>,
+    pub(crate) inject: bool,
+}
+
+impl Tool {
+    /// The defaults, for a tool with no model.
+    pub(crate) fn new(node: String, endpoint: Endpoint) -> Self {
+        Self {
+            node,
+            endpoint,
+            device_id: 0,
+            model: Arc::default(),
+            discover: true,
+            discover_poll: Duration::from_secs(10),
+            allow: Vec::new(),
+            timers: Timers::default(),
+            limits: Limits::default(),
+            dialect: Dialect::default(),
+            timezone: jiff::tz::TimeZone::system(),
+            clock_format: None,
+            set_clock: false,
+            heartbeat: None,
+            request_online: true,
+            spool: true,
+            existing_reports: ExistingReports::Keep,
+            on_link_loss: OnLinkLoss::DeviceDeath,
+            publish_all_messages: false,
+            max_command_age: Duration::from_secs(30),
+            command_rate: 20,
+            sml_log: None,
+            mes: None,
+            inject: false,
+        }
+    }
+}
+
+/// `limits = { message_size, nesting, items, transactions, devices, metrics }`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Limits {
+    pub(crate) message_size: usize,
+    /// `nesting` and `items`.
+    pub(crate) body: secs::Limits,
+    /// Our own open transactions.
+    pub(crate) transactions: usize,
+    /// Devices learned from the tool, beyond its model.
+    pub(crate) devices: usize,
+    /// Metrics learned from the tool, beyond its model.
+    pub(crate) metrics: usize,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self {
+            message_size: 64 << 20,
+            body: secs::Limits::default(),
+            transactions: 64,
+            devices: 10_000,
+            metrics: 200_000,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum ExistingReports {
+    Keep,
+    Replace,
+    DeleteAll,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum OnLinkLoss {
+    DeviceDeath,
+    NodeDeath,
+}
+
+/// `sml_log = "FILE"`, or a table that also has `max_size` (10 MiB) and `files` (5).
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct SmlLog {
+    pub(crate) path: PathBuf,
+    pub(crate) max_size: u64,
+    pub(crate) files: u32,
+}

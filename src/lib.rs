@@ -1,0 +1,11 @@
+//! A SECS/GEM host that shows fab tools as Sparkplug B edge nodes.
+
+#[doc(hidden)]
+pub mod cli;
+mod config;
+mod hsms;
+pub mod secs;
+mod sparkplug;
+mod time;
+
+pub use config::{Config, Model};

@@ -1,0 +1,5 @@
+//! The `gemspark` command.
+
+fn main() -> std::process::ExitCode {
+    gemspark::cli::main()
+}

@@ -1,0 +1,24 @@
+//! SECS-II (SEMI E5): items, messages, SML and text encodings.
+//!
+//! An item is held in its wire form. [`ItemRef::decode`] checks a body once; reading it afterwards
+//! borrows from the frame and allocates nothing.
+
+mod clock;
+mod format;
+mod id;
+mod item;
+mod message;
+mod number;
+mod text;
+mod view;
+
+pub(crate) use clock::ClockFormat;
+pub use format::Format;
+pub(crate) use format::ValueType;
+pub(crate) use id::{Id, IdFormats, IdKind};
+pub use item::{EncodeError, Item};
+pub use message::Message;
+pub use number::Number;
+pub(crate) use text::Dialect;
+pub use text::Encoding;
+pub use view::{DecodeError, ItemRef, Items, Limits};

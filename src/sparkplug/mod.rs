@@ -1,0 +1,15 @@
+//! Sparkplug B 3.0: tags, payloads, topics and the edge node.
+
+mod tags;
+mod update;
+mod value;
+
+pub(crate) use tags::{Device, DeviceId, Property, Tag, TagId, Tags};
+pub(crate) use update::{Body, Update, parts};
+pub(crate) use value::{DataSet, DataType, Kind, Template, Value};
+
+/// The payload types, generated from `proto/`.
+#[allow(unreachable_pub, clippy::enum_variant_names)]
+pub(crate) mod proto {
+    include!(concat!(env!("OUT_DIR"), "/sparkplug_b.rs"));
+}

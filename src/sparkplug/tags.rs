@@ -1,0 +1,161 @@
+//! The tag tree of one edge node, with the latest values: what a birth is made from.
+//!
+//! Devices and tags are added and changed but never removed, so their IDs stay valid. Any change that
+//! needs a new birth raises the device's revision and the tree's.
+
+use std::collections::HashMap;
+use std::ops::Index;
+use std::sync::Arc;
+
+use super::{Kind, Value};
+
+/// A device's place in [`Tags`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct DeviceId(pub(crate) usize);
+
+impl DeviceId {
+    /// The edge node itself. Its name is empty, and its tags go in NBIRTH and NDATA.
+    pub(crate) const NODE: Self = Self(0);
+}
+
+/// A tag's place in its device.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct TagId(u32);
+
+/// A property of a tag in its birth, such as `engUnit`. The value is a scalar.
+pub(crate) type Property = (&'static str, Value);
+
+#[derive(Clone, Debug)]
+pub(crate) struct Tag {
+    pub(crate) name: Arc<str>,
+    pub(crate) kind: Kind,
+    pub(crate) properties: Box<[Property]>,
+    pub(crate) value: Value,
+    /// When the value was set, in milliseconds since 1970; 0 if never.
+    pub(crate) timestamp: u64,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Device {
+    pub(crate) name: String,
+    /// Rises when a tag is added or changes its type or properties: DDEATH, then DBIRTH.
+    pub(crate) revision: u32,
+    /// Whether a value was set since this was last cleared.
+    pub(crate) changed: bool,
+    pub(super) tags: Vec<Tag>,
+    by_name: HashMap<Arc<str>, TagId>,
+}
+
+impl Device {
+    pub(crate) fn tags(&self) -> &[Tag] {
+        &self.tags
+    }
+
+    pub(crate) fn find(&self, name: &str) -> Option<TagId> {
+        self.by_name.get(name).copied()
+    }
+
+    pub(super) fn tag_mut(&mut self, tag: TagId) -> &mut Tag {
+        self.changed = true;
+        &mut self.tags[tag.0 as usize]
+    }
+}
+
+impl Index<TagId> for Device {
+    type Output = Tag;
+
+    fn index(&self, tag: TagId) -> &Tag {
+        &self.tags[tag.0 as usize]
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Tags {
+    pub(super) devices: Vec<Device>,
+    by_name: HashMap<String, DeviceId>,
+    revision: u64,
+}
+
+impl Default for Tags {
+    fn default() -> Self {
+        Self { devices: vec![Device::default()], by_name: HashMap::new(), revision: 0 }
+    }
+}
+
+impl Tags {
+    /// Rises whenever a device is added or any device's revision rises.
+    pub(crate) fn revision(&self) -> u64 {
+        self.revision
+    }
+
+    /// The devices, without the node.
+    pub(crate) fn devices(&self) -> impl Iterator<Item = (DeviceId, &Device)> {
+        self.devices.iter().enumerate().skip(1).map(|(i, device)| (DeviceId(i), device))
+    }
+
+    pub(crate) fn find(&self, device: &str) -> Option<DeviceId> {
+        self.by_name.get(device).copied()
+    }
+
+    /// The device with this name, added if it is new.
+    pub(crate) fn device(&mut self, name: &str) -> DeviceId {
+        self.find(name).unwrap_or_else(|| {
+            let id = DeviceId(self.devices.len());
+            self.devices.push(Device { name: name.into(), ..Device::default() });
+            self.by_name.insert(name.into(), id);
+            self.revision += 1;
+            id
+        })
+    }
+
+    /// Adds a tag, or brings the one with this name up to date. A change of kind makes it null.
+    pub(crate) fn define(
+        &mut self,
+        device: DeviceId,
+        name: &str,
+        kind: impl Into<Kind>,
+        properties: Vec<Property>,
+    ) -> TagId {
+        let (device, kind) = (&mut self.devices[device.0], kind.into());
+        let id = match device.find(name) {
+            Some(id) if device[id].kind == kind && *device[id].properties == *properties => return id,
+            Some(id) => {
+                let tag = device.tag_mut(id);
+                if tag.kind != kind {
+                    tag.value = Value::Null;
+                }
+                (tag.kind, tag.properties) = (kind, properties.into());
+                id
+            }
+            None => {
+                let (id, name) = (TagId(device.tags.len() as u32), Arc::<str>::from(name));
+                device.by_name.insert(name.clone(), id);
+                device.tags.push(Tag { name, kind, properties: properties.into(), value: Value::Null, timestamp: 0 });
+                id
+            }
+        };
+        device.revision += 1;
+        self.revision += 1;
+        id
+    }
+
+    /// Sets a value for the next birth, and publishes nothing.
+    pub(crate) fn preset(&mut self, device: DeviceId, tag: TagId, value: impl Into<Value>, timestamp: u64) {
+        let tag = self.devices[device.0].tag_mut(tag);
+        (tag.value, tag.timestamp) = (value.into(), timestamp);
+    }
+
+    /// The devices with a value set since the last call.
+    pub(crate) fn take_changed(&mut self) -> Vec<DeviceId> {
+        let devices = self.devices.iter_mut().enumerate().skip(1);
+        devices.filter_map(|(i, device)| std::mem::take(&mut device.changed).then_some(DeviceId(i))).collect()
+    }
+}
+
+impl Index<DeviceId> for Tags {
+    type Output = Device;
+
+    fn index(&self, device: DeviceId) -> &Device {
+        &self.devices[device.0]
+    }
+}

@@ -1,0 +1,28 @@
+//! The two clocks that the state machines are given, as they read none themselves.
+
+use std::time::{Instant, SystemTime, UNIX_EPOCH};
+
+/// One moment, on the clock for deadlines and on the clock for timestamps.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Now {
+    pub(crate) instant: Instant,
+    /// Milliseconds since 1970, UTC.
+    pub(crate) millis: u64,
+}
+
+impl Now {
+    /// Reads both clocks. The first follows tokio's, so that tests can run in virtual time.
+    pub(crate) fn read() -> Self {
+        let millis = SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_millis() as u64);
+        Self { instant: tokio::time::Instant::now().into_std(), millis }
+    }
+}
+
+#[cfg(test)]
+impl std::ops::Add<std::time::Duration> for Now {
+    type Output = Self;
+
+    fn add(self, later: std::time::Duration) -> Self {
+        Self { instant: self.instant + later, millis: self.millis + later.as_millis() as u64 }
+    }
+}
