@@ -4,6 +4,7 @@
 pub mod cli;
 mod config;
 mod hsms;
+mod names;
 pub mod secs;
 mod sparkplug;
 mod time;
