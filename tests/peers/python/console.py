@@ -1,0 +1,45 @@
+"""The convention of all peers: commands on standard input, observations on standard output."""
+
+import json
+import os
+import queue
+import sys
+import threading
+from collections.abc import Callable, Mapping
+from typing import NoReturn
+
+Commands = Mapping[str, Callable[..., object]]
+
+_output = threading.Lock()
+
+
+def emit(event: str, **fields: object) -> None:
+    line = json.dumps({"event": event, **fields}, default=bytes.hex)
+    with _output:
+        print(line, flush=True)
+
+
+def serve(commands: Commands) -> NoReturn:
+    """Run commands in order until input ends, even if one is still waiting for a reply."""
+    lines: queue.Queue[str] = queue.Queue()
+
+    def work() -> None:
+        while True:
+            _run(commands, lines.get())
+
+    threading.Thread(target=work, daemon=True).start()
+    for line in sys.stdin:
+        lines.put(line)
+    # secsgem's timers are not daemon threads, and would hold the process for T3.
+    with _output:
+        os._exit(0)
+
+
+def _run(commands: Commands, line: str) -> None:
+    name = None
+    try:
+        arguments = json.loads(line)
+        name = arguments.pop("cmd")
+        emit("done", cmd=name, result=commands[name](**arguments))
+    except Exception as error:
+        emit("failed", cmd=name, error=repr(error))
