@@ -4,6 +4,7 @@
 pub mod cli;
 mod config;
 mod hsms;
+mod mqtt;
 mod names;
 pub mod secs;
 mod sparkplug;

@@ -1,10 +1,15 @@
 //! Sparkplug B 3.0: tags, payloads, topics and the edge node.
 
+pub(crate) mod json;
+mod payload;
 mod tags;
+mod topic;
 mod update;
 mod value;
 
+pub(crate) use payload::decode;
 pub(crate) use tags::{Device, DeviceId, Property, Tag, TagId, Tags};
+pub(crate) use topic::{Topic, Verb};
 pub(crate) use update::{Body, Update, parts};
 pub(crate) use value::{DataSet, DataType, Kind, Template, Value};
 

@@ -1,0 +1,324 @@
+//! An open connection: batched writes, capped reads, and pings that both confirm and keep alive.
+//!
+//! A broker reads a connection in order, so the answer to a ping shows that it has read all that was
+//! queued before it. Whoever publishes bounds the queue, by [`Connection::queued`].
+
+use std::collections::VecDeque;
+use std::future::poll_fn;
+use std::pin::{Pin, pin};
+use std::task::{Context, Poll, Waker, ready};
+use std::time::Duration;
+
+use bytes::{Buf as _, Bytes, BytesMut};
+use tokio::io::{AsyncReadExt as _, AsyncWrite as _, AsyncWriteExt as _};
+use tokio::time::{Instant, Sleep};
+
+use super::codec::{self, Packet};
+use super::{Error, Socket};
+use crate::config::MqttVersion;
+
+/// Room for the largest SECS message as base64 text. Larger packets are read past.
+pub(super) const MAX_INCOMING: usize = 96 << 20;
+/// What a buffer keeps of its capacity while the connection is quiet.
+const IDLE_BUFFER: usize = 4 << 10;
+/// How many messages may come ahead of SUBACK, and how many packet IDs are remembered.
+const REMEMBERED: usize = 1024;
+const CLOSING: Duration = Duration::from_secs(2);
+
+#[derive(Debug, PartialEq)]
+pub(crate) enum Incoming {
+    /// `at_least_once`: it travelled at QoS 1, so its publisher may have sent it twice.
+    Message { topic: String, payload: Bytes, retained: bool, at_least_once: bool },
+    /// The broker has read everything up to the [`Connection::ping`] that returned this number.
+    Confirmed(u64),
+    /// A queue that the socket could not take at once is empty now.
+    Drained,
+}
+
+/// A packet that the broker would not take.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{size} bytes is more than the broker takes in one packet ({limit})")]
+pub(crate) struct TooLarge {
+    pub(crate) size: usize,
+    pub(crate) limit: usize,
+}
+
+pub(crate) struct Connection {
+    socket: Socket,
+    version: MqttVersion,
+    accepted: bool,
+    limit: usize,
+    output: Vec<u8>,
+    /// How much of `output` the socket has taken.
+    written: usize,
+    /// How many bytes the socket has ever taken.
+    sent: u64,
+    /// Whether the socket or TLS holds back some of what was queued.
+    blocked: bool,
+    write_failure: Option<Error>,
+    input: BytesMut,
+    /// How much of an oversized packet is still to be read past.
+    skip: usize,
+    warned_of_size: bool,
+    early: VecDeque<Packet>,
+    acknowledged: VecDeque<u16>,
+    keep_alive: Duration,
+    /// Where each unanswered ping ends in the stream.
+    pings: VecDeque<u64>,
+    last_ping: Instant,
+    /// When the oldest unanswered ping last came nearer to its answer.
+    progress: Instant,
+    timer: Pin<Box<Sleep>>,
+}
+
+impl Connection {
+    pub(super) fn new(socket: Socket, version: MqttVersion, keep_alive: u16) -> Self {
+        let now = Instant::now();
+        Self {
+            socket,
+            version,
+            accepted: false,
+            limit: codec::LARGEST,
+            output: Vec::new(),
+            written: 0,
+            sent: 0,
+            blocked: false,
+            write_failure: None,
+            input: BytesMut::new(),
+            skip: 0,
+            warned_of_size: false,
+            early: VecDeque::new(),
+            acknowledged: VecDeque::new(),
+            keep_alive: Duration::from_secs(keep_alive.into()),
+            pings: VecDeque::new(),
+            last_ping: now,
+            progress: now,
+            timer: Box::pin(tokio::time::sleep_until(now)),
+        }
+    }
+
+    /// Takes on what CONNACK said.
+    pub(super) fn accept(&mut self, limit: Option<usize>, keep_alive: Option<u16>) {
+        self.accepted = true;
+        self.limit = self.limit.min(limit.unwrap_or(usize::MAX));
+        if let Some(seconds @ 1..) = keep_alive {
+            self.keep_alive = self.keep_alive.min(Duration::from_secs(seconds.into()));
+        }
+    }
+
+    /// Sends a packet and waits for the answer. Messages that come first are kept for [`Self::next`].
+    pub(super) async fn request(&mut self, packet: &[u8]) -> Result<Packet, Error> {
+        self.output.extend_from_slice(packet);
+        loop {
+            let packet = poll_fn(|cx| {
+                self.write(cx);
+                self.poll_packet(cx)
+            });
+            match packet.await? {
+                message @ Packet::Publish { .. } if self.early.len() < REMEMBERED => self.early.push_back(message),
+                // So many messages show that the subscription was granted.
+                message @ Packet::Publish { .. } => {
+                    self.early.push_back(message);
+                    return Ok(Packet::Subscribed { refused: None });
+                }
+                answer => return Ok(answer),
+            }
+        }
+    }
+
+    /// Queues a message whose payload is these pieces, and returns the size of its packet.
+    pub(crate) fn publish(&mut self, topic: &str, payload: &[&[u8]]) -> Result<usize, TooLarge> {
+        let length = payload.iter().map(|piece| piece.len()).sum();
+        let (remaining, size) = codec::publish_size(self.version, topic.len(), length);
+        if size > self.limit || topic.len() > u16::MAX.into() {
+            return Err(TooLarge { size, limit: self.limit });
+        }
+        self.output.reserve(size);
+        codec::publish_header(&mut self.output, self.version, remaining, topic);
+        payload.iter().for_each(|piece| self.output.extend_from_slice(piece));
+        Ok(size)
+    }
+
+    /// Queues a ping, and returns the [`Self::position`] that its answer will confirm.
+    pub(crate) fn ping(&mut self) -> u64 {
+        self.output.extend_from_slice(&codec::PING);
+        self.last_ping = Instant::now();
+        if self.pings.is_empty() {
+            self.progress = self.last_ping;
+        }
+        self.pings.push_back(self.position());
+        self.position()
+    }
+
+    /// How many bytes have ever been queued.
+    pub(crate) fn position(&self) -> u64 {
+        self.sent + self.queued() as u64
+    }
+
+    /// How many bytes wait for the socket.
+    pub(crate) fn queued(&self) -> usize {
+        self.output.len() - self.written
+    }
+
+    /// Writes what the socket takes without waiting. [`Self::next`] writes the rest, and reports a failure.
+    pub(crate) fn flush(&mut self) {
+        self.write(&mut Context::from_waker(Waker::noop()));
+    }
+
+    /// Drives the connection until something happens. Cancel-safe. After an error the connection is of no use.
+    pub(crate) async fn next(&mut self) -> Result<Incoming, Error> {
+        poll_fn(|cx| self.poll_next(cx)).await
+    }
+
+    pub(crate) fn poll_next(&mut self, cx: &mut Context<'_>) -> Poll<Result<Incoming, Error>> {
+        loop {
+            let was_blocked = self.blocked;
+            self.write(cx);
+            if was_blocked && !self.blocked {
+                return Poll::Ready(Ok(Incoming::Drained));
+            }
+            let packet = self.early.pop_front().map_or_else(|| self.poll_packet(cx), |packet| Poll::Ready(Ok(packet)));
+            match packet? {
+                Poll::Ready(packet) => {
+                    if let Some(incoming) = self.receive(packet) {
+                        return Poll::Ready(Ok(incoming));
+                    }
+                }
+                Poll::Pending => ready!(self.poll_keep_alive(cx))?,
+            }
+        }
+    }
+
+    /// Writes what is queued and a DISCONNECT, within a deadline. On MQTT 5, `with_will` has the will published.
+    pub(crate) async fn close(mut self, with_will: bool) {
+        self.output.extend_from_slice(codec::disconnect(self.version, with_will));
+        let farewell = async {
+            self.socket.write_all(self.output.get(self.written..).unwrap_or_default()).await?;
+            self.socket.flush().await?;
+            // Closing with input unread would reset the connection, and the broker could lose our last packets.
+            tokio::io::copy(&mut self.socket, &mut tokio::io::sink()).await
+        };
+        if let Ok(Err(error)) = tokio::time::timeout(CLOSING, farewell).await {
+            tracing::debug!("the broker connection ended with: {error}");
+        }
+    }
+
+    fn receive(&mut self, packet: Packet) -> Option<Incoming> {
+        match packet {
+            Packet::Pong => {
+                self.progress = Instant::now();
+                self.pings.pop_front().map(Incoming::Confirmed)
+            }
+            Packet::Publish { topic, payload, retained, id, duplicate } => {
+                if id != 0 {
+                    self.output.extend_from_slice(&codec::acknowledge(id));
+                    if duplicate && self.acknowledged.contains(&id) {
+                        return None;
+                    }
+                    self.acknowledged.truncate(REMEMBERED - 1);
+                    self.acknowledged.push_front(id);
+                }
+                Some(Incoming::Message { topic, payload, retained, at_least_once: id != 0 })
+            }
+            Packet::Accepted { .. } | Packet::Subscribed { .. } => None,
+        }
+    }
+
+    fn write(&mut self, cx: &mut Context<'_>) {
+        if (self.queued() > 0 || self.blocked) && self.write_failure.is_none() {
+            match self.poll_write(cx) {
+                Poll::Ready(Ok(())) => self.blocked = false,
+                Poll::Ready(Err(error)) => self.write_failure = Some(error),
+                Poll::Pending => self.blocked = true,
+            }
+        }
+    }
+
+    fn poll_write(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), Error>> {
+        while let Some(rest @ [_, ..]) = self.output.get(self.written..) {
+            let count = ready!(Pin::new(&mut self.socket).poll_write(cx, rest))?;
+            if count == 0 {
+                return Poll::Ready(Err(Error::Closed));
+            }
+            // Once the ping is out, more writing shows only that the kernel has room.
+            if self.pings.front().is_some_and(|end| *end > self.sent) {
+                self.progress = Instant::now();
+            }
+            self.written += count;
+            self.sent += count as u64;
+            if self.written >= self.queued() {
+                self.output.drain(..std::mem::take(&mut self.written));
+            }
+        }
+        Pin::new(&mut self.socket).poll_flush(cx).map_err(Error::from)
+    }
+
+    fn poll_packet(&mut self, cx: &mut Context<'_>) -> Poll<Result<Packet, Error>> {
+        loop {
+            if let Some(packet) = self.take_packet()? {
+                return Poll::Ready(Ok(packet));
+            }
+            // The buffer grows with what has arrived, never on the word of a length field.
+            if self.input.capacity() - self.input.len() < 64 {
+                self.input.reserve(self.input.len().max(1024));
+            }
+            // A failed write is reported only after what the broker said before it hung up.
+            match pin!(self.socket.read_buf(&mut self.input)).poll(cx)? {
+                Poll::Ready(0) => return Poll::Ready(Err(Error::Closed)),
+                Poll::Ready(_) => {}
+                Poll::Pending => return self.write_failure.clone().map_or(Poll::Pending, |e| Poll::Ready(Err(e))),
+            }
+        }
+    }
+
+    fn take_packet(&mut self) -> Result<Option<Packet>, Error> {
+        loop {
+            let skipped = self.skip.min(self.input.len());
+            self.input.advance(skipped);
+            self.skip -= skipped;
+            if !self.accepted && self.input.first().is_some_and(|first| *first != codec::CONNACK) {
+                return Err(Error::NotMqtt);
+            }
+            let Some((header, size)) = codec::frame(&self.input)? else { return Ok(None) };
+            if size <= MAX_INCOMING {
+                let whole = (size <= self.input.len()).then(|| self.input.split_to(size));
+                return whole.map(|packet| codec::read(self.version, packet, header)).transpose();
+            }
+            // Hanging up would not do: a retained message would come again with every connection.
+            let Some(id) = codec::publish_id(&self.input, header) else { return Ok(None) };
+            if id != 0 {
+                self.output.extend_from_slice(&codec::acknowledge(id));
+            }
+            if !std::mem::replace(&mut self.warned_of_size, true) {
+                tracing::warn!("ignored an MQTT message of {size} bytes: the limit is {MAX_INCOMING}");
+            }
+            self.skip = size;
+        }
+    }
+
+    /// Ready when it has queued a ping. The timer is set again only when it is too late or has run out.
+    fn poll_keep_alive(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), Error>> {
+        loop {
+            let next_ping = self.last_ping + self.keep_alive / 2;
+            let stalled = (!self.pings.is_empty()).then(|| self.progress + self.keep_alive);
+            let due = stalled.map_or(next_ping, |stalled| stalled.min(next_ping));
+            if due < self.timer.deadline() {
+                self.timer.as_mut().reset(due);
+            }
+            ready!(self.timer.as_mut().poll(cx));
+            if self.output.is_empty() && self.input.is_empty() {
+                self.output.shrink_to(IDLE_BUFFER);
+                self.input = BytesMut::new();
+            }
+            let now = Instant::now();
+            if stalled.is_some_and(|stalled| stalled <= now) {
+                return Poll::Ready(Err(Error::Stalled(self.keep_alive)));
+            }
+            if next_ping <= now {
+                self.ping();
+                return Poll::Ready(Ok(()));
+            }
+            self.timer.as_mut().reset(due);
+        }
+    }
+}

@@ -1,0 +1,106 @@
+//! TLS settings, and TLS failures in plain words. Verification cannot be switched off.
+
+use std::sync::{Arc, Mutex, PoisonError, Weak};
+
+use tokio_rustls::rustls::pki_types::pem::PemObject as _;
+use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use tokio_rustls::rustls::{self, AlertDescription, CertificateError, ClientConfig, RootCertStore};
+
+use super::Error;
+use crate::config::{Mqtt, Secret};
+
+type Files = (Option<Vec<u8>>, Option<(Vec<u8>, Secret)>);
+
+/// The TLS settings, shared by all connections that use the same files: the system's roots are large.
+pub(super) fn shared(settings: &Mqtt) -> Result<Arc<ClientConfig>, Error> {
+    static LATEST: Mutex<Option<(Files, Weak<ClientConfig>)>> = Mutex::new(None);
+    let files = (settings.ca_pem.clone(), settings.identity.clone());
+    let mut latest = LATEST.lock().unwrap_or_else(PoisonError::into_inner);
+    if let Some(config) = latest.as_ref().filter(|(known, _)| *known == files).and_then(|(_, config)| config.upgrade())
+    {
+        return Ok(config);
+    }
+    let config = Arc::new(build(settings).map_err(Error::Settings)?);
+    *latest = Some((files, Arc::downgrade(&config)));
+    Ok(config)
+}
+
+fn build(settings: &Mqtt) -> Result<ClientConfig, String> {
+    let mut roots = RootCertStore::empty();
+    roots.add_parsable_certificates(match &settings.ca_pem {
+        Some(pem) => certificates(pem, "ca_file")?,
+        None => rustls_native_certs::load_native_certs().certs,
+    });
+    if roots.is_empty() {
+        return Err(match settings.ca_pem {
+            Some(_) => "ca_file holds no usable certificate: give the CA's certificate in PEM form".into(),
+            None => "this system has no root certificates: install them, or set ca_file".into(),
+        });
+    }
+    let builder = ClientConfig::builder_with_provider(Arc::new(rustls::crypto::ring::default_provider()))
+        .with_safe_default_protocol_versions()
+        .map_err(|error| format!("TLS cannot be set up: {error}"))?
+        .with_root_certificates(roots);
+    let Some((chain, key)) = &settings.identity else { return Ok(builder.with_no_client_auth()) };
+    // The parser's errors quote the file, so they are not passed on.
+    let key = PrivateKeyDer::from_pem_slice(key.expose().as_bytes())
+        .map_err(|_| "key_file holds no private key: give it in PEM form, without a passphrase")?;
+    builder.with_client_auth_cert(certificates(chain, "cert_file")?, key).map_err(|error| match error {
+        rustls::Error::InconsistentKeys(_) => "key_file is not the key of the first certificate in cert_file".into(),
+        error => format!("cert_file and key_file cannot be used ({error}): give an X.509 v3 certificate and its key"),
+    })
+}
+
+fn certificates(pem: &[u8], setting: &str) -> Result<Vec<CertificateDer<'static>>, String> {
+    let found: Option<Vec<_>> = CertificateDer::pem_slice_iter(pem).map(Result::ok).collect();
+    found.filter(|found| !found.is_empty()).ok_or_else(|| format!("{setting} holds no certificate in PEM form"))
+}
+
+pub(super) fn explain(error: &rustls::Error) -> Error {
+    use {AlertDescription as Alert, CertificateError as Fault};
+    let words = match error {
+        rustls::Error::InvalidMessage(_) => return Error::NotTls,
+        rustls::Error::InvalidCertificate(fault) => match fault {
+            Fault::Expired | Fault::ExpiredContext { .. } => {
+                "the broker's certificate has expired: renew it, or check this machine's clock"
+            }
+            Fault::NotValidYet | Fault::NotValidYetContext { .. } => {
+                "the broker's certificate is not valid yet: check this machine's clock"
+            }
+            Fault::NotValidForName | Fault::NotValidForNameContext { .. } => {
+                "the broker's certificate has the wrong name: connect by one of its subject alternative names, \
+                 or add this one to them"
+            }
+            Fault::UnknownIssuer | Fault::BadSignature => {
+                "the broker's certificate is from an unknown CA: set ca_file to the certificate of the CA that signed it"
+            }
+            fault => {
+                return Error::Tls(format!(
+                    "the broker's certificate cannot be used ({fault}): it must be an X.509 v3 server certificate, \
+                     and not the CA's own"
+                ));
+            }
+        },
+        rustls::Error::AlertReceived(Alert::CertificateRequired) => {
+            "the broker requires a client certificate: set cert_file and key_file"
+        }
+        rustls::Error::AlertReceived(Alert::CertificateExpired) => {
+            "the broker says that our client certificate has expired: renew cert_file"
+        }
+        rustls::Error::AlertReceived(Alert::UnknownCA | Alert::DecryptError) => {
+            "our client certificate is from an unknown CA to the broker: use one from a CA that it trusts"
+        }
+        rustls::Error::AlertReceived(
+            Alert::BadCertificate
+            | Alert::CertificateUnknown
+            | Alert::CertificateRevoked
+            | Alert::UnsupportedCertificate
+            | Alert::AccessDenied,
+        ) => "our client certificate is not authorised by the broker: check cert_file",
+        rustls::Error::AlertReceived(Alert::HandshakeFailure | Alert::ProtocolVersion) => {
+            "the broker refused the TLS handshake: it must offer TLS 1.2 or 1.3, and may require cert_file and key_file"
+        }
+        error => return Error::Tls(format!("TLS failed: {error}")),
+    };
+    Error::Tls(words.into())
+}
