@@ -1,0 +1,137 @@
+//! What a link tells its owner, and the words for what went wrong.
+
+use std::net::IpAddr;
+use std::time::Duration;
+
+use super::{Header, SystemBytes};
+use crate::secs::Message;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Event {
+    /// Data messages may flow.
+    Selected,
+    /// A data message that answers nothing of ours: a primary, a stray reply or an unmatched stream 9 error.
+    Message { header: Header, message: Message },
+    /// The end of a request. Each request has exactly one.
+    Reply { system: SystemBytes, result: Result<Message, Failure> },
+    /// A reply or stream 9 error for a message of ours that no longer waits for one. Never to be forwarded.
+    Late { system: SystemBytes, message: Message },
+    /// A selected link ended. The replies that it failed came before.
+    Down(Reason),
+    /// An attempt ended before Select. Another will follow.
+    Failed(Reason),
+    /// A passive link closed a newcomer's connection. The link itself is as it was.
+    TurnedAway(Reason),
+}
+
+/// Why a request got no proper reply.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub(crate) enum Failure {
+    #[error("no reply came within T3")]
+    Timeout,
+    #[error("the link went down before the reply came")]
+    LinkLost,
+    #[error("aborted (function 0), as by a tool that is offline")]
+    Aborted,
+    /// With the function.
+    #[error("rejected with S9F{} ({})", .0, stream9_meaning(*.0))]
+    Stream9(u8),
+    /// With the reason code.
+    #[error("rejected with Reject.req ({})", reject_meaning(*.0))]
+    Rejected(u8),
+    /// The system bytes are the request's, but the stream or the function belongs to another message.
+    #[error("answered with {}, which is the reply to another message", .0.name())]
+    WrongReply(Message),
+}
+
+fn stream9_meaning(function: u8) -> &'static str {
+    match function {
+        1 => "unknown device ID: set device_id to the one in the tool's HSMS settings",
+        3 => "the tool does not know this stream",
+        5 => "the tool does not know this function",
+        7 => "the tool does not accept this data; it may want other formats, see id_format",
+        9 => "the tool's own T3 ran out",
+        11 => "the message is too long for the tool",
+        13 => "the tool waited in vain for a further message",
+        _ => "an error that the standard does not define",
+    }
+}
+
+fn reject_meaning(reason: u8) -> &'static str {
+    match reason {
+        1 => "unknown SType",
+        2 => "unknown PType",
+        3 => "no such open transaction",
+        4 => "not selected",
+        _ => "a reason that the standard does not define",
+    }
+}
+
+fn select_meaning(status: u8) -> &'static str {
+    match status {
+        2 => "it is not ready; enable its host communication",
+        1 | 3 => "it has no connection left; another host is probably connected",
+        _ => "see its manual for this code",
+    }
+}
+
+/// Why a connection ended or never came about.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub(crate) enum Reason {
+    /// Connecting, binding or accepting failed; with the cause and the remedy.
+    #[error("{0}")]
+    Unreachable(String),
+    #[error("the connection failed: {0}")]
+    Io(String),
+    #[error("the peer closed the connection")]
+    Closed,
+    #[error("the peer closed the connection before Select: another host may be connected, or this one is not allowed")]
+    ClosedBeforeSelect,
+    #[error("the peer ended the session (Separate)")]
+    Separated,
+    #[error("the peer ended the session (Deselect)")]
+    Deselected,
+    #[error("the peer says that we are not selected (Reject.req): another host may hold the session")]
+    NotSelected,
+    #[error("the peer refused Select with status {}: {}", .0, select_meaning(*.0))]
+    SelectRefused(u8),
+    #[error("the peer rejected Select ({}): check that it is set to passive HSMS-SS", reject_meaning(*.0))]
+    SelectRejected(u8),
+    #[error("no answer to Select within T6 ({0:?}): check that this is an HSMS port and that no other host is on it")]
+    SelectTimeout(Duration),
+    #[error("the peer sent no Select within T7 ({0:?}): check that it is set to active HSMS")]
+    NeverSelected(Duration),
+    #[error("no answer to Linktest within T6 ({0:?}): the peer or the network is down")]
+    LinktestTimeout(Duration),
+    #[error("a message stopped half-way for longer than T8 ({0:?})")]
+    FrameTimeout(Duration),
+    #[error("the peer has stopped reading what we send")]
+    Stalled,
+    #[error("the peer does not speak HSMS (its frame starts with {0:08X}): check the address and the port")]
+    NotHsms(u32),
+    #[error(
+        "the peer announced a message of {length} bytes, but limits.message_size is {limit}: raise it if this is real"
+    )]
+    TooLong { length: usize, limit: usize },
+    #[error("refused a connection from {0}, which is not in allow_from")]
+    NotAllowed(IpAddr),
+    #[error("refused a second connection, from {0}, as the first is in use")]
+    Occupied(IpAddr),
+    /// The owner's own doing.
+    #[error("closed from this side")]
+    Local,
+}
+
+/// Why a message was not sent.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub(crate) enum SendError {
+    /// For a reply, also: the link has been down since its primary came.
+    #[error("the link is down")]
+    Down,
+    #[error("too many requests are waiting for a reply (limits.transactions)")]
+    TooManyOpen,
+    #[error("the message is longer than limits.message_size")]
+    TooLong,
+    #[error("the peer has not yet read what was sent before")]
+    Full,
+}

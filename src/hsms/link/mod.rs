@@ -1,0 +1,253 @@
+//! Drives a session over TCP, connection after connection.
+//!
+//! One task owns a [`Link`]. It awaits `next`, takes the rest of that read with `try_next`, and flushes.
+
+mod socket;
+
+use std::future::poll_fn;
+use std::net::SocketAddr;
+use std::pin::{Pin, pin};
+use std::task::{Context, Poll, ready};
+use std::time::{Duration, Instant};
+
+use tokio::net::TcpStream;
+use tokio::task::JoinHandle;
+use tokio::time::Sleep;
+
+use self::socket::Socket;
+use super::connector::Connector;
+use super::session::Session;
+use super::{Counters, Endpoint, Event, Header, Reason, SendError, SystemBytes, Tap, Timers};
+use crate::config::Limits;
+use crate::secs::Message;
+
+/// The longest wait for a peer to take our last bytes and close.
+const LINGER: Duration = Duration::from_secs(2);
+
+fn now() -> Instant {
+    tokio::time::Instant::now().into_std()
+}
+
+pub(crate) struct Link {
+    session: Session,
+    connector: Connector,
+    socket: Option<Socket>,
+    /// A second connection, held until the first has shown whether it lives.
+    newcomer: Option<TcpStream>,
+    /// The orderly end of the previous connection.
+    farewell: Option<JoinHandle<()>>,
+    enabled: bool,
+    /// Whether bytes have been read since the timers were last looked at.
+    fresh: bool,
+    alarm: Option<Pin<Box<Sleep>>>,
+}
+
+impl Link {
+    pub(crate) fn new(endpoint: Endpoint, device_id: u16, timers: Timers, limits: Limits) -> Self {
+        // A tool may answer an earlier run's request on this run's connection, so runs start apart.
+        let first = SystemBytes(fastrand::u32(1..1 << 30));
+        Self {
+            session: Session::new(device_id, timers, limits, first, now()),
+            connector: Connector::new(endpoint, timers),
+            socket: None,
+            newcomer: None,
+            farewell: None,
+            enabled: true,
+            fresh: false,
+            alarm: None,
+        }
+    }
+
+    /// Listens now instead of in `next`, and gives the address; `None` for an active link.
+    pub(crate) fn bind(&mut self) -> Result<Option<SocketAddr>, Reason> {
+        let address = self.connector.bind()?;
+        if !self.enabled {
+            self.connector.suspend();
+        }
+        Ok(address)
+    }
+
+    /// Connects, writes, reads and keeps time until something happens. Cancel-safe.
+    pub(crate) async fn next(&mut self) -> Event {
+        poll_fn(|cx| self.poll_next(cx)).await
+    }
+
+    /// The next event from what has been read already.
+    pub(crate) fn try_next(&mut self) -> Option<Event> {
+        self.session.poll_event()
+    }
+
+    /// Queues a primary message. With the W-bit, exactly one `Event::Reply` follows.
+    pub(crate) fn send(&mut self, message: &Message) -> Result<SystemBytes, SendError> {
+        self.session.send(message, now())
+    }
+
+    /// Queues the reply to a primary, unless the link has been down since that came.
+    pub(crate) fn reply(&mut self, primary: &Header, message: &Message) -> Result<(), SendError> {
+        self.session.reply(primary, message)
+    }
+
+    /// Queues another link's message byte for byte. No transaction opens.
+    pub(crate) fn forward(&mut self, header: &Header, body: &[u8]) -> Result<(), SendError> {
+        self.session.forward(header, body)
+    }
+
+    /// Writes what the socket takes at once. `next` writes the rest, and reports any failure.
+    pub(crate) fn flush(&mut self) {
+        if let Some(socket) = &mut self.socket {
+            socket.write(&mut self.session);
+        }
+    }
+
+    /// The bytes that wait to be written.
+    pub(crate) fn queued(&self) -> usize {
+        self.session.output().len()
+    }
+
+    pub(crate) fn is_selected(&self) -> bool {
+        self.session.is_selected()
+    }
+
+    /// Whether a request of ours with these system bytes waits for its reply.
+    pub(crate) fn is_open(&self, system: SystemBytes) -> bool {
+        self.session.is_open(system)
+    }
+
+    pub(crate) fn counters(&self) -> Counters {
+        self.session.counters
+    }
+
+    pub(crate) fn set_tap(&mut self, tap: Tap) {
+        self.session.tap = Some(tap);
+    }
+
+    /// While off, a selected link reads nothing, and T3, T6, T8 and the Linktest stand still.
+    pub(crate) fn set_reading(&mut self, reading: bool) {
+        self.session.set_reading(reading, now);
+    }
+
+    /// Off: writes what is queued, separates, and refuses connections until on again.
+    pub(crate) fn set_enabled(&mut self, enabled: bool) {
+        if std::mem::replace(&mut self.enabled, enabled) && !enabled {
+            self.connector.suspend();
+            self.newcomer = None;
+            let last = self.session.separate();
+            if let Some(socket) = self.socket.take() {
+                self.farewell = Some(tokio::spawn(socket.farewell(last, LINGER)));
+            }
+        }
+    }
+
+    /// Drops the connection at once, with no Separate and without what is queued. The link then reconnects.
+    pub(crate) fn disconnect(&mut self) {
+        self.session.close(Reason::Local);
+        self.session.release();
+        self.drop_socket();
+    }
+
+    /// Writes what is queued and separates, within two seconds.
+    pub(crate) async fn close(mut self) {
+        self.set_enabled(false);
+        if let Some(farewell) = self.farewell.take() {
+            farewell.await.ok();
+        }
+    }
+
+    fn drop_socket(&mut self) {
+        if self.socket.take().is_some() && self.connector.is_active() {
+            self.connector.back_off(now());
+        }
+    }
+
+    fn poll_next(&mut self, cx: &mut Context<'_>) -> Poll<Event> {
+        loop {
+            let event = self.session.poll_event();
+            if self.session.is_closed() && self.socket.is_some() {
+                self.flush();
+                self.session.release();
+                self.drop_socket();
+            }
+            if let Some(event) = event {
+                return Poll::Ready(event);
+            }
+            // Timers come after a read and its events: a flood cannot hold them off, and
+            // our own lateness does not count against a reply that has long been there.
+            if std::mem::take(&mut self.fresh) && self.session.deadline().is_some_and(|due| due <= now()) {
+                self.session.handle_timeout(now());
+                continue;
+            }
+            if let Some(socket) = &mut self.socket {
+                if socket.has_had_its_turn() {
+                    ready!(pin!(tokio::task::yield_now()).poll(cx));
+                }
+                if socket.poll(cx, &mut self.session).is_ready() {
+                    self.fresh = true;
+                    continue;
+                }
+            }
+            match self.poll_connection(cx) {
+                Poll::Ready(Some(event)) => return Poll::Ready(event),
+                Poll::Ready(None) => continue,
+                Poll::Pending => {}
+            }
+            ready!(self.poll_alarm(cx));
+            self.session.handle_timeout(now());
+        }
+    }
+
+    fn wants_connection(&self) -> bool {
+        self.enabled && self.farewell.is_none() && (self.socket.is_none() || !self.connector.is_active())
+    }
+
+    fn poll_connection(&mut self, cx: &mut Context<'_>) -> Poll<Option<Event>> {
+        if let Some(farewell) = &mut self.farewell {
+            ready!(Pin::new(farewell).poll(cx)).ok();
+            self.farewell = None;
+        }
+        if let Some(newcomer) = self.newcomer.take_if(|_| self.socket.is_none()) {
+            if !socket::has_left(&newcomer, cx) {
+                self.adopt(newcomer);
+            }
+            return Poll::Ready(None);
+        }
+        if let Some(newcomer) = self.newcomer.take_if(|_| self.session.is_healthy()) {
+            return Poll::Ready(turn_away(&newcomer));
+        }
+        if !self.wants_connection() {
+            return Poll::Pending;
+        }
+        Poll::Ready(match ready!(self.connector.poll(cx, now())) {
+            Ok(stream) if self.socket.is_none() => {
+                self.adopt(stream);
+                None
+            }
+            Ok(stream) => {
+                self.session.probe(now());
+                self.newcomer.replace(stream).as_ref().and_then(turn_away)
+            }
+            Err(Event::Failed(reason)) if self.session.is_selected() => Some(Event::TurnedAway(reason)),
+            Err(event) => Some(event),
+        })
+    }
+
+    fn adopt(&mut self, stream: TcpStream) {
+        self.socket = Some(Socket::new(stream));
+        self.session.connected(self.connector.is_active(), now());
+    }
+
+    /// Traffic moves deadlines later all the time, so the alarm is left to ring early and is set again then.
+    fn poll_alarm(&mut self, cx: &mut Context<'_>) -> Poll<()> {
+        let attempt = self.connector.deadline().filter(|_| self.wants_connection());
+        let Some(due) = self.session.deadline().into_iter().chain(attempt).min() else { return Poll::Pending };
+        let due = tokio::time::Instant::from_std(due);
+        let alarm = self.alarm.get_or_insert_with(|| Box::pin(tokio::time::sleep_until(due)));
+        if due < alarm.deadline() || (alarm.is_elapsed() && due != alarm.deadline()) {
+            alarm.as_mut().reset(due);
+        }
+        alarm.as_mut().poll(cx)
+    }
+}
+
+fn turn_away(newcomer: &TcpStream) -> Option<Event> {
+    newcomer.peer_addr().ok().map(|peer| Event::TurnedAway(Reason::Occupied(peer.ip().to_canonical())))
+}
