@@ -26,7 +26,7 @@ pub struct Item(Vec<u8>);
 
 /// The shortest header that holds `length`, and its size.
 #[inline]
-fn header(format: Format, length: usize) -> Result<([u8; 4], usize), EncodeError> {
+pub(super) fn header(format: Format, length: usize) -> Result<([u8; 4], usize), EncodeError> {
     let code = (format as u8) << 2;
     let [_, a, b, c] = (length as u32).to_be_bytes();
     match length {
@@ -43,7 +43,7 @@ impl Item {
     }
 
     /// Puts the header in front of `data`.
-    fn with_header(format: Format, length: usize, mut data: Vec<u8>) -> Result<Self, EncodeError> {
+    pub(super) fn with_header(format: Format, length: usize, mut data: Vec<u8>) -> Result<Self, EncodeError> {
         let (header, size) = header(format, length)?;
         data.splice(..0, header.into_iter().take(size));
         Ok(Self(data))
@@ -123,5 +123,12 @@ impl Item {
     /// The item as on the wire.
     pub fn into_encoded(self) -> Vec<u8> {
         self.0
+    }
+}
+
+/// Builders that report in plain words can use `?` on an encoding step.
+impl From<EncodeError> for String {
+    fn from(error: EncodeError) -> Self {
+        error.to_string()
     }
 }

@@ -3,14 +3,19 @@
 //! An item is held in its wire form. [`ItemRef::decode`] checks a body once; reading it afterwards
 //! borrows from the frame and allocates nothing.
 
-mod clock;
+pub(crate) mod clock;
+pub(crate) mod codes;
 mod format;
 mod id;
 mod item;
+pub(crate) mod json;
 mod message;
 mod number;
+mod pattern;
+mod sml;
 mod text;
 mod view;
+mod walk;
 
 pub(crate) use clock::ClockFormat;
 pub use format::Format;
@@ -19,6 +24,8 @@ pub(crate) use id::{Id, IdFormats, IdKind};
 pub use item::{EncodeError, Item};
 pub use message::Message;
 pub use number::Number;
+pub(crate) use pattern::{Captured, MessagePattern, Pattern, Placeholder, Slot};
+pub use sml::SmlError;
 pub(crate) use text::Dialect;
 pub use text::Encoding;
 pub use view::{DecodeError, ItemRef, Items, Limits};

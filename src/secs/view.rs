@@ -59,7 +59,7 @@ pub struct ItemRef<'a> {
 
 /// An item's format, its length field and the size of its header.
 #[inline]
-fn header(bytes: &[u8]) -> Option<(Format, usize, usize)> {
+pub(super) fn header(bytes: &[u8]) -> Option<(Format, usize, usize)> {
     let (&first, rest) = bytes.split_first()?;
     let (length, size) = match (first & 3, rest) {
         (1, [a, ..]) => (usize::from(*a), 2),
@@ -73,7 +73,7 @@ fn header(bytes: &[u8]) -> Option<(Format, usize, usize)> {
 /// Checks the item at the start of `bytes` and returns its size.
 fn check(bytes: &[u8], limits: &Limits) -> Result<usize, DecodeError> {
     let mut outer: Vec<usize> = Vec::new();
-    let (mut at, mut left, mut items) = (0, 1, 1);
+    let (mut at, mut left, mut items) = (0, 1, 1_usize);
     loop {
         while left == 0 {
             match outer.pop() {
@@ -88,7 +88,7 @@ fn check(bytes: &[u8], limits: &Limits) -> Result<usize, DecodeError> {
             _ => DecodeError::Truncated(at),
         })?;
         if format == Format::L {
-            items += length;
+            items = items.saturating_add(length);
             if items > limits.items {
                 return Err(DecodeError::Items(limits.items));
             }

@@ -1,0 +1,69 @@
+//! The `S1F3 W` that opens a message, and the name that may stand in front of it.
+
+use super::{Scanner, SmlError};
+
+/// Stream, function and W-bit.
+pub(in crate::secs) struct Header {
+    pub(in crate::secs) stream: u8,
+    pub(in crate::secs) function: u8,
+    pub(in crate::secs) wait: bool,
+}
+
+/// The digits of stream and function in a word such as `S1F3`, and whether a `W` clings to it.
+fn split(word: &str) -> Option<(&str, &str, bool)> {
+    let word = word.trim().trim_end_matches('.');
+    let (word, wait) = word.strip_suffix(['W', 'w']).map_or((word, false), |word| (word.trim_end(), true));
+    let (stream, function) = word.strip_prefix(['S', 's'])?.split_once(['F', 'f'])?;
+    let digits = |text: &str| !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit());
+    (digits(stream) && digits(function)).then_some((stream, function, wait))
+}
+
+impl<'a> Scanner<'a> {
+    pub(in crate::secs) fn header(&mut self) -> Result<Header, SmlError> {
+        self.peek()?;
+        let start = self.clone();
+        let missing = || start.expected("a stream and function such as S1F1");
+        let (mut at, mut parts) = self.skip_to_header()?.ok_or_else(missing)?;
+        // In `S1F1: 'S1F1' W` the first is only the name.
+        if self.eat(":")? {
+            let mut ahead = self.clone();
+            if let Some(found) = ahead.skip_to_header()? {
+                (*self, (at, parts)) = (ahead, found);
+            }
+        }
+        let (stream, function, wait) = parts;
+        let stream = stream.parse().ok().filter(|stream| *stream < 128);
+        Ok(Header {
+            stream: stream.ok_or_else(|| self.error(at, "a stream is at most 127"))?,
+            function: function.parse().map_err(|_| self.error(at, "a function is at most 255"))?,
+            wait: wait || self.wait_bit()?,
+        })
+    }
+
+    fn skip_to_header(&mut self) -> Result<Option<(usize, (&'a str, &'a str, bool))>, SmlError> {
+        loop {
+            match self.token()? {
+                Some(token) => {
+                    if let Some(parts) = split(token.text) {
+                        return Ok(Some((token.at, parts)));
+                    }
+                }
+                None if self.eat(":")? || self.eat("/")? || self.bracketed()?.is_some() => {}
+                None => return Ok(None),
+            }
+        }
+    }
+
+    fn wait_bit(&mut self) -> Result<bool, SmlError> {
+        let mut ahead = self.clone();
+        let word = match ahead.bracketed()? {
+            Some(inside) => Some(inside),
+            None => ahead.token()?.map(|token| token.text.trim_end_matches('.')),
+        };
+        let wait = matches!(word, Some("W" | "w"));
+        if wait {
+            *self = ahead;
+        }
+        Ok(wait)
+    }
+}
