@@ -1,0 +1,8 @@
+//! The `gemspark` binary as its users meet it. These tests need nothing installed.
+
+#![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
+
+mod edge;
+mod host;
+#[path = "../support/mod.rs"]
+mod support;

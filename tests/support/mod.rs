@@ -1,0 +1,60 @@
+//! What the integration tests share: brokers, child processes, and a Sparkplug host that checks all it receives.
+//!
+//! Everything blocks, so tests are plain `#[test]` functions. Every wait ends at [`PATIENCE`] with a panic that shows
+//! what happened instead.
+
+// Each test binary uses a part of this module.
+#![allow(dead_code, unused_imports)]
+
+mod broker;
+#[path = "../../src/cli/embedded_broker.rs"]
+mod embedded_broker;
+mod host;
+mod message;
+mod process;
+mod rules;
+mod session;
+
+use std::net::{SocketAddr, TcpListener};
+use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
+
+pub(crate) use broker::{Broker, Mosquitto};
+pub(crate) use host::Host;
+pub(crate) use message::{Message, metric, payload};
+pub(crate) use process::{Finished, Process, gemspark};
+pub(crate) use session::HostOptions;
+
+#[allow(unreachable_pub, clippy::enum_variant_names)]
+pub(crate) mod proto {
+    include!(concat!(env!("OUT_DIR"), "/sparkplug_b.rs"));
+}
+
+/// Long enough for a heavily loaded machine. A passing test never waits it out.
+pub(crate) const PATIENCE: Duration = Duration::from_secs(60);
+
+/// A loopback address that nothing listens on.
+pub(crate) fn free_address() -> SocketAddr {
+    TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap()
+}
+
+/// Milliseconds since 1970.
+pub(crate) fn now() -> u64 {
+    SystemTime::now().duration_since(UNIX_EPOCH).unwrap().as_millis() as u64
+}
+
+/// Tries until there is an answer; `None` once [`PATIENCE`] has run out.
+pub(crate) fn poll<T>(mut attempt: impl FnMut() -> Option<T>) -> Option<T> {
+    let deadline = Instant::now() + PATIENCE;
+    loop {
+        match attempt() {
+            None if Instant::now() < deadline => std::thread::sleep(Duration::from_millis(5)),
+            answer => return answer,
+        }
+    }
+}
+
+/// Waits for a condition that nothing announces.
+#[track_caller]
+pub(crate) fn wait_until(what: &str, mut condition: impl FnMut() -> bool) {
+    assert!(poll(|| condition().then_some(())).is_some(), "timed out waiting until {what}");
+}
