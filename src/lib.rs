@@ -10,4 +10,4 @@ pub mod secs;
 mod sparkplug;
 mod time;
 
-pub use config::{Config, Model};
+pub use config::{Config, ConfigError, Model};

@@ -2,6 +2,8 @@
 //!
 //! Results go to standard output and logs to standard error.
 
+mod check;
+
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
@@ -15,7 +17,10 @@ struct Cli {
 }
 
 #[derive(Subcommand)]
-enum Command {}
+enum Command {
+    /// Check a site or model file, and list every error in it
+    Check(check::Args),
+}
 
 /// Why a subcommand failed, in words for the user.
 #[derive(Debug)]
@@ -32,6 +37,12 @@ impl From<std::io::Error> for Failure {
     }
 }
 
+impl From<crate::ConfigError> for Failure {
+    fn from(error: crate::ConfigError) -> Self {
+        Self::Usage(error.to_string())
+    }
+}
+
 /// Runs a subcommand's future on this thread.
 fn block_on(task: impl Future<Output = Result<(), Failure>>) -> Result<(), Failure> {
     tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(task)
@@ -39,7 +50,9 @@ fn block_on(task: impl Future<Output = Result<(), Failure>>) -> Result<(), Failu
 
 /// Runs the `gemspark` command.
 pub fn main() -> ExitCode {
-    let outcome: Result<(), Failure> = match Cli::parse().command {};
+    let outcome: Result<(), Failure> = match Cli::parse().command {
+        Command::Check(args) => check::run(args),
+    };
     let (code, text) = match outcome {
         Ok(()) => return ExitCode::SUCCESS,
         Err(Failure::Usage(text)) => (2, text),

@@ -1,10 +1,17 @@
 //! Site and model files, checked once into types that cannot be wrong.
 
+mod error;
+mod load;
 mod model;
+pub(crate) mod parse;
+mod reader;
+pub(crate) mod secrets;
 mod site;
+mod source;
 mod text;
 mod tool;
 
+pub use error::ConfigError;
 pub use model::Model;
 pub(crate) use model::*;
 pub use site::Config;

@@ -1,6 +1,12 @@
 //! Text files as editors save them.
 
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+
+const MAX_FILE_MIB: u64 = 64;
 
 /// A file is neither UTF-8 nor UTF-16.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -19,6 +25,18 @@ pub(crate) fn read_text(bytes: &[u8]) -> Result<String, NotText> {
         return Err(NotText { line, encoding: encoding.name() });
     }
     Ok(text.trim_start_matches('\u{feff}').to_owned())
+}
+
+pub(super) fn read_file(path: &Path) -> Result<String, String> {
+    let (name, limit) = (path.display(), MAX_FILE_MIB << 20);
+    let mut bytes = Vec::new();
+    let size = File::open(path)
+        .and_then(|file| file.take(limit + 1).read_to_end(&mut bytes))
+        .map_err(|error| format!("cannot read {name}: {error}; check the path and its permissions"))?;
+    if size as u64 > limit {
+        return Err(format!("{name} is larger than {MAX_FILE_MIB} MiB; check the path"));
+    }
+    read_text(&bytes).map_err(|error| format!("{name}: {error}; save the file as UTF-8 text"))
 }
 
 /// UTF-8 text has no NULs, while UTF-16 has one in each ASCII character, on the side that tells the byte order.

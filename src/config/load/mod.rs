@@ -1,0 +1,35 @@
+//! From files to the checked types, one file for each part of the settings.
+
+mod allow;
+mod commands;
+mod dialect;
+mod model;
+mod mqtt;
+mod rules;
+mod scope;
+mod site;
+mod tool;
+
+use std::path::{Path, PathBuf};
+
+use super::reader::Value;
+use super::secrets;
+
+/// The folder in which a file's relative paths start.
+fn folder_of(file: &Path) -> &Path {
+    file.parent().unwrap_or(Path::new(""))
+}
+
+/// One name for all the paths to a file.
+fn identity(file: &Path) -> PathBuf {
+    file.canonicalize().unwrap_or_else(|_| file.into())
+}
+
+/// A path, with `${NAME}` expanded.
+fn path(value: Value<'_>, folder: &Path) -> Option<PathBuf> {
+    value.parse(|text| match secrets::expand(text)? {
+        text if text.is_empty() => Err("the path is empty; fill it in, or leave the setting out".into()),
+        text if text.contains("-----") => Err("expected the path of a PEM file, not its text".into()),
+        text => Ok(folder.join(text)),
+    })
+}

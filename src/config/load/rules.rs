@@ -1,0 +1,85 @@
+//! What a parameter may hold: `default`, `min`, `max` and `values`, each checked against its type.
+
+use serde_json::Value as Json;
+
+use crate::config::reader::{Table, Value};
+use crate::config::source::Kind;
+use crate::config::{Rules, parse};
+use crate::secs::{Format, Item, ValueType};
+
+pub(super) fn range(min: Option<Value<'_>>, max: Option<Value<'_>>) -> (Option<f64>, Option<f64>) {
+    match (min.and_then(Value::float), max.and_then(Value::float), max) {
+        (Some(least), Some(greatest), Some(max)) if least > greatest => {
+            (None, max.refuse(format!("{greatest} is below `min`, {least}; swap them")))
+        }
+        (least, greatest, _) => (least, greatest),
+    }
+}
+
+/// Without a type, any value will do.
+pub(super) fn read(table: &Table<'_>, value_type: Option<ValueType>) -> Rules {
+    let (min, max) = range(table.get("min"), table.get("max"));
+    if let Some((limit, ValueType { format, .. })) = table.get("min").or(table.get("max")).zip(value_type)
+        && (format.is_text() || matches!(format, Format::L | Format::Boolean))
+    {
+        limit.fault(format!("applies only to numbers, not to {format}; correct the type, or use `values`"));
+    }
+    let mut rules = Rules { min, max, ..Rules::default() };
+    if let Some(empty) = table.get("values").filter(|values| values.list().len() == 0) {
+        empty.fault("name at least one, or leave it out to allow any");
+    }
+    let values = table.list("values").map(|value| value.check(within(&rules, typed(value, value_type)?)));
+    rules.values = values.collect::<Vec<_>>().into_iter().collect::<Option<_>>().unwrap_or_default();
+    rules.default = table.read("default", |value| value.check(within(&rules, typed(value, value_type)?)));
+    rules
+}
+
+/// The value, if the rules allow it.
+fn within(rules: &Rules, value: Json) -> Result<Json, String> {
+    let elements = value.as_array().map_or(std::slice::from_ref(&value), Vec::as_slice);
+    for number in elements.iter().filter_map(Json::as_f64) {
+        if rules.min.is_some_and(|min| number < min) || rules.max.is_some_and(|max| number > max) {
+            return Err(format!("{number} is outside `min` and `max`; change one or the other"));
+        }
+    }
+    if !rules.values.is_empty() && !rules.values.contains(&value) {
+        return Err(format!("{value} is not among `values`; add it there, or choose one of them"));
+    }
+    Ok(value)
+}
+
+fn typed(value: Value<'_>, value_type: Option<ValueType>) -> Option<Json> {
+    match value_type {
+        None => untyped(value),
+        Some(ValueType { format: Format::L, .. }) => value.list().map(untyped).collect(),
+        Some(ValueType { format, array: true }) => value.list().map(|value| element(value, format)).collect(),
+        Some(ValueType { format, array: false }) => element(value, format),
+    }
+}
+
+fn element(value: Value<'_>, format: Format) -> Option<Json> {
+    match format {
+        _ if format.is_text() => value.string().map(Json::from),
+        Format::Boolean => value.boolean().map(Json::from),
+        Format::F4 | Format::F8 => match value.float()? {
+            float if format == Format::F4 && (float as f32).is_infinite() => value.refuse("is too large for F4"),
+            float => Some(float.into()),
+        },
+        _ => value.parse(|text| {
+            let int = parse::integer(text).filter(|int| Item::int(format, *int).is_ok());
+            let json = int.and_then(serde_json::Number::from_i128).map(Json::Number);
+            json.ok_or_else(|| format!("expected a whole number that fits {format}"))
+        }),
+    }
+}
+
+fn untyped(value: Value<'_>) -> Option<Json> {
+    match &value.node.kind {
+        Kind::Boolean(flag) => Some((*flag).into()),
+        Kind::Integer(int) => element(value, if *int < 0 { Format::I8 } else { Format::U8 }),
+        Kind::Float(_) => element(value, Format::F8),
+        Kind::List(_) => value.list().map(untyped).collect(),
+        Kind::Table(_) => value.entries().map(|entry| Some((entry.key, untyped(entry)?))).collect(),
+        Kind::Text(_) | Kind::Other => element(value, Format::A),
+    }
+}

@@ -1,0 +1,109 @@
+//! The names and IDs that a model has declared, and references to them.
+
+use std::collections::{HashMap, HashSet};
+
+use super::dialect::fits;
+use crate::config::parse;
+use crate::config::reader::Value;
+use crate::config::source::Kind;
+use crate::names;
+use crate::secs::{Dialect, Id, IdKind};
+
+/// Everything of one kind: variables, alarms, reports, events or traces.
+pub(super) struct Scope<'a> {
+    /// The table that declares them.
+    table: &'static str,
+    dialect: Dialect,
+    /// By name in lower case. One whose ID is at fault is kept, so that references to it raise no more faults.
+    names: HashMap<String, (&'a str, Option<Id>)>,
+    ids: HashMap<Id, &'a str>,
+}
+
+impl<'a> Scope<'a> {
+    pub(super) fn new(table: &'static str, dialect: Dialect) -> Self {
+        Self { table, dialect, names: HashMap::new(), ids: HashMap::new() }
+    }
+
+    /// Declares the entry under its key.
+    pub(super) fn declare(&mut self, entry: Value<'a>, id: Option<Value<'a>>, kind: IdKind) -> Option<Id> {
+        check_name(entry);
+        let id = id.and_then(|value| {
+            let id = value.check(self.id(value, &value.text()?, kind))?;
+            value.check(fits(&self.dialect, kind, &id))?;
+            match self.ids.insert(id.clone(), entry.key) {
+                Some(other) => value.refuse(format!("{id} is the ID of {other} too; give each its own")),
+                None => Some(id),
+            }
+        });
+        if let Some((other, _)) = self.names.insert(entry.key.to_lowercase(), (entry.key, id.clone())) {
+            entry.key_fault(format!("{other} is declared already, and letter case does not count; rename one"));
+        }
+        id
+    }
+
+    fn id(&self, value: Value<'_>, text: &str, kind: IdKind) -> Result<Id, String> {
+        match value.node.kind {
+            Kind::Float(float) if float.fract() != 0.0 || parse::integer(text).is_none() => {
+                Err("expected a whole number, or text in quotes".into())
+            }
+            // To a tool whose IDs are text, "0x10" is not 16.
+            Kind::Text(_) if self.dialect.ids.get(kind).is_text() && !text.trim().is_empty() => Ok(Id::from_text(text)),
+            _ => parse::id(text),
+        }
+    }
+
+    /// What a name or an ID refers to. It will be sent as an ID of this kind.
+    pub(super) fn resolve(&self, value: Value<'_>, kind: IdKind) -> Option<Id> {
+        let text = value.text()?;
+        let named = self.names.get(&text.trim().to_lowercase()).filter(|_| matches!(value.node.kind, Kind::Text(_)));
+        let id = match named {
+            Some((_, id)) => id.clone()?,
+            None => self.id(value, &text, kind).ok().filter(|id| self.ids.contains_key(id)).or_else(|| {
+                let remedy = match value.source.suggest(&text, self.names.values().map(|(name, _)| *name)) {
+                    Some(name) => format!("did you mean \"{name}\"?"),
+                    None => "declare it there, or take it out".into(),
+                };
+                value.refuse(format!("\"{text}\" is not in [{}]; {remedy}", self.table))
+            })?,
+        };
+        value.check(fits(&self.dialect, kind, &id)).map(|()| id)
+    }
+
+    /// A list of references, none twice.
+    pub(super) fn resolve_all(&self, values: impl Iterator<Item = Value<'a>>, kind: IdKind) -> Vec<Id> {
+        let mut seen = HashSet::new();
+        let resolve = |value: Value<'_>| match self.resolve(value, kind)? {
+            id if seen.insert(id.clone()) => Some(id),
+            _ => value.refuse("this one is in the list twice; take one out"),
+        };
+        values.filter_map(resolve).collect()
+    }
+}
+
+/// The devices of a node, with what each comes from.
+#[derive(Default)]
+pub(super) struct Devices(HashMap<String, String>);
+
+impl Devices {
+    /// Takes the name of a device that the entry, a `kind`, brings about. False if it was not free.
+    pub(super) fn claim(&mut self, entry: Value<'_>, kind: &str, device: &str) -> bool {
+        let owner = format!("{kind} {}", entry.key);
+        let other = match names::is_builtin_device(device) {
+            true => Some("the bridge itself".into()),
+            false => self.0.insert(device.to_lowercase(), owner.clone()),
+        };
+        let fault = |other| entry.key_fault(format!("{owner} needs the device {device}, as does {other}; rename it"));
+        other.map(fault).is_none()
+    }
+}
+
+/// Checks that an entry's key is a legal name.
+pub(super) fn check_name(entry: Value<'_>) {
+    if let Err(error) = parse::name(entry.key) {
+        entry.key_fault(format!("\"{}\" cannot be part of a tag's name: {error}", entry.key));
+    }
+}
+
+pub(super) fn is_reserved(name: &str) -> bool {
+    names::RESERVED_METRICS.iter().any(|reserved| reserved.eq_ignore_ascii_case(name))
+}

@@ -1,0 +1,144 @@
+//! The site file, and the site that flags describe.
+
+use std::net::{Ipv4Addr, SocketAddr};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use tracing::Level;
+
+use super::tool::Tools;
+use super::{folder_of, mqtt, path};
+use crate::config::error::Fault;
+use crate::config::reader::{Table, Value};
+use crate::config::source::Source;
+use crate::config::{
+    Config, ConfigError, Journal, Log, Model, Mqtt, ReplayOrder, Sparkplug, SyncMode, Tool, WhenFull, parse,
+};
+use crate::hsms::Endpoint;
+
+impl Config {
+    /// Reads and checks a site file, with the models and credentials that it names.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self, ConfigError> {
+        let path = path.as_ref();
+        let source = Source::read(path, true).map_err(|error| ConfigError { faults: vec![Fault::unplaced(error)] })?;
+        let mut tools = Tools::new(folder_of(path));
+        let config = source.top().and_then(Value::table).map(|root| site(&root, folder_of(path), &mut tools));
+        ConfigError::or([source.into_faults(), tools.model_faults].concat(), config)
+    }
+
+    /// A site of one tool with no model, from the text of the flags of these names.
+    pub(crate) fn for_tool(
+        tool: &str,
+        broker: &str,
+        group: Option<&str>,
+        node: Option<&str>,
+        state_dir: Option<PathBuf>,
+    ) -> Result<Self, ConfigError> {
+        fn flag<T>(faults: &mut Vec<Fault>, name: &str, result: Result<T, String>) -> Option<T> {
+            result.map_err(|error| faults.push(Fault::unplaced(format!("--{name}: {error}")))).ok()
+        }
+        let (mut faults, defaults) = (Vec::new(), Sparkplug::default());
+        let address = flag(&mut faults, "tool", parse::host_port(tool));
+        let broker = flag(&mut faults, "broker", parse::broker(broker));
+        let group = flag(&mut faults, "group", parse::topic_level(group.unwrap_or(&defaults.group)));
+        let node = flag(&mut faults, "node", parse::name(node.unwrap_or("GEMHost")));
+        let config = || {
+            Some(Self {
+                state_dir: state_dir.unwrap_or_else(|| default_state_dir(Path::new(""))),
+                mqtt: Arc::new(Mqtt::new(vec![broker?])),
+                sparkplug: Arc::new(Sparkplug { group: group?, ..defaults }),
+                journal: Journal::default(),
+                log: Log::default(),
+                http: None,
+                tools: vec![Arc::new(Tool::new(node?, Endpoint::Connect(address?)))],
+            })
+        };
+        ConfigError::or(faults, config())
+    }
+
+    /// The same site with this model and these `allow` entries for its tools.
+    pub(crate) fn with_model(mut self, model: Model, allow: &[&str]) -> Self {
+        let model = Arc::new(model);
+        for tool in self.tools.iter_mut().map(Arc::make_mut) {
+            tool.set_model(model.clone());
+            tool.allow = allow.iter().map(|entry| (*entry).into()).collect();
+        }
+        self
+    }
+}
+
+fn default_state_dir(folder: &Path) -> PathBuf {
+    // systemd lists each `StateDirectory=` of the unit.
+    let given = std::env::var_os("STATE_DIRECTORY").and_then(|list| std::env::split_paths(&list).next());
+    given.filter(|first| !first.as_os_str().is_empty()).unwrap_or_else(|| folder.join("state"))
+}
+
+fn site(root: &Table<'_>, folder: &Path, tools: &mut Tools<'_>) -> Config {
+    let mqtt = root.require("mqtt", r#"{ brokers = ["mqtt://HOST:1883"] }"#).and_then(Value::table);
+    if root.list("tool").next().is_none() {
+        root.missing(&["tool"], "add a [[tool]] table with `node` and `connect`");
+    }
+    Config {
+        state_dir: root.read("state_dir", |value| path(value, folder)).unwrap_or_else(|| default_state_dir(folder)),
+        mqtt: Arc::new(mqtt.map_or_else(|| Mqtt::new(Vec::new()), |table| mqtt::read(&table, folder))),
+        sparkplug: Arc::new(root.read("sparkplug", sparkplug).unwrap_or_default()),
+        journal: root.read("journal", journal).unwrap_or_default(),
+        log: root.read("log", log).unwrap_or_default(),
+        http: root.read("http", |value| http(value, tools)),
+        tools: root.list("tool").filter_map(|value| tools.read(&value.table()?)).map(Arc::new).collect(),
+    }
+}
+
+fn sparkplug(value: Value<'_>) -> Option<Sparkplug> {
+    let (table, mut settings) = (value.table()?, Sparkplug::default());
+    table.set("group", &mut settings.group, |value| value.parse(parse::topic_level));
+    settings.primary_host = table.read("primary_host", |value| value.parse(parse::topic_level));
+    table.set("flat", &mut settings.flat, Value::boolean);
+    table.set("template_prefix", &mut settings.template_prefix, |value| {
+        value.parse(|text| if text.is_empty() { Ok(String::new()) } else { parse::name(text) })
+    });
+    Some(settings)
+}
+
+fn journal(value: Value<'_>) -> Option<Journal> {
+    let (table, mut journal) = (value.table()?, Journal::default());
+    table.set("sync", &mut journal.sync, |value| {
+        value.word(&[("always", SyncMode::Always), ("interval", SyncMode::Interval)])
+    });
+    table.set("rewind", &mut journal.rewind, |value| value.parse(parse::duration));
+    table.set("retain", &mut journal.retain, |value| value.parse(parse::duration));
+    table.set("max_size", &mut journal.max_size, |value| value.size(64 << 10..=1 << 44));
+    table.set("when_full", &mut journal.when_full, |value| {
+        value.word(&[("disconnect", WhenFull::Disconnect), ("drop-oldest", WhenFull::DropOldest)])
+    });
+    table.set("replay_order", &mut journal.replay_order, |value| {
+        value.word(&[("in-order", ReplayOrder::InOrder), ("live-first", ReplayOrder::LiveFirst)])
+    });
+    journal.replay_rate = table.read("replay_rate", |value| value.integer(1..=10_000_000));
+    table.set("audit_records", &mut journal.audit_records, |value| value.integer(1..=10_000_000));
+    Some(journal)
+}
+
+fn log(value: Value<'_>) -> Option<Log> {
+    let (table, mut log) = (value.table()?, Log::default());
+    table.set("level", &mut log.level, |value| {
+        value.word(&[
+            ("error", Level::ERROR),
+            ("warn", Level::WARN),
+            ("warning", Level::WARN),
+            ("info", Level::INFO),
+            ("debug", Level::DEBUG),
+            ("trace", Level::TRACE),
+        ])
+    });
+    table.set("format", &mut log.json, |value| value.word(&[("text", false), ("json", true)]));
+    Some(log)
+}
+
+fn http(value: Value<'_>, tools: &mut Tools<'_>) -> Option<SocketAddr> {
+    let listen = value.table()?.get("listen");
+    let default = Some((Ipv4Addr::LOCALHOST, 9464).into());
+    let address = listen.map_or(default, |listen| listen.parse(parse::listen_address))?;
+    tools.claim_address(listen.unwrap_or(value), address, "[http]");
+    Some(address)
+}

@@ -1,0 +1,239 @@
+//! `[[tool]]`, and what no two tools may share.
+
+use std::collections::{HashMap, HashSet};
+use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use jiff::tz::TimeZone;
+
+use super::allow::Targets;
+use super::{dialect, identity, model, path};
+use crate::config::error::Fault;
+use crate::config::reader::{Table, Value};
+use crate::config::source::Source;
+use crate::config::{ExistingReports, Limits, Model, OnLinkLoss, SmlLog, Tool, parse};
+use crate::hsms::{Endpoint, Timers};
+use crate::names::Names;
+use crate::secs::Dialect;
+
+const TOOL_KEYS: [&str; 3] = ["connect", "listen", "allow_from"];
+const MES_KEYS: [&str; 3] = ["mes_connect", "mes_listen", "mes_allow_from"];
+
+impl Tool {
+    /// Takes a model, and the defaults that come with it.
+    pub(super) fn set_model(&mut self, model: Arc<Model>) {
+        (self.discover, self.dialect, self.clock_format) = (false, model.dialect, model.clock_format);
+        self.model = model;
+    }
+}
+
+/// A model file, with the checks that its tools need done only once.
+struct Shared {
+    model: Arc<Model>,
+    targets: Targets,
+    /// The dialects in which every ID is known to fit.
+    fitting: Vec<Dialect>,
+}
+
+impl Shared {
+    fn new(model: Model) -> Self {
+        Self { targets: Targets::new(&model), fitting: vec![model.dialect], model: Arc::new(model) }
+    }
+}
+
+/// Reads the tools of one site.
+pub(super) struct Tools<'a> {
+    folder: &'a Path,
+    /// `None` for a model with faults.
+    models: HashMap<PathBuf, Option<Shared>>,
+    no_model: Shared,
+    pub(super) model_faults: Vec<Fault>,
+    nodes: Names,
+    listeners: HashMap<u16, Vec<(SocketAddr, String)>>,
+    sml_logs: HashSet<PathBuf>,
+}
+
+impl<'a> Tools<'a> {
+    pub(super) fn new(folder: &'a Path) -> Self {
+        Self {
+            folder,
+            models: HashMap::new(),
+            no_model: Shared::new(Model::default()),
+            model_faults: Vec::new(),
+            nodes: Names::default(),
+            listeners: HashMap::new(),
+            sml_logs: HashSet::new(),
+        }
+    }
+
+    pub(super) fn read(&mut self, table: &Table<'_>) -> Option<Tool> {
+        let node = table.require("node", "\"Etch1\"").and_then(|value| self.node(value));
+        let owner = node.as_deref().unwrap_or("another tool");
+        let endpoint = self.endpoint(table, TOOL_KEYS, owner);
+        let mes = self.endpoint(table, MES_KEYS, owner);
+        if table.get("connect").or(table.get("listen")).is_none() {
+            table.missing(&["connect", "listen"], "add `connect = \"HOST:PORT\"` with the tool's address");
+        }
+        let complete = node.is_some() && endpoint.is_some();
+        let mut tool = Tool::new(node.unwrap_or_default(), endpoint.unwrap_or(Endpoint::Connect(String::new())));
+        tool.mes = mes;
+        tool.inject = table.read("inject", |value| inject(value, table)).unwrap_or_default();
+        tool.sml_log = table.read("sml_log", |value| self.sml_log(value));
+        self.read_model(table, &mut tool);
+        behaviour(table, &mut tool);
+        complete.then_some(tool)
+    }
+
+    fn node(&mut self, value: Value<'_>) -> Option<String> {
+        let node = value.parse(parse::name)?;
+        if !self.nodes.reserve(&node) {
+            value.fault(format!("another tool is named {node}; give each its own name, not only its own letter case"));
+        }
+        Some(node)
+    }
+
+    fn endpoint(&mut self, table: &Table<'_>, keys: [&'static str; 3], owner: &str) -> Option<Endpoint> {
+        let [connect, listen, allow_from] = keys.map(|key| table.get(key));
+        match allow_from {
+            Some(value) if listen.is_none() => value.fault(format!("applies only with `{}`; leave it out", keys[1])),
+            Some(value) if value.list().len() == 0 => value.fault("name an address, or leave it out to accept any"),
+            _ => {}
+        }
+        let allow_from = table.list(keys[2]).filter_map(|value| value.parse(parse::network)).collect();
+        match (connect, listen) {
+            (None, None) => None,
+            (Some(connect), None) => connect.parse(parse::host_port).map(Endpoint::Connect),
+            (Some(connect), Some(listen)) => listen.refuse(format!("give this or `{}`, not both", connect.key)),
+            (None, Some(listen)) => {
+                let address = listen.parse(parse::listen_address)?;
+                self.claim_address(listen, address, owner);
+                Some(Endpoint::Listen { address, allow_from })
+            }
+        }
+    }
+
+    pub(super) fn claim_address(&mut self, value: Value<'_>, address: SocketAddr, owner: &str) {
+        // Linux gives a listener on `::` the IPv4 addresses as well.
+        let covers = |a: SocketAddr, b: SocketAddr| a == b || (a.ip().is_unspecified() && (a.is_ipv6() || b.is_ipv4()));
+        let others = self.listeners.entry(address.port()).or_default();
+        match others.iter().find(|(other, _)| covers(address, *other) || covers(*other, address)) {
+            _ if address.port() == 0 => {}
+            Some((other, owner)) => value.fault(format!("{owner} listens on {other} already; choose another port")),
+            None => others.push((address, owner.into())),
+        }
+    }
+
+    fn sml_log(&mut self, value: Value<'_>) -> Option<SmlLog> {
+        let (mut max_size, mut files) = (10 << 20, 5);
+        let file = if value.is_table() {
+            let table = value.table()?;
+            table.set("max_size", &mut max_size, |value| value.size(1024..=1 << 40));
+            table.set("files", &mut files, |value| value.integer(1..=1000));
+            table.require("path", "\"etch1.sml\"")?
+        } else {
+            value
+        };
+        let path = path(file, self.folder)?;
+        if !self.sml_logs.insert(path.clone()) {
+            file.fault("another tool logs to this file; give each its own");
+        }
+        Some(SmlLog { path, max_size, files })
+    }
+
+    /// `model`, and the settings that depend on it.
+    fn read_model(&mut self, table: &Table<'_>, tool: &mut Tool) {
+        let shared = match table.get("model") {
+            Some(value) => self.model(value).inspect(|shared| tool.set_model(shared.model.clone())),
+            None => Some(&mut self.no_model),
+        };
+        table.set("discover", &mut tool.discover, Value::boolean);
+        dialect::read(table, &mut tool.dialect, &mut tool.clock_format);
+        let allow: Vec<_> = table.list("allow").filter_map(|value| Some((value, value.text()?))).collect();
+        tool.allow = allow.iter().map(|(_, entry)| entry.trim().into()).collect();
+        let Some(shared) = shared else { return };
+        for ((value, _), entry) in allow.iter().zip(&tool.allow) {
+            value.check(shared.targets.check(entry, tool.discover));
+        }
+        if !shared.fitting.contains(&tool.dialect) {
+            let cause = table.get("id_format").or(table.get("encoding")).unwrap_or(table.value);
+            if cause.check(dialect::model_fits(&shared.model, &tool.dialect)).is_some() {
+                shared.fitting.push(tool.dialect);
+            }
+        }
+    }
+
+    fn model(&mut self, value: Value<'_>) -> Option<&mut Shared> {
+        let file = path(value, self.folder)?;
+        let load = || {
+            let source = value.check(Source::read(&file, false))?;
+            let model = model::read(source, &file).map_err(|error| self.model_faults.extend(error.faults));
+            model.ok().map(Shared::new)
+        };
+        self.models.entry(identity(&file)).or_insert_with(load).as_mut()
+    }
+}
+
+fn inject(value: Value<'_>, table: &Table<'_>) -> Option<bool> {
+    match value.boolean()? {
+        true if table.get("mes_listen").or(table.get("mes_connect")).is_none() => {
+            value.refuse("applies only between a tool and its MES; add `mes_listen` or `mes_connect`, or leave it out")
+        }
+        inject => Some(inject),
+    }
+}
+
+fn behaviour(table: &Table<'_>, tool: &mut Tool) {
+    table.set("device_id", &mut tool.device_id, |value| value.integer(0..=0x7FFF));
+    table.set("discover_poll", &mut tool.discover_poll, Value::period);
+    table.set("timers", &mut tool.timers, timers);
+    table.set("limits", &mut tool.limits, limits);
+    table.set("timezone", &mut tool.timezone, |value| value.parse(timezone));
+    table.set("set_clock", &mut tool.set_clock, Value::boolean);
+    tool.heartbeat = table.read("heartbeat", |value| value.parse(parse::duration)).filter(|period| !period.is_zero());
+    table.set("request_online", &mut tool.request_online, Value::boolean);
+    table.set("spool", &mut tool.spool, Value::boolean);
+    table.set("existing_reports", &mut tool.existing_reports, |value| {
+        use ExistingReports::*;
+        value.word(&[("keep", Keep), ("replace", Replace), ("delete-all", DeleteAll)])
+    });
+    table.set("on_link_loss", &mut tool.on_link_loss, |value| {
+        value.word(&[("device-death", OnLinkLoss::DeviceDeath), ("node-death", OnLinkLoss::NodeDeath)])
+    });
+    table.set("publish_all_messages", &mut tool.publish_all_messages, Value::boolean);
+    table.set("max_command_age", &mut tool.max_command_age, Value::period);
+    table.set("command_rate", &mut tool.command_rate, |value| value.integer(1..=1_000_000));
+}
+
+fn timers(value: Value<'_>) -> Option<Timers> {
+    let (table, mut timers) = (value.table()?, Timers::default());
+    let Timers { t3, t5, t6, t7, t8, linktest } = &mut timers;
+    for (key, timer) in [("t3", t3), ("t5", t5), ("t6", t6), ("t7", t7), ("t8", t8)] {
+        table.set(key, timer, Value::period);
+    }
+    table.set("linktest", linktest, |value| value.parse(parse::duration));
+    Some(timers)
+}
+
+fn limits(value: Value<'_>) -> Option<Limits> {
+    let (table, mut limits) = (value.table()?, Limits::default());
+    table.set("message_size", &mut limits.message_size, |value| value.size(256..=u32::MAX.into()));
+    table.set("nesting", &mut limits.body.nesting, |value| value.integer(4..=256));
+    table.set("items", &mut limits.body.items, |value| value.integer(1..=1_000_000_000));
+    table.set("transactions", &mut limits.transactions, |value| value.integer(1..=65_536));
+    table.set("devices", &mut limits.devices, |value| value.integer(0..=1_000_000));
+    table.set("metrics", &mut limits.metrics, |value| value.integer(0..=100_000_000));
+    Some(limits)
+}
+
+/// An IANA name, `local`, or an offset from UTC.
+fn timezone(text: &str) -> Result<TimeZone, String> {
+    if text.eq_ignore_ascii_case("local") {
+        return Ok(TimeZone::system());
+    }
+    let zone = jiff::fmt::temporal::DateTimeParser::new().parse_time_zone(text).ok();
+    // Only names and offsets: read as a POSIX rule, "UTC+8" would lie west of Greenwich.
+    zone.filter(|zone| zone.iana_name().is_some() || text.starts_with(['+', '-'])).ok_or_else(|| {
+        r#"expected a zone such as "Asia/Taipei" or "UTC", an offset such as "+08:00", or "local""#.into()
+    })
+}

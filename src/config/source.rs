@@ -1,0 +1,211 @@
+//! One TOML file: its values with their places, and the faults found in it.
+//!
+//! A quoted line stops short of anything that may be a secret. Where the file does not parse, nobody knows
+//! what a value is, so a line near credentials is not quoted at all.
+
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::path::Path;
+
+use toml::Spanned;
+use toml::de::{DeTable, DeValue};
+
+use super::error::{Fault, Place, nearest};
+use super::reader::Value;
+use super::text::read_file;
+
+/// A suggestion searches every name, so only a file's first faults get one.
+const MAX_SUGGESTIONS: usize = 100;
+/// The characters quoted on each side of a fault.
+const QUOTE_REACH: usize = 100;
+
+pub(super) struct Node {
+    pub(super) span: Range<usize>,
+    pub(super) kind: Kind,
+}
+
+pub(super) enum Kind {
+    Text(String),
+    Integer(i128),
+    Float(f64),
+    Boolean(bool),
+    List(Vec<Node>),
+    Table(Vec<Entry>),
+    /// A date, or a number too large to hold.
+    Other,
+}
+
+pub(super) struct Entry {
+    pub(super) key: String,
+    pub(super) at: usize,
+    pub(super) node: Node,
+}
+
+pub(super) struct Source {
+    name: String,
+    text: String,
+    root: Option<Node>,
+    /// Whether the file may hold credentials.
+    guarded: bool,
+    faults: RefCell<Vec<(usize, String)>>,
+    /// The end of each stretch that is never quoted, by its start.
+    hidden: RefCell<BTreeMap<usize, usize>>,
+}
+
+impl Source {
+    pub(super) fn read(path: &Path, guarded: bool) -> Result<Self, String> {
+        Ok(Self::new(path.display().to_string(), &read_file(path)?, guarded))
+    }
+
+    pub(super) fn new(name: String, text: &str, guarded: bool) -> Self {
+        let text = text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n");
+        // A site file may be given where a model belongs.
+        let guarded = guarded || text.contains("mqtt");
+        let (table, errors) = DeTable::parse_recoverable(&text);
+        let root = errors.is_empty().then(|| Node { span: 0..0, kind: table_kind(table.get_ref()) });
+        let mut faults: Vec<_> = errors.iter().map(|error| syntax_fault(&text, error)).collect();
+        faults.sort_by_key(|(at, _)| *at);
+        faults.dedup_by(|later, first| text.get(first.0..later.0).is_some_and(|between| !between.contains('\n')));
+        let source = Self { name, text, root, guarded, faults: faults.into(), hidden: RefCell::default() };
+        match &source.root {
+            Some(root) if guarded => source.hide_credentials(root),
+            None if guarded => source.hide_lines_near_credentials(),
+            _ => {}
+        }
+        source
+    }
+
+    /// The top table, if the file is TOML.
+    pub(super) fn top(&self) -> Option<Value<'_>> {
+        Some(Value { source: self, key: "the file", key_at: 0, node: self.root.as_ref()? })
+    }
+
+    /// The text as typed.
+    pub(super) fn raw(&self, node: &Node) -> &str {
+        self.text.get(node.span.clone()).unwrap_or_default()
+    }
+
+    pub(super) fn fault(&self, at: usize, message: String) {
+        self.faults.borrow_mut().push((at, message));
+    }
+
+    pub(super) fn suggest<'a>(&self, word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+        if self.faults.borrow().len() < MAX_SUGGESTIONS { nearest(word, candidates) } else { None }
+    }
+
+    /// Keeps a value out of every quote.
+    pub(super) fn hide(&self, node: &Node) {
+        match &node.kind {
+            _ if !self.guarded => {}
+            Kind::List(nodes) => nodes.iter().for_each(|node| self.hide(node)),
+            Kind::Table(entries) => entries.iter().for_each(|entry| self.hide(&entry.node)),
+            _ => drop(self.hidden.borrow_mut().insert(node.span.start, node.span.end)),
+        }
+    }
+
+    fn hide_credentials(&self, node: &Node) {
+        match &node.kind {
+            Kind::Text(text) if text.contains(['@', '=']) || text.contains("-----") => self.hide(node),
+            Kind::List(nodes) => nodes.iter().for_each(|node| self.hide_credentials(node)),
+            Kind::Table(entries) => {
+                for Entry { key, node, .. } in entries {
+                    if hints_at_credentials(key) && !key.ends_with("_file") && !key.ends_with("_env") {
+                        self.hide(node);
+                    } else {
+                        self.hide_credentials(node);
+                    }
+                }
+            }
+            _ => {}
+        }
+    }
+
+    /// Hides each line from a hint of credentials, `[mqtt]` included, to the next table.
+    fn hide_lines_near_credentials(&self) {
+        let (mut start, mut near, mut in_long_string) = (0, false, false);
+        for line in self.text.split_inclusive('\n') {
+            let header = line.starts_with('[') && line.trim_end().ends_with(']');
+            near &= !header || in_long_string;
+            near |= hints_at_credentials(line) || line.contains('@') || line.to_lowercase().contains("mqtt");
+            in_long_string ^= (line.matches("\"\"\"").count() + line.matches("'''").count()) % 2 == 1;
+            if near {
+                self.hidden.borrow_mut().insert(start, start + line.len());
+            }
+            start += line.len();
+        }
+    }
+
+    /// The faults, in the order of the file.
+    pub(super) fn into_faults(self) -> Vec<Fault> {
+        let mut faults = self.faults.take();
+        faults.sort_by_key(|(at, _)| *at);
+        let ends: Vec<usize> = self.text.match_indices('\n').map(|(at, _)| at).collect();
+        let place = |at: usize| {
+            let at = self.text.floor_char_boundary(at);
+            let index = ends.partition_point(|end| *end < at);
+            let start = index.checked_sub(1).and_then(|before| ends.get(before)).map_or(0, |end| end + 1);
+            let (quote, caret) = self.quote(start..ends.get(index).copied().unwrap_or(self.text.len()), at);
+            let column = self.text[start..at].chars().count() + 1;
+            Place { file: self.name.clone(), line: index + 1, column, quote, caret }
+        };
+        faults.into_iter().map(|(at, message)| Fault { message, place: Some(place(at)) }).collect()
+    }
+
+    fn quote(&self, line: Range<usize>, at: usize) -> (String, Option<usize>) {
+        let hidden = self.hidden.borrow();
+        if hidden.range(..=line.start).next_back().is_some_and(|(_, end)| *end > line.start) {
+            return ("(not shown, as it may hold a secret)".into(), None);
+        }
+        let secret = hidden.range(line.clone()).next().map_or(line.end, |(start, _)| *start);
+        let end = self.text.floor_char_boundary(secret.min(at + QUOTE_REACH));
+        let start = self.text.floor_char_boundary(at.min(end).saturating_sub(QUOTE_REACH)).max(line.start);
+        let lead = if start > line.start { "…" } else { "" };
+        let quote = format!("{lead}{}{}", &self.text[start..end], if end < line.end { "…" } else { "" });
+        (quote, (at <= end).then(|| lead.chars().count() + self.text[start..at].chars().count()))
+    }
+}
+
+fn hints_at_credentials(text: &str) -> bool {
+    text.to_lowercase().split(|c: char| !c.is_alphabetic()).any(|word| {
+        ["pass", "pw", "user", "secret", "token"].iter().any(|start| word.starts_with(start))
+            || nearest(word, ["password", "username"]).is_some()
+    })
+}
+
+fn syntax_fault(text: &str, error: &toml::de::Error) -> (usize, String) {
+    let at = text.floor_char_boundary(error.span().map_or(0, |span| span.start));
+    let message = error.message();
+    let remedy = if message.contains("duplicate") {
+        "keep one of the two"
+    } else if message.contains("escape") || message.contains("unicode") {
+        "put text with backslashes in single quotes"
+    } else if text[at..].starts_with(['“', '”', '‘', '’']) {
+        "use straight quotes"
+    } else {
+        "check the brackets and commas, and put quotes around text, addresses, durations and names with spaces"
+    };
+    (at, format!("not valid TOML ({message}); {remedy}"))
+}
+
+fn table_kind(table: &DeTable<'_>) -> Kind {
+    let entry = |(key, value): (&Spanned<std::borrow::Cow<'_, str>>, _)| Entry {
+        key: key.get_ref().to_string(),
+        at: key.span().start,
+        node: node(value),
+    };
+    Kind::Table(table.iter().map(entry).collect())
+}
+
+fn node(value: &Spanned<DeValue<'_>>) -> Node {
+    let kind = match value.get_ref() {
+        DeValue::String(text) => Kind::Text(text.to_string()),
+        DeValue::Integer(int) => i128::from_str_radix(int.as_str(), int.radix()).map_or(Kind::Other, Kind::Integer),
+        DeValue::Float(float) => float.as_str().parse().map_or(Kind::Other, Kind::Float),
+        DeValue::Boolean(flag) => Kind::Boolean(*flag),
+        DeValue::Datetime(_) => Kind::Other,
+        DeValue::Array(values) => Kind::List(values.iter().map(node).collect()),
+        DeValue::Table(table) => table_kind(table),
+    };
+    Node { span: value.span(), kind }
+}
