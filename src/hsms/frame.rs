@@ -134,11 +134,11 @@ impl Reader {
         // The last read filled the buffer, so more is likely to be waiting.
         let busy = held > 0 && held == self.buffer.capacity();
         if busy {
-            self.grown = true;
             self.buffer.reserve(missing.min(held).max(BATCH));
         } else if self.buffer.capacity() - held < IDLE_BUFFER / 2 {
             self.buffer.reserve(if self.grown { BATCH } else { IDLE_BUFFER });
         }
+        self.grown |= self.buffer.capacity() > 2 * IDLE_BUFFER;
         (&mut self.buffer).limit(missing.clamp(BATCH, 8 * BATCH))
     }
 

@@ -128,7 +128,13 @@ impl Link {
 
     /// Off: writes what is queued, separates, and refuses connections until on again.
     pub(crate) fn set_enabled(&mut self, enabled: bool) {
-        if std::mem::replace(&mut self.enabled, enabled) && !enabled {
+        if std::mem::replace(&mut self.enabled, enabled) == enabled {
+            return;
+        }
+        if enabled {
+            // `next` meets any failure again, and reports it.
+            self.connector.bind().ok();
+        } else {
             self.connector.suspend();
             self.newcomer = None;
             let last = self.session.separate();
@@ -251,3 +257,6 @@ impl Link {
 fn turn_away(newcomer: &TcpStream) -> Option<Event> {
     newcomer.peer_addr().ok().map(|peer| Event::TurnedAway(Reason::Occupied(peer.ip().to_canonical())))
 }
+
+#[cfg(test)]
+mod tests;

@@ -273,3 +273,6 @@ impl Session {
         self.events.push_back(Event::Down(reason));
     }
 }
+
+#[cfg(test)]
+mod tests;
