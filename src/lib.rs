@@ -6,6 +6,7 @@ mod config;
 mod hsms;
 mod mqtt;
 mod names;
+mod ops;
 pub mod secs;
 mod sparkplug;
 mod time;

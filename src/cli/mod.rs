@@ -3,6 +3,7 @@
 //! Results go to standard output and logs to standard error.
 
 mod check;
+mod health;
 
 use std::process::ExitCode;
 
@@ -20,6 +21,8 @@ struct Cli {
 enum Command {
     /// Check a site or model file, and list every error in it
     Check(check::Args),
+    /// Ask a running daemon whether it is healthy
+    Health(health::Args),
 }
 
 /// Why a subcommand failed, in words for the user.
@@ -52,6 +55,7 @@ fn block_on(task: impl Future<Output = Result<(), Failure>>) -> Result<(), Failu
 pub fn main() -> ExitCode {
     let outcome: Result<(), Failure> = match Cli::parse().command {
         Command::Check(args) => check::run(args),
+        Command::Health(args) => health::run(args),
     };
     let (code, text) = match outcome {
         Ok(()) => return ExitCode::SUCCESS,

@@ -1,0 +1,187 @@
+//! The daemon's log, as text or JSON on standard error.
+//!
+//! One event is one line, whatever text a tool put in it. A thread of its own does the writing,
+//! so a reader that has stopped costs log lines, which are counted, and never a tool's timers.
+
+use std::fmt::{self, Write as _};
+use std::io::{self, IsTerminal, Write};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::Duration;
+
+use tracing::field::Field;
+use tracing::{Level, Metadata, Subscriber};
+use tracing_subscriber::field::MakeExt;
+use tracing_subscriber::fmt::{MakeWriter, format};
+use tracing_subscriber::layer::SubscriberExt;
+use tracing_subscriber::{EnvFilter, Layer, Registry, reload};
+
+use super::queue::Queue;
+use crate::config::Log;
+
+const QUEUE_BYTES: usize = 1 << 20;
+const LAST_WORDS: Duration = Duration::from_secs(1);
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Style {
+    Plain,
+    Colour,
+    /// journald stamps each line, and reads its priority from a prefix.
+    Journal,
+    Json,
+}
+
+/// The running log. Dropping it waits up to a second for the last lines.
+pub(crate) struct Logging {
+    filter: reload::Handle<EnvFilter, Registry>,
+    output: Output,
+}
+
+/// Starts the log of this process. `RUST_LOG` overrides the level.
+pub(crate) fn init(settings: &Log) -> io::Result<Logging> {
+    let style = match settings.json {
+        true => Style::Json,
+        false if stderr_is_journal() => Style::Journal,
+        false if io::stderr().is_terminal() && std::env::var_os("NO_COLOR").is_none() => Style::Colour,
+        false => Style::Plain,
+    };
+    let (subscriber, logging) = build(style, io::stderr())?;
+    tracing::subscriber::set_global_default(subscriber).map_err(io::Error::other)?;
+    logging.set_level(settings.level);
+    Ok(logging)
+}
+
+impl Logging {
+    /// For a reload. The format stays as it was at the start.
+    pub(crate) fn set_level(&self, level: Level) {
+        self.set_filter(level, &std::env::var("RUST_LOG").unwrap_or_default());
+    }
+
+    fn set_filter(&self, level: Level, directives: &str) {
+        // `mqtt5` is the embedded broker. A later directive for the same target wins.
+        let own = format!("{level},mqtt5=off");
+        let chosen = EnvFilter::builder().parse(format!("{own},{directives}"));
+        let fault = chosen.as_ref().err().map(ToString::to_string);
+        self.filter.reload(chosen.unwrap_or_else(|_| EnvFilter::new(own))).ok();
+        if let Some(fault) = fault {
+            tracing::warn!("RUST_LOG is ignored ({fault}): write it like debug or gemspark::hsms=debug");
+        }
+    }
+}
+
+impl Drop for Logging {
+    fn drop(&mut self) {
+        self.output.0.queue.flush(LAST_WORDS);
+    }
+}
+
+fn build(style: Style, mut sink: impl Write + Send + 'static) -> io::Result<(impl Subscriber, Logging)> {
+    let dropped = Arc::new(AtomicU64::new(0));
+    let lost = Arc::clone(&dropped);
+    let queue = Queue::start("log", QUEUE_BYTES, move |line: Vec<u8>| {
+        sink.write_all(&line).ok();
+        if let count @ 1.. = lost.swap(0, Relaxed) {
+            tracing::warn!("{count} log lines were dropped, as standard error was not read fast enough");
+        }
+    })?;
+    let output = Output(Arc::new(Shared { queue, dropped, style }));
+    let (filter, handle) = reload::Layer::new(EnvFilter::new("info"));
+    let base = tracing_subscriber::fmt::layer().with_writer(output.clone()).with_target(false);
+    let base = base.with_ansi(style == Style::Colour);
+    let fields = format::debug_fn(write_field).delimited(" ");
+    let layer = match style {
+        Style::Json => base.json().flatten_event(true).with_span_list(false).boxed(),
+        Style::Journal => base.fmt_fields(fields).without_time().with_level(false).boxed(),
+        Style::Plain | Style::Colour => base.fmt_fields(fields).boxed(),
+    };
+    Ok((Registry::default().with(filter).with(layer), Logging { filter: handle, output }))
+}
+
+/// A child inherits `JOURNAL_STREAM` even if its standard error leads elsewhere, so the file is compared.
+#[cfg(unix)]
+fn stderr_is_journal() -> bool {
+    use std::os::{fd::AsFd, unix::fs::MetadataExt};
+    let Ok(stream) = std::env::var("JOURNAL_STREAM") else { return false };
+    let file = io::stderr().as_fd().try_clone_to_owned().and_then(|fd| std::fs::File::from(fd).metadata());
+    file.is_ok_and(|file| stream == format!("{}:{}", file.dev(), file.ino()))
+}
+
+#[cfg(not(unix))]
+fn stderr_is_journal() -> bool {
+    false
+}
+
+/// Control characters, and those that break a line or turn it round.
+fn is_unsafe(c: char) -> bool {
+    c.is_control() || matches!(c, '\u{2028}'..='\u{202E}' | '\u{2066}'..='\u{2069}')
+}
+
+fn write_field(out: &mut format::Writer<'_>, field: &Field, value: &dyn fmt::Debug) -> fmt::Result {
+    if field.name() != "message" {
+        write!(out, "{field}=")?;
+    }
+    format!("{value:?}")
+        .chars()
+        .try_for_each(|c| if is_unsafe(c) { write!(out, "{}", c.escape_default()) } else { out.write_char(c) })
+}
+
+struct Shared {
+    queue: Queue<Vec<u8>>,
+    dropped: Arc<AtomicU64>,
+    style: Style,
+}
+
+#[derive(Clone)]
+struct Output(Arc<Shared>);
+
+/// Takes one event, which the formatter writes whole.
+struct Line<'a>(&'a Shared, Level);
+
+impl<'a> MakeWriter<'a> for Output {
+    type Writer = Line<'a>;
+
+    fn make_writer(&'a self) -> Line<'a> {
+        Line(&self.0, Level::INFO)
+    }
+
+    fn make_writer_for(&'a self, event: &Metadata<'_>) -> Line<'a> {
+        Line(&self.0, *event.level())
+    }
+}
+
+impl Write for Line<'_> {
+    fn write(&mut self, line: &[u8]) -> io::Result<usize> {
+        let Self(shared, level) = *self;
+        let finished = || match (shared.style, level) {
+            (Style::Journal, Level::ERROR) => [b"<3>", line].concat(),
+            (Style::Journal, Level::WARN) => [b"<4>", line].concat(),
+            (Style::Journal, Level::INFO) => [b"<6>", line].concat(),
+            (Style::Journal, _) => [b"<7>", line].concat(),
+            (Style::Json, _) => escape_json(&String::from_utf8_lossy(line)).into_bytes(),
+            (Style::Plain | Style::Colour, _) => line.to_vec(),
+        };
+        if !shared.queue.push(line.len(), finished) {
+            shared.dropped.fetch_add(1, Relaxed);
+        }
+        Ok(line.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// JSON itself escapes only what lies below a space. The rest can occur only inside strings.
+fn escape_json(line: &str) -> String {
+    line.chars().fold(String::with_capacity(line.len()), |mut out, c| {
+        if c > ' ' && is_unsafe(c) {
+            write!(out, "\\u{:04x}", u32::from(c)).ok();
+        } else {
+            out.push(c);
+        }
+        out
+    })
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,177 @@
+//! The state of each tool, written by its task and read by the HTTP listener and the watchdog.
+
+use std::collections::BTreeMap;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
+
+use tokio::time::Instant;
+
+/// A task that beats every second and has not for this long is stuck.
+const STALE: Duration = Duration::from_secs(15);
+
+/// The upper bounds of the latency buckets, in microseconds.
+pub(super) const BUCKETS: [u64; 12] =
+    [100, 250, 500, 1_000, 2_500, 5_000, 10_000, 25_000, 100_000, 500_000, 2_500_000, 10_000_000];
+
+#[derive(Default)]
+pub(crate) struct Flag(AtomicBool);
+
+impl Flag {
+    pub(crate) fn set(&self, value: bool) {
+        self.0.store(value, Relaxed);
+    }
+
+    pub(super) fn get(&self) -> bool {
+        self.0.load(Relaxed)
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Count(AtomicU64);
+
+impl Count {
+    pub(crate) fn set(&self, value: u64) {
+        self.0.store(value, Relaxed);
+    }
+
+    pub(crate) fn add(&self, more: u64) {
+        self.0.fetch_add(more, Relaxed);
+    }
+
+    pub(super) fn get(&self) -> u64 {
+        self.0.load(Relaxed)
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Histogram {
+    /// Not cumulative. The last has no upper bound.
+    pub(super) buckets: [Count; BUCKETS.len() + 1],
+    pub(super) micros: Count,
+}
+
+impl Histogram {
+    /// Notes `count` records that took this long, so that a batch costs one call.
+    pub(crate) fn observe(&self, latency: Duration, count: u64) {
+        let micros = u64::try_from(latency.as_micros()).unwrap_or(u64::MAX);
+        if let Some(bucket) = self.buckets.get(BUCKETS.partition_point(|&bound| bound < micros)) {
+            bucket.add(count);
+        }
+        self.micros.add(micros.saturating_mul(count));
+    }
+}
+
+/// When a task last showed life.
+struct Heartbeat {
+    origin: Instant,
+    millis: Count,
+}
+
+impl Default for Heartbeat {
+    fn default() -> Self {
+        Self { origin: Instant::now(), millis: Count::default() }
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct ToolStats {
+    pub(crate) selected: Flag,
+    pub(crate) communicating: Flag,
+    pub(crate) broker_connected: Flag,
+    pub(crate) born: Flag,
+    pub(crate) messages_in: Count,
+    pub(crate) messages_out: Count,
+    pub(crate) records: Count,
+    pub(crate) backlog: Count,
+    pub(crate) dropped: Count,
+    /// From a message's arrival until it is handed to the broker connection; live records only.
+    pub(crate) latency: Histogram,
+    /// By `responseStatus`.
+    pub(super) commands: [Count; 10],
+    heartbeat: Heartbeat,
+}
+
+impl ToolStats {
+    /// To be called every second, from the loop that serves the tool.
+    pub(crate) fn beat(&self) {
+        self.heartbeat.millis.set(self.heartbeat.origin.elapsed().as_millis() as u64);
+    }
+
+    pub(crate) fn command(&self, response_status: u8) {
+        if let Some(count) = self.commands.get(usize::from(response_status)) {
+            count.add(1);
+        }
+    }
+
+    pub(super) fn is_live(&self) -> bool {
+        self.heartbeat.origin.elapsed() < Duration::from_millis(self.heartbeat.millis.get()) + STALE
+    }
+
+    /// What keeps this tool's data from flowing.
+    pub(super) fn obstacle(&self) -> Option<&'static str> {
+        let needs = [
+            (self.is_live(), "its task is stuck"),
+            (self.selected.get(), "no link to the tool"),
+            (self.communicating.get(), "the tool is not communicating"),
+            (self.broker_connected.get(), "no broker"),
+            (self.born.get(), "not born; the primary host may be offline"),
+        ];
+        needs.into_iter().find_map(|(met, obstacle)| (!met).then_some(obstacle))
+    }
+}
+
+/// All running tools, by node name. Clones share them.
+#[derive(Clone, Default)]
+pub(crate) struct Monitor(Arc<Mutex<BTreeMap<Arc<str>, Arc<ToolStats>>>>);
+
+impl Monitor {
+    fn lock(&self) -> MutexGuard<'_, BTreeMap<Arc<str>, Arc<ToolStats>>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Starts a tool from zero, in place of any with that name.
+    pub(crate) fn register(&self, node: &str) -> Arc<ToolStats> {
+        let stats = Arc::<ToolStats>::default();
+        self.lock().insert(node.into(), Arc::clone(&stats));
+        stats
+    }
+
+    /// For a tool that was stopped on purpose. One whose task just vanishes stays, and goes stale.
+    pub(crate) fn remove(&self, node: &str) {
+        self.lock().remove(node);
+    }
+
+    /// Whether every tool's task is running. A tool or a broker that is down does not count against it.
+    pub(crate) fn is_live(&self) -> bool {
+        self.lock().values().all(|stats| stats.is_live())
+    }
+
+    pub(super) fn tools(&self) -> Vec<(Arc<str>, Arc<ToolStats>)> {
+        self.lock().clone().into_iter().collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test(start_paused = true)]
+    async fn one_stale_heartbeat_ends_liveness_until_it_beats_or_is_removed() {
+        let monitor = Monitor::default();
+        let (first, second) = (monitor.register("A"), monitor.register("B"));
+        assert!(monitor.is_live());
+        tokio::time::advance(STALE).await;
+        first.beat();
+        assert!(!monitor.is_live());
+        second.beat();
+        assert!(monitor.is_live());
+
+        drop(second);
+        tokio::time::advance(STALE).await;
+        first.beat();
+        assert!(!monitor.is_live());
+        monitor.remove("B");
+        assert!(monitor.is_live());
+    }
+}
