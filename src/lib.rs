@@ -4,6 +4,7 @@
 pub mod cli;
 mod config;
 mod hsms;
+mod journal;
 mod mqtt;
 mod names;
 mod ops;

@@ -1,0 +1,91 @@
+//! Records, small state and the audit trail of every node, in one SQLite database.
+//!
+//! One thread owns the database. A tool's task talks to it through a [`Node`] and a [`Reader`], and
+//! never waits for the disk. The invariants:
+//!
+//! - A node's batches are stored whole and in order. One that cannot be written is held, with all
+//!   that follow it, and tried again.
+//! - A record that is not delivered goes only under `when_full = "drop-oldest"`, and is counted.
+//! - A damaged file is kept aside, and what can be read of it is saved.
+
+mod audit;
+mod batch;
+mod catalog;
+mod error;
+mod faults;
+mod folder;
+mod inspect;
+mod node;
+mod pages;
+mod prune;
+mod reader;
+mod record;
+mod salvage;
+mod space;
+mod sql;
+mod store;
+#[cfg(test)]
+mod tests;
+mod writer;
+
+use std::collections::BTreeMap;
+use std::path::Path;
+use std::sync::Arc;
+
+pub(crate) use audit::{AuditEntry, AuditKey};
+pub(crate) use batch::Ticket;
+pub(crate) use error::Error;
+pub(crate) use inspect::{Inspector, Summary};
+pub(crate) use node::{Event, Node};
+pub(crate) use reader::{Answer, Reader};
+pub(crate) use record::{Page, Record};
+
+use crate::config;
+use writer::{Mailbox, Writer};
+
+/// The journal of one state folder. Its thread ends at [`Journal::close`], or with the last handle.
+#[derive(Clone)]
+pub(crate) struct Journal {
+    mailbox: Mailbox,
+    notice: Option<Arc<str>>,
+}
+
+/// What the journal held for a node when it was opened.
+#[derive(Debug, Default)]
+pub(crate) struct Stored {
+    pub(crate) state: BTreeMap<String, Vec<u8>>,
+    /// The ID of the last record ever stored, or 0.
+    pub(crate) last_id: u64,
+    /// As last given to [`Reader::set_delivered`].
+    pub(crate) delivered: u64,
+    pub(crate) undelivered: u64,
+    pub(crate) dropped: u64,
+}
+
+impl Journal {
+    /// Locks `dir` and opens its journal, making both if need be. Blocks.
+    pub(crate) fn open(dir: &Path, settings: config::Journal) -> Result<Self, Error> {
+        let (mailbox, notice) = Writer::start(dir, settings)?;
+        Ok(Self { mailbox, notice: notice.map(Arc::from) })
+    }
+
+    /// The damage that was found on opening, in words.
+    pub(crate) fn notice(&self) -> Option<&str> {
+        self.notice.as_deref()
+    }
+
+    /// Opens a node's part of the journal. It has a share of the space for as long as the handle lives.
+    pub(crate) async fn node(&self, name: &str) -> Result<(Node, Stored), Error> {
+        let (name, mailbox) = (Arc::<str>::from(name), self.mailbox.clone());
+        self.mailbox.ask(move |writer| writer.attach(&name, &mailbox)).await
+    }
+
+    pub(crate) fn reconfigure(&self, settings: config::Journal) {
+        self.mailbox.tell(move |writer| writer.reconfigure(settings));
+    }
+
+    /// Stores what was handed over, and unlocks the folder.
+    pub(crate) async fn close(&self) -> Result<(), Error> {
+        self.mailbox.close().await
+    }
+}

@@ -1,0 +1,276 @@
+//! The tool's side of one node's journal. Nothing here waits for the disk.
+
+use std::collections::VecDeque;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use tokio::sync::Notify;
+
+use super::audit::{self, AuditChange, AuditEntry, AuditKey};
+use super::batch::{Batch, Ticket};
+use super::error::Error;
+use super::reader::{Answer, Reader};
+use super::record::Record;
+use super::writer::Mailbox;
+
+/// What the writer has to say to a node.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum Event {
+    /// All batches up to this one are stored.
+    Committed(Ticket),
+    /// The batches up to this one that were not committed cannot be written. They are held and tried
+    /// again, so `Committed` may follow. No command may go out on the strength of them. With
+    /// `drop-oldest` the tool may be acknowledged, as what does not stay held is counted as dropped.
+    Failed { ticket: Ticket, cause: String },
+    /// The problem, the fullness or the count of dropped records is new.
+    Changed,
+    /// The journal was found damaged, and goes on with what could be saved.
+    Damaged(String),
+}
+
+/// What a node and the writer both see. It outlives the node's handles.
+#[derive(Default)]
+pub(super) struct Shared {
+    pub(super) name: Arc<str>,
+    pub(super) delivered: AtomicU64,
+    pub(super) dropped: AtomicU64,
+    status: Mutex<Status>,
+    news: Notify,
+}
+
+#[derive(Default)]
+pub(super) struct Status {
+    pub(super) committed: Ticket,
+    pub(super) failed: Option<(Ticket, String)>,
+    pub(super) damage: Option<String>,
+    pub(super) health: Health,
+    /// IDs of records to keep for export, and why.
+    pub(super) refusals: Vec<(u64, String)>,
+    /// An emptied buffer on its way back to the node.
+    pub(super) spare: Vec<u8>,
+}
+
+#[derive(Clone, Default, PartialEq)]
+pub(super) struct Health {
+    pub(super) full: bool,
+    pub(super) failing: bool,
+    pub(super) problem: Option<String>,
+}
+
+impl Shared {
+    pub(super) fn new(name: Arc<str>, delivered: u64, dropped: u64) -> Self {
+        Self { name, delivered: delivered.into(), dropped: dropped.into(), ..Self::default() }
+    }
+
+    pub(super) fn status(&self) -> MutexGuard<'_, Status> {
+        self.status.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Changes the status and wakes the node.
+    pub(super) fn announce(&self, change: impl FnOnce(&mut Status)) {
+        change(&mut self.status());
+        self.news.notify_one();
+    }
+
+    pub(super) fn count_dropped(&self, records: u64) {
+        if records > 0 {
+            self.dropped.fetch_add(records, Relaxed);
+            self.news.notify_one();
+        }
+    }
+}
+
+/// One tool's handle. Changes gather in an open batch, which is stored whole or not at all.
+pub(crate) struct Node {
+    shared: Arc<Shared>,
+    mailbox: Mailbox,
+    open: Batch,
+    open_bytes: usize,
+    /// The sizes of the batches that the writer has, and their sum.
+    pending: VecDeque<(Ticket, usize)>,
+    pending_bytes: usize,
+    handed: Ticket,
+    committed: Ticket,
+    last_id: u64,
+    last_key: u64,
+    health: Health,
+    dropped: u64,
+}
+
+impl Node {
+    /// IDs go on from `issued`, and tickets from `handed`.
+    pub(super) fn new(shared: Arc<Shared>, mailbox: Mailbox, issued: u64, handed: Ticket) -> Self {
+        let health = shared.status().health.clone();
+        Self {
+            dropped: shared.dropped.load(Relaxed),
+            shared,
+            mailbox,
+            open: Batch::default(),
+            open_bytes: 0,
+            pending: VecDeque::new(),
+            pending_bytes: 0,
+            handed,
+            committed: handed,
+            last_id: issued,
+            last_key: issued,
+            health,
+        }
+    }
+
+    pub(crate) fn reader(&self) -> Reader {
+        Reader::new(self.shared.clone(), self.mailbox.clone())
+    }
+
+    /// A record ID that was never given out before.
+    pub(crate) fn next_id(&mut self) -> u64 {
+        self.last_id += 1;
+        self.last_id
+    }
+
+    /// Adds a record. Its ID, from [`Node::next_id`], must be above that of the record before.
+    pub(crate) fn append(&mut self, id: u64, time: u64, body: &[u8]) {
+        if self.open.records.capacity() == 0 {
+            self.open.records = std::mem::take(&mut self.shared.status().spare);
+        }
+        Record { id, time, body }.encode(&mut self.open.records);
+    }
+
+    pub(crate) fn put(&mut self, key: &str, value: impl Into<Vec<u8>>) {
+        let value = value.into();
+        self.open_bytes += key.len() + value.len();
+        self.open.state.insert(key.into(), Some(value));
+    }
+
+    pub(crate) fn remove(&mut self, key: &str) {
+        self.open_bytes += key.len();
+        self.open.state.insert(key.into(), None);
+    }
+
+    /// Adds an entry to the audit trail. That of a command about to go out is synced in either mode.
+    pub(crate) fn audit(&mut self, entry: AuditEntry) -> AuditKey {
+        let entry = entry.bounded();
+        self.last_key += 1;
+        self.open_bytes += entry.bytes();
+        self.open.sync |= entry.status == audit::WAITING;
+        self.open.audit.push((AuditKey(self.last_key), AuditChange::Add(entry)));
+        AuditKey(self.last_key)
+    }
+
+    pub(crate) fn audit_outcome(&mut self, key: AuditKey, status: u8, text: &str, outcome: &str) {
+        let entry = AuditEntry { status, text: text.into(), outcome: outcome.into(), ..Default::default() }.bounded();
+        self.open_bytes += entry.bytes();
+        self.open.audit.push((key, AuditChange::Outcome(entry)));
+    }
+
+    /// Commits, then looks for the command that `device` sent under this `requestId`.
+    pub(crate) fn find_sent(&mut self, device: &str, request_id: &str) -> Answer<Option<AuditEntry>> {
+        self.commit();
+        let (name, device, request_id) = (self.shared.name.clone(), device.to_owned(), request_id.to_owned());
+        self.mailbox.ask(move |writer| {
+            writer.caught_up(&name)?;
+            audit::find_sent(&writer.store()?.db, &name, &device, &request_id)
+        })
+    }
+
+    /// The ticket whose commit covers all that was done so far.
+    pub(crate) fn ticket(&self) -> Ticket {
+        if self.open.is_empty() { self.handed } else { self.handed.next() }
+    }
+
+    pub(crate) fn is_committed(&self, ticket: Ticket) -> bool {
+        ticket <= self.committed
+    }
+
+    /// Hands the open batch to the writer.
+    pub(crate) fn commit(&mut self) {
+        if self.open.is_empty() {
+            return;
+        }
+        self.handed = self.handed.next();
+        let bytes = std::mem::take(&mut self.open_bytes) + self.open.records.len();
+        self.pending.push_back((self.handed, bytes));
+        self.pending_bytes += bytes;
+        let issued = self.last_id.max(self.last_key);
+        let batch = Batch { ticket: self.handed, issued, ..std::mem::take(&mut self.open) };
+        if !self.mailbox.hand_over(self.shared.name.clone(), batch) {
+            self.shared.announce(|status| {
+                status.failed = Some((self.handed, Error::Closed.to_string()));
+                status.health = Health { full: true, failing: true, problem: Some(Error::Closed.to_string()) };
+            });
+        }
+    }
+
+    /// Waits for news from the writer. Cancel-safe.
+    pub(crate) async fn next(&mut self) -> Event {
+        loop {
+            if let Some(event) = self.take_news() {
+                return event;
+            }
+            self.shared.news.notified().await;
+        }
+    }
+
+    fn take_news(&mut self) -> Option<Event> {
+        let mut status = self.shared.status();
+        let dropped = self.shared.dropped.load(Relaxed);
+        // Health comes first, so that it is up to date for whoever acts on the rest.
+        if status.health != self.health {
+            (self.health, self.dropped) = (status.health.clone(), dropped);
+            return Some(Event::Changed);
+        }
+        // A failure that a commit has overtaken is still told, and in its place.
+        let overtaken = status.failed.as_ref().is_some_and(|(ticket, _)| *ticket <= status.committed);
+        let (event, settled) = if status.committed > self.committed && !overtaken {
+            self.committed = status.committed;
+            (Event::Committed(self.committed), self.committed)
+        } else if let Some((ticket, cause)) = status.failed.take() {
+            (Event::Failed { ticket, cause }, if self.health.full { self.committed } else { ticket })
+        } else if dropped != self.dropped {
+            self.dropped = dropped;
+            return Some(Event::Changed);
+        } else {
+            return status.damage.take().map(Event::Damaged);
+        };
+        while let Some((_, bytes)) = self.pending.pop_front_if(|(ticket, _)| *ticket <= settled) {
+            self.pending_bytes -= bytes;
+        }
+        Some(event)
+    }
+
+    /// The memory that batches take until they are stored. It is for the caller to keep this bounded.
+    pub(crate) fn pending_bytes(&self) -> usize {
+        self.pending_bytes + self.open_bytes + self.open.records.len()
+    }
+
+    /// Whether the tool is to be left alone, for want of room or of a disk. Never so with `drop-oldest`.
+    pub(crate) fn is_full(&self) -> bool {
+        self.health.full
+    }
+
+    /// Whether batches cannot be written.
+    pub(crate) fn is_failing(&self) -> bool {
+        self.health.failing
+    }
+
+    pub(crate) fn problem(&self) -> Option<&str> {
+        self.health.problem.as_deref()
+    }
+
+    /// How many undelivered records were ever dropped.
+    pub(crate) fn dropped(&self) -> u64 {
+        self.shared.dropped.load(Relaxed)
+    }
+
+    /// Counts records that the caller dropped instead of appending them.
+    pub(crate) fn count_dropped(&mut self, records: u64) {
+        self.shared.count_dropped(records);
+    }
+}
+
+impl Drop for Node {
+    fn drop(&mut self) {
+        self.commit();
+        let (name, issued) = (self.shared.name.clone(), self.last_id.max(self.last_key));
+        self.mailbox.tell(move |writer| writer.detach(&name, issued));
+    }
+}

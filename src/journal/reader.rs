@@ -1,0 +1,93 @@
+//! The delivery side of one node's journal.
+
+use std::pin::Pin;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::task::{Context, Poll};
+
+use tokio::sync::oneshot;
+
+use super::batch::Batch;
+use super::error::{Error, Result};
+use super::node::Shared;
+use super::prune::REFUSED_KEPT;
+use super::record::{self, Page};
+use super::writer::Mailbox;
+
+/// One read keeps other nodes from committing, so it is short whatever was asked.
+const MAX_READ: usize = 1 << 20;
+
+/// The answer to a request that has already left, behind every batch that was handed over before it.
+///
+/// Polling it by reference is cancel-safe, and dropping it does not undo the request.
+#[derive(Debug)]
+pub(crate) struct Answer<T>(pub(super) oneshot::Receiver<Result<T>>);
+
+impl<T> Future for Answer<T> {
+    type Output = Result<T>;
+
+    fn poll(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Self::Output> {
+        Pin::new(&mut self.0).poll(context).map(|answer| answer.unwrap_or(Err(Error::Closed)))
+    }
+}
+
+/// Reads a node's records, those held for a failing disk included, and notes how far they have got.
+#[derive(Clone)]
+pub(crate) struct Reader {
+    shared: Arc<Shared>,
+    mailbox: Mailbox,
+}
+
+impl Reader {
+    pub(super) fn new(shared: Arc<Shared>, mailbox: Mailbox) -> Self {
+        Self { shared, mailbox }
+    }
+
+    /// The records after an ID: as many as the bounds allow, and at least one if there is any.
+    pub(crate) fn read(&self, after: u64, max_records: usize, max_bytes: usize) -> Answer<Page> {
+        let name = self.shared.name.clone();
+        self.mailbox.ask(move |writer| {
+            let mut page = Page::new(after, max_records, max_bytes.min(MAX_READ));
+            writer.store()?.read(&name, &mut page)?;
+            page.fill(writer.held_records(&name));
+            Ok(page)
+        })
+    }
+
+    /// The first record that arrived at or after `time`. Where the clock was set back, the later one.
+    pub(crate) fn first_at(&self, time: u64) -> Answer<Option<u64>> {
+        let name = self.shared.name.clone();
+        self.mailbox.ask(move |writer| {
+            let stored = writer.store()?.first_at(&name, time)?;
+            let mut held = record::frames(writer.held_records(&name)).map(|(record, _)| record);
+            Ok(stored.or_else(|| held.find(|record| record.time >= time).map(|record| record.id)))
+        })
+    }
+
+    pub(crate) fn count_after(&self, id: u64) -> Answer<u64> {
+        let name = self.shared.name.clone();
+        self.mailbox.ask(move |writer| writer.count_after(&name, id))
+    }
+
+    /// Frees the records up to `id` for pruning. Saved within a second; it may move back.
+    pub(crate) fn set_delivered(&self, id: u64) {
+        self.shared.delivered.store(id, Relaxed);
+    }
+
+    /// Stores a small value among the node's state, synced in either mode.
+    pub(crate) fn put(&self, key: &str, value: impl Into<Vec<u8>>) -> Answer<()> {
+        let name = self.shared.name.clone();
+        let state = [(key.to_owned(), Some(value.into()))].into();
+        self.mailbox.hand_over(name.clone(), Batch { state, sync: true, ..Batch::default() });
+        self.mailbox.ask(move |writer| writer.caught_up(&name))
+    }
+
+    /// Keeps a copy of a record that the broker will not take, for export.
+    pub(crate) fn refuse(&self, id: u64, reason: &str) {
+        let refusals = &mut self.shared.status().refusals;
+        if refusals.len() >= REFUSED_KEPT {
+            refusals.remove(0);
+        }
+        refusals.push((id, reason.into()));
+    }
+}
