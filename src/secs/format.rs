@@ -108,6 +108,7 @@ impl Format {
     }
 
     /// The least and the greatest element, for the formats that hold whole numbers.
+    #[inline]
     pub(crate) fn integer_range(self) -> Option<(i128, i128)> {
         let bits = self.width() * 8;
         match self {

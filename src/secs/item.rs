@@ -42,11 +42,28 @@ impl Item {
         Self(encoded)
     }
 
-    /// Puts the header in front of `data`.
-    pub(super) fn with_header(format: Format, length: usize, mut data: Vec<u8>) -> Result<Self, EncodeError> {
-        let (header, size) = header(format, length)?;
-        data.splice(..0, header.into_iter().take(size));
-        Ok(Self(data))
+    /// A buffer that opens with room for the shortest header. `expected` is only a hint.
+    #[inline]
+    fn start(expected: usize) -> Vec<u8> {
+        let mut encoded = Vec::with_capacity(4 + expected.min(MAX_LENGTH));
+        encoded.extend_from_slice(&[0, 0]);
+        encoded
+    }
+
+    /// Fills in the header of a buffer from [`Self::start`].
+    #[inline]
+    fn finish(format: Format, length: usize, mut encoded: Vec<u8>) -> Result<Self, EncodeError> {
+        match (header(format, length)?, encoded.first_chunk_mut()) {
+            (([code, length, ..], 2), Some(room)) => *room = [code, length],
+            ((header, size), _) => drop(encoded.splice(..2, header.into_iter().take(size))),
+        }
+        Ok(Self(encoded))
+    }
+
+    /// An item that is not a list, from whole elements in their wire form.
+    pub(super) fn from_elements(format: Format, elements: &[u8]) -> Result<Self, EncodeError> {
+        let (header, size) = header(format, elements.len())?;
+        Ok(Self([&header[..size], elements].concat()))
     }
 
     /// An item of this format that holds nothing.
@@ -57,7 +74,8 @@ impl Item {
     /// A list of a few items, as in the fixed part of a message.
     pub fn of<const N: usize>(items: [Self; N]) -> Self {
         const { assert!(N <= 0xFF) };
-        let mut encoded = vec![1, N as u8];
+        let mut encoded = Vec::with_capacity(2 + items.iter().map(|item| item.0.len()).sum::<usize>());
+        encoded.extend_from_slice(&[1, N as u8]);
         items.iter().for_each(|item| encoded.extend_from_slice(&item.0));
         Self(encoded)
     }
@@ -68,13 +86,14 @@ impl Item {
     }
 
     /// A list of items that can each fail to be built.
-    pub(crate) fn try_list<E: From<EncodeError>>(items: impl IntoIterator<Item = Result<Self, E>>) -> Result<Self, E> {
-        let (mut data, mut count) = (Vec::new(), 0);
+    pub fn try_list<E: From<EncodeError>>(items: impl IntoIterator<Item = Result<Self, E>>) -> Result<Self, E> {
+        let items = items.into_iter();
+        let (mut data, mut count) = (Self::start(items.size_hint().0.saturating_mul(6)), 0);
         for item in items {
             data.extend_from_slice(&item?.0);
             count += 1;
         }
-        Ok(Self::with_header(Format::L, count, data)?)
+        Ok(Self::finish(Format::L, count, data)?)
     }
 
     /// One `B` byte, the usual form of an acknowledge code.
@@ -88,17 +107,23 @@ impl Item {
     }
 
     /// One whole number.
+    #[inline]
     pub fn int(format: Format, value: impl Into<i128>) -> Result<Self, EncodeError> {
         Self::numbers(format, [Number::Int(value.into())])
     }
 
     /// A numeric, binary or Boolean item. Floats round to the format's precision.
+    #[inline]
     pub fn numbers(format: Format, values: impl IntoIterator<Item = Number>) -> Result<Self, EncodeError> {
-        let mut data = Vec::new();
+        if format == Format::L || format.is_text() {
+            return Err(EncodeError::Range("a number".into(), format));
+        }
+        let values = values.into_iter();
+        let mut data = Self::start(values.size_hint().0.saturating_mul(format.width()));
         for value in values {
             value.write(format, &mut data).ok_or_else(|| EncodeError::Range(value.to_string(), format))?;
         }
-        Self::with_header(format, data.len(), data)
+        Self::finish(format, data.len() - 2, data)
     }
 
     /// A binary or text item with exactly these bytes.
@@ -106,8 +131,7 @@ impl Item {
         if format != Format::B && !format.is_text() {
             return Err(EncodeError::Range("a run of bytes".into(), format));
         }
-        let (header, size) = header(format, bytes.len())?;
-        Ok(Self([&header[..size], bytes].concat()))
+        Self::from_elements(format, bytes)
     }
 
     /// A text item. `encoding` applies to format `A`; localized text is sent as UTF-8.

@@ -39,9 +39,15 @@ impl Message {
         Self::new(self.stream, 0, None)
     }
 
-    /// The body's item; `None` if the message has no body.
+    /// The body's item; `None` if the message has no body. Zeros behind the item are passed over, as some tools pad.
     pub fn item(&self, limits: &Limits) -> Result<Option<ItemRef<'_>>, DecodeError> {
-        if self.body.is_empty() { Ok(None) } else { ItemRef::decode(&self.body, limits).map(Some) }
+        if self.body.is_empty() {
+            return Ok(None);
+        }
+        match ItemRef::decode_prefix(&self.body, limits)? {
+            (item, rest) if rest.iter().all(|byte| *byte == 0) => Ok(Some(item)),
+            (item, _) => Err(DecodeError::Trailing(item.encoded().len())),
+        }
     }
 
     /// Stream and function, for matching.

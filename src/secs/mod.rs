@@ -6,6 +6,8 @@
 pub(crate) mod clock;
 pub(crate) mod codes;
 mod format;
+#[cfg(any(test, fuzzing))]
+pub(crate) mod fuzzing;
 mod id;
 mod item;
 pub(crate) mod json;
@@ -13,6 +15,8 @@ mod message;
 mod number;
 mod pattern;
 mod sml;
+#[cfg(test)]
+mod tests;
 mod text;
 mod view;
 mod walk;

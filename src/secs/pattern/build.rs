@@ -4,7 +4,7 @@ use serde_json::{Map, Value};
 
 use super::{Pattern, Placeholder, Shape, Slot};
 use crate::secs::sml::excerpt;
-use crate::secs::{Dialect, Format, Id, IdKind, Item, json};
+use crate::secs::{Dialect, Format, Id, IdKind, Item, json, text::unpadded};
 
 /// A placeholder and the value given for it.
 type Given<'a> = (&'a Placeholder, Option<&'a Value>);
@@ -90,7 +90,7 @@ fn takes_arrays(slot: &Slot) -> bool {
 
 fn id(kind: IdKind, value: &Value, dialect: &Dialect) -> Result<Item, String> {
     let id = match value {
-        Value::String(text) => Some(Id::from_text(text)),
+        Value::String(text) if !unpadded(text).is_empty() => Some(Id::from_text(text)),
         Value::Number(number) => json::number(number)?.to_int().map(|number| Id::from_text(&number.to_string())),
         Value::Null => return Ok(Item::empty(dialect.ids.get(kind))),
         _ => None,

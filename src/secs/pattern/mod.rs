@@ -13,7 +13,7 @@ use serde_json::{Map, Value};
 pub(crate) use read::Captured;
 
 use super::sml::{Header, Hole, Literal, Node, Parsed, Scanner};
-use super::{Dialect, IdKind, ItemRef, Message, SmlError, ValueType};
+use super::{Dialect, Format, IdFormats, IdKind, ItemRef, Message, SmlError, ValueType};
 
 const MAX_DEPTH: usize = 64;
 
@@ -101,9 +101,10 @@ impl Shape {
             return Err(scanner.error(at, format!("there are two placeholders named {name}; rename one")));
         }
         let placeholder = Placeholder { name, slot, default };
-        // Whether an ID fits is known only with the tool's formats.
-        if placeholder.default.is_some() && matches!(placeholder.slot, Slot::Any | Slot::Typed(_)) {
-            shape.fill(&placeholder, None, &Dialect::default()).map_err(|error| scanner.error(at, error))?;
+        if placeholder.default.is_some() {
+            // Whether an ID fits is known only with the tool's formats; as text, any does.
+            let dialect = Dialect { ids: IdFormats::all(Format::A), ..Dialect::default() };
+            shape.fill(&placeholder, None, &dialect).map_err(|error| scanner.error(at, error))?;
         }
         placeholders.push(placeholder);
         Ok(shape)

@@ -10,7 +10,9 @@ pub(in crate::secs) struct Header {
 }
 
 /// The digits of stream and function in a word such as `S1F3`, and whether a `W` clings to it.
-fn split(word: &str) -> Option<(&str, &str, bool)> {
+type Parts<'a> = (&'a str, &'a str, bool);
+
+fn split(word: &str) -> Option<Parts<'_>> {
     let word = word.trim().trim_end_matches('.');
     let (word, wait) = word.strip_suffix(['W', 'w']).map_or((word, false), |word| (word.trim_end(), true));
     let (stream, function) = word.strip_prefix(['S', 's'])?.split_once(['F', 'f'])?;
@@ -40,7 +42,7 @@ impl<'a> Scanner<'a> {
         })
     }
 
-    fn skip_to_header(&mut self) -> Result<Option<(usize, (&'a str, &'a str, bool))>, SmlError> {
+    fn skip_to_header(&mut self) -> Result<Option<(usize, Parts<'a>)>, SmlError> {
         loop {
             match self.token()? {
                 Some(token) => {

@@ -109,7 +109,7 @@ impl Scanner<'_> {
             return Ok(Literal::Text(format, pieces));
         }
         let data = self.elements(format, tokens)?;
-        Item::with_header(format, data.len(), data).map(Literal::Item).map_err(|error| self.error(self.offset(), error))
+        Item::from_elements(format, &data).map(Literal::Item).map_err(|error| self.error(self.offset(), error))
     }
 
     /// Decimal is refused: `<A 50>` could mean "50" or "2".

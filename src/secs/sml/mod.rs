@@ -48,11 +48,11 @@ impl Message {
     pub(crate) fn from_sml(text: &str, dialect: &Dialect) -> Result<Self, SmlError> {
         let mut scanner = Scanner::new(text);
         let Header { stream, function, wait } = scanner.header()?;
-        let body = match scanner.raw_body()? {
-            Some(bytes) => bytes,
-            None if scanner.at_item()? => scanner.item(dialect)?.into_encoded(),
-            None => Vec::new(),
-        };
+        let mut body = scanner.raw()?;
+        if body.is_empty() && scanner.at_item()? {
+            body = scanner.item(dialect)?.into_encoded();
+            body.extend(scanner.raw()?);
+        }
         scanner.finish()?;
         Ok(Self { stream, function, wait, body: body.into() })
     }

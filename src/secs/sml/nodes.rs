@@ -179,13 +179,13 @@ impl<'a> Scanner<'a> {
         Ok(token.text.into())
     }
 
-    /// `<RAW 0x41 0x05>`, the form of a body that is not an item.
-    pub(super) fn raw_body(&mut self) -> Result<Option<Vec<u8>>, SmlError> {
+    /// `<RAW 0x41 0x05>`, the bytes of a body that are no item; none if it does not come next.
+    pub(super) fn raw(&mut self) -> Result<Vec<u8>, SmlError> {
         if !self.eat("<RAW")? {
-            return Ok(None);
+            return Ok(Vec::new());
         }
         let tokens = self.tokens()?;
         let bytes = self.elements(Format::B, &tokens)?;
-        if self.eat(">")? { Ok(Some(bytes)) } else { Err(self.expected("`>`")) }
+        if self.eat(">")? { Ok(bytes) } else { Err(self.expected("`>`")) }
     }
 }

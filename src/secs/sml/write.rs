@@ -91,19 +91,25 @@ impl<'a, 'f> Writer<'a, 'f> {
 
     fn message(&mut self, message: &Message) -> fmt::Result {
         write!(self, "S{}F{}{}", message.stream, message.function, if message.wait { " W" } else { "" })?;
-        match message.item(&Limits { nesting: usize::MAX, items: usize::MAX }) {
-            Ok(None) => Ok(()),
-            Ok(Some(item)) => {
+        if message.body.is_empty() {
+            return Ok(());
+        }
+        self.separate(0)?;
+        let rest = match ItemRef::decode_prefix(&message.body, &Limits { nesting: usize::MAX, items: usize::MAX }) {
+            Ok((item, [])) => return self.item(item),
+            Ok((item, rest)) => {
+                self.item(item)?;
                 self.separate(0)?;
-                self.item(item)
+                rest
             }
             Err(error) => {
-                self.separate(0)?;
-                write!(self, "/* {error} */ <RAW")?;
-                self.hex(&message.body)?;
-                self.write_char('>')
+                write!(self, "/* {error} */ ")?;
+                &message.body
             }
-        }
+        };
+        self.write_str("<RAW")?;
+        self.hex(rest)?;
+        self.write_char('>')
     }
 
     fn separate(&mut self, depth: usize) -> fmt::Result {
