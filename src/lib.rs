@@ -3,6 +3,9 @@
 #[doc(hidden)]
 pub mod cli;
 mod config;
+#[cfg(fuzzing)]
+#[doc(hidden)]
+pub mod fuzzing;
 mod hsms;
 mod journal;
 mod mqtt;

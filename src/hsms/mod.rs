@@ -5,6 +5,8 @@
 mod connector;
 mod event;
 mod frame;
+#[cfg(fuzzing)]
+pub(crate) mod fuzzing;
 mod link;
 mod session;
 mod settings;
