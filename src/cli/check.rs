@@ -63,6 +63,7 @@ fn contents(model: &Model) -> String {
         (model.traces.len(), "trace"),
         (model.polls.len(), "poll"),
         (model.commands.len(), "command"),
+        (model.messages.len(), "message"),
     ];
     let counts: Vec<_> = counts.into_iter().filter(|(number, _)| *number > 0).map(|(n, noun)| count(n, noun)).collect();
     if counts.is_empty() { "nothing declared".into() } else { counts.join(", ") }

@@ -5,7 +5,7 @@
 
 use std::time::Duration;
 
-use crate::secs::{ClockFormat, Dialect, Id, ValueType};
+use crate::secs::{ClockFormat, Dialect, Id, MessagePattern, Pattern, ValueType};
 
 /// A checked model file. Everything is in the order of the file.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -24,6 +24,7 @@ pub struct Model {
     pub(crate) traces: Vec<Trace>,
     pub(crate) polls: Vec<Poll>,
     pub(crate) commands: Vec<Command>,
+    pub(crate) messages: Vec<DeclaredMessage>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
@@ -148,4 +149,30 @@ pub(crate) struct Rules {
     pub(crate) max: Option<f64>,
     /// The values allowed; any, if empty.
     pub(crate) values: Vec<serde_json::Value>,
+}
+
+/// One of `[messages.*]`.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct DeclaredMessage {
+    pub(crate) name: String,
+    pub(crate) exchange: Exchange,
+}
+
+/// A primary message and its reply.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Exchange {
+    Send {
+        send: MessagePattern,
+        /// The body of the reply; only if `send` has the W-bit.
+        reply: Option<Pattern>,
+        /// Needs no entry in `allow`.
+        read_only: bool,
+        /// `parameters`, by placeholder. A default is here or in the placeholder, never in both.
+        rules: Vec<(String, Rules)>,
+    },
+    Receive {
+        receive: MessagePattern,
+        /// The body of the reply. Each placeholder has a default or the name of a received one.
+        answer: Option<Pattern>,
+    },
 }

@@ -27,6 +27,14 @@ impl<'a> Value<'a> {
         self.source.fault(self.node.span.start, format!("{}: {message}", self.key));
     }
 
+    /// Records a fault at a byte of the value's text.
+    pub(super) fn fault_within(self, offset: usize, message: impl Display) {
+        let Kind::Text(text) = &self.node.kind else { return self.fault(message) };
+        let before = text.char_indices().take_while(|(at, _)| *at < offset).count();
+        let at = self.node.span.start + typed_offset(self.source.raw(self.node), before);
+        self.source.fault(at, format!("{}: {message}", self.key));
+    }
+
     /// Records a fault in the key.
     pub(super) fn key_fault(self, message: impl Display) {
         self.source.fault(self.key_at, message.to_string());
@@ -144,6 +152,30 @@ impl<'a> Value<'a> {
 
     fn member(self, entry: &'a Entry) -> Self {
         Self { source: self.source, key: &entry.key, key_at: entry.at, node: &entry.node }
+    }
+}
+
+/// The byte in a TOML string, as typed with quotes and escapes, that follows this many characters of its value.
+fn typed_offset(raw: &str, mut characters: usize) -> usize {
+    let mut rest = match raw.strip_prefix("'''").or_else(|| raw.strip_prefix("\"\"\"")) {
+        Some(long) => long.strip_prefix('\n').unwrap_or(long),
+        None => raw.get(1..).unwrap_or_default(),
+    };
+    loop {
+        let length = match rest.strip_prefix('\\').filter(|_| raw.starts_with('"')) {
+            Some(joined) if joined.starts_with([' ', '\t', '\n']) => {
+                rest = joined.trim_start_matches([' ', '\t', '\n']);
+                continue;
+            }
+            _ if characters == 0 => return raw.len() - rest.len(),
+            Some(escape) if escape.starts_with('U') => 10,
+            Some(escape) if escape.starts_with('u') => 6,
+            Some(escape) if escape.starts_with('x') => 4,
+            Some(_) => 2,
+            None => rest.chars().next().map_or(0, char::len_utf8),
+        };
+        rest = rest.get(length..).unwrap_or_default();
+        characters -= 1;
     }
 }
 

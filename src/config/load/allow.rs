@@ -23,6 +23,7 @@ impl Targets {
         let names = (names::builtin_devices().map(String::from))
             .chain(model.commands.iter().map(|command| format!("{COMMAND}{}", command.name)))
             .chain(constants.map(|constant| format!("{CONSTANT}{}", constant.name)))
+            .chain(model.messages.iter().map(|message| message.name.clone()))
             .chain(model.traces.iter().map(|trace| trace.name.clone()))
             .chain(model.polls.iter().map(|poll| format!("Send{}", poll.name)))
             .collect();

@@ -6,11 +6,11 @@ use crate::config::reader::{Table, Value};
 use crate::config::source::Kind;
 use crate::config::{Command, CommandForm, Parameter, Rules, parse};
 use crate::names::Names;
-use crate::secs::{Format, Item, ValueType};
+use crate::secs::{Dialect, Format, Item, ValueType, json};
 
 const TEXT: ValueType = ValueType::scalar(Format::A);
 
-pub(super) fn read(entry: Value<'_>, devices: &mut Devices) -> Option<Command> {
+pub(super) fn read(entry: Value<'_>, devices: &mut Devices, dialect: &Dialect) -> Option<Command> {
     use CommandForm::*;
     check_name(entry);
     devices.claim(entry, "command", &format!("HostCommand{}", entry.key));
@@ -23,7 +23,8 @@ pub(super) fn read(entry: Value<'_>, devices: &mut Devices) -> Option<Command> {
         Some(_) => value.refuse("only S2F49 names an object; add `message = \"S2F49\"`, or leave it out"),
     });
     let mut names = Names::default();
-    let mut parameters: Vec<_> = table.list("parameters").filter_map(|value| parameter(value, &mut names)).collect();
+    let mut parameters: Vec<_> =
+        table.list("parameters").filter_map(|value| parameter(value, &mut names, dialect)).collect();
     let listed = table.get("parameters").unwrap_or(entry);
     match form? {
         S2F21 if !parameters.is_empty() => listed.fault("S2F21 carries none; leave them out, or use S2F41"),
@@ -63,7 +64,7 @@ fn text_parameter(name: &str) -> Parameter {
 }
 
 /// A table, or only the name of a text parameter.
-fn parameter(value: Value<'_>, names: &mut Names) -> Option<Parameter> {
+fn parameter(value: Value<'_>, names: &mut Names, dialect: &Dialect) -> Option<Parameter> {
     if !value.is_table() {
         return parameter_name(value, names).map(|name| text_parameter(&name));
     }
@@ -72,7 +73,9 @@ fn parameter(value: Value<'_>, names: &mut Names) -> Option<Parameter> {
     let cpname = table.read("cpname", Value::string);
     let value_type = table.get("type").map_or(Some(TEXT), |value| value.parse(parse::value_type));
     let optional = table.read("optional", Value::boolean).unwrap_or_default();
-    let rules = rules::read(&table, value_type);
+    let rules = rules::read(&table, value_type, |value| {
+        value_type.map_or(Ok(()), |value_type| json::typed(value, value_type, dialect).map(drop))
+    });
     let name = name?;
     Some(Parameter { cpname: cpname.unwrap_or_else(|| name.clone()), name, value_type: value_type?, optional, rules })
 }

@@ -3,6 +3,7 @@
 mod allow;
 mod commands;
 mod dialect;
+mod messages;
 mod model;
 mod mqtt;
 mod rules;

@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use super::scope::{Devices, Scope, check_name, is_reserved};
-use super::{commands, dialect, folder_of, identity, path, rules};
+use super::{commands, dialect, folder_of, identity, messages, path, rules};
 use crate::config::error::Fault;
 use crate::config::reader::{Table, Value};
 use crate::config::source::Source;
@@ -98,7 +98,10 @@ fn model(tops: &[Value<'_>]) -> Model {
     model.events = section("events").filter_map(|entry| loader.event(entry)).collect();
     model.traces = section("traces").filter_map(|entry| loader.trace(entry)).collect();
     model.polls = section("polls").filter_map(|entry| loader.poll(entry)).collect();
-    model.commands = section("commands").filter_map(|entry| commands::read(entry, &mut loader.devices)).collect();
+    model.commands =
+        section("commands").filter_map(|entry| commands::read(entry, &mut loader.devices, &model.dialect)).collect();
+    let message = |entry| messages::read(entry, &mut loader.devices, &model.dialect);
+    model.messages = section("messages").filter_map(message).collect();
     for root in &roots {
         let variable = |kind| {
             let variables = &loader.variables;

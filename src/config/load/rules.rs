@@ -16,44 +16,51 @@ pub(super) fn range(min: Option<Value<'_>>, max: Option<Value<'_>>) -> (Option<f
     }
 }
 
-/// Without a type, any value will do.
-pub(super) fn read(table: &Table<'_>, value_type: Option<ValueType>) -> Rules {
+/// `sendable` has the last word on each value.
+pub(super) fn read(
+    table: &Table<'_>,
+    value_type: Option<ValueType>,
+    sendable: impl Fn(&Json) -> Result<(), String>,
+) -> Rules {
     let (min, max) = range(table.get("min"), table.get("max"));
     if let Some((limit, ValueType { format, .. })) = table.get("min").or(table.get("max")).zip(value_type)
         && (format.is_text() || matches!(format, Format::L | Format::Boolean))
     {
         limit.fault(format!("applies only to numbers, not to {format}; correct the type, or use `values`"));
     }
-    let mut rules = Rules { min, max, ..Rules::default() };
     if let Some(empty) = table.get("values").filter(|values| values.list().len() == 0) {
         empty.fault("name at least one, or leave it out to allow any");
     }
-    let values = table.list("values").map(|value| value.check(within(&rules, typed(value, value_type)?)));
-    rules.values = values.collect::<Vec<_>>().into_iter().collect::<Option<_>>().unwrap_or_default();
-    rules.default = table.read("default", |value| value.check(within(&rules, typed(value, value_type)?)));
+    let checked = |value: Value<'_>, rules: &Rules| {
+        let json = typed(value, value_type)?;
+        value.check(sendable(&json).and_then(|()| within(rules, &json))).map(|()| json)
+    };
+    let mut rules = Rules { min, max, ..Rules::default() };
+    rules.values = table.list("values").filter_map(|value| checked(value, &rules)).collect();
+    rules.default = table.read("default", |value| checked(value, &rules));
     rules
 }
 
-/// The value, if the rules allow it.
-fn within(rules: &Rules, value: Json) -> Result<Json, String> {
-    let elements = value.as_array().map_or(std::slice::from_ref(&value), Vec::as_slice);
+pub(super) fn within(rules: &Rules, value: &Json) -> Result<(), String> {
+    let elements = value.as_array().map_or(std::slice::from_ref(value), Vec::as_slice);
     for number in elements.iter().filter_map(Json::as_f64) {
         if rules.min.is_some_and(|min| number < min) || rules.max.is_some_and(|max| number > max) {
             return Err(format!("{number} is outside `min` and `max`; change one or the other"));
         }
     }
-    if !rules.values.is_empty() && !rules.values.contains(&value) {
+    let same = |allowed: &Json| allowed == value || (allowed.is_f64() && allowed.as_f64() == value.as_f64());
+    if !rules.values.is_empty() && !rules.values.iter().any(same) {
         return Err(format!("{value} is not among `values`; add it there, or choose one of them"));
     }
-    Ok(value)
+    Ok(())
 }
 
+/// The value in the one JSON form of its type, so that `5` and `"5"` compare equal.
 fn typed(value: Value<'_>, value_type: Option<ValueType>) -> Option<Json> {
-    match value_type {
-        None => untyped(value),
-        Some(ValueType { format: Format::L, .. }) => value.list().map(untyped).collect(),
+    match value_type.filter(|value_type| value_type.format != Format::L && !value.is_table()) {
         Some(ValueType { format, array: true }) => value.list().map(|value| element(value, format)).collect(),
         Some(ValueType { format, array: false }) => element(value, format),
+        None => untyped(value),
     }
 }
 
@@ -61,10 +68,7 @@ fn element(value: Value<'_>, format: Format) -> Option<Json> {
     match format {
         _ if format.is_text() => value.string().map(Json::from),
         Format::Boolean => value.boolean().map(Json::from),
-        Format::F4 | Format::F8 => match value.float()? {
-            float if format == Format::F4 && (float as f32).is_infinite() => value.refuse("is too large for F4"),
-            float => Some(float.into()),
-        },
+        Format::F4 | Format::F8 => value.float().map(Json::from),
         _ => value.parse(|text| {
             let int = parse::integer(text).filter(|int| Item::int(format, *int).is_ok());
             let json = int.and_then(serde_json::Number::from_i128).map(Json::Number);
