@@ -3,6 +3,7 @@
 #[doc(hidden)]
 pub mod cli;
 mod config;
+mod delivery;
 #[cfg(fuzzing)]
 #[doc(hidden)]
 pub mod fuzzing;

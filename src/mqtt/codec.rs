@@ -89,21 +89,25 @@ pub(super) fn subscribe(version: MqttVersion, filters: &[String]) -> Result<Byte
     Ok(out)
 }
 
-/// The remaining length of a QoS 0 PUBLISH, and its whole size.
-pub(super) fn publish_size(version: MqttVersion, topic: usize, payload: usize) -> (usize, usize) {
-    let remaining = 2 + topic + usize::from(version == MqttVersion::V5) + payload;
-    (remaining, 1 + encoded_len_varint(remaining as u64) + remaining)
+/// The remaining length of a QoS 0 PUBLISH.
+pub(super) fn publish_length(version: MqttVersion, topic: &str, payload: &[&[u8]]) -> usize {
+    2 + topic.len() + usize::from(version == MqttVersion::V5) + payload.iter().map(|piece| piece.len()).sum::<usize>()
 }
 
-/// Appends a QoS 0 PUBLISH up to its payload. MQTT's variable length is protobuf's varint.
-pub(super) fn publish_header(out: &mut Vec<u8>, version: MqttVersion, remaining: usize, topic: &str) {
+pub(super) fn packet_size(remaining: usize) -> usize {
+    1 + encoded_len_varint(remaining as u64) + remaining
+}
+
+/// Appends a QoS 0 PUBLISH. MQTT's variable length is protobuf's varint.
+pub(super) fn publish(out: &mut Vec<u8>, version: MqttVersion, topic: &str, payload: &[&[u8]]) {
     out.push(0x30);
-    encode_varint(remaining as u64, out);
+    encode_varint(publish_length(version, topic, payload) as u64, out);
     out.extend_from_slice(&(topic.len() as u16).to_be_bytes());
     out.extend_from_slice(topic.as_bytes());
     if version == MqttVersion::V5 {
         out.push(0);
     }
+    payload.iter().for_each(|piece| out.extend_from_slice(piece));
 }
 
 pub(super) fn acknowledge(id: u16) -> [u8; 4] {

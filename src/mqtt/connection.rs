@@ -126,16 +126,20 @@ impl Connection {
         }
     }
 
-    /// Queues a message whose payload is these pieces, and returns the size of its packet.
-    pub(crate) fn publish(&mut self, topic: &str, payload: &[&[u8]]) -> Result<usize, TooLarge> {
-        let length = payload.iter().map(|piece| piece.len()).sum();
-        let (remaining, size) = codec::publish_size(self.version, topic.len(), length);
+    /// The size of the packet for a message whose payload is these pieces.
+    pub(crate) fn measure(&self, topic: &str, payload: &[&[u8]]) -> Result<usize, TooLarge> {
+        let size = codec::packet_size(codec::publish_length(self.version, topic, payload));
         if size > self.limit || topic.len() > u16::MAX.into() {
             return Err(TooLarge { size, limit: self.limit });
         }
+        Ok(size)
+    }
+
+    /// Queues a message, and returns the size of its packet.
+    pub(crate) fn publish(&mut self, topic: &str, payload: &[&[u8]]) -> Result<usize, TooLarge> {
+        let size = self.measure(topic, payload)?;
         self.output.reserve(size);
-        codec::publish_header(&mut self.output, self.version, remaining, topic);
-        payload.iter().for_each(|piece| self.output.extend_from_slice(piece));
+        codec::publish(&mut self.output, self.version, topic, payload);
         Ok(size)
     }
 

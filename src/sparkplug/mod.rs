@@ -1,12 +1,21 @@
 //! Sparkplug B 3.0: tags, payloads, topics and the edge node.
 
+mod birth;
+mod command;
+mod conform;
+mod host;
 pub(crate) mod json;
+mod node;
 mod payload;
 mod tags;
 mod topic;
 mod update;
 mod value;
 
+pub(crate) use birth::born_metrics;
+pub(crate) use command::{Command, Control, Seen};
+pub(crate) use host::{HostNews, HostState};
+pub(crate) use node::{EdgeNode, Order, Outbox, Turn};
 pub(crate) use payload::decode;
 pub(crate) use tags::{Device, DeviceId, Property, Tag, TagId, Tags};
 pub(crate) use topic::{Topic, Verb};

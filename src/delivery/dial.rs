@@ -1,0 +1,117 @@
+//! The one connection of an edge node, from waiting to closed. The next is not opened before the last has ended.
+
+use std::pin::Pin;
+use std::task::{Context, Poll, ready};
+use std::time::Instant;
+
+use super::link::Link;
+use super::store::Store;
+use super::walk::{Ending, Walk};
+use crate::config::Mqtt;
+use crate::mqtt::{self, Connection, Connector, Hello, Socket};
+use crate::sparkplug::EdgeNode;
+use crate::time::Now;
+
+type Step<T> = Pin<Box<dyn Future<Output = T> + Send + Sync>>;
+
+enum State {
+    Waiting,
+    Opening(Step<Result<Socket, mqtt::Error>>),
+    Greeting(Step<Result<Connection, mqtt::Error>>),
+    Up(Box<Link>),
+    Closing(Step<()>),
+}
+
+pub(super) struct Dialer {
+    pub(super) walk: Walk,
+    connector: Result<Connector, mqtt::Error>,
+    client_id: String,
+    state: State,
+    not_before: Option<Instant>,
+}
+
+impl Dialer {
+    pub(super) fn new(settings: &Mqtt, group: &str, node: &str) -> Self {
+        let client_id = format!("{}:{group}:{node}", settings.client_id_prefix);
+        let walk = Walk::new(node, &client_id, &settings.brokers);
+        Self { walk, connector: Connector::new(settings), client_id, state: State::Waiting, not_before: None }
+    }
+
+    pub(super) fn is_up(&self) -> bool {
+        matches!(self.state, State::Up(_))
+    }
+
+    pub(super) fn link(&mut self) -> Option<&mut Link> {
+        if let State::Up(link) = &mut self.state { Some(link) } else { None }
+    }
+
+    /// When the next attempt is due.
+    pub(super) fn retry_at(&self, now: Instant) -> Option<Instant> {
+        self.not_before.filter(|at| *at > now)
+    }
+
+    /// Works towards a connection, if one is `wanted`. Ready when it has just come up.
+    pub(super) fn poll_connect(
+        &mut self,
+        cx: &mut Context<'_>,
+        wanted: bool,
+        node: &mut EdgeNode,
+        store: &mut Store,
+        now: Now,
+    ) -> Poll<()> {
+        loop {
+            let due = wanted && self.retry_at(now.instant).is_none();
+            let next = match &mut self.state {
+                State::Waiting if due => self.connector.clone().map(|connector| {
+                    let broker = self.walk.stop().broker.clone();
+                    State::Opening(Box::pin(async move { connector.open(&broker).await }))
+                }),
+                State::Waiting | State::Up(_) => return Poll::Pending,
+                State::Opening(step) => ready!(step.as_mut().poll(cx)).and_then(|socket| {
+                    let connector = self.connector.clone()?;
+                    // bdSeq rises with each CONNECT, not with each attempt.
+                    let (bd_seq, saved) = store.take_bd_seq();
+                    node.set_bd_seq(bd_seq);
+                    let (client_id, will) = (self.client_id.clone(), Some(node.death(now.millis)));
+                    let hello = Hello { client_id, will, subscriptions: node.subscriptions() };
+                    Ok(State::Greeting(Box::pin(async move {
+                        saved.await;
+                        connector.greet(socket, hello).await
+                    })))
+                }),
+                State::Greeting(step) => ready!(step.as_mut().poll(cx))
+                    .map(|connection| State::Up(Box::new(Link::new(connection, self.walk.stop().sizes)))),
+                State::Closing(step) => {
+                    ready!(step.as_mut().poll(cx));
+                    Ok(State::Waiting)
+                }
+            };
+            match next {
+                Ok(next) => self.state = next,
+                Err(error) => self.end(Ending::Unreachable(error), None, now.instant),
+            }
+            if self.is_up() {
+                return Poll::Ready(());
+            }
+        }
+    }
+
+    /// Gives up the connection. Unless it was lost, it is closed in good order, with `death` first.
+    pub(super) fn end(&mut self, ending: Ending, death: Option<(String, Vec<u8>)>, now: Instant) {
+        if let State::Up(link) = std::mem::replace(&mut self.state, State::Waiting) {
+            self.walk.stop().sizes = link.sizes;
+            if !matches!(ending, Ending::Lost { .. }) {
+                self.state = State::Closing(Box::pin(link.close(death)));
+            }
+        }
+
+        self.not_before = Some(now + self.walk.ended(ending));
+    }
+
+    /// Waits until a connection that was given up has ended.
+    pub(super) async fn closed(&mut self) {
+        if let State::Closing(step) = std::mem::replace(&mut self.state, State::Waiting) {
+            step.await;
+        }
+    }
+}

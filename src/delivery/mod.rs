@@ -1,0 +1,20 @@
+//! Delivery: what is in the journal reaches the broker at least once, in order.
+//!
+//! [`Uplink`] is the driver. Under it `feed`, `cursor`, `ledger`, `walk` and `sizes` have no socket and no
+//! clock. `docs/delivery.md` states the promise and its limits.
+
+mod cursor;
+mod dial;
+mod feed;
+mod inbox;
+mod ledger;
+mod link;
+mod notices;
+mod sizes;
+mod store;
+#[cfg(test)]
+mod tests;
+mod uplink;
+mod walk;
+
+pub(crate) use uplink::{Event, Uplink};

@@ -1,0 +1,69 @@
+//! Finding the packet that a broker hangs up on. MQTT 3.1.1 has no way to say "too large".
+//!
+//! A hang-up while the largest packet so far is unconfirmed makes that size a suspect. From then on each
+//! packet of a new largest size is put on trial: sent alone, just after a ping was answered. Only when
+//! three connections in a row end at such a trial of the same size, with the broker reachable in between,
+//! is the size held to be too large. Any other outage starts the count again.
+
+const STRIKES: u8 = 3;
+/// No broker has a limit this low.
+const ALWAYS_FITS: usize = 256;
+/// A packet that is sent again differs a little in size, as `seq` takes one byte or two.
+const SLACK: usize = 4;
+
+/// What is known about one broker.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) struct Sizes {
+    /// The size that was found to be too large.
+    pub(super) too_large: Option<usize>,
+    suspect: Option<usize>,
+    strikes: u8,
+    /// The largest packet that this connection has had confirmed.
+    proven: usize,
+    /// The largest that it has sent.
+    largest: usize,
+}
+
+impl Sizes {
+    pub(super) fn needs_trial(&self, size: usize) -> bool {
+        self.suspect.is_some() && size > self.proven.max(ALWAYS_FITS)
+    }
+
+    /// Returns whether this is the largest so far.
+    pub(super) fn sent(&mut self, size: usize) -> bool {
+        let record = size > self.largest;
+        self.largest = self.largest.max(size);
+        record
+    }
+
+    /// All that was sent is confirmed.
+    pub(super) fn confirmed(&mut self) {
+        self.proven = self.largest;
+        if self.suspect.is_some_and(|suspect| suspect <= self.proven) {
+            (self.suspect, self.strikes) = (None, 0);
+        }
+    }
+
+    /// The broker hung up, perhaps `on_trial`. Returns whether a packet's size may be why.
+    pub(super) fn hung_up(&mut self, on_trial: bool) -> bool {
+        let Self { mut too_large, suspect, strikes, proven, largest } = std::mem::take(self);
+        if largest <= proven.max(ALWAYS_FITS) {
+            return false;
+        }
+        let strikes = match (on_trial, suspect) {
+            (true, Some(suspect)) if suspect.abs_diff(largest) <= SLACK => strikes + 1,
+            _ => on_trial.into(),
+        };
+        if strikes == STRIKES {
+            too_large = Some(largest);
+        }
+        // Trials go on after a verdict, as smaller packets may be too large as well.
+        *self = Self { too_large, suspect: Some(largest), strikes: strikes % STRIKES, proven: 0, largest: 0 };
+        true
+    }
+
+    /// We ended the connection ourselves.
+    pub(super) fn left(&mut self) {
+        *self = Self { too_large: self.too_large, suspect: self.suspect, ..Self::default() };
+    }
+}

@@ -1,0 +1,97 @@
+//! The uplink's questions to the journal: pages of records, their count, bdSeq and the resume point.
+//! At most one page and one count are outstanding.
+
+use std::pin::Pin;
+use std::task::{Context, Poll};
+use std::time::{Duration, Instant};
+
+use super::cursor::Request;
+use super::feed::Feed;
+use crate::journal::{Answer, Page, Reader, Stored};
+
+const BD_SEQ: &str = "bdSeq";
+const PAGE_RECORDS: usize = 512;
+const PAGE_BYTES: usize = 256 << 10;
+const RETRY: Duration = Duration::from_secs(1);
+/// A broker does not wait long for CONNECT.
+const SAVE_DEADLINE: Duration = Duration::from_secs(3);
+
+pub(super) struct Store {
+    reader: Reader,
+    next_bd_seq: u8,
+    delivered: u64,
+    page: Option<(Request, Answer<Page>)>,
+    count: Option<(i64, Answer<u64>)>,
+    /// Why the last read failed, and when to try again.
+    failure: Option<(String, Instant)>,
+}
+
+impl Store {
+    pub(super) fn new(reader: Reader, stored: &Stored) -> Self {
+        let last_bd_seq = stored.state.get(BD_SEQ).and_then(|value| value.first());
+        let next_bd_seq = last_bd_seq.map_or(0, |last| last.wrapping_add(1));
+        Self { reader, next_bd_seq, delivered: stored.delivered, page: None, count: None, failure: None }
+    }
+
+    pub(super) fn failure(&self) -> Option<&str> {
+        self.failure.as_ref().map(|(cause, _)| cause.as_str())
+    }
+
+    /// The bdSeq for a CONNECT, and the wait until it is stored. A failing disk is the journal's to report,
+    /// and is no reason to stay away from the broker.
+    pub(super) fn take_bd_seq(&mut self) -> (u8, impl Future<Output = ()> + use<>) {
+        let bd_seq = self.next_bd_seq;
+        self.next_bd_seq = bd_seq.wrapping_add(1);
+        let saved = self.reader.put(BD_SEQ, [bd_seq]);
+        (bd_seq, async {
+            if !matches!(tokio::time::timeout(SAVE_DEADLINE, saved).await, Ok(Ok(()))) {
+                tracing::debug!("connecting although bdSeq is not stored");
+            }
+        })
+    }
+
+    pub(super) fn refuse(&self, id: u64, reason: &str) {
+        self.reader.refuse(id, reason);
+    }
+
+    pub(super) fn save_position(&mut self, feed: &Feed) {
+        if self.delivered != feed.delivered() {
+            self.delivered = feed.delivered();
+            self.reader.set_delivered(self.delivered);
+        }
+    }
+
+    /// When a failed read is tried again.
+    pub(super) fn retry_at(&self, now: Instant) -> Option<Instant> {
+        self.failure.as_ref().map(|(_, at)| *at).filter(|at| *at > now)
+    }
+
+    /// Asks for what the feed lacks. Ready when a read has ended.
+    pub(super) fn poll(&mut self, cx: &mut Context<'_>, feed: &mut Feed, now: Instant) -> Poll<()> {
+        self.save_position(feed);
+        if let Some((estimate, answer)) = &mut self.count
+            && let Poll::Ready(count) = Pin::new(answer).poll(cx)
+        {
+            count.into_iter().for_each(|count| feed.cursor.correct(*estimate, count));
+            self.count = None;
+        }
+        if self.count.is_none() && std::mem::take(&mut feed.moved_back) {
+            self.count = Some((feed.cursor.estimate(), self.reader.count_after(feed.cursor.sent())));
+            return Poll::Ready(());
+        }
+        if self.page.is_none() && !feed.node.is_silent() && self.retry_at(now).is_none() {
+            let read = |request: Request| (request, self.reader.read(request.after, PAGE_RECORDS, PAGE_BYTES));
+            self.page = feed.cursor.request().map(read);
+        }
+        let Some((request, answer)) = &mut self.page else { return Poll::Pending };
+        self.failure = match std::task::ready!(Pin::new(answer).poll(cx)) {
+            Ok(page) => {
+                feed.cursor.supply(*request, page.records().map(|record| (record.id, record.body.into())), page.end);
+                None
+            }
+            Err(error) => Some((format!("the backlog cannot be read: {error}"), now + RETRY)),
+        };
+        self.page = None;
+        Poll::Ready(())
+    }
+}

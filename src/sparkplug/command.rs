@@ -1,0 +1,129 @@
+//! NCMD and DCMD payloads as named values. A command is read whole or not at all.
+
+use std::collections::VecDeque;
+use std::hash::{BuildHasher as _, RandomState};
+use std::time::Duration;
+
+use serde_json::Value as Json;
+
+use super::proto::{Metric, metric};
+use super::{DataType, Device, Kind, birth, decode, json};
+
+/// Far more than one write to every constant of a large tool.
+const MAX_VALUES: usize = 50_000;
+
+/// A write to one of the metrics that the edge node serves itself.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Control {
+    Rebirth,
+    NextServer,
+    ReplayFrom(u64),
+}
+
+#[derive(Debug, PartialEq)]
+pub(crate) struct Command {
+    pub(crate) timestamp: Option<u64>,
+    pub(crate) controls: Vec<Control>,
+    /// The other metrics, in order. A template's member is `name/member`.
+    pub(crate) values: Vec<(String, Json)>,
+}
+
+impl Command {
+    /// Reads a command to `device`, whose birth gives the datatypes that the command leaves out.
+    pub(crate) fn read(payload: &[u8], device: &Device) -> Result<Self, String> {
+        let payload = decode(payload)?;
+        let timestamp = payload.timestamp.or_else(|| payload.metrics.iter().filter_map(|m| m.timestamp).max());
+        let mut command = Self { timestamp, controls: Vec::new(), values: Vec::new() };
+        for mut metric in payload.metrics {
+            let name = take_name(&mut metric)?;
+            if let Some(metric::Value::TemplateValue(template)) = metric.value.take_if(is_template) {
+                for mut member in template.metrics {
+                    command.add(format!("{name}/{}", take_name(&mut member)?), member, device)?;
+                }
+            } else {
+                command.add(name, metric, device)?;
+            }
+        }
+        Ok(command)
+    }
+
+    fn add(&mut self, name: String, mut metric: Metric, device: &Device) -> Result<(), String> {
+        if self.values.len() + self.controls.len() == MAX_VALUES {
+            return Err(format!("it has more than {MAX_VALUES} metrics"));
+        }
+        if metric.datatype() == 0 {
+            metric.datatype = born_type(&name, device).map(|datatype| datatype as u32);
+        }
+        let value = json::value(&metric);
+        let pressed = value == true || value == 1;
+        match (device.name.is_empty(), name.as_str()) {
+            (true, birth::REBIRTH) | (false, birth::DEVICE_REBIRTH) => {
+                self.controls.extend(pressed.then_some(Control::Rebirth));
+            }
+            (true, birth::NEXT_SERVER) => self.controls.extend(pressed.then_some(Control::NextServer)),
+            (true, birth::REPLAY_FROM) => {
+                let whole = value.as_f64().filter(|id| id.fract() == 0.0 && *id >= 0.0).map(|id| id as u64);
+                let id = value.as_u64().or(whole).or_else(|| value.as_str()?.trim().parse().ok());
+                let id = id.ok_or("Node Control/Replay From takes a RecordId")?;
+                // 0 is the value in the birth, so writing it back asks for nothing.
+                self.controls.extend((id > 0).then_some(Control::ReplayFrom(id)));
+            }
+            _ => self.values.push((name, value)),
+        }
+        Ok(())
+    }
+
+    /// Why the command is too old to obey, if it is.
+    pub(crate) fn too_old(&self, now: u64, max_age: Duration) -> Option<String> {
+        let age = Duration::from_millis(now.saturating_sub(self.timestamp?));
+        (age > max_age).then(|| {
+            format!(
+                "the command is {age:?} old, and max_command_age is {max_age:?}: send it again, or check both clocks"
+            )
+        })
+    }
+}
+
+fn is_template(value: &mut metric::Value) -> bool {
+    matches!(value, metric::Value::TemplateValue(_))
+}
+
+fn take_name(metric: &mut Metric) -> Result<String, String> {
+    const LONGEST: usize = 1024;
+    match metric.name.take() {
+        Some(name) if name.len() > LONGEST => Err(format!("a metric's name is longer than {LONGEST} bytes")),
+        Some(name) if !name.is_empty() => Ok(name),
+        _ => Err("a metric has no name, and this node uses no aliases".into()),
+    }
+}
+
+fn born_type(name: &str, device: &Device) -> Option<DataType> {
+    if let Some(tag) = device.find(name) {
+        return Some(device[tag].kind.datatype());
+    }
+    let (tag, member) = name.rsplit_once('/')?;
+    let Kind::Template(template) = device[device.find(tag)?].kind else { return None };
+    template.members().iter().find(|(name, _)| *name == member).map(|(_, datatype)| *datatype)
+}
+
+/// The latest commands that came at QoS 1. A publisher that misses its acknowledgement sends the same
+/// bytes again, and the broker passes them on as a new message.
+#[derive(Debug, Default)]
+pub(crate) struct Seen {
+    hasher: RandomState,
+    hashes: VecDeque<u64>,
+}
+
+impl Seen {
+    /// Whether the message is new. It must have a timestamp, or two equal commands would look like one.
+    pub(crate) fn is_new(&mut self, topic: &str, payload: &[u8]) -> bool {
+        const REMEMBERED: usize = 1024;
+        let hash = self.hasher.hash_one((topic, payload));
+        let new = !self.hashes.contains(&hash);
+        if new {
+            self.hashes.truncate(REMEMBERED - 1);
+            self.hashes.push_front(hash);
+        }
+        new
+    }
+}
