@@ -13,7 +13,9 @@ mod mqtt;
 mod names;
 mod ops;
 pub mod secs;
+pub mod simulator;
 mod sparkplug;
 mod time;
 
 pub use config::{Config, ConfigError, Model};
+pub use simulator::Simulator;

@@ -1,0 +1,253 @@
+//! Joins the equipment to an HSMS link.
+//!
+//! One task polls the driver, and the operator's actions lock it, so each has taken effect when its
+//! call returns.
+
+use std::collections::HashMap;
+use std::net::SocketAddr;
+use std::pin::{Pin, pin};
+use std::task::{Context, Poll, Waker};
+
+use tokio::sync::{mpsc, oneshot};
+use tokio::time::Sleep;
+
+use super::equipment::{Equipment, MAX_MESSAGE, Output, stream9};
+use super::{Activity, LinkState, SimulatorError};
+use crate::config::Limits;
+use crate::hsms::{Endpoint, Event, Failure, Header, Link, Reason, SendError, SystemBytes, Timers};
+use crate::secs::Message;
+use crate::time::Now;
+
+/// Data messages wait in the equipment while the link holds this many unwritten bytes.
+const MAX_QUEUED: usize = 256 << 10;
+
+/// How far a subscriber may fall behind.
+const MAX_UNREAD: usize = 1 << 20;
+
+/// Rounds of work before other tasks get their turn.
+const ROUNDS: usize = 64;
+
+type Outcome = Result<Message, Failure>;
+
+/// Who waits for a reply.
+enum Asker {
+    Equipment(u64),
+    Operator(oneshot::Sender<Outcome>),
+}
+
+pub(super) struct Driver {
+    pub(super) equipment: Equipment,
+    link: Link,
+    state: LinkState,
+    open: HashMap<SystemBytes, (Header, Asker)>,
+    subscribers: Vec<mpsc::Sender<Activity>>,
+    /// Why the last attempt to connect failed, so that it is logged once.
+    failed: Option<Reason>,
+    timer: Pin<Box<Sleep>>,
+    waker: Waker,
+}
+
+impl Driver {
+    /// Binds at once, and gives the address if the link is passive.
+    pub(super) fn new(equipment: Equipment, endpoint: Endpoint) -> Result<(Self, Option<SocketAddr>), SimulatorError> {
+        let settings = equipment.settings();
+        let timers = Timers { t3: settings.t3.0, t5: settings.retry.0, ..Timers::default() };
+        let limits = Limits { message_size: MAX_MESSAGE as usize, transactions: 1 << 17, ..Limits::default() };
+        let mut link = Link::new(endpoint, settings.device_id, timers, limits);
+        let address = link.bind().map_err(|reason| SimulatorError::Link(reason.to_string()))?;
+        let driver = Self {
+            equipment,
+            link,
+            state: LinkState::Up,
+            open: HashMap::new(),
+            subscribers: Vec::new(),
+            failed: None,
+            timer: Box::pin(tokio::time::sleep_until(tokio::time::Instant::now())),
+            waker: Waker::noop().clone(),
+        };
+        Ok((driver, address))
+    }
+
+    /// Does an operator's action now, and leaves the writing to the task.
+    pub(super) fn act<T>(&mut self, action: impl FnOnce(&mut Self) -> T) -> T {
+        self.equipment.advance(Now::read());
+        let result = action(self);
+        self.pump();
+        self.waker.wake_by_ref();
+        result
+    }
+
+    pub(super) fn subscribe(&mut self) -> mpsc::Receiver<Activity> {
+        let (sender, receiver) = mpsc::channel(MAX_UNREAD);
+        self.subscribers.push(sender);
+        receiver
+    }
+
+    pub(super) fn set_link(&mut self, state: LinkState) {
+        if std::mem::replace(&mut self.state, state) == state {
+            return;
+        }
+        if state == LinkState::Silent {
+            self.lose_link();
+        } else {
+            self.drop_link();
+            self.link.set_enabled(state == LinkState::Up);
+        }
+    }
+
+    pub(super) fn drop_link(&mut self) {
+        self.link.disconnect();
+        while let Some(event) = self.link.try_next() {
+            self.handle(event);
+        }
+    }
+
+    /// Sends the operator's message. The receiver is there if it asks for a reply.
+    pub(super) fn send(&mut self, message: &Message) -> Result<Option<oneshot::Receiver<Outcome>>, SendError> {
+        let (sender, receiver) = oneshot::channel();
+        self.transmit(message, Asker::Operator(sender))?;
+        Ok(message.wait.then_some(receiver))
+    }
+
+    pub(super) async fn close(mut self) {
+        if self.state == LinkState::Silent {
+            self.link.disconnect();
+        }
+        self.link.close().await;
+    }
+
+    /// Does all that can be done without waiting.
+    pub(super) fn poll(&mut self, cx: &mut Context<'_>) {
+        self.waker.clone_from(cx.waker());
+        for _ in 0..ROUNDS {
+            self.equipment.advance(Now::read());
+            self.pump();
+            if !self.poll_link(cx) && !self.poll_timer(cx) {
+                return;
+            }
+        }
+        cx.waker().wake_by_ref();
+    }
+
+    /// Whether anything happened that calls for another round.
+    fn poll_link(&mut self, cx: &mut Context<'_>) -> bool {
+        if self.state == LinkState::Silent {
+            return false;
+        }
+        let was_full = !self.has_room();
+        self.link.flush();
+        let Poll::Ready(first) = pin!(self.link.next()).poll(cx) else { return was_full && self.has_room() };
+        self.equipment.advance(Now::read());
+        let mut next = Some(first);
+        while let Some(event) = next {
+            self.handle(event);
+            self.pump();
+            next = self.link.try_next();
+        }
+        true
+    }
+
+    fn poll_timer(&mut self, cx: &mut Context<'_>) -> bool {
+        let Some(due) = self.equipment.deadline().map(tokio::time::Instant::from_std) else { return false };
+        if due != self.timer.deadline() {
+            self.timer.as_mut().reset(due);
+        }
+        self.timer.as_mut().poll(cx).is_ready()
+    }
+
+    fn has_room(&self) -> bool {
+        self.link.queued() < MAX_QUEUED
+    }
+
+    fn handle(&mut self, event: Event) {
+        match event {
+            Event::Selected => {
+                self.failed = None;
+                self.equipment.link_up();
+            }
+            Event::Message { header, message } => {
+                self.equipment.receive(header, &message);
+                self.tell(|| Activity::Received(message.clone()));
+            }
+            Event::Late { message, .. } => self.tell(|| Activity::Received(message.clone())),
+            Event::Reply { system, result } => self.finish(system, result),
+            Event::Down(reason) => {
+                tracing::info!("the simulator's link is down: {reason}");
+                self.lose_link();
+            }
+            Event::Failed(reason) | Event::TurnedAway(reason) => {
+                if self.failed.as_ref() != Some(&reason) {
+                    tracing::warn!("simulator: {reason}");
+                }
+                self.failed = Some(reason);
+            }
+        }
+    }
+
+    fn lose_link(&mut self) {
+        self.open.clear();
+        self.equipment.link_down();
+    }
+
+    fn finish(&mut self, system: SystemBytes, result: Outcome) {
+        let Some((header, asker)) = self.open.remove(&system) else { return };
+        let result = match result {
+            Err(Failure::Aborted) => Ok(Message::new(header.kind().0, 0, None)),
+            Err(Failure::Stream9(function)) => Ok(stream9(function, header)),
+            Err(Failure::WrongReply(reply)) => Ok(reply),
+            other => other,
+        };
+        match &result {
+            Ok(reply) => {
+                self.tell(|| Activity::Received(reply.clone()));
+                self.equipment.learn_from(reply);
+            }
+            Err(Failure::Timeout) => _ = self.send(&stream9(9, header)),
+            Err(_) => {}
+        }
+        match asker {
+            Asker::Operator(sender) => _ = sender.send(result),
+            // The equipment spools these when it hears that the link is down.
+            Asker::Equipment(_) if result == Err(Failure::LinkLost) => {}
+            Asker::Equipment(token) => self.equipment.answered(token, result.ok().as_ref()),
+        }
+    }
+
+    fn transmit(&mut self, message: &Message, asker: Asker) -> Result<(), SendError> {
+        if self.state != LinkState::Up {
+            return Err(SendError::Down);
+        }
+        let system = self.link.send(message)?;
+        if message.wait {
+            self.open.insert(system, (Header::data(self.equipment.settings().device_id, message, system), asker));
+        }
+        self.tell(|| Activity::Sent(message.clone()));
+        Ok(())
+    }
+
+    /// Moves the equipment's outputs to the link and the subscribers.
+    fn pump(&mut self) {
+        while let Some(output) = self.equipment.poll_output(self.link.is_selected() && self.has_room()) {
+            match output {
+                Output::Activity(activity) => self.tell(|| activity.clone()),
+                Output::Reply(header, reply) => match self.link.reply(&header, &reply) {
+                    Ok(()) => self.tell(|| Activity::Sent(reply.clone())),
+                    Err(SendError::Down) => {}
+                    Err(error) => tracing::warn!("the simulator cannot send {}: {error}", reply.name()),
+                },
+                Output::Send(token, message) => match self.transmit(&message, Asker::Equipment(token)) {
+                    Ok(()) | Err(SendError::Down) => {}
+                    Err(error) => {
+                        tracing::warn!("the simulator cannot send {}: {error}", message.name());
+                        self.equipment.answered(token, None);
+                    }
+                },
+            }
+        }
+    }
+
+    /// A subscriber that cannot take it is ended, so that none ever sees a gap.
+    fn tell(&mut self, activity: impl Fn() -> Activity) {
+        self.subscribers.retain(|subscriber| subscriber.try_send(activity()).is_ok());
+    }
+}

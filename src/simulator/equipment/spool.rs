@@ -1,0 +1,122 @@
+//! Spooling: S2F43 chooses the messages, S6F23 releases them.
+//!
+//! The spool drains only on request, oldest first and one at a time. Until it is empty, new messages
+//! of the chosen kinds join it.
+
+use std::collections::{BTreeSet, VecDeque};
+
+use super::Equipment;
+use super::outbox::Outgoing;
+use super::wire::{Fault, Reply, code, empty_list, exactly, list, octet};
+use crate::secs::{Format, Item, ItemRef};
+
+#[derive(Default)]
+pub(super) struct Spool {
+    chosen: BTreeSet<(u8, u8)>,
+    messages: VecDeque<Outgoing>,
+    /// How many more the last S6F23 releases.
+    released: usize,
+    /// One message is out and unanswered.
+    in_flight: bool,
+}
+
+/// The primary messages of a stream that the tool sends by itself; `None` for a stream that it lacks.
+fn spoolable(stream: u8) -> Option<&'static [u8]> {
+    match stream {
+        2 => Some(&[17]),
+        5 => Some(&[1, 71, 73]),
+        6 => Some(&[1, 3, 5, 9, 11, 13]),
+        7 => Some(&[1, 3, 5]),
+        10 => Some(&[1]),
+        _ => None,
+    }
+}
+
+impl Spool {
+    pub(super) fn takes(&self, kind: (u8, u8)) -> bool {
+        self.chosen.contains(&kind)
+    }
+
+    pub(super) fn is_active(&self) -> bool {
+        self.in_flight || !self.messages.is_empty()
+    }
+
+    /// False if the spool is full.
+    pub(super) fn push(&mut self, outgoing: Outgoing, size: usize) -> bool {
+        let room = self.messages.len() < size;
+        if room {
+            self.messages.push_back(outgoing);
+        }
+        room
+    }
+
+    /// The next message to send, if one is released and the last one was answered.
+    pub(super) fn next(&mut self) -> Option<Outgoing> {
+        if self.in_flight || self.released == 0 {
+            return None;
+        }
+        let outgoing = self.messages.pop_front()?;
+        self.released -= 1;
+        self.in_flight = true;
+        Some(Outgoing { spooled: true, ..outgoing })
+    }
+
+    pub(super) fn delivered(&mut self) {
+        self.in_flight = false;
+        if self.messages.is_empty() {
+            self.released = 0;
+        }
+    }
+
+    /// Ends a transmission, and puts messages that were never answered ahead of the rest.
+    pub(super) fn put_back(&mut self, unanswered: Vec<Outgoing>) {
+        (self.in_flight, self.released) = (false, 0);
+        unanswered.into_iter().rev().for_each(|outgoing| self.messages.push_front(outgoing));
+    }
+}
+
+impl Equipment {
+    /// S2F43.
+    pub(super) fn choose_spooled(&mut self, body: ItemRef<'_>) -> Reply {
+        let (mut chosen, mut refusals) = (BTreeSet::new(), Vec::new());
+        for entry in list(body)? {
+            let [strid, fcnids] = exactly(entry)?;
+            let stream = octet(strid, Format::U1)?;
+            let asked: Vec<u8> = list(fcnids)?.map(|item| octet(item, Format::U1)).collect::<Result<_, _>>()?;
+            let known = spoolable(stream).unwrap_or_default();
+            let wrong: Vec<u8> = asked.iter().copied().filter(|function| !known.contains(function)).collect();
+            let strack = match wrong.first() {
+                _ if matches!(stream, 1 | 9) => 1,
+                _ if known.is_empty() => 2,
+                Some(function) if function % 2 == 1 => 3,
+                Some(_) => 4,
+                None => {
+                    let functions = if asked.is_empty() { known } else { &asked };
+                    chosen.extend(functions.iter().map(|function| (stream, *function)));
+                    continue;
+                }
+            };
+            let wrong = Item::try_list(wrong.into_iter().map(|function| Item::int(Format::U1, function)))?;
+            refusals.push(Item::of([strid.to_item(), Item::byte(strack), wrong]));
+        }
+        if !refusals.is_empty() {
+            return Ok(Item::of([Item::byte(1), Item::list(refusals)?]));
+        }
+        self.spool.chosen = chosen;
+        Ok(Item::of([Item::byte(0), empty_list()]))
+    }
+
+    /// S6F23.
+    pub(super) fn request_spool(&mut self, body: ItemRef<'_>) -> Reply {
+        let spool = &mut self.spool;
+        match octet(body, Format::U1)? {
+            2.. => return Err(Fault::Data),
+            _ if spool.in_flight || spool.released > 0 => return code(1),
+            _ if spool.messages.is_empty() => return code(2),
+            0 if self.settings.max_spool_transmit == 0 => spool.released = usize::MAX,
+            0 => spool.released = self.settings.max_spool_transmit,
+            1 => spool.messages.clear(),
+        }
+        code(0)
+    }
+}

@@ -1,0 +1,255 @@
+//! The simulated tool's dialect, set by `key=value` text.
+//!
+//! Each setting is declared once: its doc comment is its line in `--help`.
+
+use std::collections::BTreeMap;
+use std::fmt::Write;
+use std::time::Duration;
+
+use jiff::SignedDuration;
+use jiff::tz::TimeZone;
+use serde::Deserialize;
+use serde::de::{DeserializeOwned, Error as _};
+use serde_json::Value;
+
+use super::{ControlState, SimulatorError};
+use crate::secs::Encoding;
+
+macro_rules! settings {
+    ($(#[doc = $help:literal] $key:ident: $type:ty = $default:literal,)*) => {
+        #[derive(Clone, Debug, Deserialize)]
+        pub(super) struct Settings {
+            $(#[doc = $help] pub(super) $key: $type,)*
+            /// `name.<name in the model>`: what the tool calls a variable, event or alarm.
+            #[serde(default)]
+            pub(super) name: BTreeMap<String, String>,
+        }
+
+        /// Key, default and help.
+        const TABLE: &[(&str, &str, &str)] = &[$((stringify!($key), $default, $help)),*];
+
+        impl Settings {
+            fn defaults() -> Result<Self, serde_json::Error> {
+                Ok(Self { $($key: read($default)?,)* name: BTreeMap::new() })
+            }
+
+            /// `None` if there is no such key.
+            fn assign(&mut self, key: &str, text: &str) -> Option<Result<(), serde_json::Error>> {
+                match key {
+                    $(stringify!($key) => Some(read(text).map(|value| self.$key = value)),)*
+                    _ => None,
+                }
+            }
+        }
+    };
+}
+
+settings! {
+    /// The tool's model name
+    mdln: String = "GEMSIM",
+    /// The tool's software revision
+    softrev: String = "1.0",
+    /// Messages for another device ID get S9F1
+    device_id: u16 = "0",
+    /// The wait for a reply
+    t3: Period = "45s",
+    /// The gap between attempts to connect or to establish communication
+    retry: Period = "1s",
+    /// How the tool opens: s1f13, s1f65, s1f1, or none to wait for the host
+    open_with: Opening = "s1f13",
+    /// The control state at the start: equipment-offline, host-offline, local or remote
+    control: ControlState = "remote",
+    /// Answer S1F17 with ONLACK 1 while off-line
+    refuse_online: bool = "false",
+    /// The form of events: s6f11, s6f3, s6f9 or s6f13
+    events: EventForm = "s6f11",
+    /// Ask with S6F5 before each event
+    inquire: bool = "false",
+    /// Linking reports to an event disables it
+    link_disables: bool = "false",
+    /// The form of alarms: s5f1, s5f71 or s5f73
+    alarms: AlarmForm = "s5f1",
+    /// Abort an S5F3 for all alarms
+    abort_all_alarms: bool = "false",
+    /// Ask for a reply to events, alarms and trace data
+    wbit: bool = "true",
+    /// Most messages that wait for a reply at once
+    window: std::num::NonZeroUsize = "16",
+    /// The format of IDs sent: model, narrow (the least that fits), varying or text
+    ids: IdStyle = "model",
+    /// Answer S9F7 unless IDs have the model's id_format
+    strict_ids: bool = "false",
+    /// The encoding of text, such as shift_jis or gbk, or model
+    encoding: Charset = "model",
+    /// The item format of names, values and alarm text: a, j (JIS-8) or w (localized)
+    text_format: TextFormat = "a",
+    /// Fill names, values and alarm text with spaces to this many characters
+    pad: u8 = "0",
+    /// What the name lists report: name, or description where the model has one
+    names: Naming = "name",
+    /// Refuse trace periods with hundredths (TIAACK 3)
+    whole_seconds: bool = "false",
+    /// Put each sample of a trace message in a list of its own
+    sample_lists: bool = "false",
+    /// Send trace data with an empty STIME
+    empty_stime: bool = "false",
+    /// Most traces at once
+    max_traces: usize = "16",
+    /// Most messages that one S6F23 releases; 0 for all
+    max_spool_transmit: usize = "0",
+    /// Most messages in the spool; later ones are lost
+    spool_size: usize = "100000",
+    /// The form of clock text: short, long, extended or model
+    clock_format: ClockStyle = "model",
+    /// The zone of the tool's clock, such as Asia/Taipei
+    timezone: Zone = "UTC",
+    /// How far the tool's clock is ahead, such as 90s or -2h
+    clock_offset: Offset = "0s",
+    /// Set the clock from the host (S2F17) on each connection
+    ask_clock: bool = "false",
+    /// Messages that get S9F5, such as S1F21,S2F23
+    unknown: Kinds = "",
+    /// Messages that get no answer
+    ignore: Kinds = "",
+    /// One step of the lot cycle; a lot takes seven
+    step: Period = "1s",
+}
+
+/// A value as text, or failing that as a number or Boolean.
+fn read<T: DeserializeOwned>(text: &str) -> Result<T, serde_json::Error> {
+    T::deserialize(Value::from(text)).or_else(|error| match serde_json::from_str::<Value>(text) {
+        Ok(value @ (Value::Bool(_) | Value::Number(_))) if error.to_string().starts_with("invalid type") => {
+            T::deserialize(value)
+        }
+        _ => T::deserialize(Value::from(text.to_ascii_lowercase())).map_err(|_| error),
+    })
+}
+
+impl Settings {
+    /// The defaults, changed by each `key=value` in turn.
+    pub(super) fn new(assignments: &[String]) -> Result<Self, SimulatorError> {
+        let mut settings = Self::defaults().map_err(|error| SimulatorError::Setting(error.to_string()))?;
+        assignments.iter().try_for_each(|assignment| settings.set(assignment))?;
+        Ok(settings)
+    }
+
+    pub(super) fn set(&mut self, assignment: &str) -> Result<(), SimulatorError> {
+        let refuse = |cause: String| SimulatorError::Setting(format!("setting {assignment:?}: {cause}"));
+        let (key, text) = assignment.split_once('=').ok_or_else(|| refuse("write it as key=value".into()))?;
+        let key = key.trim();
+        if let Some(name) = key.strip_prefix("name.") {
+            self.name.insert(name.into(), text.into());
+            return Ok(());
+        }
+        let outcome = self.assign(key, text.trim()).unwrap_or_else(|| {
+            let nearest = TABLE.iter().map(|row| row.0).min_by_key(|known| strsim::levenshtein(known, key));
+            Err(serde_json::Error::custom(format_args!(
+                "no such key; did you mean {}? `gemspark simulate --help` lists them",
+                nearest.unwrap_or_default()
+            )))
+        });
+        outcome.map_err(|error| refuse(error.to_string().escape_debug().to_string().replace("\\\"", "\"")))
+    }
+}
+
+/// Every setting with its default, a line each.
+pub(crate) fn settings_help() -> String {
+    let mut text = String::new();
+    for (key, default, help) in TABLE {
+        let _ = writeln!(text, "  {:<24}{help}", format!("{key}={default}"));
+    }
+    text + "  name.NAME=TEXT           Report TEXT for the model's variable, event or alarm NAME"
+}
+
+macro_rules! choices {
+    ($($name:ident { $($variant:ident),* })*) => {$(
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+        #[serde(rename_all = "lowercase")]
+        pub(super) enum $name { $($variant),* }
+    )*};
+}
+
+choices! {
+    Opening { S1F13, S1F65, S1F1, None }
+    EventForm { S6F11, S6F3, S6F9, S6F13 }
+    AlarmForm { S5F1, S5F71, S5F73 }
+    IdStyle { Model, Narrow, Varying, Text }
+    TextFormat { A, J, W }
+    Naming { Name, Description }
+    ClockStyle { Short, Long, Extended, Model }
+}
+
+macro_rules! parsed {
+    ($($name:ident($inner:ty), $expected:literal, $parse:expr;)*) => {$(
+        #[derive(Clone, Debug, Deserialize)]
+        #[serde(try_from = "String")]
+        pub(super) struct $name(pub(super) $inner);
+
+        impl TryFrom<String> for $name {
+            type Error = &'static str;
+
+            fn try_from(text: String) -> Result<Self, Self::Error> {
+                let parse: fn(&str) -> Option<$inner> = $parse;
+                parse(&text).map(Self).ok_or(concat!("expected ", $expected))
+            }
+        }
+    )*};
+}
+
+parsed! {
+    Period(Duration), "a time from 1ms to 24h, such as 500ms", |text| {
+        let period = Duration::try_from(text.parse::<SignedDuration>().ok()?).ok()?;
+        (Duration::from_millis(1)..=Duration::from_secs(86_400)).contains(&period).then_some(period)
+    };
+    Offset(i64), "a time such as 90s or -2h", |text| text.parse::<SignedDuration>().ok()?.as_millis().try_into().ok();
+    Zone(TimeZone), "a zone such as UTC or Asia/Taipei", |text| TimeZone::get(text).ok();
+    Charset(Option<Encoding>), "model or an encoding such as utf-8, latin1, shift_jis or gbk", |text| match text {
+        "model" => Some(None),
+        label => Encoding::from_label(label).map(Some),
+    };
+    Kinds(Vec<(u8, u8)>), "messages such as S1F21,S2F23", |text| {
+        text.split([',', ' ']).filter(|name| !name.is_empty()).map(kind).collect()
+    };
+}
+
+/// The stream and function in a name such as `S1F3`.
+fn kind(name: &str) -> Option<(u8, u8)> {
+    let (stream, function) = name.strip_prefix(['S', 's'])?.split_once(['F', 'f'])?;
+    Some((stream.parse().ok().filter(|stream| *stream < 128)?, function.parse().ok()?))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn refusal(assignment: &str) -> String {
+        Settings::new(&[assignment.into()]).unwrap_err().to_string()
+    }
+
+    #[test]
+    fn values_are_read_by_the_type_of_their_key() {
+        let given = ["softrev=2.5", "pad=8", "wbit=false", "events=S6F9", "unknown=S1F21, s2f23", "clock_offset=-2m"];
+        let settings = Settings::new(&given.map(String::from)).unwrap();
+        assert_eq!((settings.softrev.as_str(), settings.pad, settings.wbit), ("2.5", 8, false));
+        assert_eq!(settings.events, EventForm::S6F9);
+        assert_eq!((settings.unknown.0, settings.clock_offset.0), (vec![(1, 21), (2, 23)], -120_000));
+    }
+
+    #[test]
+    fn a_bad_setting_says_what_to_write() {
+        assert!(refusal("wbit").contains("key=value"));
+        assert!(refusal("evnets=s6f9").contains("did you mean events?"));
+        assert!(refusal("events=s6f7").contains("`s6f11`, `s6f3`"));
+        assert!(refusal("step=0s").contains("from 1ms to 24h"));
+        assert!(refusal("step=5").contains("such as 500ms"));
+        assert!(refusal("pad=300").contains("expected u8"));
+    }
+
+    #[test]
+    fn the_manual_lists_every_setting() {
+        let manual = include_str!("../../docs/simulator.md");
+        for (key, ..) in TABLE {
+            assert!(manual.contains(&format!("`{key}`")), "{key} is missing");
+        }
+    }
+}
