@@ -3,11 +3,8 @@
 //! Results go to standard output and logs to standard error.
 
 mod check;
-<<<<<<< HEAD
 mod health;
-=======
 mod simulate;
->>>>>>> 9e1fb4c (Add the simulator)
 
 use std::process::ExitCode;
 
@@ -25,13 +22,10 @@ struct Cli {
 enum Command {
     /// Check a site or model file, and list every error in it
     Check(check::Args),
-<<<<<<< HEAD
     /// Ask a running daemon whether it is healthy
     Health(health::Args),
-=======
     /// Play a GEM tool from a model file
     Simulate(simulate::Args),
->>>>>>> 9e1fb4c (Add the simulator)
 }
 
 /// Why a subcommand failed, in words for the user.
@@ -64,11 +58,8 @@ fn block_on(task: impl Future<Output = Result<(), Failure>>) -> Result<(), Failu
 pub fn main() -> ExitCode {
     let outcome: Result<(), Failure> = match Cli::parse().command {
         Command::Check(args) => check::run(args),
-<<<<<<< HEAD
         Command::Health(args) => health::run(args),
-=======
         Command::Simulate(args) => simulate::run(args),
->>>>>>> 9e1fb4c (Add the simulator)
     };
     let (code, text) = match outcome {
         Ok(()) => return ExitCode::SUCCESS,
