@@ -54,7 +54,7 @@ public final class TahuHost extends HostApplication {
       throw new TimeoutException("no broker on port " + port);
     }
     Console.ready(port);
-    Console.serve(Map.of("publish", host::publish, "online", host::online));
+    Console.serve(Map.of("publish", host::publish));
     // Without a DISCONNECT, the broker publishes the will: an offline STATE.
     System.exit(0);
   }
@@ -70,11 +70,6 @@ public final class TahuHost extends HostApplication {
   private JsonNode publish(JsonNode command) throws Exception {
     Topic topic = TopicUtil.parseTopic(command.required("topic").asText());
     super.publishCommand(SERVER, topic, Payloads.command(command.required("metrics")));
-    return null;
-  }
-
-  private JsonNode online(JsonNode command) {
-    setOnlineState(command.required("on").asBoolean());
     return null;
   }
 
