@@ -4,6 +4,7 @@
 
 mod check;
 mod health;
+mod journal;
 mod simulate;
 
 use std::process::ExitCode;
@@ -24,6 +25,8 @@ enum Command {
     Check(check::Args),
     /// Ask a running daemon whether it is healthy
     Health(health::Args),
+    /// Show what is stored and undelivered, or export records and the audit trail
+    Journal(journal::Args),
     /// Play a GEM tool from a model file
     Simulate(simulate::Args),
 }
@@ -59,6 +62,7 @@ pub fn main() -> ExitCode {
     let outcome: Result<(), Failure> = match Cli::parse().command {
         Command::Check(args) => check::run(args),
         Command::Health(args) => health::run(args),
+        Command::Journal(args) => journal::run(args),
         Command::Simulate(args) => simulate::run(args),
     };
     let (code, text) = match outcome {

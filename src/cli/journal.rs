@@ -1,0 +1,188 @@
+//! `gemspark journal`: what is stored and undelivered, and exports of records and the audit trail.
+
+mod export;
+#[cfg(test)]
+mod tests;
+
+use std::io::{self, Write};
+use std::path::PathBuf;
+
+use clap::ValueEnum;
+use jiff::{Timestamp, civil, tz::TimeZone};
+
+use super::Failure;
+use crate::journal::{self, Inspector, Record, Summary};
+use crate::{Config, config};
+use export::{Format, Output};
+
+const EXAMPLES: &str = "Examples:
+  gemspark journal --config site.toml
+  gemspark journal --config site.toml --export records --node Etch1 --since 2h
+  gemspark journal --config site.toml --export audit --format csv > commands.csv";
+
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(super) struct Args {
+    /// The site file, which names the state folder
+    #[arg(long, value_name = "FILE", required_unless_present = "state_dir")]
+    config: Option<PathBuf>,
+    /// The state folder itself, for a bridge that has no site file
+    #[arg(long, value_name = "DIR", conflicts_with = "config")]
+    state_dir: Option<PathBuf>,
+    /// Print these instead of a summary
+    #[arg(long, value_name = "WHAT")]
+    export: Option<What>,
+    /// The format of the export
+    #[arg(long, default_value = "jsonl", requires = "export")]
+    format: Format,
+    /// Only this node; may be repeated
+    #[arg(long, value_name = "NAME")]
+    node: Vec<String>,
+    /// Only records with this RecordId or a higher one
+    #[arg(long, value_name = "ID", requires = "export")]
+    from_id: Option<u64>,
+    /// Only records with this RecordId or a lower one
+    #[arg(long, value_name = "ID", requires = "export")]
+    to_id: Option<u64>,
+    /// Only from this time on: 2026-03-01T08:00:00+01:00, a date and time in UTC, or an age such as 2h
+    #[arg(long, value_name = "TIME", value_parser = time, requires = "export")]
+    since: Option<u64>,
+    /// Only before this time
+    #[arg(long, value_name = "TIME", value_parser = time, requires = "export")]
+    until: Option<u64>,
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum What {
+    /// All stored records
+    Records,
+    /// The records that are not known to have reached the broker
+    Undelivered,
+    /// The records that the broker would not take
+    Refused,
+    /// The commands that were sent or refused
+    Audit,
+}
+
+/// Why the output ended early.
+enum Stop {
+    Failed(Failure),
+    /// As with `| head`.
+    NobodyReads,
+}
+
+impl From<io::Error> for Stop {
+    fn from(error: io::Error) -> Self {
+        if error.kind() == io::ErrorKind::BrokenPipe { Self::NobodyReads } else { Self::Failed(error.into()) }
+    }
+}
+
+impl From<journal::Error> for Stop {
+    fn from(error: journal::Error) -> Self {
+        let remedy = match error {
+            journal::Error::Damaged(_) => "; `gemspark run` saves what can be read of it when it meets the damage",
+            _ => "",
+        };
+        Self::Failed(Failure::Other(format!("{error}{remedy}")))
+    }
+}
+
+pub(super) fn run(args: Args) -> Result<(), Failure> {
+    print(&args, io::BufWriter::new(io::stdout().lock()))
+}
+
+fn print(args: &Args, mut out: impl Write) -> Result<(), Failure> {
+    if args.export == Some(What::Audit) && args.from_id.or(args.to_id).is_some() {
+        return Err(Failure::Usage("commands have no RecordId; choose them with --since and --until".into()));
+    }
+    let config = args.config.as_ref().map(Config::load).transpose()?;
+    match inspect(args, config.as_ref(), &mut out).and_then(|()| Ok(out.flush()?)) {
+        Err(Stop::Failed(failure)) => Err(failure),
+        Ok(()) | Err(Stop::NobodyReads) => Ok(()),
+    }
+}
+
+fn inspect(args: &Args, config: Option<&Config>, out: &mut impl Write) -> Result<(), Stop> {
+    let dir = config.map(|config| config.state_dir.clone()).or_else(|| args.state_dir.clone()).unwrap_or_default();
+    let journal = Inspector::open(&dir)?;
+    let all = journal.summaries();
+    if let Some(unknown) = args.node.iter().find(|name| all.iter().all(|summary| summary.node != **name)) {
+        let known: Vec<_> = all.iter().map(|summary| &summary.node).collect();
+        return Err(Stop::Failed(Failure::Usage(format!("the journal has no node {unknown:?}; it has {known:?}"))));
+    }
+    let mut nodes = all.iter().filter(|summary| args.node.is_empty() || args.node.contains(&summary.node));
+    let Some(what) = args.export else {
+        summarise(nodes, config, out)?;
+        for folder in journal.kept_aside() {
+            writeln!(out, "The journal was once damaged. The files of that time are in {}", folder.display())?;
+        }
+        return Ok(());
+    };
+    let mut output = match what {
+        What::Audit => Output::for_audit(args.format, out)?,
+        _ => Output::for_records(args.format, what == What::Refused, out)?,
+    };
+    let in_time = |time| args.since.is_none_or(|since| time >= since) && args.until.is_none_or(|until| time < until);
+    let ids = args.from_id.unwrap_or(0)..=args.to_id.unwrap_or(u64::MAX);
+    nodes.try_for_each(|Summary { node, delivered_id, last_id, .. }| {
+        if what == What::Audit {
+            return journal.audit(node, |entry| {
+                Ok(if in_time(entry.time) {
+                    output.command(node, entry)?
+                })
+            });
+        }
+        let mut write = |record: Record<'_>, reason: Option<&str>| {
+            Ok(if in_time(record.time) && ids.contains(&record.id) {
+                output.record(node, record, reason)?
+            })
+        };
+        if what == What::Refused {
+            return journal.refused(node, |record, reason| write(record, Some(reason)));
+        }
+        let after = ids.start().saturating_sub(1).max(if what == What::Undelivered { *delivered_id } else { 0 });
+        journal.records(node, after, *last_id.min(ids.end()), |record| write(record, None))
+    })
+}
+
+fn summarise<'a>(
+    nodes: impl Iterator<Item = &'a Summary>,
+    config: Option<&Config>,
+    out: &mut impl Write,
+) -> io::Result<()> {
+    let header = ["NODE", "STORED", "MiB", "UNDELIVERED", "DROPPED", "REFUSED", "COMMANDS", "FIRST", "LAST"];
+    let mut rows = vec![header.map(String::from)];
+    for summary in nodes {
+        let gone = config.is_some_and(|config| config.tools.iter().all(|tool| *tool.node != *summary.node));
+        let time = |time: Option<u64>| time.map_or("-".into(), export::time_text);
+        rows.push([
+            format!("{}{}", export::printable(&summary.node), if gone { " (not configured)" } else { "" }),
+            summary.stored.to_string(),
+            format!("{:.1}", summary.bytes as f64 / f64::from(1 << 20)),
+            summary.undelivered.to_string(),
+            summary.dropped.to_string(),
+            summary.refused.to_string(),
+            summary.commands.to_string(),
+            time(summary.times.map(|(first, _)| first)),
+            time(summary.times.map(|(_, last)| last)),
+        ]);
+    }
+    let widths: [usize; 9] =
+        std::array::from_fn(|column| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0));
+    rows.iter().try_for_each(|row| {
+        let cells = row.iter().zip(widths).enumerate().map(|(column, (cell, width))| match column {
+            1..=6 => format!("{cell:>width$}"),
+            _ => format!("{cell:width$}"),
+        });
+        writeln!(out, "{}", cells.collect::<Vec<_>>().join("  ").trim_end())
+    })
+}
+
+/// In milliseconds since 1970.
+fn time(text: &str) -> Result<u64, String> {
+    let in_utc = || TimeZone::UTC.to_timestamp(text.parse::<civil::DateTime>().ok()?).ok();
+    let age = || Timestamp::now().checked_sub(config::parse::duration(text).ok()?).ok();
+    let time = text.parse::<Timestamp>().ok().or_else(in_utc).or_else(age);
+    let time = time.ok_or("write it like 2026-03-01T08:00:00+01:00, 2026-03-01 (UTC) or 2h (ago)")?;
+    Ok(u64::try_from(time.as_millisecond()).unwrap_or(0))
+}

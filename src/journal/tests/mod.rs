@@ -1,0 +1,98 @@
+//! The journal as its callers see it, on real files.
+
+mod audit;
+mod damage;
+mod failure;
+mod records;
+mod space;
+
+use std::path::Path;
+use std::time::Duration;
+
+use tempfile::{TempDir, tempdir};
+
+use super::*;
+use crate::config::{SyncMode, WhenFull};
+
+fn settings() -> config::Journal {
+    config::Journal { sync: SyncMode::Interval, max_size: 32 << 20, retain: Duration::MAX, ..Default::default() }
+}
+
+async fn open(dir: &Path, settings: config::Journal) -> (Journal, Node, Stored) {
+    let journal = Journal::open(dir, settings).unwrap();
+    let (node, stored) = journal.node("Etch1").await.unwrap();
+    (journal, node, stored)
+}
+
+/// A body that tells its ID.
+fn body(id: u64, size: usize) -> Vec<u8> {
+    format!("<{id}>").bytes().cycle().take(size).collect()
+}
+
+fn append(node: &mut Node, count: usize, size: usize) -> Vec<u64> {
+    let one = |_| {
+        let id = node.next_id();
+        node.append(id, 1000, &body(id, size));
+        id
+    };
+    (0..count).map(one).collect()
+}
+
+async fn next(node: &mut Node) -> Event {
+    tokio::time::timeout(Duration::from_secs(120), node.next()).await.expect("the writer says nothing")
+}
+
+async fn commit(node: &mut Node) {
+    let ticket = node.ticket();
+    node.commit();
+    while !node.is_committed(ticket) {
+        next(node).await;
+    }
+}
+
+async fn store(node: &mut Node, count: usize, size: usize) -> Vec<u64> {
+    let ids = append(node, count, size);
+    commit(node).await;
+    ids
+}
+
+/// The IDs of all records, each checked against its body.
+async fn read_all(node: &Node) -> Vec<u64> {
+    let (reader, mut ids) = (node.reader(), Vec::new());
+    loop {
+        let page = reader.read(ids.last().copied().unwrap_or(0), 100, 1 << 20).await.unwrap();
+        for record in page.records() {
+            assert!(record.body == body(record.id, record.body.len()), "record {} has changed", record.id);
+            ids.push(record.id);
+        }
+        if page.end {
+            return ids;
+        }
+    }
+}
+
+/// Has the writer do now what it does every second.
+async fn tidy(journal: &Journal) {
+    let tidy = |writer: &mut Writer| {
+        writer.tidy();
+        Ok(())
+    };
+    journal.mailbox.ask(tidy).await.unwrap();
+}
+
+/// A copy of the files as a killed process would leave them. Made by the writer, so that none is changing.
+async fn kill(journal: &Journal) -> TempDir {
+    let copy = |writer: &mut Writer| {
+        let copy = tempdir()?;
+        for name in [folder::DATABASE, folder::LOG, folder::LOG_INDEX] {
+            std::fs::copy(writer.dir.join(name), copy.path().join(name))?;
+        }
+        Ok(copy)
+    };
+    journal.mailbox.ask(copy).await.unwrap()
+}
+
+fn command(request_id: &str, status: u8) -> AuditEntry {
+    let (device, parameters) = ("HostCommandSTART".into(), "{}".into());
+    AuditEntry { time: 5, device, parameters, request_id: Some(request_id.into()), status, ..Default::default() }
+}
