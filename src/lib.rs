@@ -8,6 +8,7 @@ mod delivery;
 #[doc(hidden)]
 pub mod fuzzing;
 mod hsms;
+mod import;
 mod journal;
 mod mqtt;
 mod names;
@@ -15,6 +16,7 @@ mod ops;
 pub mod secs;
 pub mod simulator;
 mod sparkplug;
+mod terminal;
 mod time;
 
 pub use config::{Config, ConfigError, Model};

@@ -2,10 +2,16 @@
 //!
 //! Results go to standard output and logs to standard error.
 
+mod broker;
 mod check;
+mod completions;
 mod health;
+mod import;
 mod journal;
+mod man;
 mod simulate;
+mod watch;
+mod write;
 
 use std::process::ExitCode;
 
@@ -14,6 +20,14 @@ use clap::{Parser, Subcommand};
 /// A SECS/GEM host that shows fab tools as Sparkplug B edge nodes.
 #[derive(Parser)]
 #[command(name = "gemspark", version)]
+#[command(after_help = "Examples:
+  gemspark demo
+  gemspark run --tool 127.0.0.1:5000 --broker mqtt://127.0.0.1
+  gemspark run --config site.toml
+  gemspark watch --broker mqtt://127.0.0.1
+  gemspark write --broker mqtt://127.0.0.1 Fab1/GEMHost/HostCommandSTART sendMessage=true
+
+Exit code: 0 on success, 2 for bad usage or configuration, 1 otherwise.")]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -29,6 +43,16 @@ enum Command {
     Journal(journal::Args),
     /// Play a GEM tool from a model file
     Simulate(simulate::Args),
+    /// Turn a vendor's lists of variables, events and alarms into a model file
+    Import(import::Args),
+    /// Show the tags on a broker as they change
+    Watch(watch::Args),
+    /// Write tags of a node or a device, and print the outcome
+    Write(write::Args),
+    /// Print the completion script for a shell
+    Completions(completions::Args),
+    /// Print the manual page
+    Man(man::Args),
 }
 
 /// Why a subcommand failed, in words for the user.
@@ -52,6 +76,22 @@ impl From<crate::ConfigError> for Failure {
     }
 }
 
+/// Writes to standard output; false if its reader has gone, as `head` does when it has enough.
+fn emit(bytes: impl AsRef<[u8]>) -> Result<bool, Failure> {
+    use std::io::{ErrorKind, Write as _};
+    let mut out = std::io::stdout().lock();
+    match out.write_all(bytes.as_ref()).and_then(|()| out.flush()) {
+        Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(false),
+        written => Ok(written.map(|()| true)?),
+    }
+}
+
+/// Tells the user something on standard error. Unlike `eprintln!`, it survives a closed pipe.
+fn remark(text: &str) {
+    use std::io::Write as _;
+    writeln!(std::io::stderr(), "{}", crate::terminal::printable(text)).ok();
+}
+
 /// Runs a subcommand's future on this thread.
 fn block_on(task: impl Future<Output = Result<(), Failure>>) -> Result<(), Failure> {
     tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(task)
@@ -64,6 +104,11 @@ pub fn main() -> ExitCode {
         Command::Health(args) => health::run(args),
         Command::Journal(args) => journal::run(args),
         Command::Simulate(args) => simulate::run(args),
+        Command::Import(args) => import::run(args),
+        Command::Watch(args) => block_on(watch::run(args)),
+        Command::Write(args) => block_on(write::run(args)),
+        Command::Completions(args) => completions::run(args),
+        Command::Man(args) => man::run(args),
     };
     let (code, text) = match outcome {
         Ok(()) => return ExitCode::SUCCESS,

@@ -3,6 +3,10 @@
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
 mod edge;
+mod help;
 mod host;
+mod import;
 #[path = "../support/mod.rs"]
 mod support;
+mod watch;
+mod write;

@@ -1,0 +1,103 @@
+//! How `watch` and `write` reach a broker.
+
+use std::path::PathBuf;
+
+use prost::Message as _;
+
+use super::Failure;
+use crate::config::{Broker, Mqtt, MqttVersion, Secret, parse, secrets};
+use crate::mqtt::{self, Connection, Connector, Hello, TooLarge};
+use crate::sparkplug::proto::{Metric, Payload};
+use crate::sparkplug::{Topic, Verb};
+use crate::time::Now;
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Broker")]
+#[group(skip)]
+pub(super) struct Flags {
+    /// mqtt://HOST[:PORT], or mqtts://HOST[:PORT] for TLS
+    #[arg(long, short, value_name = "URL")]
+    broker: String,
+    /// The user name
+    #[arg(long, alias = "user", value_name = "NAME")]
+    username: Option<String>,
+    /// A file that holds the password
+    #[arg(long, value_name = "FILE", requires = "username")]
+    password_file: Option<PathBuf>,
+    /// The name of an environment variable that holds the password
+    #[arg(long, value_name = "VARIABLE", requires = "username", conflicts_with = "password_file")]
+    password_env: Option<String>,
+    /// The certificates to trust instead of the system's (PEM)
+    #[arg(long, value_name = "FILE")]
+    ca_file: Option<PathBuf>,
+    /// The client certificate (PEM)
+    #[arg(long, value_name = "FILE", requires = "key_file")]
+    cert_file: Option<PathBuf>,
+    /// The client certificate's private key (PEM)
+    #[arg(long, value_name = "FILE", requires = "cert_file")]
+    key_file: Option<PathBuf>,
+    /// 3.1.1 or 5
+    #[arg(long, value_name = "VERSION", default_value = "3.1.1", value_parser = parse::mqtt_version)]
+    mqtt_version: MqttVersion,
+}
+
+impl Flags {
+    pub(super) fn client(self) -> Result<Client, Failure> {
+        let flag = |name| move |error| Failure::Usage(format!("--{name}: {error}"));
+        // Not left to clap, which would repeat a URL that has a password in it.
+        let broker = parse::broker(&self.broker).map_err(flag("broker"))?;
+        if !broker.tls && (self.ca_file.is_some() || self.cert_file.is_some()) {
+            return Err(Failure::Usage("certificates are for TLS: start the broker's URL with mqtts://".into()));
+        }
+        let from_file = self.password_file.map(|path| secrets::from_file(&path).map_err(flag("password-file")));
+        let from_env = self.password_env.map(|name| secrets::from_env(&name).map_err(flag("password-env")));
+        let certificate = self.cert_file.map(|path| secrets::read_pem(&path).map_err(flag("cert-file"))).transpose()?;
+        let key = self.key_file.map(|path| secrets::read_key(&path).map_err(flag("key-file"))).transpose()?;
+        let settings = Mqtt {
+            version: self.mqtt_version,
+            username: self.username.map(Secret::new),
+            password: from_file.or(from_env).transpose()?,
+            ca_pem: self.ca_file.map(|path| secrets::read_pem(&path).map_err(flag("ca-file"))).transpose()?,
+            identity: certificate.zip(key),
+            ..Mqtt::new(vec![broker.clone()])
+        };
+        Client::new(broker, settings)
+    }
+}
+
+pub(super) struct Client {
+    pub(super) broker: Broker,
+    pub(super) settings: Mqtt,
+    pub(super) connector: Connector,
+    /// Random, so that it never takes over a bridge's connection or another user's.
+    pub(super) id: String,
+}
+
+impl Client {
+    /// `broker` is one of those in `settings`.
+    pub(super) fn new(broker: Broker, settings: Mqtt) -> Result<Self, Failure> {
+        let connector = Connector::new(&settings).map_err(|error| Failure::Usage(error.to_string()))?;
+        Ok(Self { broker, settings, connector, id: format!("gemspark{:08x}", fastrand::u32(..)) })
+    }
+
+    pub(super) async fn connect(&self, subscriptions: Vec<String>) -> Result<Connection, mqtt::Error> {
+        self.connector.connect(&self.broker, Hello { client_id: self.id.clone(), will: None, subscriptions }).await
+    }
+
+    pub(super) fn failure(&self, error: impl std::fmt::Display) -> Failure {
+        Failure::Other(format!("{}: {error}", self.broker))
+    }
+}
+
+/// Queues an NCMD, or a DCMD if there is a device.
+pub(super) fn command(
+    connection: &mut Connection,
+    (group, node, device): (&str, &str, Option<&str>),
+    mut metrics: Vec<Metric>,
+) -> Result<(), TooLarge> {
+    let timestamp = Some(Now::read().millis);
+    metrics.iter_mut().for_each(|metric| metric.timestamp = timestamp);
+    let topic = Topic { group, verb: if device.is_some() { Verb::DCmd } else { Verb::NCmd }, node, device };
+    let payload = Payload { timestamp, metrics, ..Payload::default() };
+    connection.publish(&topic.to_string(), &[&payload.encode_to_vec()]).map(drop)
+}

@@ -1,0 +1,81 @@
+//! Telling the answer to our write from the rest of a node's traffic.
+
+use serde_json::{Map, Value as Json};
+
+use crate::sparkplug::proto::Payload;
+use crate::sparkplug::{Topic, Verb, json};
+use crate::terminal::printable;
+
+const WAITING: u64 = 9;
+/// Not allowed, a bad parameter, and not sent.
+const REFUSALS: [u64; 3] = [5, 6, 8];
+
+pub(super) enum Awaited {
+    /// `Status/LastCommand` with this `requestId`.
+    Outcome(String),
+    /// Data with one of these metrics.
+    Echo(Vec<String>),
+    /// A birth or a death.
+    Message(Verb),
+}
+
+pub(super) struct Answer {
+    /// For standard output.
+    pub(super) text: String,
+    pub(super) failure: Option<&'static str>,
+}
+
+impl Awaited {
+    /// The answer, if this message is it. `device` is the one written to.
+    pub(super) fn answer(&self, device: Option<&str>, topic: Topic<'_>, payload: &Payload) -> Option<Answer> {
+        let live = payload.metrics.iter().filter(|metric| !metric.is_historical());
+        let values: Json = live.map(|metric| (metric.name(), json::value(metric))).collect();
+        let last = values["Status/LastCommand"].as_str().filter(|_| topic.verb == Verb::NData);
+        let last: Json = last.and_then(|text| serde_json::from_str(text).ok()).unwrap_or_default();
+        let status = |fields: &Json| fields["responseStatus"].as_u64();
+        let is_refusal = |fields: &Json| status(fields).is_some_and(|status| REFUSALS.contains(&status));
+        let about_device = last["device"].as_str().unwrap_or_default() == device.unwrap_or_default();
+        // What has a RecordId came from the tool, not from our write.
+        let is_echo =
+            matches!(topic.verb, Verb::NData | Verb::DData) && topic.device == device && values["RecordId"].is_null();
+        match self {
+            Self::Outcome(id) => {
+                (about_device && last["requestId"] == **id && status(&last)? != WAITING).then(|| outcome(&last))
+            }
+            _ if is_echo && is_refusal(&values) => Some(outcome(&values)),
+            _ if about_device && is_refusal(&last) && last["requestId"].is_null() => Some(outcome(&last)),
+            Self::Echo(names) if is_echo => {
+                let echoed: Map<_, _> =
+                    names.iter().filter_map(|name| Some((name.clone(), values.get(name)?.clone()))).collect();
+                (!echoed.is_empty()).then(|| Answer { text: report("written", &echoed), failure: None })
+            }
+            Self::Message(verb) if topic.verb == *verb && topic.device == device => {
+                Some(Answer { text: format!("done: {}\n", verb.name()), failure: None })
+            }
+            _ => None,
+        }
+    }
+}
+
+fn outcome(fields: &Json) -> Answer {
+    let (verdict, failure) = match (fields["responseStatus"].as_u64(), fields["accepted"].as_bool()) {
+        (Some(0), Some(true)) => ("accepted", None),
+        (Some(0), None) => ("done", None),
+        (Some(0), Some(false)) | (Some(3 | 4), _) => ("refused by the tool", Some("The tool refused the command.")),
+        (Some(1 | 5 | 6 | 8), _) => ("not sent", Some("The write was refused, and nothing reached the tool.")),
+        _ => ("outcome unknown", Some("The outcome is unknown: the tool may have acted.")),
+    };
+    let own = ["responseStatus", "requestId"].map(|name| (name.to_owned(), fields[name].clone()));
+    let reply = fields["reply"].as_object().cloned().unwrap_or_default();
+    let shown = own.into_iter().chain(reply).filter(|(_, value)| !value.is_null()).collect();
+    let title = match fields["responseText"].as_str() {
+        Some(text) if !text.is_empty() => format!("{verdict}: {text}"),
+        _ => verdict.into(),
+    };
+    Answer { text: report(&title, &shown), failure }
+}
+
+fn report(title: &str, fields: &Map<String, Json>) -> String {
+    let lines = fields.iter().map(|(name, value)| format!("  {name} = {value}"));
+    [title.to_owned()].into_iter().chain(lines).map(|line| format!("{}\n", printable(&line))).collect()
+}
