@@ -9,6 +9,8 @@ mod reader;
 pub(crate) mod secrets;
 mod site;
 mod source;
+#[cfg(test)]
+mod tests;
 mod text;
 mod tool;
 

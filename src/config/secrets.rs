@@ -15,9 +15,9 @@ pub(super) fn from_text(text: &str) -> Result<Secret, String> {
     }
 }
 
-/// The text of a file, without its last line end.
+/// The text of a file, without its last line end. The error leaves out its name, which by mistake may be the secret.
 pub(crate) fn from_file(path: &Path) -> Result<Secret, String> {
-    from_text(read_file(path)?.trim_end_matches(['\r', '\n']))
+    from_text(read_file(path, "the file")?.trim_end_matches(['\r', '\n']))
 }
 
 /// The value of an environment variable. The error leaves out its name, which by mistake may be the secret itself.
@@ -40,7 +40,7 @@ pub(crate) fn read_key(path: &Path) -> Result<Secret, String> {
 }
 
 fn read_labelled(path: &Path, label: &str) -> Result<String, String> {
-    let text = read_file(path)?;
+    let text = read_file(path, path.display())?;
     if !text.contains(&format!("{label}-----")) {
         return Err(format!("{} holds no {label} in PEM form; check the path, or convert the file", path.display()));
     }

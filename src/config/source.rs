@@ -55,13 +55,13 @@ pub(super) struct Source {
 
 impl Source {
     pub(super) fn read(path: &Path, guarded: bool) -> Result<Self, String> {
-        Ok(Self::new(path.display().to_string(), &read_file(path)?, guarded))
+        Ok(Self::new(path.display().to_string(), &read_file(path, path.display())?, guarded))
     }
 
     pub(super) fn new(name: String, text: &str, guarded: bool) -> Self {
         let text = text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n");
         // A site file may be given where a model belongs.
-        let guarded = guarded || text.contains("mqtt");
+        let guarded = guarded || text.contains("mqtt") || text.contains("password");
         let (table, errors) = DeTable::parse_recoverable(&text);
         let root = errors.is_empty().then(|| Node { span: 0..0, kind: table_kind(table.get_ref()) });
         let mut faults: Vec<_> = errors.iter().map(|error| syntax_fault(&text, error)).collect();
@@ -99,8 +99,15 @@ impl Source {
         match &node.kind {
             _ if !self.guarded => {}
             Kind::List(nodes) => nodes.iter().for_each(|node| self.hide(node)),
-            Kind::Table(entries) => entries.iter().for_each(|entry| self.hide(&entry.node)),
-            _ => drop(self.hidden.borrow_mut().insert(node.span.start, node.span.end)),
+            // The span of a table that is not inline is only its header.
+            Kind::Table(entries) if !self.raw(node).starts_with('{') => {
+                entries.iter().for_each(|entry| self.hide(&entry.node));
+            }
+            _ => {
+                let mut hidden = self.hidden.borrow_mut();
+                hidden.extract_if(node.span.clone(), |_, _| true).for_each(drop);
+                hidden.insert(node.span.start, node.span.end);
+            }
         }
     }
 
@@ -158,6 +165,8 @@ impl Source {
             return ("(not shown, as it may hold a secret)".into(), None);
         }
         let secret = hidden.range(line.clone()).next().map_or(line.end, |(start, _)| *start);
+        let comment = self.text[line.clone()].find('#').filter(|_| self.guarded).map(|at| line.start + at);
+        let secret = comment.filter(|at| hints_at_credentials(&self.text[*at..line.end])).unwrap_or(secret).min(secret);
         let end = self.text.floor_char_boundary(secret.min(at + QUOTE_REACH));
         let start = self.text.floor_char_boundary(at.min(end).saturating_sub(QUOTE_REACH)).max(line.start);
         let lead = if start > line.start { "…" } else { "" };
@@ -180,6 +189,8 @@ fn syntax_fault(text: &str, error: &toml::de::Error) -> (usize, String) {
         "keep one of the two"
     } else if message.contains("escape") || message.contains("unicode") {
         "put text with backslashes in single quotes"
+    } else if message.contains("unquoted key") {
+        "put quotes around a name that has other characters"
     } else if text[at..].starts_with(['“', '”', '‘', '’']) {
         "use straight quotes"
     } else {

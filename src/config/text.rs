@@ -1,5 +1,6 @@
 //! Text files as editors save them.
 
+use std::fmt::Display;
 use std::fs::File;
 use std::io::Read;
 use std::path::Path;
@@ -27,8 +28,9 @@ pub(crate) fn read_text(bytes: &[u8]) -> Result<String, NotText> {
     Ok(text.trim_start_matches('\u{feff}').to_owned())
 }
 
-pub(super) fn read_file(path: &Path) -> Result<String, String> {
-    let (name, limit) = (path.display(), MAX_FILE_MIB << 20);
+/// The text of a file, which errors call `name`.
+pub(super) fn read_file(path: &Path, name: impl Display) -> Result<String, String> {
+    let limit = MAX_FILE_MIB << 20;
     let mut bytes = Vec::new();
     let size = File::open(path)
         .and_then(|file| file.take(limit + 1).read_to_end(&mut bytes))

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::path;
 use crate::config::reader::{Table, Value};
-use crate::config::{Mqtt, MqttVersion, Secret, parse, secrets};
+use crate::config::{Broker, Mqtt, MqttVersion, Secret, parse, secrets};
 
 const USERNAME: [&str; 3] = ["username", "username_file", "username_env"];
 const PASSWORD: [&str; 3] = ["password", "password_file", "password_env"];
@@ -17,7 +17,7 @@ pub(super) fn read(table: &Table<'_>, folder: &Path) -> Mqtt {
     if let Some(empty) = brokers.filter(|brokers| brokers.list().len() == 0) {
         empty.fault(r#"name at least one, such as "mqtt://HOST:1883""#);
     }
-    let mut mqtt = Mqtt::new(table.list("brokers").filter_map(|value| value.parse(parse::broker)).collect());
+    let mut mqtt = Mqtt::new(table.list("brokers").filter_map(broker).collect());
     table.set("version", &mut mqtt.version, |value| value.parse(parse::mqtt_version));
     table.set("keep_alive", &mut mqtt.keep_alive, keep_alive);
     table.set("client_id_prefix", &mut mqtt.client_id_prefix, |value| value.parse(parse::topic_level));
@@ -49,6 +49,15 @@ pub(super) fn read(table: &Table<'_>, folder: &Path) -> Mqtt {
     mqtt
 }
 
+fn broker(value: Value<'_>) -> Option<Broker> {
+    let broker = value.parse(parse::broker);
+    if broker.is_none() {
+        // What is not a host and a port may be a password.
+        value.source.hide(value.node);
+    }
+    broker
+}
+
 fn keep_alive(value: Value<'_>) -> Option<Duration> {
     match value.parse(parse::duration)? {
         period if period.subsec_nanos() == 0 && (1..=0xFFFF).contains(&period.as_secs()) => Some(period),
@@ -61,7 +70,11 @@ fn credential(table: &Table<'_>, keys: [&'static str; 3], folder: &Path) -> Opti
     match keys.map(|key| table.get(key)) {
         [None, None, None] => None,
         [Some(value), None, None] => value.check(secrets::from_text(value.quoted()?)),
-        [None, Some(file), None] => file.check(secrets::from_file(&path(file, folder)?)),
+        [None, Some(file), None] => {
+            // By mistake, the name may be the secret itself.
+            file.source.hide(file.node);
+            file.check(secrets::from_file(&path(file, folder)?))
+        }
         [None, None, Some(variable)] => {
             variable.source.hide(variable.node);
             variable.parse(secrets::from_env)
