@@ -13,7 +13,7 @@ use toml::de::{DeTable, DeValue};
 
 use super::error::{Fault, Place, nearest};
 use super::reader::Value;
-use super::text::read_file;
+use super::text::{read_bytes, read_text};
 
 /// A suggestion searches every name, so only a file's first faults get one.
 const MAX_SUGGESTIONS: usize = 100;
@@ -23,6 +23,17 @@ const QUOTE_REACH: usize = 100;
 pub(super) struct Node {
     pub(super) span: Range<usize>,
     pub(super) kind: Kind,
+}
+
+impl Node {
+    fn is_ascii(&self) -> bool {
+        match &self.kind {
+            Kind::Text(text) => text.is_ascii(),
+            Kind::List(nodes) => nodes.iter().all(Self::is_ascii),
+            Kind::Table(entries) => entries.iter().all(|entry| entry.key.is_ascii() && entry.node.is_ascii()),
+            _ => true,
+        }
+    }
 }
 
 pub(super) enum Kind {
@@ -55,7 +66,13 @@ pub(super) struct Source {
 
 impl Source {
     pub(super) fn read(path: &Path, guarded: bool) -> Result<Self, String> {
-        Ok(Self::new(path.display().to_string(), &read_file(path, path.display())?, guarded))
+        let (bytes, name) = (read_bytes(path, path.display())?, path.display());
+        let new = |text: &str| Self::new(name.to_string(), text, guarded);
+        read_text(&bytes).map(|text| new(&text)).or_else(|error| {
+            // Comments may be in any code page, but for a key or a value it would have to be guessed.
+            let source = Some(new(&String::from_utf8_lossy(&bytes)));
+            source.filter(|source| source.root.as_ref().is_some_and(Node::is_ascii)).ok_or_else(|| error.advice(&name))
+        })
     }
 
     pub(super) fn new(name: String, text: &str, guarded: bool) -> Self {
@@ -189,6 +206,8 @@ fn syntax_fault(text: &str, error: &toml::de::Error) -> (usize, String) {
         "keep one of the two"
     } else if message.contains("escape") || message.contains("unicode") {
         "put text with backslashes in single quotes"
+    } else if text[at..].starts_with(|c: char| c.is_whitespace() && !c.is_ascii()) {
+        "this is a no-break or wide space; type a plain one"
     } else if message.contains("unquoted key") {
         "put quotes around a name that has other characters"
     } else if text[at..].starts_with(['“', '”', '‘', '’']) {

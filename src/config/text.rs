@@ -17,6 +17,12 @@ pub(crate) struct NotText {
     pub(crate) encoding: &'static str,
 }
 
+impl NotText {
+    pub(super) fn advice(self, file: impl Display) -> String {
+        format!("{file}: {self}; save the file as UTF-8 text")
+    }
+}
+
 /// Decodes UTF-8 or UTF-16, each with or without a byte-order mark. Line ends stay as they are.
 pub(crate) fn read_text(bytes: &[u8]) -> Result<String, NotText> {
     let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| (unmarked(bytes), 0));
@@ -30,15 +36,19 @@ pub(crate) fn read_text(bytes: &[u8]) -> Result<String, NotText> {
 
 /// The text of a file, which errors call `name`.
 pub(super) fn read_file(path: &Path, name: impl Display) -> Result<String, String> {
-    let limit = MAX_FILE_MIB << 20;
-    let mut bytes = Vec::new();
+    read_text(&read_bytes(path, &name)?).map_err(|error| error.advice(name))
+}
+
+pub(super) fn read_bytes(path: &Path, name: impl Display) -> Result<Vec<u8>, String> {
+    let (limit, mut bytes) = (MAX_FILE_MIB << 20, Vec::new());
     let size = File::open(path)
         .and_then(|file| file.take(limit + 1).read_to_end(&mut bytes))
         .map_err(|error| format!("cannot read {name}: {error}; check the path and its permissions"))?;
-    if size as u64 > limit {
-        return Err(format!("{name} is larger than {MAX_FILE_MIB} MiB; check the path"));
+    match size as u64 {
+        0 => Err(format!("{name} is empty; check the path, or write the file again")),
+        size if size > limit => Err(format!("{name} is larger than {MAX_FILE_MIB} MiB; check the path")),
+        _ => Ok(bytes),
     }
-    read_text(&bytes).map_err(|error| format!("{name}: {error}; save the file as UTF-8 text"))
 }
 
 /// UTF-8 text has no NULs, while UTF-16 has one in each ASCII character, on the side that tells the byte order.

@@ -180,3 +180,16 @@ fn included_files_are_read_once_from_the_folder_of_the_file_that_names_them() {
     assert_faults(load("loop.toml"), &[(2, "would include itself")]);
     assert_faults(load("lost.toml"), &[(1, "cannot read")]);
 }
+
+#[test]
+fn a_legacy_code_page_is_accepted_only_in_comments_and_an_empty_file_never() {
+    let folder = folder(&[]);
+    let load = |bytes: &[u8]| {
+        std::fs::write(folder.path().join("m.toml"), bytes).unwrap();
+        Model::load(folder.path().join("m.toml")).map_err(|error| error.to_string())
+    };
+    assert_eq!(load(b"variables.Temp = 1 # \xB0C").unwrap().variables[0].name, "Temp");
+    assert!(load(b"\nvariables.Temp = { id = 1, units = '\xB0C' }").unwrap_err().contains("line 2 is not valid UTF-8"));
+    assert!(load(b"").unwrap_err().contains("is empty"));
+    assert_faults(Model::parse("trim\u{a0}= true"), &[(1, "no-break or wide space")]);
+}

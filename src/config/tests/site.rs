@@ -177,7 +177,7 @@ fn every_fault_of_a_site_and_its_model_is_reported_once() {
         (1, "did you mean `variables`?"),
     ];
     assert_faults(site(text, &[("model.toml", "[variable]")]), &expected);
-    assert_faults(site("", &[]), &[(1, "no `mqtt`"), (1, "no `tool`")]);
+    assert_faults(site("# nothing yet", &[]), &[(1, "no `mqtt`"), (1, "no `tool`")]);
 }
 
 #[test]
@@ -211,7 +211,8 @@ fn a_tool_overrides_its_models_id_formats_if_the_ids_fit() {
 #[test]
 fn tools_share_one_copy_of_a_model() {
     let tool = |n: usize| format!("[[tool]]\nnode = 'T{n}'\nconnect = 't:1'\nmodel = '{}m.toml'\n", ["", "./"][n % 2]);
-    let config = site(&(MQTT.to_owned() + &(0..500).map(tool).collect::<String>()), &[("m.toml", "")]).unwrap();
+    let config =
+        site(&(MQTT.to_owned() + &(0..500).map(tool).collect::<String>()), &[("m.toml", "alarms.A = 1")]).unwrap();
     assert_eq!(Arc::strong_count(&config.tools[0].model), 500);
 }
 
