@@ -90,7 +90,10 @@ fn takes_arrays(slot: &Slot) -> bool {
 
 fn id(kind: IdKind, value: &Value, dialect: &Dialect) -> Result<Item, String> {
     let id = match value {
-        Value::String(text) if !unpadded(text).is_empty() => Some(Id::from_text(text)),
+        Value::String(text) if unpadded(text).is_empty() => None,
+        // To a tool with text IDs, "007" need not be "7".
+        Value::String(text) if dialect.ids.get(kind).is_text() => return Ok(dialect.text_item(text)?),
+        Value::String(text) => Some(Id::from_text(text)),
         Value::Number(number) => json::number(number)?.to_int().map(|number| Id::from_text(&number.to_string())),
         Value::Null => return Ok(Item::empty(dialect.ids.get(kind))),
         _ => None,

@@ -166,3 +166,10 @@ fn no_body_counts_as_an_empty_one() {
     assert!(bare.read(Some(item("<U1 1>").view()), &dialect).is_err());
     assert_eq!("S1F2 <L {A}>".parse::<MessagePattern>().unwrap().read(None, &dialect), Ok(vec![Captured::Absent]));
 }
+
+#[test]
+fn a_text_id_keeps_its_leading_zeros() {
+    let dialect = Dialect { ids: IdFormats::all(Format::A), ..Dialect::default() };
+    let built = pattern(SVIDS).build(json!({"SVIDs": ["007", 7]}).as_object().unwrap(), &dialect);
+    assert_eq!(built, Ok(wire("01 02 41 03 30 30 37 41 01 37")));
+}
