@@ -56,6 +56,7 @@ pub(super) struct Args {
 pub(super) fn run(args: Args) -> Result<(), Failure> {
     let model = Model::load(&args.model)?;
     let dialect = model.dialect;
+    let _logging = crate::ops::logging::init(&Default::default())?;
     let mut builder = args.set.iter().fold(Simulator::builder(model), |builder, setting| builder.set(setting));
     if let Some(address) = args.listen {
         builder = builder.listen(address);

@@ -91,6 +91,9 @@ impl Equipment {
             if !ids.iter().all(|id| reports.defined.contains_key(id)) {
                 return code(5);
             }
+            if ids.iter().collect::<HashSet<_>>().len() < ids.len() {
+                return code(2);
+            }
             changes.insert(event, ids);
         }
         if reports.used.1 + changes.values().map(Vec::len).sum::<usize>() > ROOM {

@@ -15,8 +15,9 @@ pub(super) fn type_of(variable: &Variable) -> ValueType {
 /// The least and the greatest value that the variable may hold.
 pub(super) fn bounds(variable: &Variable) -> (f64, f64) {
     let (least, greatest) = match type_of(variable).format {
-        Format::F4 => (f32::MIN.into(), f32::MAX.into()),
-        format => format.integer_range().map_or((f64::MIN, f64::MAX), |(low, high)| (low as f64, high as f64)),
+        // Just inside the format, as some hosts cannot read its very ends.
+        Format::F4 => (-3.4e38, 3.4e38),
+        format => format.integer_range().map_or((-1.7e308, 1.7e308), |(low, high)| (low as f64, high as f64)),
     };
     (variable.min.map_or(least, |min| min.max(least)), variable.max.map_or(greatest, |max| max.min(greatest)))
 }

@@ -57,6 +57,8 @@ fn definitions_outlive_the_connection_and_one_bad_entry_voids_a_request() {
         E S2F36 <B 4>
         H S2F35 W <L <U4 0> <L <L <U4 7502> <L <U4 2>>>>>
         E S2F36 <B 5>
+        H S2F35 W <L <U4 0> <L <L <U4 7502> <L <U4 1> <U4 1>>>>>
+        E S2F36 <B 2>
         H S2F37 W <L <BOOLEAN TRUE> <L <U4 7502> <U4 9>>>
         E S2F38 <B 1>
         fire COMPLETED
