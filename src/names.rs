@@ -27,7 +27,7 @@ pub(crate) const RESERVED_METRICS: [&str; 12] = [
     "request",
 ];
 
-const BUILTIN_DEVICES: [&str; 20] = [
+const BUILTIN_DEVICES: [&str; 9] = [
     "configuration",
     "Variables",
     "Constants",
@@ -37,22 +37,11 @@ const BUILTIN_DEVICES: [&str; 20] = [
     "Terminal",
     "Messages",
     "Recipes",
-    "ECIDRequest",
-    "ECIDReply",
-    "SVIDRequest",
-    "SVIDReply",
-    "SVIDList",
-    "SVIDListReply",
-    "CEIDList",
-    "CEIDListReply",
-    "Request OnLine",
-    "Request OffLine",
-    "Enable All Alarms",
 ];
 
 /// The devices that a node has whatever its model.
 pub(crate) fn builtin_devices() -> impl Iterator<Item = &'static str> {
-    BUILTIN_DEVICES.into_iter()
+    BUILTIN_DEVICES.into_iter().chain(crate::mapping::standard_device_names())
 }
 
 /// Whether every node has a device of this name, in any letter case.

@@ -9,6 +9,7 @@ mod health;
 mod import;
 mod journal;
 mod man;
+mod run;
 mod simulate;
 mod watch;
 mod write;
@@ -35,6 +36,8 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Bridge the tools of a site file, or one tool with no file
+    Run(run::Args),
     /// Check a site or model file, and list every error in it
     Check(check::Args),
     /// Ask a running daemon whether it is healthy
@@ -92,6 +95,18 @@ fn remark(text: &str) {
     writeln!(std::io::stderr(), "{}", crate::terminal::printable(text)).ok();
 }
 
+/// Waits for SIGTERM or Ctrl-C, both caught from this call on.
+fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
+    use tokio::signal::unix::{SignalKind, signal};
+    let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    Ok(async move {
+        tokio::select! {
+            _ = terminate.recv() => {}
+            _ = interrupt.recv() => {}
+        }
+    })
+}
+
 /// Runs a subcommand's future on this thread.
 fn block_on(task: impl Future<Output = Result<(), Failure>>) -> Result<(), Failure> {
     tokio::runtime::Builder::new_current_thread().enable_all().build()?.block_on(task)
@@ -100,6 +115,7 @@ fn block_on(task: impl Future<Output = Result<(), Failure>>) -> Result<(), Failu
 /// Runs the `gemspark` command.
 pub fn main() -> ExitCode {
     let outcome: Result<(), Failure> = match Cli::parse().command {
+        Command::Run(args) => run::run(args),
         Command::Check(args) => check::run(args),
         Command::Health(args) => health::run(args),
         Command::Journal(args) => journal::run(args),

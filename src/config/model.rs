@@ -27,6 +27,17 @@ pub struct Model {
     pub(crate) messages: Vec<DeclaredMessage>,
 }
 
+impl Model {
+    /// The devices that the model gives a node, besides the built-in ones.
+    pub(crate) fn device_names(&self) -> impl Iterator<Item = String> {
+        (self.reports.iter().map(|report| report.name.clone()))
+            .chain(self.traces.iter().map(|trace| trace.name.clone()))
+            .chain(self.polls.iter().map(|poll| format!("Send{}", poll.name)))
+            .chain(self.commands.iter().map(|command| format!("HostCommand{}", command.name)))
+            .chain(self.messages.iter().map(|message| message.name.clone()))
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub(crate) enum VariableClass {
     /// Can be read at any time with S1F3. The default in `[variables]`.

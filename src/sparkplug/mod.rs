@@ -19,7 +19,7 @@ pub(crate) use node::{EdgeNode, Order, Outbox, Turn};
 pub(crate) use payload::decode;
 pub(crate) use tags::{Device, DeviceId, Property, Tag, TagId, Tags};
 pub(crate) use topic::{Topic, Verb};
-pub(crate) use update::{Body, Update, parts};
+pub(crate) use update::{Body, LARGEST_KEPT, Update, parts};
 pub(crate) use value::{DataSet, DataType, Kind, Template, Value};
 
 /// The payload types, generated from `proto/`.

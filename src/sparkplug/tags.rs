@@ -139,6 +139,19 @@ impl Tags {
         id
     }
 
+    /// Gives a tag another name, unless the device has that already.
+    pub(crate) fn rename(&mut self, device: DeviceId, tag: TagId, name: &str) {
+        let device = &mut self.devices[device.0];
+        if device.find(name).is_none() {
+            let name = Arc::<str>::from(name);
+            let old = std::mem::replace(&mut device.tag_mut(tag).name, name.clone());
+            device.by_name.remove(&old);
+            device.by_name.insert(name, tag);
+            device.revision += 1;
+            self.revision += 1;
+        }
+    }
+
     /// Sets a value for the next birth, and publishes nothing.
     pub(crate) fn preset(&mut self, device: DeviceId, tag: TagId, value: impl Into<Value>, timestamp: u64) {
         let tag = self.devices[device.0].tag_mut(tag);

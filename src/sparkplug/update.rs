@@ -8,6 +8,9 @@ use prost::encoding::{decode_varint, encode_varint};
 
 use super::{Device, DeviceId, Kind, TagId, Tags, Value};
 
+/// A value larger than this, such as a recipe, is published once and is null in later births.
+pub(crate) const LARGEST_KEPT: usize = 1 << 20;
+
 const PART: u8 = 1 << 3 | 2;
 const DEVICE: u8 = 1 << 3 | 2;
 const METRIC: u8 = 2 << 3 | 2;
@@ -90,14 +93,16 @@ pub(crate) struct Update<'a> {
 }
 
 impl Update<'_> {
-    /// Publishes a value. One dated before the tag's latest goes out as historical and leaves the tag as it is.
+    /// Publishes a value. One dated before the tag's latest goes out as historical, and history leaves the tag as it is.
     pub(crate) fn set(&mut self, tag: TagId, value: impl Into<Value>) {
         let (tag, value) = (self.device.tag_mut(tag), value.into());
-        let older = self.stamp.millis < tag.timestamp;
+        let older = self.historical || self.stamp.millis < tag.timestamp;
+        let start = self.body.part.len();
         self.backdated |= older;
-        put_metric(&mut self.body.part, &tag.name, &tag.kind, &value, &self.stamp, self.historical || older);
+        put_metric(&mut self.body.part, &tag.name, &tag.kind, &value, &self.stamp, older);
         if !older {
-            (tag.value, tag.timestamp) = (value, self.stamp.millis);
+            tag.value = if self.body.part.len() - start > LARGEST_KEPT { Value::Null } else { value };
+            tag.timestamp = self.stamp.millis;
         }
     }
 
@@ -110,7 +115,7 @@ impl Update<'_> {
             (Value::Float(old), Value::Float(new)) => old.to_bits() == new.to_bits(),
             (old, new) => old == new,
         };
-        if !same || self.stamp.millis < self.device[tag].timestamp {
+        if !same || self.historical || self.stamp.millis < self.device[tag].timestamp {
             self.set(tag, value);
         }
     }

@@ -21,11 +21,8 @@ impl Targets {
     pub(super) fn new(model: &Model) -> Self {
         let constants = model.variables.iter().filter(|variable| variable.class == VariableClass::Constant);
         let names = (names::builtin_devices().map(String::from))
-            .chain(model.commands.iter().map(|command| format!("{COMMAND}{}", command.name)))
+            .chain(model.device_names())
             .chain(constants.map(|constant| format!("{CONSTANT}{}", constant.name)))
-            .chain(model.messages.iter().map(|message| message.name.clone()))
-            .chain(model.traces.iter().map(|trace| trace.name.clone()))
-            .chain(model.polls.iter().map(|poll| format!("Send{}", poll.name)))
             .collect();
         Self { names, verdicts: HashMap::new() }
     }

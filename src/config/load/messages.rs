@@ -14,15 +14,12 @@ const RECEIVE_KEYS: [&str; 2] = ["receive", "answer"];
 
 pub(super) fn read(entry: Value<'_>, devices: &mut Devices, dialect: &Dialect) -> Option<DeclaredMessage> {
     check_name(entry);
-    let free = devices.claim(entry, "message", entry.key);
+    devices.claim(entry, "message", entry.key);
     let table = entry.table()?;
     let given = |keys: &[&'static str]| keys.iter().filter_map(|key| table.get(key)).collect::<Vec<_>>();
     let (of_send, of_receive) = (given(&SEND_KEYS), given(&RECEIVE_KEYS));
     let exchange = if let Some(value) = table.get("send") {
         of_receive.iter().for_each(|stray| stray.fault("does not go with `send`, whose counterpart is `reply`"));
-        if free {
-            devices.claim(entry, "message", &format!("{}Reply", entry.key));
-        }
         sent(value, &table, dialect)
     } else if let Some(value) = table.get("receive") {
         of_send.iter().for_each(|stray| stray.fault("does not go with `receive`, whose counterpart is `answer`"));

@@ -1,0 +1,148 @@
+//! The tokio tasks that join the layers: one station per tool, each with its own links, on one journal.
+
+mod desk;
+mod inputs;
+mod outlet;
+mod port;
+mod problems;
+mod recipes;
+mod relay;
+mod station;
+mod survey;
+
+pub(crate) use station::planned_tags;
+pub(crate) use survey::{News, Survey};
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use tokio::sync::oneshot;
+use tokio::task::{JoinHandle, spawn_blocking};
+use tracing::Instrument as _;
+
+use self::relay::Relay;
+use self::station::Station;
+use crate::config::{Config, Tool};
+use crate::journal::Journal;
+use crate::ops::Monitor;
+
+/// Why a bridge could not start, take new settings, or stop cleanly.
+#[derive(Debug, thiserror::Error)]
+#[error("{0}")]
+pub struct BridgeError(String);
+
+impl BridgeError {
+    fn of(error: impl ToString) -> Self {
+        Self(error.to_string())
+    }
+}
+
+/// A running bridge: every tool of a site, each as its own edge node.
+///
+/// It runs on the tokio runtime that started it. End it with [`Bridge::stop`].
+pub struct Bridge {
+    config: Config,
+    journal: Journal,
+    monitor: Monitor,
+    running: BTreeMap<String, Running>,
+}
+
+struct Running {
+    tool: Arc<Tool>,
+    stop: oneshot::Sender<()>,
+    /// Ends with the tool's relay, if it has one, still open.
+    task: JoinHandle<Option<Relay>>,
+}
+
+impl Bridge {
+    /// Opens the state folder and starts every tool. Tools and brokers that are away are retried for ever.
+    pub async fn start(config: Config) -> Result<Self, BridgeError> {
+        let (folder, settings) = (config.state_dir.clone(), config.journal);
+        let journal = spawn_blocking(move || Journal::open(&folder, settings))
+            .await
+            .map_err(BridgeError::of)?
+            .map_err(BridgeError::of)?;
+        let mut bridge = Self { config, journal, monitor: Monitor::default(), running: BTreeMap::new() };
+        if let Err(error) = bridge.start_missing(BTreeMap::new()).await {
+            // The first error is the one to report.
+            let _ = bridge.stop().await;
+            return Err(error);
+        }
+        Ok(bridge)
+    }
+
+    /// Takes new settings. Only the tools whose settings changed start again.
+    pub async fn reload(&mut self, config: Config) -> Result<(), BridgeError> {
+        let old = &self.config;
+        if config.state_dir != old.state_dir || config.http != old.http {
+            return Err(BridgeError::of("state_dir and [http] change only with a restart"));
+        }
+        let same_site = (&config.mqtt, &config.sparkplug, config.journal) == (&old.mqtt, &old.sparkplug, old.journal);
+        let tools: BTreeMap<&str, &Arc<Tool>> = config.tools.iter().map(|tool| (tool.node.as_str(), tool)).collect();
+        let mut relays = BTreeMap::new();
+        for (tool, relay) in
+            self.stop_where(|tool| !same_site || tools.get(tool.node.as_str()).is_none_or(|new| ***new != *tool)).await
+        {
+            match tools.get(tool.node.as_str()) {
+                Some(new) if relay.serves(new) => _ = relays.insert(tool.node.clone(), relay),
+                _ => relay.close().await,
+            }
+        }
+        self.journal.reconfigure(config.journal);
+        self.config = config;
+        self.start_missing(relays).await
+    }
+
+    /// Stops traces, separates from the tools, delivers what it can in a few seconds, and publishes each NDEATH.
+    pub async fn stop(mut self) -> Result<(), BridgeError> {
+        let closing: Vec<_> =
+            self.stop_where(|_| true).await.into_iter().map(|(_, relay)| tokio::spawn(relay.close())).collect();
+        for relay in closing {
+            relay.await.map_err(BridgeError::of)?;
+        }
+        self.journal.close().await.map_err(BridgeError::of)
+    }
+
+    pub(crate) fn monitor(&self) -> Monitor {
+        self.monitor.clone()
+    }
+
+    /// Starts the tools that are not running. One that fails does not hold back the others.
+    async fn start_missing(&mut self, mut relays: BTreeMap<String, Relay>) -> Result<(), BridgeError> {
+        let mut outcome = Ok(());
+        for tool in
+            self.config.tools.iter().filter(|tool| !self.running.contains_key(&tool.node)).cloned().collect::<Vec<_>>()
+        {
+            let span = tracing::error_span!("tool", node = %tool.node);
+            let station =
+                Station::open(&self.config, tool.clone(), &self.journal, &self.monitor, relays.remove(&tool.node));
+            match station.instrument(span.clone()).await {
+                Ok(station) => {
+                    let (stop, stopped) = oneshot::channel();
+                    let task = tokio::spawn(station.run(stopped).instrument(span));
+                    self.running.insert(tool.node.clone(), Running { tool, stop, task });
+                }
+                Err(error) => outcome = outcome.and(Err(BridgeError(format!("{}: {error}", tool.node)))),
+            }
+        }
+        outcome
+    }
+
+    /// Stops these tools, all at once, and gives the relays that they leave open.
+    async fn stop_where(&mut self, which: impl Fn(&Tool) -> bool) -> Vec<(Arc<Tool>, Relay)> {
+        let stopped = self.running.extract_if(.., |_, running| which(&running.tool));
+        let stopping: Vec<_> = stopped
+            .map(|(_, Running { tool, stop, task })| {
+                drop(stop);
+                (tool, task)
+            })
+            .collect();
+        let mut relays = Vec::new();
+        for (tool, task) in stopping {
+            let relay = task.await.ok().flatten();
+            self.monitor.remove(&tool.node);
+            relays.extend(relay.map(|relay| (tool, relay)));
+        }
+        relays
+    }
+}

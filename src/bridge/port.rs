@@ -1,0 +1,116 @@
+//! A station's way to its tool: a link of its own, or a relay that it shares with an MES.
+
+use super::relay::Relay;
+use crate::config::Tool;
+use crate::gem::{Cause, Setback, Wire};
+use crate::hsms::{Counters, Event, Failure, Header, Link, SendError};
+use crate::ops::sml_log::SmlLog;
+use crate::secs::Message;
+
+#[derive(Debug)]
+pub(super) enum Input {
+    /// As from a link. Through a relay, a message is one that has been passed on, or trace data of ours.
+    Link(Event),
+    /// A request of ours that a relay could not send.
+    Unsent {
+        system: u32,
+        setback: Setback,
+    },
+    /// A request of the MES's, and the tool's answer.
+    Exchange {
+        request: Message,
+        reply: Message,
+    },
+    /// A message of the MES's that the tool does not answer.
+    FromMes(Message),
+    /// Why the relay is not open; `None` once it is.
+    Waiting(Option<String>),
+    /// Messages that the relay passed on and had no room to copy.
+    Missed(u64),
+    Counted(Counters),
+    /// The tool and the MES were communicating before this station began.
+    Communicating,
+}
+
+pub(super) enum Port {
+    Direct(Box<Link>),
+    Relay(Relay),
+}
+
+/// A link to the tool itself, with its SML log.
+pub(super) fn link(tool: &Tool) -> Link {
+    let mut link = Link::new(tool.endpoint.clone(), tool.device_id, tool.timers, tool.limits);
+    if let Some(settings) = &tool.sml_log {
+        link.set_tap(SmlLog::new(settings, tool.dialect.encoding).tap("tool"));
+    }
+    link
+}
+
+impl Port {
+    /// Cancel-safe.
+    pub(super) async fn next(&mut self) -> Input {
+        match self {
+            Self::Direct(link) => Input::Link(link.next().await),
+            Self::Relay(relay) => relay.next().await,
+        }
+    }
+
+    /// The next input that needs no waiting.
+    pub(super) fn try_next(&mut self) -> Option<Input> {
+        match self {
+            Self::Direct(link) => link.try_next().map(Input::Link),
+            Self::Relay(relay) => relay.try_next(),
+        }
+    }
+
+    /// The link, unless it is shared with an MES, for whom nothing is ever answered or held up.
+    pub(super) fn own(&mut self) -> Option<&mut Link> {
+        match self {
+            Self::Direct(link) => Some(link),
+            Self::Relay(_) => None,
+        }
+    }
+
+    /// Answers the tool. If the link has fallen since it asked, the tool asks again or spools.
+    pub(super) fn answer(&mut self, primary: &Header, answer: &Message) {
+        if let Some(Err(error)) = self.own().map(|link| link.reply(primary, answer)) {
+            tracing::debug!("{} was not sent: {error}", answer.name());
+        }
+    }
+}
+
+impl Wire for Port {
+    fn send(&mut self, message: &Message) -> Result<u32, Setback> {
+        match self {
+            Self::Direct(link) => Wire::send(link.as_mut(), message),
+            Self::Relay(relay) => relay.send(message),
+        }
+    }
+}
+
+impl Wire for Link {
+    fn send(&mut self, message: &Message) -> Result<u32, Setback> {
+        Ok(Link::send(self, message)?.0)
+    }
+}
+
+impl From<SendError> for Setback {
+    fn from(error: SendError) -> Self {
+        Self::new(if error == SendError::Down { Cause::NoLink } else { Cause::Congested }, error.to_string())
+    }
+}
+
+impl From<&Failure> for Setback {
+    fn from(failure: &Failure) -> Self {
+        let cause = match failure {
+            Failure::Timeout | Failure::LinkLost => Cause::Unanswered,
+            Failure::Aborted => Cause::Aborted,
+            Failure::Stream9(3 | 5) => Cause::Unsupported,
+            Failure::Stream9(_) | Failure::Rejected(_) => Cause::Rejected,
+            Failure::WrongReply(reply) => {
+                return Self::new(Cause::Unreadable, format!("{failure}: {}", reply.sml(Default::default(), 4096)));
+            }
+        };
+        Self::new(cause, failure.to_string())
+    }
+}

@@ -1,0 +1,111 @@
+//! Pass-through: the tool's link and the MES's, joined on a thread of their own.
+//!
+//! Forwarding depends on nothing else. The station gets copies in batches, a moment later, and when it
+//! falls behind the copies are dropped and counted. This file is the station's end of that.
+
+mod forward;
+mod ledger;
+
+use std::collections::{BTreeMap, VecDeque};
+use std::sync::Arc;
+
+use tokio::sync::{mpsc, oneshot};
+
+use self::forward::Forwarder;
+use super::port::Input;
+use crate::config::Tool;
+use crate::gem::{Cause, Setback, Status};
+use crate::hsms::{Endpoint, Event};
+use crate::secs::{Id, Message};
+
+/// What the station asks of the relay.
+enum Wish {
+    /// Send this to the tool. The reply comes back under the number.
+    Send(u32, Message),
+    /// Go by these settings, as far as that needs no new connection.
+    Follow(Arc<Tool>),
+}
+
+pub(super) struct Relay {
+    endpoints: (Endpoint, Endpoint),
+    wishes: mpsc::Sender<Wish>,
+    copies: mpsc::Receiver<VecDeque<Input>>,
+    batch: VecDeque<Input>,
+    last_number: u32,
+    ended: oneshot::Receiver<()>,
+}
+
+impl Relay {
+    /// `traces` says of each TRID known on the tool whether it is ours.
+    pub(super) fn open(tool: &Arc<Tool>, mes: &Endpoint, traces: BTreeMap<Id, bool>) -> Result<Self, String> {
+        let ((wishes, wished), (copy, copies)) =
+            (mpsc::channel(tool.limits.transactions.clamp(1, 1024) + 1), mpsc::channel(2));
+        let (end, ended) = oneshot::channel();
+        let failed = |error: std::io::Error| format!("the relay cannot start: {error}");
+        let endpoints = (tool.endpoint.clone(), mes.clone());
+        let (tool, mes, span) = (tool.clone(), mes.clone(), tracing::Span::current());
+        let thread = std::thread::Builder::new().name("relay".into());
+        let relay = move || {
+            let _span = span.entered();
+            match tokio::runtime::Builder::new_current_thread().enable_all().build() {
+                Ok(runtime) => runtime.block_on(async { Forwarder::new(tool, mes, traces, copy).run(wished).await }),
+                Err(error) => _ = copy.try_send([Input::Waiting(Some(failed(error)))].into()),
+            }
+            drop(end);
+        };
+        thread.spawn(relay).map_err(failed)?;
+        Ok(Self { endpoints, wishes, copies, batch: VecDeque::new(), last_number: 0, ended })
+    }
+
+    /// Whether the relay can stay open for these settings.
+    pub(super) fn serves(&self, tool: &Tool) -> bool {
+        tool.endpoint == self.endpoints.0 && tool.mes.as_ref() == Some(&self.endpoints.1)
+    }
+
+    /// Leaves the next station what it needs to know of the link, ahead of the copies that wait for it.
+    pub(super) fn suspend(mut self, status: &Status) -> Self {
+        if status.communicating {
+            self.batch.push_front(Input::Communicating);
+        }
+        if status.selected {
+            self.batch.push_front(Input::Link(Event::Selected));
+        }
+        self
+    }
+
+    pub(super) fn resume(self, tool: &Arc<Tool>) -> Self {
+        // The channel has room: the last station has long sent its last request.
+        let _ = self.wishes.try_send(Wish::Follow(tool.clone()));
+        self
+    }
+
+    /// Separates from both sides.
+    pub(super) async fn close(self) {
+        drop(self.wishes);
+        let _ = self.ended.await;
+    }
+
+    /// Cancel-safe.
+    pub(super) async fn next(&mut self) -> Input {
+        loop {
+            if let Some(input) = self.batch.pop_front() {
+                return input;
+            }
+            match self.copies.recv().await {
+                Some(batch) => self.batch = batch,
+                None => return std::future::pending().await,
+            }
+        }
+    }
+
+    pub(super) fn try_next(&mut self) -> Option<Input> {
+        self.batch.pop_front()
+    }
+
+    pub(super) fn send(&mut self, message: &Message) -> Result<u32, Setback> {
+        self.last_number = self.last_number.wrapping_add(1);
+        let sent = self.wishes.try_send(Wish::Send(self.last_number, message.clone()));
+        sent.map(|()| self.last_number)
+            .map_err(|_| Setback::new(Cause::Congested, "too many requests are waiting (limits.transactions)"))
+    }
+}

@@ -1,0 +1,100 @@
+//! `gemspark run`: the daemon, with its signals, its HTTP listener and its word to systemd.
+
+use std::path::PathBuf;
+
+use tokio::signal::unix::{SignalKind, signal};
+
+use super::{Failure, stop_signal};
+use crate::config::{Config, ConfigError};
+use crate::ops::{self, logging::Logging};
+use crate::{Bridge, BridgeError};
+
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  gemspark run --config site.toml
+  gemspark run --tool 10.0.0.21:5000 --broker mqtt://127.0.0.1 --group Fab1 --node Etch1
+
+SIGHUP reads the site file again. SIGTERM and Ctrl-C stop cleanly.")]
+#[command(group = clap::ArgGroup::new("source").required(true))]
+pub(super) struct Args {
+    /// The site file
+    #[arg(long, short, value_name = "FILE", group = "source")]
+    config: Option<PathBuf>,
+    /// A tool to discover and bridge with no site file; no command is allowed
+    #[arg(long, value_name = "HOST:PORT", group = "source", requires = "broker")]
+    tool: Option<String>,
+    /// The broker for --tool
+    #[arg(long, value_name = "URL", conflicts_with = "config")]
+    broker: Option<String>,
+    /// The Sparkplug group for --tool [default: gemspark]
+    #[arg(long, conflicts_with = "config")]
+    group: Option<String>,
+    /// The edge node for --tool [default: GEMHost]
+    #[arg(long, conflicts_with = "config")]
+    node: Option<String>,
+    /// The folder for the journal and for what is learned, for --tool [default: state]
+    #[arg(long, value_name = "DIR", conflicts_with = "config")]
+    state_dir: Option<PathBuf>,
+}
+
+impl Args {
+    fn load(&self) -> Result<Config, ConfigError> {
+        let [tool, broker] = [&self.tool, &self.broker].map(|flag| flag.as_deref().unwrap_or_default());
+        match &self.config {
+            Some(path) => Config::load(path),
+            None => Config::for_tool(tool, broker, self.group.as_deref(), self.node.as_deref(), self.state_dir.clone()),
+        }
+    }
+}
+
+impl From<BridgeError> for Failure {
+    fn from(error: BridgeError) -> Self {
+        Self::Other(error.to_string())
+    }
+}
+
+pub(super) fn run(args: Args) -> Result<(), Failure> {
+    let config = args.load()?;
+    let logging = ops::logging::init(&config.log)?;
+    let runtime = tokio::runtime::Builder::new_multi_thread().enable_all().build()?;
+    let outcome = runtime.block_on(serve(&args, config, &logging));
+    ops::sml_log::flush();
+    outcome
+}
+
+async fn serve(args: &Args, config: Config, logging: &Logging) -> Result<(), Failure> {
+    let (mut stop, mut reload) = (std::pin::pin!(stop_signal()?), signal(SignalKind::hangup())?);
+    let listener = match config.http {
+        Some(address) => Some(ops::http::bind(address).await.map_err(Failure::Other)?),
+        None => None,
+    };
+    let (tools, folder) = (config.tools.len(), config.state_dir.clone());
+    let mut bridge = Bridge::start(config).await?;
+    if let Some(listener) = listener {
+        tokio::spawn(ops::http::serve(listener, bridge.monitor()));
+    }
+    tokio::spawn(ops::systemd::supervise(bridge.monitor()));
+    tracing::info!(tools, state_dir = %folder.display(), "gemspark {} is running", env!("CARGO_PKG_VERSION"));
+    loop {
+        ops::systemd::ready();
+        tokio::select! {
+            () = &mut stop => break,
+            _ = reload.recv() => ops::systemd::reloading(),
+        }
+        let reloaded = match tokio::task::block_in_place(|| args.load()) {
+            Ok(config) => {
+                logging.set_level(config.log.level);
+                bridge.reload(config).await.map_err(|error| error.to_string())
+            }
+            Err(error) => Err(format!("all goes on as before, since\n{error}")),
+        };
+        match reloaded {
+            Ok(()) => tracing::info!("reloaded the settings"),
+            Err(error) => tracing::error!("the reload failed: {error}"),
+        }
+    }
+    ops::systemd::stopping();
+    bridge.stop().await?;
+    tracing::info!("stopped");
+    Ok(())
+}

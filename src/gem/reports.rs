@@ -1,0 +1,235 @@
+//! Defining reports, linking them to events, and enabling the events.
+//!
+//! All three are sent on every connection, since the tool may have forgotten them. Nothing that is
+//! unchanged is deleted or disabled, as that opens a window in which events are lost, and nothing that may
+//! be an MES's is touched unless `existing_reports` says so.
+
+use std::collections::{BTreeMap, HashSet};
+
+use super::definitions::Definitions;
+use super::procedure::{Note, Outcome, Port};
+use super::{Cause, Setback, events, variables};
+use crate::config::{Event, ExistingReports, Report};
+use crate::secs::{Format, Id, IdKind, Item};
+
+const TAKE_OVER: &str =
+    "it may be another host's, so it is left alone; use another ID, or set existing_reports = \"replace\"";
+
+/// DRACK and LRACK for "exists already".
+const EXISTS: i128 = 3;
+
+pub(super) async fn define_all(port: Port, stored: Definitions) -> Outcome {
+    let links = (*stored.links).clone();
+    let mut run = Run { port: &port, stored, links, setbacks: Vec::new() };
+    if let Err(setback) = run.define_and_link().await {
+        run.setbacks.push(setback);
+    }
+    // Last, because linking disables the event on some tools.
+    if let Err(setback) = run.enable().await {
+        run.setbacks.push(setback);
+    }
+    Setback::gather(run.setbacks).map(|()| None)
+}
+
+struct Run<'a> {
+    port: &'a Port,
+    /// As at the start.
+    stored: Definitions,
+    /// Our links, as they are now.
+    links: BTreeMap<Id, Vec<Id>>,
+    setbacks: Vec<Setback>,
+}
+
+impl Run<'_> {
+    /// Keeps a setback that concerns one report or event, and passes on one that concerns all.
+    fn keep(&mut self, result: Result<(), Setback>) -> Result<bool, Setback> {
+        match result {
+            Ok(()) => return Ok(true),
+            Err(setback) if setback.is_general() => return Err(setback),
+            Err(setback) => self.setbacks.push(setback),
+        }
+        Ok(false)
+    }
+
+    fn takes_over(&self) -> bool {
+        self.port.tool.existing_reports != ExistingReports::Keep
+    }
+
+    async fn define_and_link(&mut self) -> Result<(), Setback> {
+        let model = &self.port.model;
+        let all_ours = !self.stored.reports.is_empty() && self.stored.reports.values().all(|report| report.ours);
+        if self.port.tool.existing_reports == ExistingReports::DeleteAll && !all_ours {
+            let cleared = self.send(33, None).await.and_then(|code| accepted("DRACK", code));
+            self.keep(cleared.map_err(|setback| setback.of("the tool's reports were not deleted")))?;
+            self.links.clear();
+        }
+        self.retire().await?;
+        let mut defined = HashSet::new();
+        for report in &model.reports {
+            let result = self.define(report).await;
+            if result.as_ref().is_err_and(|setback| setback.cause == Cause::Unsupported) {
+                self.port.note(Note::FixedReports).await;
+            }
+            if self.keep(result)? {
+                defined.insert(&report.id);
+            }
+        }
+        for event in &model.events {
+            let reports: Vec<Id> = event.reports.iter().filter(|id| defined.contains(id)).cloned().collect();
+            if !reports.is_empty() {
+                let result = self.link(event, reports).await;
+                self.keep(result.map_err(|setback| setback.of(format_args!("event {} was not linked", event.name))))?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Sends S2F33 or S2F35 for one ID, or with none for all, and gives the code.
+    async fn send(&self, function: u8, group: Option<(&Id, &[Id])>) -> Result<i128, Setback> {
+        let dialect = self.port.dialect();
+        let (outer, inner) = if function == 33 { (IdKind::Rptid, IdKind::Vid) } else { (IdKind::Ceid, IdKind::Rptid) };
+        let groups = match group {
+            Some((id, members)) => {
+                Item::of([Item::of([dialect.id_item(outer, id)?, dialect.id_list_item(inner, members)?])])
+            }
+            None => Item::empty(Format::L),
+        };
+        self.port.code(2, function, Item::of([dialect.id_item(IdKind::Dataid, &Id::Number(0))?, groups])).await
+    }
+
+    async fn unlink(&mut self, event: &Id) -> Result<(), Setback> {
+        self.links.remove(event);
+        self.send(35, Some((event, &[]))).await.map(|_| ())
+    }
+
+    /// Deletes a report, after the links of ours that hold it.
+    async fn delete(&mut self, report: &Id) -> Result<(), Setback> {
+        let linked: Vec<Id> =
+            self.links.iter().filter(|(_, reports)| reports.contains(report)).map(|(event, _)| event.clone()).collect();
+        for event in linked {
+            self.unlink(&event).await?;
+        }
+        self.send(33, Some((report, &[]))).await.map(|_| ())
+    }
+
+    /// Removes the reports and links of ours that the model no longer has.
+    async fn retire(&mut self) -> Result<(), Setback> {
+        let model = &self.port.model;
+        let reports: HashSet<&Id> = model.reports.iter().map(|report| &report.id).collect();
+        for (id, stored) in (*self.stored.reports).clone() {
+            if stored.ours
+                && !reports.contains(&id)
+                && self.layout(&id).await.is_none_or(|found| *found == *stored.variables)
+            {
+                self.delete(&id).await?;
+            }
+        }
+        let events: HashSet<&Id> =
+            model.events.iter().filter(|event| !event.reports.is_empty()).map(|event| &event.id).collect();
+        for (event, ours) in self.links.clone() {
+            if !events.contains(&event)
+                && self.linked(&event).await.is_none_or(|found| found.iter().all(|id| ours.contains(id)))
+            {
+                self.unlink(&event).await?;
+            }
+        }
+        Ok(())
+    }
+
+    async fn define(&mut self, report: &Report) -> Result<(), Setback> {
+        let Report { id, name, variables } = report;
+        let refused = |setback: Setback| setback.of(format_args!("report {name} was refused"));
+        if !self.stored.is_ours(id, variables) {
+            self.port.note(Note::Defining(id.clone(), variables.as_slice().into())).await;
+        }
+        let mut code = self.send(33, Some((id, variables))).await.map_err(refused)?;
+        if code == EXISTS {
+            let ours = self.stored.reports.get(id).filter(|stored| stored.ours).map(|stored| &stored.variables);
+            let ours = self.stored.attempts.get(id).or(ours).map(|variables| variables.to_vec());
+            let found = self.layout(id).await.or(ours.clone());
+            if found.as_ref() == Some(variables) {
+                self.port.note(Note::Adopted(id.clone(), variables.as_slice().into())).await;
+                return Ok(());
+            }
+            if !self.takes_over() && (found.is_none() || found != ours) {
+                return Err(refused(Setback::refused(Cause::Declined, "DRACK", code)).hint(TAKE_OVER));
+            }
+            self.delete(id).await.map_err(refused)?;
+            self.port.note(Note::Defining(id.clone(), variables.as_slice().into())).await;
+            code = self.send(33, Some((id, variables))).await.map_err(refused)?;
+        }
+        match accepted("DRACK", code).map_err(refused) {
+            Err(setback) if code == 4 => Err(setback.hint(variables::name_unknown(self.port, variables).await)),
+            result => result,
+        }
+    }
+
+    /// What the tool says a report holds, if it can tell.
+    async fn layout(&self, report: &Id) -> Option<Vec<Id>> {
+        let dialect = self.port.dialect();
+        let reply = self.port.ask(6, 21, dialect.id_item(IdKind::Rptid, report).ok()?).await.ok()?;
+        let (variables, _) = events::annotated(self.port.body(&reply).ok()?, dialect)?;
+        (!variables.is_empty()).then(|| variables.to_vec())
+    }
+
+    /// The reports that the tool says an event has, if it can tell.
+    async fn linked(&self, event: &Id) -> Option<Vec<Id>> {
+        let dialect = self.port.dialect();
+        let reply = self.port.ask(6, 15, dialect.id_item(IdKind::Ceid, event).ok()?).await.ok()?;
+        let [_, _, reports] = self.port.body(&reply).ok()?.fields()?;
+        let ids: Option<Vec<Id>> = reports.items().map(|report| dialect.id(report.items().next()?)).collect();
+        // Some tools list nothing for an event that is disabled.
+        ids.filter(|ids| !ids.is_empty())
+    }
+
+    async fn link(&mut self, event: &Event, wanted: Vec<Id>) -> Result<(), Setback> {
+        let ours = self.links.get(&event.id).cloned();
+        // Some tools add to a link instead of refusing, so one of ours that has changed is looked at first.
+        let changed = ours.as_ref().is_some_and(|ours| *ours != wanted);
+        let code = if changed { EXISTS } else { self.send(35, Some((&event.id, &wanted))).await? };
+        if code != EXISTS {
+            return accepted("LRACK", code);
+        }
+        let found = self.linked(&event.id).await.or(ours.clone());
+        let is_ours = |id: &Id| wanted.contains(id) || ours.iter().flatten().any(|ours| ours == id);
+        let all_ours = found.as_ref().is_some_and(|found| found.iter().all(is_ours));
+        let complete = found.as_ref().is_some_and(|found| wanted.iter().all(|id| found.contains(id)));
+        if complete && !(changed && all_ours) {
+            if all_ours {
+                self.port.note(Note::Linked(event.id.clone(), wanted)).await;
+            }
+            return Ok(());
+        }
+        if !all_ours && !self.takes_over() {
+            return Err(Setback::refused(Cause::Declined, "LRACK", code).hint(TAKE_OVER));
+        }
+        self.unlink(&event.id).await?;
+        accepted("LRACK", self.send(35, Some((&event.id, &wanted))).await?)
+    }
+
+    /// Enables the model's events: all at once, or else one by one to find the one at fault.
+    async fn enable(&mut self) -> Result<(), Setback> {
+        let port = self.port;
+        let enable = async |events: &[Event]| {
+            let ids = port.dialect().id_list_item(IdKind::Ceid, events.iter().map(|event| &event.id))?;
+            accepted("ERACK", port.code(2, 37, Item::of([Item::boolean(true), ids])).await?)
+        };
+        // An empty list would mean every event, so no events means no message.
+        for events in port.model.events.chunks(500) {
+            match enable(events).await {
+                Ok(()) => continue,
+                Err(setback) if setback.is_general() => return Err(setback.of("the events were not enabled")),
+                Err(_) => {}
+            }
+            for event in events {
+                let result = enable(std::slice::from_ref(event)).await;
+                self.keep(result.map_err(|setback| setback.of(format_args!("event {} was not enabled", event.name))))?;
+            }
+        }
+        Ok(())
+    }
+}
+
+fn accepted(name: &str, code: i128) -> Result<(), Setback> {
+    if code == 0 { Ok(()) } else { Err(Setback::refused(Cause::Declined, name, code)) }
+}

@@ -1,0 +1,96 @@
+//! The tool's spool: draining it, never erasing it, and asking the tool to keep one.
+
+use std::time::{Duration, Instant};
+
+use super::procedure::{Outcome, Port, Wish, acknowledge_code};
+use super::schedule::Step;
+use super::{Asker, Cause, Host, Setback};
+use crate::secs::{Format, Item, ItemRef};
+use crate::time::Now;
+
+const SHORTEST_PAUSE: Duration = Duration::from_millis(2);
+const LONGEST_PAUSE: Duration = Duration::from_millis(250);
+/// How long the tool may stay busy without sending anything.
+const BUSY_LIMIT: Duration = Duration::from_secs(5);
+/// Some tools answer "proceeding" for an empty spool. This many more empty rounds than full ones end the drain.
+const EMPTY_ROUNDS: u32 = 10;
+
+/// Whether what arrives now comes from the spool. Nothing in a message says so.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) enum Drain {
+    #[default]
+    No,
+    /// Our own drain, which ends when the tool says that the spool is empty.
+    Ours,
+    /// Another's, who may never ask again: it ends at this time unless more arrives.
+    Until(Instant),
+}
+
+pub(super) async fn drain(port: Port) -> Outcome {
+    let failed = |setback: Setback| Err(setback.of("the tool's spool was not drained"));
+    let (mut pause, mut busy, mut empty_rounds) = (SHORTEST_PAUSE, Duration::ZERO, 0_u32);
+    let mut received = port.wish(Wish::Pause(Duration::ZERO)).await.received;
+    while empty_rounds < EMPTY_ROUNDS {
+        let code = match port.code(6, 23, Item::int(Format::U1, 0)?).await {
+            Ok(2) => break,
+            Ok(code @ (0 | 1)) => code,
+            Ok(code) => return failed(Setback::refused(Cause::Declined, "RSDA", code)),
+            // A tool with no spool has none to drain; enabling it reports that.
+            Err(setback) if matches!(setback.cause, Cause::Unsupported | Cause::Aborted) => break,
+            Err(setback) => return failed(setback),
+        };
+        let before = std::mem::replace(&mut received, port.wish(Wish::Pause(pause)).await.received);
+        match (code, received > before) {
+            (0, true) => (pause, busy, empty_rounds) = (pause / 4, Duration::ZERO, empty_rounds.saturating_sub(1)),
+            (0, false) => empty_rounds += 1,
+            (_, true) => busy = Duration::ZERO,
+            (_, false) => busy += pause,
+        }
+        if busy > BUSY_LIMIT {
+            return failed(Setback::refused(Cause::Busy, "RSDA", code));
+        }
+        pause = (pause * 2).clamp(SHORTEST_PAUSE, LONGEST_PAUSE);
+    }
+    Ok(None)
+}
+
+/// Asks the tool to spool alarms and data, or whichever of the two it can.
+pub(super) async fn enable(port: Port) -> Outcome {
+    let failed = |setback: Setback| {
+        setback
+            .of("the tool does not spool, so what it sends while the link is down is lost")
+            .hint("set spool = false if it cannot")
+    };
+    let whole = |stream: u8| Item::int(Format::U1, stream).map(|stream| Item::of([stream, Item::empty(Format::L)]));
+    let mut code = 0;
+    for streams in [&[5, 6][..], &[6]] {
+        let reply = port.ask(2, 43, Item::try_list(streams.iter().copied().map(whole))?).await.map_err(failed)?;
+        code = acknowledge_code(port.body(&reply).map_err(failed)?).unwrap_or(1);
+        if code == 0 {
+            return Ok(None);
+        }
+    }
+    Err(failed(Setback::refused(Cause::Declined, "RSPACK", code)))
+}
+
+impl Host {
+    /// S6F23 and its RSDA.
+    pub(super) fn observe_spool(&mut self, request: ItemRef<'_>, code: i128, asker: Asker, now: Now) {
+        match (request.integer(), code) {
+            (Some(0), 0) if asker == Asker::SetUp => self.drain = Drain::Ours,
+            (Some(0), 0) => self.drain = Drain::Until(now.instant + 4 * LONGEST_PAUSE),
+            (_, 2) => self.drain = Drain::No,
+            _ => {}
+        }
+    }
+
+    /// Whether a data message that arrives now comes from the spool.
+    pub(super) fn is_spooled(&mut self, now: Now) -> bool {
+        match self.drain {
+            Drain::Ours if self.schedule.is_running(Step::Spool) => return true,
+            Drain::Until(until) if now.instant <= until => self.drain = Drain::Until(now.instant + LONGEST_PAUSE),
+            _ => self.drain = Drain::No,
+        }
+        !matches!(self.drain, Drain::No)
+    }
+}

@@ -1,0 +1,188 @@
+//! `Alarms`: the last alarm, the table of those that are set, and a flag for each alarm that has a name.
+
+use std::collections::{HashMap, HashSet};
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::Mapper;
+use super::convert::{describe, id_number};
+use super::output::{Out, define_device};
+use crate::config::{self, Model, Tool};
+use crate::gem::Alarm;
+use crate::secs::{Id, codes};
+use crate::sparkplug::{DataType, DeviceId, Kind, TagId, Tags, Template, Update, Value};
+use crate::stored::{Save, State, StoredMap};
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+struct Active {
+    category: u8,
+    text: String,
+    /// When we learned of it, in milliseconds since 1970.
+    since: u64,
+}
+
+pub(super) struct Alarms {
+    model: Arc<Model>,
+    device: DeviceId,
+    last: TagId,
+    json: TagId,
+    table: TagId,
+    count: TagId,
+    /// Each named alarm's place in the model, and its flag.
+    named: HashMap<Id, (usize, TagId)>,
+    active: StoredMap<Id, Active>,
+    limit: usize,
+    /// The named or set alarms that the tool has spoken of since the link came up.
+    heard: HashSet<Id>,
+    /// Whether the spool has changed what the tags show.
+    stale: bool,
+}
+
+impl Alarms {
+    pub(super) fn new(tool: &Tool, state: &State, tags: &mut Tags) -> Self {
+        use DataType::{Int32, Int64, String};
+        let device = define_device(tags, "Alarms");
+        let columns = [("ALID", Int64), ("Name", String), ("ALCD", Int32), ("ALTX", String), ("Since", Int64)];
+        Self {
+            model: Arc::default(),
+            device,
+            last: tags.define(device, "LastAlarm", Kind::Template(Template::Alarm), Vec::new()),
+            json: tags.define(device, "Json", String, Vec::new()),
+            table: tags.define(device, "Active", Kind::data_set(&columns), Vec::new()),
+            count: tags.define(device, "ActiveCount", Int32, Vec::new()),
+            named: HashMap::new(),
+            active: StoredMap::load("active", state),
+            limit: tool.limits.metrics,
+            heard: HashSet::new(),
+            stale: false,
+        }
+    }
+
+    pub(super) fn save(&mut self, save: Save<'_>) {
+        self.active.save(save);
+    }
+
+    pub(super) fn problem(&self) -> Option<&'static str> {
+        (self.active.len() >= self.limit)
+            .then_some("more alarms are set than limits.metrics allows: Alarms/Active lacks the rest")
+    }
+
+    pub(super) fn adopt(&mut self, model: &Arc<Model>, tags: &mut Tags) {
+        for (i, alarm) in model.alarms.iter().enumerate() {
+            let properties = describe(&alarm.id, alarm.text.as_deref());
+            let tag = tags.define(self.device, &format!("Set/{}", alarm.name), DataType::Boolean, properties);
+            self.named.insert(alarm.id.clone(), (i, tag));
+        }
+        self.model = model.clone();
+    }
+
+    fn declared(&self, id: &Id) -> Option<&config::Alarm> {
+        self.named.get(id).map(|(i, _)| &self.model.alarms[*i])
+    }
+
+    fn name(&self, id: &Id) -> String {
+        self.declared(id).map_or_else(|| format!("ALID_{id}"), |alarm| alarm.name.clone())
+    }
+
+    /// Notes an alarm's state, and gives its category and text from whichever source has them.
+    fn note(&mut self, alarm: &Alarm, time: u64) -> (u8, String) {
+        let (declared, known) = (self.declared(&alarm.id), self.active.get(&alarm.id));
+        let category = alarm
+            .category
+            .or(declared.and_then(|alarm| alarm.category))
+            .or(known.map(|known| known.category))
+            .unwrap_or(0);
+        let text =
+            alarm.text.as_ref().or(declared.and_then(|alarm| alarm.text.as_ref())).or(known.map(|known| &known.text));
+        let (text, since) = (text.cloned().unwrap_or_default(), known.map_or(time, |known| known.since));
+        if !alarm.set {
+            self.active.remove(&alarm.id);
+        } else if self.active.len() < self.limit {
+            self.active.insert(alarm.id.clone(), Active { category, text: text.clone(), since });
+        }
+        if self.named.contains_key(&alarm.id) || self.active.contains_key(&alarm.id) {
+            self.heard.insert(alarm.id.clone());
+        } else {
+            self.heard.remove(&alarm.id);
+        }
+        (category, text)
+    }
+
+    fn show_table(&self, update: &mut Update<'_>) {
+        let row = |(id, active): (&Id, &Active)| {
+            let code = i32::from(active.category | 0x80);
+            vec![
+                id_number(id),
+                self.name(id).into(),
+                code.into(),
+                active.text.as_str().into(),
+                active.since.cast_signed().into(),
+            ]
+        };
+        update.change(self.table, Value::DataSet(self.active.iter().map(row).collect()));
+        update.change(self.count, self.active.len() as i32);
+    }
+
+    /// Publishes the state of every alarm. One that the tool has not spoken of on this link is unknown.
+    fn show_all(&mut self, out: &mut Out<'_>) {
+        self.stale = false;
+        let mut update = out.update(self.device);
+        for alarm in &self.model.alarms {
+            if let Some((_, tag)) = self.named.get(&alarm.id) {
+                let set = self.active.contains_key(&alarm.id);
+                update.change(*tag, (set || self.heard.contains(&alarm.id)).then_some(set));
+            }
+        }
+        self.show_table(&mut update);
+    }
+
+    pub(super) fn show(&mut self, out: &mut Out<'_>, alarm: &Alarm) {
+        let (category, text) = self.note(alarm, out.timestamp());
+        let code = i32::from(category | u8::from(alarm.set) << 7);
+        let json = serde_json::json!({
+            "ALID": alarm.id, "name": self.name(&alarm.id), "SET": alarm.set, "ALCD": code,
+            "category": codes::alarm_category(category), "ALTX": text,
+        });
+        self.stale |= out.is_historical();
+        let mut update = out.update(self.device);
+        update.set(self.last, Value::Template(vec![id_number(&alarm.id), code.into(), alarm.set.into(), text.into()]));
+        update.set(self.json, json.to_string());
+        if let Some((_, tag)) = self.named.get(&alarm.id) {
+            update.set(*tag, alarm.set);
+        }
+        self.show_table(&mut update);
+    }
+
+    pub(super) fn show_states(&mut self, out: &mut Out<'_>, alarms: &[Alarm], complete: bool) {
+        if complete {
+            let listed: HashSet<&Id> = alarms.iter().map(|alarm| &alarm.id).collect();
+            self.active.retain(|id| listed.contains(id));
+            self.heard = self.named.keys().cloned().collect();
+        }
+        for alarm in alarms {
+            self.note(alarm, out.timestamp());
+        }
+        self.show_all(out);
+    }
+
+    pub(super) fn refresh(&mut self, out: &mut Out<'_>) {
+        if self.stale {
+            self.show_all(out);
+        }
+    }
+}
+
+impl Mapper {
+    /// From here on, an alarm may change without our hearing of it.
+    pub(crate) fn doubt_alarms(&mut self) {
+        self.alarms.heard.clear();
+    }
+
+    /// The tool cannot settle the doubt, so the alarms in doubt become unknown instead of staying set.
+    pub(crate) fn forget_doubted_alarms(&mut self, out: &mut Out<'_>) {
+        let Alarms { active, heard, .. } = &mut self.alarms;
+        active.retain(|id| heard.contains(id));
+        self.alarms.show_all(out);
+    }
+}

@@ -1,0 +1,128 @@
+//! `EventMessage`: the last event, the whole of it as JSON, and a count for each event that has a name.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::convert::{describe, id_number};
+use super::groups::Groups;
+use super::output::{Out, define_device};
+use super::variables::Variables;
+use crate::config::Model;
+use crate::gem::Event;
+use crate::secs::{Dialect, Id, json};
+use crate::sparkplug::{DataType, DeviceId, TagId, Tags, Value};
+
+pub(super) const COUNT: &str = "Count/";
+
+struct Named {
+    name: String,
+    tag: TagId,
+    /// Events from the spool that the tag does not count yet.
+    behind: i64,
+}
+
+pub(super) struct Events {
+    dialect: Dialect,
+    device: DeviceId,
+    last: TagId,
+    last_name: TagId,
+    json: TagId,
+    named: BTreeMap<Id, Named>,
+    behind: BTreeSet<Id>,
+    /// The size of the last JSON text, which the next is likely to have too.
+    json_size: usize,
+}
+
+fn counted(value: &Value, more: i64) -> i64 {
+    if let Value::Int64(count) = value { count.saturating_add(more) } else { more }
+}
+
+impl Events {
+    pub(super) fn new(dialect: Dialect, tags: &mut Tags) -> Self {
+        let device = define_device(tags, "EventMessage");
+        Self {
+            dialect,
+            device,
+            last: tags.define(device, "LastEvent", DataType::Int64, Vec::new()),
+            last_name: tags.define(device, "LastEventName", DataType::String, Vec::new()),
+            json: tags.define(device, "Json", DataType::String, Vec::new()),
+            named: BTreeMap::new(),
+            behind: BTreeSet::new(),
+            json_size: 0,
+        }
+    }
+
+    pub(super) fn adopt(&mut self, model: &Model, tags: &mut Tags) {
+        for event in &model.events {
+            self.named.entry(event.id.clone()).or_insert_with(|| {
+                let properties = describe(&event.id, event.description.as_deref());
+                let tag = tags.define(self.device, &format!("{COUNT}{}", event.name), DataType::Int64, properties);
+                tags.preset(self.device, tag, 0_i64, 0);
+                Named { name: event.name.clone(), tag, behind: 0 }
+            });
+        }
+    }
+
+    /// Publishes an event whose reports `groups` has just shown.
+    pub(super) fn show(&mut self, out: &mut Out<'_>, event: &Event<'_>, groups: &Groups, variables: &Variables) {
+        let name = match (self.named.get(&event.id), &event.id) {
+            (Some(named), _) => named.name.clone(),
+            (None, Id::Text(text)) => text.to_string(),
+            (None, id) => format!("CEID_{id}"),
+        };
+        let json = self.json(event, &name, groups, variables);
+        let historical = out.is_historical();
+        let mut update = out.update(self.device);
+        update.set(self.last, id_number(&event.id));
+        update.set(self.last_name, name);
+        update.set(self.json, json);
+        if let Some(named) = self.named.get_mut(&event.id) {
+            update.set(named.tag, counted(update.get(named.tag), named.behind + 1));
+            named.behind = if historical { named.behind + 1 } else { 0 };
+            if historical {
+                self.behind.insert(event.id.clone());
+            }
+        }
+    }
+
+    pub(super) fn refresh(&mut self, out: &mut Out<'_>) {
+        let mut update = out.update(self.device);
+        for id in std::mem::take(&mut self.behind) {
+            if let Some(named) = self.named.get_mut(&id) {
+                update.change(named.tag, counted(update.get(named.tag), std::mem::take(&mut named.behind)));
+            }
+        }
+    }
+
+    /// `{"CEID": …, "name": …, "reports": {report: {variable: value}}}`. Tag names need no escaping.
+    fn json(&mut self, event: &Event<'_>, name: &str, groups: &Groups, variables: &Variables) -> String {
+        fn key(text: &mut Vec<u8>, name: &str) {
+            if text.last() != Some(&b'{') {
+                text.push(b',');
+            }
+            text.push(b'"');
+            text.extend_from_slice(name.as_bytes());
+            text.extend_from_slice(b"\":");
+        }
+        let mut text = Vec::with_capacity(self.json_size + 64);
+        // Writing to memory cannot fail.
+        text.extend_from_slice(b"{\"CEID\":");
+        let _ = serde_json::to_writer(&mut text, &event.id);
+        key(&mut text, "name");
+        let _ = serde_json::to_writer(&mut text, name);
+        text.extend_from_slice(b",\"reports\":{");
+        for (plan, report) in
+            groups.shown.iter().zip(&event.reports).filter_map(|(plan, report)| Some((plan.as_ref()?, report)))
+        {
+            key(&mut text, &plan.name);
+            text.push(b'{');
+            for ((variable, _), value) in plan.slots.iter().zip(&report.values) {
+                key(&mut text, &variables.all[*variable].name);
+                json::write(*value, &self.dialect, &mut text);
+            }
+            text.push(b'}');
+        }
+        text.extend_from_slice(b"}}");
+        self.json_size = text.len().min(1 << 16);
+        String::from_utf8(text).unwrap_or_default()
+    }
+}

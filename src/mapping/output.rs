@@ -1,0 +1,131 @@
+//! Where the mapping's results go: into records, or straight to the broker.
+//!
+//! A device appears at most once in a record, as consumers drop repeats by device and `RecordId`.
+
+use crate::sparkplug::{Body, DataType, DeviceId, Tags, Update};
+
+pub(crate) trait Sink {
+    fn next_id(&mut self) -> u64;
+    /// Stores and publishes a record. An `urgent` one does not wait behind a backlog.
+    fn record(&mut self, tags: &Tags, id: u64, time: u64, body: &[u8], urgent: bool);
+    /// Publishes what is not stored: an echo or a status.
+    fn live(&mut self, tags: &Tags, body: &[u8]);
+}
+
+/// The tags, and what writing to them needs.
+#[derive(Debug, Default)]
+pub(crate) struct Tree {
+    pub(crate) tags: Tags,
+    body: Body,
+    /// The devices in the body.
+    devices: Vec<DeviceId>,
+    /// The latest time given out, so that timestamps never go back with the clock.
+    latest: u64,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Route {
+    Record,
+    Urgent,
+    Live,
+}
+
+/// The output of one message or one write. Dropping it sends off what is left.
+pub(crate) struct Out<'a> {
+    tree: &'a mut Tree,
+    sink: &'a mut dyn Sink,
+    route: Route,
+    id: Option<u64>,
+    arrival: u64,
+    timestamp: u64,
+    historical: bool,
+}
+
+/// Adds a device that carries `RecordId`.
+pub(super) fn define_device(tags: &mut Tags, name: &str) -> DeviceId {
+    let device = tags.device(name);
+    tags.define(device, "RecordId", DataType::Int64, Vec::new());
+    device
+}
+
+impl Tree {
+    /// Output that is stored. What comes from the tool's spool is `historical`.
+    pub(crate) fn record<'a>(&'a mut self, sink: &'a mut dyn Sink, millis: u64, historical: bool) -> Out<'a> {
+        self.latest = self.latest.max(millis);
+        Out {
+            arrival: self.latest,
+            timestamp: self.latest,
+            tree: self,
+            sink,
+            route: Route::Record,
+            id: None,
+            historical,
+        }
+    }
+
+    /// Output that is not stored.
+    pub(crate) fn live<'a>(&'a mut self, sink: &'a mut dyn Sink, millis: u64) -> Out<'a> {
+        let mut out = self.record(sink, millis, false);
+        out.route = Route::Live;
+        out
+    }
+}
+
+impl Out<'_> {
+    pub(super) fn tags(&mut self) -> &mut Tags {
+        &mut self.tree.tags
+    }
+
+    pub(super) fn arrival(&self) -> u64 {
+        self.arrival
+    }
+
+    pub(super) fn timestamp(&self) -> u64 {
+        self.timestamp
+    }
+
+    pub(super) fn is_historical(&self) -> bool {
+        self.historical
+    }
+
+    /// Dates what follows; `None` is the arrival time.
+    pub(super) fn date(&mut self, time: Option<u64>) {
+        self.timestamp = time.unwrap_or(self.arrival);
+    }
+
+    /// Starts one device's DDATA.
+    pub(super) fn update(&mut self, device: DeviceId) -> Update<'_> {
+        if self.tree.devices.contains(&device) {
+            self.finish();
+        }
+        self.tree.devices.push(device);
+        if self.route != Route::Live && self.id.is_none() {
+            self.id = Some(self.sink.next_id());
+        }
+        self.tree.body.update(&mut self.tree.tags, device, self.timestamp, self.id, self.historical)
+    }
+
+    /// Sends what follows past any backlog: as a record if it comes of a message from the tool.
+    pub(super) fn hurry(&mut self, stored: bool) {
+        self.finish();
+        self.route = if stored { Route::Urgent } else { Route::Live };
+    }
+
+    /// Ends the record. What follows has a new `RecordId`.
+    pub(super) fn finish(&mut self) {
+        let Tree { tags, body, devices, .. } = &mut *self.tree;
+        match self.id.take() {
+            _ if body.encoded().is_empty() => {}
+            Some(id) => self.sink.record(tags, id, self.arrival, body.encoded(), self.route == Route::Urgent),
+            None => self.sink.live(tags, body.encoded()),
+        }
+        body.clear();
+        devices.clear();
+    }
+}
+
+impl Drop for Out<'_> {
+    fn drop(&mut self) {
+        self.finish();
+    }
+}
