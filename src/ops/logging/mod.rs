@@ -81,7 +81,7 @@ fn build(style: Style, mut sink: impl Write + Send + 'static) -> io::Result<(imp
     let queue = Queue::start("log", QUEUE_BYTES, move |line: Vec<u8>| {
         sink.write_all(&line).ok();
         if let count @ 1.. = lost.swap(0, Relaxed) {
-            tracing::warn!("{count} log lines were dropped, as standard error was not read fast enough");
+            sink.write_all(gap_notice(style, count).as_bytes()).ok();
         }
     })?;
     let output = Output(Arc::new(Shared { queue, dropped, style }));
@@ -95,6 +95,17 @@ fn build(style: Style, mut sink: impl Write + Send + 'static) -> io::Result<(imp
         Style::Plain | Style::Colour => base.fmt_fields(fields).boxed(),
     };
     Ok((Registry::default().with(filter).with(layer), Logging { filter: handle, output }))
+}
+
+/// Made by hand, as an event would meet the same full queue.
+fn gap_notice(style: Style, count: u64) -> String {
+    let time = jiff::Timestamp::now();
+    let text = format!("{count} log lines were dropped, as standard error was not read fast enough");
+    match style {
+        Style::Json => format!("{{\"timestamp\":\"{time:.6}\",\"level\":\"WARN\",\"message\":\"{text}\"}}\n"),
+        Style::Journal => format!("<4>{text}\n"),
+        Style::Plain | Style::Colour => format!("{time:.6}  WARN {text}\n"),
+    }
 }
 
 /// A child inherits `JOURNAL_STREAM` even if its standard error leads elsewhere, so the file is compared.

@@ -82,11 +82,13 @@ fn a_reload_changes_the_level() {
 }
 
 #[test]
-fn a_stuck_reader_costs_lines_and_never_blocks() {
+fn a_stuck_reader_costs_lines_that_are_counted_and_never_blocks() {
     let filler = "x".repeat(1000);
-    let log = logged(Style::Journal, "", |_, sink| {
+    let log = logged(Style::Json, "", |_, sink| {
         let _stuck = sink.0.lock().unwrap();
         (0..3000).for_each(|_| info!("{filler}"));
     });
-    assert!((500..1100).contains(&log.lines().count()));
+    let lines: Vec<serde_json::Value> = log.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+    let kept = lines.iter().filter(|line| line["message"] == filler).count();
+    assert!(log.contains(&format!("\"{} log lines were dropped", 3000 - kept)), "{kept} kept");
 }
