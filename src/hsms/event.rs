@@ -4,7 +4,7 @@ use std::net::IpAddr;
 use std::time::Duration;
 
 use super::{Header, SystemBytes};
-use crate::secs::Message;
+use crate::secs::{Message, codes};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Event {
@@ -34,7 +34,7 @@ pub(crate) enum Failure {
     #[error("aborted (function 0), as by a tool that is offline")]
     Aborted,
     /// With the function.
-    #[error("rejected with S9F{} ({})", .0, stream9_meaning(*.0))]
+    #[error("rejected with S9F{} ({}{})", .0, codes::stream9(*.0), stream9_remedy(*.0))]
     Stream9(u8),
     /// With the reason code.
     #[error("rejected with Reject.req ({})", reject_meaning(*.0))]
@@ -44,16 +44,11 @@ pub(crate) enum Failure {
     WrongReply(Message),
 }
 
-fn stream9_meaning(function: u8) -> &'static str {
+fn stream9_remedy(function: u8) -> &'static str {
     match function {
-        1 => "unknown device ID: set device_id to the one in the tool's HSMS settings",
-        3 => "the tool does not know this stream",
-        5 => "the tool does not know this function",
-        7 => "the tool does not accept this data; it may want other formats, see id_format",
-        9 => "the tool's own T3 ran out",
-        11 => "the message is too long for the tool",
-        13 => "the tool waited in vain for a further message",
-        _ => "an error that the standard does not define",
+        1 => ": set device_id to the one in the tool's HSMS settings",
+        7 => ": the tool may want other formats, see id_format",
+        _ => "",
     }
 }
 
