@@ -91,6 +91,7 @@ impl Writer {
     pub(super) fn fail_all(&mut self, error: &Error) {
         for node in self.slots.keys().cloned().collect::<Vec<_>>() {
             self.hold(&node, Batch { sync: true, ..Batch::default() }, error.clone());
+            self.report_failure(&node);
         }
         self.report_health();
     }
@@ -106,7 +107,9 @@ impl Writer {
         self.tidy();
         let mut failure = None;
         for node in waiting {
-            let Some((batch, _)) = self.slots.get_mut(&node).and_then(|slot| slot.held.take()) else { continue };
+            let Some(slot) = self.slots.get_mut(&node) else { continue };
+            let Some((batch, _)) = slot.held.take() else { continue };
+            slot.failing = false;
             let group = [(node, batch)];
             failure = failure.or_else(|| self.write(&group).err());
             let [(node, batch)] = group;
@@ -130,15 +133,16 @@ impl Writer {
             slot.shared.count_dropped(batch.shed(HELD_BYTES * 3 / 4, slot.shared.delivered.load(Relaxed)));
         }
         let ticket = batch.ticket;
+        slot.failing = true;
         let new = std::mem::replace(&mut slot.reported, ticket) < ticket;
         let Some(slot) = self.slots.get(node).filter(|_| new) else { return };
-        let health = self.health(slot.held.as_ref().map(|(_, cause)| cause), slot.crowded);
+        let health = self.health(slot.failure(), slot.crowded);
         slot.shared.announce(|status| (status.health, status.failed) = (health, Some((ticket, cause.to_string()))));
     }
 
     pub(super) fn report_health(&self) {
         for slot in self.slots.values() {
-            let health = self.health(slot.held.as_ref().map(|(_, cause)| cause), slot.crowded);
+            let health = self.health(slot.failure(), slot.crowded);
             if slot.shared.status().health != health {
                 slot.shared.announce(|status| status.health = health);
             }

@@ -86,12 +86,20 @@ pub(super) struct Slot {
     pub(super) issued: u64,
     /// What could not be written, and why.
     pub(super) held: Option<(Batch, Error)>,
+    /// Whether it has been told of that. A failure that the first retry mends is no news.
+    pub(super) failing: bool,
     /// The last ticket that was reported as failed.
     pub(super) reported: Ticket,
     /// Whether it has used up its room.
     pub(super) crowded: bool,
     /// Whether it sent a batch since the last tick.
     active: bool,
+}
+
+impl Slot {
+    pub(super) fn failure(&self) -> Option<&Error> {
+        self.held.as_ref().filter(|_| self.failing).map(|(_, cause)| cause)
+    }
 }
 
 pub(super) struct Writer {
@@ -288,6 +296,7 @@ impl Writer {
             ticket: Ticket::default(),
             issued: 0,
             held: None,
+            failing: false,
             reported: Ticket::default(),
             crowded: false,
             active: false,
@@ -319,6 +328,7 @@ impl Writer {
         });
         if let Err(error) = begun.and_then(|()| self.sync()) {
             self.hold(name, Batch { issued, ..Batch::default() }, error);
+            self.report_failure(name);
         }
         if let Some(slot) = self.slots.get_mut(name) {
             slot.attached = true;

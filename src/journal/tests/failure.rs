@@ -95,3 +95,18 @@ async fn a_commit_after_the_close_fails() {
     append(&mut node, 1, 1);
     assert_eq!(fail(&mut node).await, "the journal is closed");
 }
+
+#[tokio::test]
+async fn a_failure_that_is_mended_at_once_does_not_send_the_tool_away() {
+    let dir = tempdir().unwrap();
+    let (journal, node, _) = open(dir.path(), settings()).await;
+    let first_try_failed = |writer: &mut Writer| {
+        writer.hold("Etch1", Default::default(), Error::Disk("the disk is full".into()));
+        writer.tidy();
+        let full = writer.slots["Etch1"].shared.status().health.full;
+        writer.retry();
+        Ok(full)
+    };
+    assert!(!journal.mailbox.ask(first_try_failed).await.unwrap());
+    node.reader().put("bdSeq", [1]).await.unwrap();
+}
