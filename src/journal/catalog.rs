@@ -31,14 +31,15 @@ pub(super) struct Size {
 }
 
 impl Run {
-    pub(super) fn new(seq: u64, records: &[u8], before: Size) -> Self {
-        let mut run = Self { seq, before, ..Self::default() };
-        for (record, frame) in record::frames(records) {
+    /// `stored` is the size of the records once packed.
+    pub(super) fn new(seq: u64, records: &[u8], stored: usize, before: Size) -> Self {
+        let mut run = Self { seq, before, size: Size { records: 0, bytes: stored as u64 }, ..Self::default() };
+        for (record, _) in record::frames(records) {
             if run.size.records == 0 {
                 run.first_id = record.id;
             }
             (run.last_id, run.latest) = (record.id, run.latest.max(record.time));
-            run.size = Size { records: run.size.records + 1, bytes: run.size.bytes + frame.len() as u64 };
+            run.size.records += 1;
         }
         run
     }
@@ -102,7 +103,7 @@ impl Store {
     fn open_run<T: Default>(&self, node: &str, run: &Run, mut look: impl FnMut(&[u8]) -> T) -> Result<T> {
         let mut seen = None;
         self.db.each("SELECT records FROM runs WHERE seq = ? AND node = ?", params![int(run.seq), node], |row| {
-            seen = Some(look(record::verified(blob(row, 0)?)?));
+            seen = Some(look(&record::verified(blob(row, 0)?)?));
             Ok(false)
         })?;
         match seen {

@@ -3,6 +3,8 @@
 //! Each is a CRC-32 of the rest, the body's length (32 bits), the ID and the time (64 bits each), all
 //! little-endian, and the body.
 
+use std::borrow::Cow;
+
 use super::error::{Error, Result};
 use super::sql::LIMIT;
 
@@ -10,6 +12,9 @@ const HEADER: usize = 24;
 
 /// The most that one row holds, unless a single record is larger.
 const RUN_BYTES: usize = 64 << 10;
+
+/// Opens a row that is an LZ4 block. No record starts so, as none has the ID 0.
+const PACKED: [u8; 16] = [0; 16];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Record<'a> {
@@ -56,15 +61,43 @@ pub(super) fn frames(mut bytes: &[u8]) -> impl Iterator<Item = (Record<'_>, &[u8
     })
 }
 
-/// Passes on a stored run if all of it is as it was written.
-pub(super) fn verified(run: &[u8]) -> Result<&[u8]> {
-    let intact: usize = frames(run).filter(|(_, frame)| is_intact(frame)).map(|(_, frame)| frame.len()).sum();
+/// A run as it is stored. The records of a burst repeat their names, and packing them costs less than
+/// writing those.
+pub(super) fn pack(run: &[u8]) -> Cow<'_, [u8]> {
+    if !(RUN_BYTES / 8..=RUN_BYTES).contains(&run.len()) {
+        return run.into();
+    }
+    let mut row = vec![0; PACKED.len() + lz4_flex::block::get_maximum_output_size(run.len())];
+    match lz4_flex::block::compress_into(run, &mut row[PACKED.len()..]) {
+        Ok(length) if length < run.len() / 4 * 3 => {
+            row.truncate(PACKED.len() + length);
+            row.into()
+        }
+        _ => run.into(),
+    }
+}
+
+/// A damaged block is unpacked as far as it goes; the checksums then tell what is whole.
+fn unpack(row: &[u8]) -> Cow<'_, [u8]> {
+    let Some(block) = row.strip_prefix(&PACKED) else { return row.into() };
+    let mut run = vec![0; RUN_BYTES];
+    if let Ok(length) = lz4_flex::block::decompress_into(block, &mut run) {
+        run.truncate(length);
+    }
+    run.into()
+}
+
+/// The run in a row, if all of it is as it was written.
+pub(super) fn verified(row: &[u8]) -> Result<Cow<'_, [u8]>> {
+    let run = unpack(row);
+    let intact: usize = frames(&run).filter(|(_, frame)| is_intact(frame)).map(|(_, frame)| frame.len()).sum();
     if intact == run.len() && intact > 0 { Ok(run) } else { Err(Error::damaged("a record fails its checksum")) }
 }
 
-/// The records of a damaged run that are still whole.
-pub(super) fn survivors(mut run: &[u8]) -> Vec<u8> {
-    let mut saved = Vec::new();
+/// The records of a damaged row that are still whole.
+pub(super) fn survivors(row: &[u8]) -> Vec<u8> {
+    let unpacked = unpack(row);
+    let (mut run, mut saved) = (&*unpacked, Vec::new());
     // A longer run is a single record, so there is nothing to look for inside it.
     let single = run.len() > RUN_BYTES;
     while !run.is_empty() {

@@ -46,7 +46,8 @@ pub(super) fn copy(pages: &Pages, db: &Connection) -> Result<u64> {
 fn copy_run(db: &Connection, seq: u64, node: &[u8], run: &[u8]) -> Result<()> {
     let records = record::survivors(run);
     let Some(node) = str::from_utf8(node).ok().filter(|_| !records.is_empty()) else { return Ok(()) };
-    let mut run = Run::new(seq % (LIMIT / 2) + 1, &records, Size::default());
+    let stored = record::pack(&records);
+    let mut run = Run::new(seq % (LIMIT / 2) + 1, &records, stored.len(), Size::default());
     // Of several copies of a run, the fullest stays.
     let sql = "SELECT * FROM catalog WHERE node = ? AND last_id = ?";
     if let Some(other) = db.first(sql, params![node, int(run.last_id)], Run::from_row)? {
@@ -55,8 +56,8 @@ fn copy_run(db: &Connection, seq: u64, node: &[u8], run: &[u8]) -> Result<()> {
         }
         db.change("DELETE FROM runs WHERE seq = ?", [int(other.seq)])?;
     }
-    if db.change("INSERT OR IGNORE INTO runs VALUES (?, ?, ?)", params![int(run.seq), node, records])? == 0 {
-        db.change("INSERT INTO runs VALUES (NULL, ?, ?)", params![node, records])?;
+    if db.change("INSERT OR IGNORE INTO runs VALUES (?, ?, ?)", params![int(run.seq), node, &*stored])? == 0 {
+        db.change("INSERT INTO runs VALUES (NULL, ?, ?)", params![node, &*stored])?;
         run.seq = db.last_insert_rowid().cast_unsigned();
     }
     run.enter(db, node)

@@ -57,8 +57,8 @@ impl Log {
         self.saved == Some(self.marks)
     }
 
-    fn push(&mut self, seq: u64, records: &[u8]) {
-        let run = Run::new(seq, records, self.end);
+    fn push(&mut self, seq: u64, records: &[u8], stored: usize) {
+        let run = Run::new(seq, records, stored, self.end);
         self.oldest.get_or_insert(run);
         self.tail.push(run);
         self.end = run.end();
@@ -99,14 +99,15 @@ impl Store {
         *catalogued = progress.ok_or_else(|| Error::damaged("a row is missing"))?;
         (*last_seq, *tail_bytes) = (*catalogued, 0);
         db.each("SELECT seq, node, records FROM runs WHERE seq > ?", [int(*catalogued)], |row| {
-            let records = record::verified(blob(row, 2)?)?;
+            let stored = blob(row, 2)?;
+            let records = record::verified(stored)?;
             // Nothing is deleted beyond the catalog, so a gap there is a loss.
             *last_seq += 1;
             if uint(row, 0)? != *last_seq {
                 return Err(Error::damaged("records are missing"));
             }
             *tail_bytes += records.len() as u64;
-            logs.entry(row.get::<_, String>(1)?.into()).or_default().push(*last_seq, records);
+            logs.entry(row.get::<_, String>(1)?.into()).or_default().push(*last_seq, &records, stored.len());
             Ok(true)
         })
     }
@@ -140,8 +141,9 @@ impl Store {
         for run in record::runs(record::after(&batch.records, log.marks.last_id)) {
             self.last_seq += 1;
             self.tail_bytes += run.len() as u64;
-            self.db.change("INSERT INTO runs VALUES (?, ?, ?)", params![int(self.last_seq), &**node, run])?;
-            log.push(self.last_seq, run);
+            let stored = record::pack(run);
+            self.db.change("INSERT INTO runs VALUES (?, ?, ?)", params![int(self.last_seq), &**node, &*stored])?;
+            log.push(self.last_seq, run, stored.len());
         }
         for (key, value) in &batch.state {
             match value {

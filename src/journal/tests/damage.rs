@@ -39,7 +39,7 @@ fn edit(dir: &Path, name: &str, change: impl FnOnce(&mut Vec<u8>)) -> Vec<u8> {
 }
 
 fn position(bytes: &[u8], id: u64) -> usize {
-    let mark = body(id, 40);
+    let mark = body(id, 40).split_off(16);
     bytes.windows(mark.len()).position(|window| window == mark).unwrap()
 }
 
@@ -155,5 +155,29 @@ async fn no_bad_page_loses_records_unsaid_or_beyond_its_own() {
         let told = !folder::kept_aside(dir.path()).unwrap().is_empty();
         assert!(saved == ids || (told && saved.len() >= 240), "page {page}: {} saved", saved.len());
         store(&mut node, 1, 10).await;
+    }
+}
+
+#[tokio::test]
+async fn a_burst_is_packed_and_damage_to_it_spares_the_records_before() {
+    let dir = tempdir().unwrap();
+    let (journal, mut node, _) = open(dir.path(), settings()).await;
+    let records: Vec<_> =
+        (0..30).map(|_| node.next_id()).map(|id| (id, [body(0, 1800), body(id, 200)].concat())).collect();
+    records.iter().for_each(|(id, body)| node.append(*id, 0, body));
+    commit(&mut node).await;
+    let killed = kill(&journal).await;
+    journal.close().await.unwrap();
+    assert!(Inspector::open(dir.path()).unwrap().summaries()[0].bytes < 10_000);
+    edit(dir.path(), DATABASE, |bytes| {
+        let at = position(bytes, records[20].0);
+        bytes[at..at + 400].fill(0xFF);
+    });
+    for (dir, whole) in [(killed, 30), (dir, 20)] {
+        let (_journal, node, _) = open(dir.path(), settings()).await;
+        let page = node.reader().read(0, 100, 1 << 20).await.unwrap();
+        let read: Vec<_> = page.records().map(|record| (record.id, record.body.to_vec())).collect();
+        assert!(read.starts_with(&records[..whole]) && read.iter().all(|record| records.contains(record)));
+        assert_eq!(folder::kept_aside(dir.path()).unwrap().is_empty(), whole == 30);
     }
 }

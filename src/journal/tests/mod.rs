@@ -24,9 +24,11 @@ async fn open(dir: &Path, settings: config::Journal) -> (Journal, Node, Stored) 
     (journal, node, stored)
 }
 
-/// A body that tells its ID.
+/// A body that follows from its ID and cannot be packed.
 fn body(id: u64, size: usize) -> Vec<u8> {
-    format!("<{id}>").bytes().cycle().take(size).collect()
+    let mut body = vec![0; size];
+    fastrand::Rng::with_seed(id).fill(&mut body);
+    body
 }
 
 fn append(node: &mut Node, count: usize, size: usize) -> Vec<u64> {
