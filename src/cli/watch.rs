@@ -115,7 +115,7 @@ impl Watch<'_> {
                 }
             };
             remark(&format!("watching {} again", self.client.broker));
-            self.nodes = Nodes::default();
+            self.nodes.forget_births();
         }
     }
 

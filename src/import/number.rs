@@ -89,7 +89,10 @@ pub(super) fn id(cell: &Cell, style: Option<IdStyle>, mark: Option<Decimal>) -> 
     }
     // A spreadsheet may have grouped its digits or given it decimals. `1.2E+07` has lost digits for good.
     let whole = |mark: Decimal| mark.read(text).filter(|number| number.fract() == 0.0 && (0.0..1e15).contains(number));
-    let mangled = style.is_none() && cell.number.is_none() && !text.contains(['e', 'E']);
+    let lost_digits = text.split_once(['e', 'E']).is_some_and(|(mantissa, exponent)| {
+        !exponent.parse().is_ok_and(|exponent: usize| mantissa.matches(char::is_numeric).count() > exponent)
+    });
+    let mangled = style.is_none() && cell.number.is_none() && !lost_digits;
     match choose(cell, whole(Decimal::Point), whole(Decimal::Comma), mark)? {
         Some(number) if mangled => Ok(Id::Number(number as u64)),
         _ => Err(format!("the ID {text:?} is not a whole number. Correct the row, or say --ids text if IDs are text")),

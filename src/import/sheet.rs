@@ -2,6 +2,8 @@
 
 use std::path::Path;
 
+use unicode_normalization::UnicodeNormalization as _;
+
 /// A small file must not make a huge grid: an xlsx can put one cell in the last column of a million rows.
 const MAX_CELLS: usize = 4_000_000;
 const MAX_TEXT: usize = 64 << 20;
@@ -37,7 +39,9 @@ impl Cell {
         let text = text.trim().strip_prefix("=\"").and_then(|rest| rest.strip_suffix('"')).unwrap_or(&text);
         let words: Vec<_> =
             text.split(|c: char| c.is_whitespace() || c.is_control()).filter(|word| !word.is_empty()).collect();
-        Self { text: words.join(" "), number: None }
+        // A Mac may save `é` as two characters, of which the second is no letter.
+        let text = words.join(" ");
+        Self { text: if text.is_ascii() { text } else { text.nfc().collect() }, number: None }
     }
 
     /// Whether it is empty, or one of the ways in which lists say "nothing".

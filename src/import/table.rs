@@ -46,7 +46,7 @@ pub(super) fn read(sheet: &Sheet, options: &Options, entries: &mut Vec<Entry>, f
         let kind =
             hints.fold(part.header.kind(), |kind, hint| kind.map_or(Some(hint), |kind| kind.and(hint).or(Some(kind))));
         let ids = options.ids.or(part.header.hex.then_some(IdStyle::Hex));
-        Table { sheet, header: &part.header, kind, ids, decimal, findings }.read(&part.rows, entries);
+        Table { sheet, header: &part.header, kind, classed: false, ids, decimal, findings }.read(&part.rows, entries);
     }
     !parts.is_empty()
 }
@@ -92,6 +92,8 @@ struct Table<'a> {
     header: &'a Header,
     /// For the rows that do not name their own.
     kind: Option<Kind>,
+    /// Whether any row names its class.
+    classed: bool,
     ids: Option<IdStyle>,
     decimal: Option<Decimal>,
     findings: &'a mut Findings,
@@ -99,6 +101,7 @@ struct Table<'a> {
 
 impl Table<'_> {
     fn read(&mut self, rows: &[&Row], entries: &mut Vec<Entry>) {
+        self.classed = rows.iter().any(|row| row.filled().count() > 1 && self.classes(row).next().is_some());
         for row in rows {
             let place = format!("{}, row {}", self.sheet.place, row.number);
             let id = self.header.cells(row, Role::Id).next();
@@ -116,7 +119,7 @@ impl Table<'_> {
                 return;
             } else if is_comment
                 || (alone.is_some() && !id.is_some_and(starts_id))
-                || (id.is_none() && self.text(row, Role::Name).is_none())
+                || (id.is_none_or(Cell::is_blank) && self.text(row, Role::Name).is_none())
             {
                 self.findings.notes.push(format!("{place}: passed over, as it has no ID"));
             } else if self.kind.is_none() && self.classes(row).next().is_none() && !self.has_type(row) {
@@ -200,6 +203,10 @@ impl Table<'_> {
             (Some(class), table, _) => Ok(class.and(table).unwrap_or(class)),
             (None, Kind::Variable, Some(class)) => {
                 Err(format!("the class {class:?} is none of SV, DV and EC. Correct it, or say --kind"))
+            }
+            // As under a merged cell.
+            (None, Kind::Variable, None) if self.classed => {
+                Err("it has no class, while other rows have one. Fill in SV, DV or EC, or say --kind".into())
             }
             (None, table, _) => Ok(table),
         }

@@ -49,6 +49,7 @@ fn a_list_gives_the_same_model_however_it_was_saved() {
         CLEAN.replace("1510", "1510.0").replace("1511", "１５１１").replace("1514", "=\"01514\"").into(),
         CLEAN.replace("F4", "Float").replace("F8", "<f8>").replace(",A,,,", ",ASCII[40],-,0,40").into(),
         CLEAN.replace("Gas Flow", " \"Gas\u{a0}\nFlow\"").replace("1500", "1 500 sccm").into(),
+        CLEAN.replace('é', "e\u{301}").replace("1510", "-,,,,-,-\n1.510E+03").into(),
         format!("{CLEAN}{CLEAN}\u{1a}").into(),
     ] {
         assert_reads(saved, MODEL);
@@ -147,6 +148,7 @@ fn what_is_ambiguous_is_refused_with_its_row_and_cause() {
         ("SVID,Name,Format\n,A,U4\n", 2, "no ID"),
         ("ID,Name\n1,A\n", 2, "--kind"),
         ("VID,Name,Class\n1,A,XV\n", 2, "\"XV\" is none of SV, DV and EC"),
+        ("VID,Name,Class\n1,A,EC\n2,B,\n", 3, "no class"),
         ("SVID,Name\n1,A\n1,B\n", 3, "the name \"B\" here, but \"A\" in list.csv, row 2"),
         ("SVID,Name\n1,A\nECID,Name\n1,A\n", 4, "a constant here, but a status variable"),
         ("SVID,Name,Units\n1,Flow, gas,sccm\n", 2, "more cells than the header"),

@@ -69,6 +69,12 @@ impl Nodes {
         may
     }
 
+    /// For after a gap. When each node was asked is kept, so that a flapping connection causes no storm of births.
+    pub(super) fn forget_births(&mut self) {
+        let births = self.nodes.values_mut().flat_map(|node| node.births.drain());
+        self.size -= births.map(|(_, birth)| birth.size).sum::<usize>();
+    }
+
     fn node(&mut self, group: &str, node: &str) -> &mut Node {
         if self.size > MAX_SIZE {
             *self = Self::default();
