@@ -14,6 +14,8 @@ mod message;
 mod process;
 mod rules;
 mod session;
+mod site;
+mod tool;
 
 use std::net::{SocketAddr, TcpListener};
 use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
@@ -23,6 +25,8 @@ pub(crate) use host::Host;
 pub(crate) use message::{Message, metric, payload};
 pub(crate) use process::{Finished, Process, gemspark};
 pub(crate) use session::HostOptions;
+pub(crate) use site::{MODEL, NODE, PRIMARY_HOST, Site};
+pub(crate) use tool::Tool;
 
 #[allow(unreachable_pub, clippy::enum_variant_names)]
 pub(crate) mod proto {

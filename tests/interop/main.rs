@@ -1,0 +1,5 @@
+//! The bridge against real brokers and code that others wrote. `.ci/peers` installs them.
+#![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
+
+#[path = "../support/mod.rs"]
+mod support;
