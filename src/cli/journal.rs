@@ -127,15 +127,17 @@ fn inspect(args: &Args, config: Option<&Config>, out: &mut impl Write) -> Result
     nodes.try_for_each(|Summary { node, delivered_id, last_id, .. }| {
         if what == What::Audit {
             return journal.audit(node, |entry| {
-                Ok(if in_time(entry.time) {
-                    output.command(node, entry)?
-                })
+                if in_time(entry.time) {
+                    output.command(node, entry)?;
+                }
+                Ok(())
             });
         }
         let mut write = |record: Record<'_>, reason: Option<&str>| {
-            Ok(if in_time(record.time) && ids.contains(&record.id) {
-                output.record(node, record, reason)?
-            })
+            if in_time(record.time) && ids.contains(&record.id) {
+                output.record(node, record, reason)?;
+            }
+            Ok(())
         };
         if what == What::Refused {
             return journal.refused(node, |record, reason| write(record, Some(reason)));
