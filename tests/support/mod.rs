@@ -23,7 +23,7 @@ use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 pub(crate) use broker::{Broker, Mosquitto};
 pub(crate) use host::Host;
 pub(crate) use message::{Message, metric, payload};
-pub(crate) use process::{Finished, Process, gemspark};
+pub(crate) use process::{Finished, Process, binary, gemspark};
 pub(crate) use session::HostOptions;
 pub(crate) use site::{MODEL, NODE, PRIMARY_HOST, Site};
 pub(crate) use tool::Tool;

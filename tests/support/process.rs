@@ -1,6 +1,6 @@
 //! A child process whose output is kept, and which is killed when the test ends.
 
-use std::ffi::OsStr;
+use std::ffi::{OsStr, OsString};
 use std::io::{BufRead, BufReader, Read, Write};
 use std::process::{Child, Command, Stdio};
 use std::sync::{Arc, Mutex};
@@ -8,9 +8,14 @@ use std::thread::{self, JoinHandle};
 
 use super::poll;
 
+/// The `gemspark` under test: the one that cargo built, unless `GEMSPARK_BINARY` names another.
+pub(crate) fn binary() -> OsString {
+    std::env::var_os("GEMSPARK_BINARY").unwrap_or_else(|| env!("CARGO_BIN_EXE_gemspark").into())
+}
+
 /// The `gemspark` under test, with these arguments.
 pub(crate) fn gemspark(arguments: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Process {
-    Process::spawn(Command::new(env!("CARGO_BIN_EXE_gemspark")).args(arguments))
+    Process::spawn(Command::new(binary()).args(arguments))
 }
 
 pub(crate) struct Process {
