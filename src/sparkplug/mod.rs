@@ -8,6 +8,8 @@ pub(crate) mod json;
 mod node;
 mod payload;
 mod tags;
+#[cfg(test)]
+mod tests;
 mod topic;
 mod update;
 mod value;
