@@ -176,6 +176,10 @@ impl Connection {
 
     pub(crate) fn poll_next(&mut self, cx: &mut Context<'_>) -> Poll<Result<Incoming, Error>> {
         loop {
+            // Not left to the timer, which a steady stream of messages would keep from being polled.
+            if self.next_ping() <= Instant::now() {
+                self.ping();
+            }
             let was_blocked = self.blocked;
             self.write(cx);
             if was_blocked && !self.blocked {
@@ -214,6 +218,10 @@ impl Connection {
                 self.pings.pop_front().map(Incoming::Confirmed)
             }
             Packet::Publish { topic, payload, retained, id, duplicate } => {
+                // The answer to a ping may be queued behind many messages.
+                if self.pings.len() < REMEMBERED {
+                    self.progress = Instant::now();
+                }
                 if id != 0 {
                     self.output.extend_from_slice(&codec::acknowledge(id));
                     if duplicate && self.acknowledged.contains(&id) {
@@ -300,10 +308,14 @@ impl Connection {
         }
     }
 
-    /// Ready when it has queued a ping. The timer is set again only when it is too late or has run out.
+    fn next_ping(&self) -> Instant {
+        self.last_ping + self.keep_alive / 2
+    }
+
+    /// Ready when a ping is due. The timer is set again only when it is too late or has run out.
     fn poll_keep_alive(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), Error>> {
         loop {
-            let next_ping = self.last_ping + self.keep_alive / 2;
+            let next_ping = self.next_ping();
             let stalled = (!self.pings.is_empty()).then(|| self.progress + self.keep_alive);
             let due = stalled.map_or(next_ping, |stalled| stalled.min(next_ping));
             if due < self.timer.deadline() {
@@ -319,7 +331,6 @@ impl Connection {
                 return Poll::Ready(Err(Error::Stalled(self.keep_alive)));
             }
             if next_ping <= now {
-                self.ping();
                 return Poll::Ready(Ok(()));
             }
             self.timer.as_mut().reset(due);

@@ -139,6 +139,18 @@ async fn a_silent_link_is_found_within_one_and_a_half_keep_alives() {
 }
 
 #[tokio::test(start_paused = true)]
+async fn a_client_that_lags_behind_its_messages_still_pings() {
+    let (mut connection, mut broker) = connected().await;
+    broker.write_all(&b"\x30\x04\0\x01ax".repeat(100)).await.unwrap();
+    for _ in 0..100 {
+        assert_eq!(connection.next().await, message("a", b"x", false, false));
+        tokio::time::advance(Duration::from_secs(1)).await;
+    }
+    drop(connection);
+    assert_eq!(written(&mut broker).await, b"\xc0\0".repeat(6));
+}
+
+#[tokio::test(start_paused = true)]
 async fn a_slow_link_is_not_a_stalled_one() {
     let (mut connection, mut broker) = connected().await;
     let size = connection.publish("t", &[&[0; 100_000]]).unwrap();
