@@ -6,6 +6,8 @@
 mod cursor;
 mod dial;
 mod feed;
+#[cfg(any(test, fuzzing))]
+pub(crate) mod fuzzing;
 mod inbox;
 mod ledger;
 mod link;

@@ -149,7 +149,7 @@ impl Walk {
             Ending::Lost { error, .. } => {
                 self.stop().sizes = Sizes::default();
                 if error == mqtt::Error::TakenOver {
-                    self.report_rival("has taken over");
+                    self.report_rival("another client has taken over");
                 } else {
                     self.report(&error.to_string());
                 }
@@ -173,15 +173,13 @@ impl Walk {
     fn count_hang_up(&mut self, before: u32) {
         self.hang_ups = before.saturating_add(1);
         if self.hang_ups >= RIVAL_SIGNS {
-            self.report_rival("is probably using, as the broker keeps closing the connection,");
+            self.report_rival("the broker keeps closing the connection, so another client is probably using");
         }
     }
 
-    fn report_rival(&mut self, does: &str) {
+    fn report_rival(&mut self, who: &str) {
         let client_id = &self.client_id;
-        self.report(&format!(
-            "another client {does} our client ID {client_id}: look for a second bridge with this group and node"
-        ));
+        self.report(&format!("{who} our client ID {client_id}: look for a second bridge with this group and node"));
         self.lasting = true;
     }
 }

@@ -33,6 +33,8 @@ pub(super) struct Site {
     pub(super) tags: Tags,
     pub(super) consumer: Consumer,
     pub(super) writes: Vec<Event>,
+    /// This broker lets a will, at QoS 1, overtake the data before it.
+    pub(super) skip_wills: bool,
     pub(super) mqtt: Arc<Mqtt>,
     host: Connection,
     sparkplug: Arc<Sparkplug>,
@@ -51,8 +53,20 @@ impl Site {
         let host = Connector::new(&mqtt).unwrap().connect(brokers.last().unwrap(), hello).await.unwrap();
         let folder = tempfile::tempdir().unwrap();
         let (uplink, journal) = open(&folder, &mqtt, &sparkplug).await;
-        let (consumer, writes) = Default::default();
-        Self { uplink, tags: tool_tags(), consumer, writes, mqtt, host, sparkplug, journal, folder, last_id: 0 }
+        let (consumer, writes, skip_wills) = Default::default();
+        Self {
+            uplink,
+            tags: tool_tags(),
+            consumer,
+            writes,
+            skip_wills,
+            mqtt,
+            host,
+            sparkplug,
+            journal,
+            folder,
+            last_id: 0,
+        }
     }
 
     /// Stops, cleanly or not, and starts on the same folder.
@@ -88,6 +102,7 @@ impl Site {
                 event = self.uplink.next(&self.tags) => self.writes.extend((event != Event::Status).then_some(event)),
                 _ = self.journal.1.next() => {}
                 incoming = self.host.next() => match incoming.unwrap() {
+                    Incoming::Message { at_least_once: true, .. } if self.skip_wills => {}
                     Incoming::Message { topic, payload, .. } if !topic.contains("CMD/") => {
                         self.consumer.hear(&topic, &payload);
                     }

@@ -117,6 +117,7 @@ async fn a_burst_larger_than_every_buffer_arrives_live_and_in_order() {
 async fn a_record_too_large_for_the_broker_is_reported_and_passed_over() {
     for version in [V5, V311] {
         let mut site = born(version, 4096).await;
+        site.skip_wills = true;
         site.record("Event", 1);
         site.record("Reply", "x".repeat(5000));
         site.record("Reply", "y".repeat(3000));

@@ -48,16 +48,14 @@ fn the_same_bytes_twice_are_one_command_only_at_qos_1() {
 
 #[test]
 fn a_damaged_command_is_read_or_ignored() {
-    let (mut random, mut ignored) = (fastrand::Rng::with_seed(1), 0);
+    let mut random = fastrand::Rng::with_seed(1);
     for _ in 0..5000 {
-        let mut payload = command("Node Control/Replay From", DataType::Int64Array, Value::Bytes(vec![1; 8]), 1);
+        let name = random.choice(["Node Control/Replay From", "Number", "List/Count"]).unwrap();
+        let mut payload = command(name, DataType::Int64Array, Value::Bytes(vec![1; 8]), 1);
         for _ in 0..3 {
             let at = random.usize(..payload.len());
             payload[at] = random.u8(..);
         }
-        let topic = random.choice([DCMD, NCMD]).unwrap();
-        ignored +=
-            u32::from(Inbox::new(Duration::MAX).read(&tool_tags(), topic, &payload, Arrival::default()).is_err());
+        crate::delivery::fuzzing::dcmd(&payload);
     }
-    assert!((1..5000).contains(&ignored));
 }

@@ -1,0 +1,25 @@
+//! The fuzz target for commands from the broker.
+
+use std::time::Duration;
+
+use super::inbox::{Arrival, Inbox};
+use crate::sparkplug::{DataType, Kind, Tags, Template};
+
+/// Reads any bytes as an NCMD and as a DCMD. A retained one must never be obeyed.
+#[allow(unreachable_pub, reason = "exported only when fuzzing")]
+pub fn dcmd(payload: &[u8]) {
+    let mut tags = Tags::default();
+    let device = tags.device("D");
+    tags.define(device, "Number", DataType::Int32, Vec::new());
+    tags.define(device, "Flags", DataType::BooleanArray, Vec::new());
+    tags.define(device, "List", Kind::Template(Template::List), Vec::new());
+    let mut inbox = Inbox::new(Duration::from_secs(30));
+    for topic in ["spBv1.0/G/NCMD/N", "spBv1.0/G/DCMD/N/D"] {
+        for retained in [false, true] {
+            if let Ok(errand) = inbox.read(&tags, topic, payload, Arrival { retained, ..Arrival::default() }) {
+                assert_eq!(errand.refusal.is_some(), retained);
+                assert!(!retained || errand.controls.is_empty());
+            }
+        }
+    }
+}
