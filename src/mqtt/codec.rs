@@ -33,6 +33,10 @@ pub(super) enum Packet {
         id: u16,
         duplicate: bool,
     },
+    /// A packet that is being read past, with its `id` if it is to be acknowledged.
+    Oversized {
+        id: u16,
+    },
     Pong,
 }
 

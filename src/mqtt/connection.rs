@@ -9,16 +9,15 @@ use std::pin::{Pin, pin};
 use std::task::{Context, Poll, Waker, ready};
 use std::time::Duration;
 
-use bytes::{Buf as _, Bytes, BytesMut};
+use bytes::Bytes;
 use tokio::io::{AsyncReadExt as _, AsyncWrite as _, AsyncWriteExt as _};
 use tokio::time::{Instant, Sleep};
 
 use super::codec::{self, Packet};
+use super::input::Input;
 use super::{Error, Socket};
 use crate::config::MqttVersion;
 
-/// Room for the largest SECS message as base64 text. Larger packets are read past.
-pub(super) const MAX_INCOMING: usize = 96 << 20;
 /// What a buffer keeps of its capacity while the connection is quiet.
 const IDLE_BUFFER: usize = 4 << 10;
 /// How many messages may come ahead of SUBACK, and how many packet IDs are remembered.
@@ -46,7 +45,6 @@ pub(crate) struct TooLarge {
 pub(crate) struct Connection {
     socket: Socket,
     version: MqttVersion,
-    accepted: bool,
     limit: usize,
     output: Vec<u8>,
     /// How much of `output` the socket has taken.
@@ -56,10 +54,7 @@ pub(crate) struct Connection {
     /// Whether the socket or TLS holds back some of what was queued.
     blocked: bool,
     write_failure: Option<Error>,
-    input: BytesMut,
-    /// How much of an oversized packet is still to be read past.
-    skip: usize,
-    warned_of_size: bool,
+    input: Input,
     early: VecDeque<Packet>,
     acknowledged: VecDeque<u16>,
     keep_alive: Duration,
@@ -77,16 +72,13 @@ impl Connection {
         Self {
             socket,
             version,
-            accepted: false,
             limit: codec::LARGEST,
             output: Vec::new(),
             written: 0,
             sent: 0,
             blocked: false,
             write_failure: None,
-            input: BytesMut::new(),
-            skip: 0,
-            warned_of_size: false,
+            input: Input::default(),
             early: VecDeque::new(),
             acknowledged: VecDeque::new(),
             keep_alive: Duration::from_secs(keep_alive.into()),
@@ -99,7 +91,6 @@ impl Connection {
 
     /// Takes on what CONNACK said.
     pub(super) fn accept(&mut self, limit: Option<usize>, keep_alive: Option<u16>) {
-        self.accepted = true;
         self.limit = self.limit.min(limit.unwrap_or(usize::MAX));
         if let Some(seconds @ 1..) = keep_alive {
             self.keep_alive = self.keep_alive.min(Duration::from_secs(seconds.into()));
@@ -121,6 +112,7 @@ impl Connection {
                     self.early.push_back(message);
                     return Ok(Packet::Subscribed { refused: None });
                 }
+                oversized @ Packet::Oversized { .. } => _ = self.receive(oversized),
                 answer => return Ok(answer),
             }
         }
@@ -232,7 +224,11 @@ impl Connection {
                 }
                 Some(Incoming::Message { topic, payload, retained, at_least_once: id != 0 })
             }
-            Packet::Accepted { .. } | Packet::Subscribed { .. } => None,
+            Packet::Oversized { id: id @ 1.. } => {
+                self.output.extend_from_slice(&codec::acknowledge(id));
+                None
+            }
+            Packet::Oversized { .. } | Packet::Accepted { .. } | Packet::Subscribed { .. } => None,
         }
     }
 
@@ -267,44 +263,15 @@ impl Connection {
 
     fn poll_packet(&mut self, cx: &mut Context<'_>) -> Poll<Result<Packet, Error>> {
         loop {
-            if let Some(packet) = self.take_packet()? {
+            if let Some(packet) = self.input.take(self.version)? {
                 return Poll::Ready(Ok(packet));
             }
-            // The buffer grows with what has arrived, never on the word of a length field.
-            if self.input.capacity() - self.input.len() < 64 {
-                self.input.reserve(self.input.len().max(1024));
-            }
             // A failed write is reported only after what the broker said before it hung up.
-            match pin!(self.socket.read_buf(&mut self.input)).poll(cx)? {
+            match pin!(self.socket.read_buf(self.input.room())).poll(cx)? {
                 Poll::Ready(0) => return Poll::Ready(Err(Error::Closed)),
                 Poll::Ready(_) => {}
                 Poll::Pending => return self.write_failure.clone().map_or(Poll::Pending, |e| Poll::Ready(Err(e))),
             }
-        }
-    }
-
-    fn take_packet(&mut self) -> Result<Option<Packet>, Error> {
-        loop {
-            let skipped = self.skip.min(self.input.len());
-            self.input.advance(skipped);
-            self.skip -= skipped;
-            if !self.accepted && self.input.first().is_some_and(|first| *first != codec::CONNACK) {
-                return Err(Error::NotMqtt);
-            }
-            let Some((header, size)) = codec::frame(&self.input)? else { return Ok(None) };
-            if size <= MAX_INCOMING {
-                let whole = (size <= self.input.len()).then(|| self.input.split_to(size));
-                return whole.map(|packet| codec::read(self.version, packet, header)).transpose();
-            }
-            // Hanging up would not do: a retained message would come again with every connection.
-            let Some(id) = codec::publish_id(&self.input, header) else { return Ok(None) };
-            if id != 0 {
-                self.output.extend_from_slice(&codec::acknowledge(id));
-            }
-            if !std::mem::replace(&mut self.warned_of_size, true) {
-                tracing::warn!("ignored an MQTT message of {size} bytes: the limit is {MAX_INCOMING}");
-            }
-            self.skip = size;
         }
     }
 
@@ -322,10 +289,10 @@ impl Connection {
                 self.timer.as_mut().reset(due);
             }
             ready!(self.timer.as_mut().poll(cx));
-            if self.output.is_empty() && self.input.is_empty() {
+            if self.output.is_empty() {
                 self.output.shrink_to(IDLE_BUFFER);
-                self.input = BytesMut::new();
             }
+            self.input.shrink();
             let now = Instant::now();
             if stalled.is_some_and(|stalled| stalled <= now) {
                 return Poll::Ready(Err(Error::Stalled(self.keep_alive)));

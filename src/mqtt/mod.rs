@@ -7,6 +7,7 @@ mod codec;
 mod connection;
 mod connector;
 mod error;
+mod input;
 #[cfg(test)]
 mod tests;
 mod tls;

@@ -7,7 +7,7 @@ use std::time::Duration;
 use tokio::io::{AsyncReadExt as _, AsyncWriteExt as _, DuplexStream, duplex};
 use tokio::time::Instant;
 
-use super::connection::MAX_INCOMING;
+use super::input::MAX_INCOMING;
 use super::{Connection, Connector, Error, Hello, Incoming, TooLarge};
 use crate::config::MqttVersion::{V5, V311};
 use crate::config::{Mqtt, MqttVersion, Secret};

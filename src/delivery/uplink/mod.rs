@@ -1,5 +1,7 @@
 //! The driver: one tool's way to the broker. It has no task of its own; its owner polls [`Uplink::next`].
 
+mod receive;
+
 use std::future::poll_fn;
 use std::pin::Pin;
 use std::sync::Arc;
@@ -11,14 +13,13 @@ use tokio::time::{Sleep, timeout};
 use super::cursor::Cursor;
 use super::dial::Dialer;
 use super::feed::{Feed, Pace, Wire as _};
-use super::inbox::{Arrival, Errand, Inbox};
+use super::inbox::Inbox;
 use super::notices::Notices;
 use super::store::Store;
 use super::walk::Ending;
 use crate::config::{Journal, Mqtt, Sparkplug};
 use crate::journal::{Reader, Stored};
-use crate::mqtt::Incoming;
-use crate::sparkplug::{Control, DeviceId, EdgeNode, HostNews, HostState, Tags};
+use crate::sparkplug::{DeviceId, EdgeNode, HostState, Tags};
 use crate::time::Now;
 
 /// How long a broker has to show an online primary host. STATE is retained, so it comes at once if at all.
@@ -267,61 +268,6 @@ impl Uplink {
             self.store.save_position(&self.feed);
             self.host_deadline = None;
         }
-    }
-
-    fn receive(&mut self, incoming: Incoming, tags: &Tags, now: Now) -> Option<Event> {
-        let (topic, outcome) = match incoming {
-            Incoming::Drained => return None,
-            Incoming::Confirmed(token) => {
-                self.feed.answered(token, now.instant);
-                return None;
-            }
-            Incoming::Message { topic, payload, .. } if self.host.as_ref().is_some_and(|host| host.1 == topic) => {
-                let news = self.dialer.walk.stop().host.hear(&payload);
-                (topic, news.map(|news| news.into_iter().for_each(|news| self.follow_host(news, now))).map(|()| None))
-            }
-            Incoming::Message { topic, payload, retained, at_least_once } => {
-                let host_offline = self.host.is_some() && !self.born();
-                let arrival = Arrival { retained, at_least_once, host_offline, now: now.millis };
-                let errand = self.inbox.read(tags, &topic, &payload, arrival);
-                (topic, errand.map(|errand| self.run(errand, tags, now)))
-            }
-        };
-        outcome.inspect_err(|reason| self.notices.ignored(&topic, reason, now.instant)).ok()?
-    }
-
-    fn follow_host(&mut self, news: HostNews, now: Now) {
-        match news {
-            HostNews::Offline => self.end(Ending::Left(self.host_is_offline()), false, now),
-            HostNews::Online => {
-                // If we were born, the host has been away, and its will is late or lost.
-                self.feed.rewind(now.instant);
-                self.begin(now);
-            }
-        }
-    }
-
-    fn run(&mut self, errand: Errand, tags: &Tags, now: Now) -> Option<Event> {
-        let Errand { device, controls, values, refusal } = errand;
-        for control in controls {
-            let Some(link) = self.dialer.link() else { break };
-            match control {
-                Control::Rebirth if device != DeviceId::NODE => self.feed.rebirth_device(link, tags, device, now),
-                Control::Rebirth => {
-                    if self.host.is_some() {
-                        self.feed.suspect_gap(now.instant);
-                    }
-                    self.feed.node.begin();
-                }
-                Control::ReplayFrom(id) => {
-                    // The broker's limit may have been raised for this very replay.
-                    link.sizes.too_large = None;
-                    self.feed.replay_from(link, tags, id, now);
-                }
-                Control::NextServer => self.end(Ending::NextServer, false, now),
-            }
-        }
-        (!values.is_empty()).then_some(Event::Write { device, values, refusal })
     }
 
     /// Ready when the owner should hear of the status.
