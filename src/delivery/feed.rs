@@ -20,7 +20,7 @@ const FULL_QUEUE: usize = 4 << 20;
 const REPLAY_QUEUE: usize = 64 << 10;
 const REPLAY_WINDOW: u64 = 512 << 10;
 const PING_DELAY: Duration = Duration::from_millis(500);
-/// A spool arrives in a rush, and one refresh serves for all of it.
+/// Back-dated samples come in groups, and a live one often follows and makes a refresh needless.
 const REFRESH_DELAY: Duration = Duration::from_millis(500);
 
 /// A connection, as the feed sees it.

@@ -25,6 +25,7 @@ pub(super) fn shared(settings: &Mqtt) -> Result<Arc<ClientConfig>, Error> {
     Ok(config)
 }
 
+#[allow(deprecated, reason = "ring has no post-quantum key exchange, but it is small and builds anywhere")]
 fn build(settings: &Mqtt) -> Result<ClientConfig, String> {
     let mut roots = RootCertStore::empty();
     roots.add_parsable_certificates(match &settings.ca_pem {

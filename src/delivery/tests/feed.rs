@@ -154,13 +154,22 @@ fn live_first_new_records_go_at_once_and_only_once() {
 }
 
 #[test]
-fn after_a_spool_the_live_tag_is_made_current_under_the_same_record_id() {
+fn a_spooled_event_leaves_the_live_tag_alone() {
     let mut rig = born();
-    rig.record("Event", 10, 60_000, true, false);
-    rig.record("Event", 20, 50_000, true, false);
+    rig.event();
+    rig.record("Event", 10, 0, true, false);
+    assert_eq!(rig.run(5000), ["DDATA Event 1", "DDATA Event 2 historical"]);
+    assert_eq!(rig.consumer.value("Event", "Number"), 1);
+}
+
+#[test]
+fn after_samples_from_before_the_birth_the_live_tag_is_made_current_under_the_same_record_id() {
+    let mut rig = born();
+    rig.record("Event", 10, 60_000, false, false);
+    rig.record("Event", 20, 50_000, false, false);
     assert_eq!(rig.run(5000), ["DDATA Event 1 historical", "DDATA Event 2 historical", "DDATA Event 2"]);
     assert_eq!(rig.consumer.value("Event", "Number"), 20);
-    rig.record("Event", 30, 40_000, true, false);
+    rig.record("Event", 30, 40_000, false, false);
     rig.event();
     assert_eq!(rig.run(5000), ["DDATA Event 3 historical", "DDATA Event 4"]);
 }

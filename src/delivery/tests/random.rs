@@ -13,7 +13,7 @@ const LATE: u64 = 3000;
 /// Returns the stored records that the consumer never heard.
 fn missed(seed: u64, rewind: Duration) -> Vec<u64> {
     let mut random = fastrand::Rng::with_seed(seed);
-    let replay_order = if seed % 3 == 0 { ReplayOrder::LiveFirst } else { ReplayOrder::InOrder };
+    let replay_order = if seed.is_multiple_of(3) { ReplayOrder::LiveFirst } else { ReplayOrder::InOrder };
     let settings = Journal { rewind, replay_order, replay_rate: random.bool().then_some(20), ..Journal::default() };
     let mut rig = Rig::new(settings, Sparkplug { flat: random.bool(), ..Sparkplug::default() });
     let (event, mut deaf_since, mut urgent) = (rig.tags.find("Event").unwrap(), 0, BTreeSet::new());

@@ -42,6 +42,7 @@ async fn connect(settings: Mqtt) -> Result<(), Error> {
 }
 
 /// A broker for one client, which must show a certificate from `ca`.
+#[allow(deprecated, reason = "the same provider as the client")]
 async fn serve(ca: &Authority, (certificate, key): (rcgen::Certificate, KeyPair)) -> u16 {
     let (provider, mut roots) = (Arc::new(crypto::ring::default_provider()), RootCertStore::empty());
     roots.add(ca.der().clone()).unwrap();
