@@ -30,16 +30,15 @@ impl EdgeNode {
         let mut messages = Vec::new();
         for (name, bytes) in parts(body) {
             let device = self.living(turn, name);
-            let (timestamp, marked) = first_metric(bytes).unwrap_or((0, true));
             let (mut known, mut historical) = (true, true);
             if let Some(device) = device {
                 let life = self.life(device);
                 known = order == Order::Replayed || id <= life.born_after;
-                historical = known || id <= life.overtaken || timestamp < life.born_at;
+                historical = known || id <= life.overtaken || timestamp(bytes) < life.born_at;
                 if order == Order::Ahead {
                     life.overtaken = id;
                 }
-                if !(historical || marked || life.reshaped) {
+                if !(historical || life.reshaped) {
                     outcome = outcome.and(self.send(turn, data_verb(name), name, bytes));
                     continue;
                 }
@@ -50,10 +49,11 @@ impl EdgeNode {
             };
             strays.sift(name, device.map(|device| &turn.tags[device]), &mut metrics);
             if historical {
+                // What was stored as historical never became its tag's latest.
+                if let (Some(device), false) = (device, known) {
+                    self.mark_stale(turn.tags, device, metrics.iter().filter(|metric| !metric.is_historical()));
+                }
                 metrics.iter_mut().for_each(Metric::mark_historical);
-            }
-            if let (Some(device), false) = (device, known) {
-                self.mark_stale(turn.tags, device, metrics.iter().filter(|metric| metric.is_historical()));
             }
             if name == STRAY_DEVICE {
                 messages.append(&mut metrics);
@@ -81,7 +81,7 @@ impl EdgeNode {
                 life.overtaken = turn.newest;
             }
             let born_at = life.born_at;
-            if !life.reshaped && first_metric(bytes).is_some_and(|(timestamp, _)| timestamp >= born_at) {
+            if !life.reshaped && timestamp(bytes) >= born_at {
                 self.send_or_drop(turn, data_verb(name), name, bytes);
             } else if let Ok(Payload { mut metrics, .. }) = Payload::decode(bytes) {
                 metrics.iter_mut().for_each(|metric| not_before(metric, born_at));
@@ -92,7 +92,7 @@ impl EdgeNode {
 
     /// The timestamp of a body's first values.
     pub(crate) fn time_of(body: &[u8]) -> u64 {
-        parts(body).next().and_then(|(_, bytes)| first_metric(bytes)).map_or(0, |(timestamp, _)| timestamp)
+        parts(body).next().map_or(0, |(_, bytes)| timestamp(bytes))
     }
 
     /// Leaves values that are no record, and for which there is no room now, to [`Self::refresh`].
@@ -177,17 +177,12 @@ fn not_before(metric: &mut Metric, time: u64) {
     }
 }
 
-/// The timestamp of a part, which all its metrics share, and whether the first is historical.
-/// Our metrics begin with name, timestamp, datatype and then, if it is set, `is_historical`.
-fn first_metric(mut part: &[u8]) -> Option<(u64, bool)> {
+/// The timestamp that all metrics of a part share, or 0. Our metrics begin with their name and their timestamp.
+fn timestamp(mut part: &[u8]) -> u64 {
     fn number(bytes: &mut &[u8], key: u8) -> Option<u64> {
         *bytes = bytes.strip_prefix(&[key])?;
         decode_varint(bytes).ok()
     }
-    number(&mut part, 2 << 3 | 2)?;
-    let name = usize::try_from(number(&mut part, 1 << 3 | 2)?).ok()?;
-    part = part.get(name..)?;
-    let timestamp = number(&mut part, 3 << 3)?;
-    number(&mut part, 4 << 3)?;
-    Some((timestamp, number(&mut part, 5 << 3) == Some(1)))
+    let name = number(&mut part, 2 << 3 | 2).and_then(|_| number(&mut part, 1 << 3 | 2));
+    name.and_then(|length| number(&mut part.get(usize::try_from(length).ok()?..)?, 3 << 3)).unwrap_or(0)
 }
