@@ -305,8 +305,8 @@ impl Station {
 
     fn show_status(&mut self, now: Now) {
         let Outlet { journal, uplink, .. } = &self.outlet;
-        let (standing, of_uplink) = (self.host.problems().chain(self.mapper.problems()), uplink.problem());
-        let problem = self.problems.text(standing, &[journal.problem(), of_uplink.as_deref()], now.instant);
+        let standing = journal.problem().into_iter().chain(self.host.problems()).chain(self.mapper.problems());
+        let problem = self.problems.text(standing, &[uplink.problem().as_deref()], now.instant);
         let status = NodeStatus { problem: &problem, backlog: uplink.backlog(), dropped: journal.dropped() };
         self.stats.selected.set(self.host.status().selected);
         self.stats.communicating.set(self.host.status().communicating);
