@@ -6,6 +6,7 @@ mod edge;
 mod help;
 mod host;
 mod import;
+mod stories;
 #[path = "../support/mod.rs"]
 mod support;
 mod watch;

@@ -15,6 +15,7 @@ mod process;
 mod rules;
 mod session;
 mod site;
+pub(crate) mod stories;
 mod tool;
 
 use std::net::{SocketAddr, TcpListener};
