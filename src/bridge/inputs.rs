@@ -85,7 +85,8 @@ impl Station {
         if self.port.own().is_none() {
             return;
         }
-        let primary = Some(header).filter(|header| message.wait && header.is_primary());
+        // An error is never answered, whatever its W-bit says.
+        let primary = Some(header).filter(|header| message.wait && header.is_primary() && message.stream != 9);
         let job = match answer {
             Answer::Stored(answer) => return self.hold(primary, answer, now),
             Answer::Now(answer) => return primary.iter().for_each(|primary| self.port.answer(primary, &answer)),

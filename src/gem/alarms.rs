@@ -54,15 +54,17 @@ pub(super) async fn enable_all(port: Port) -> Outcome {
 
 /// Reads which alarms are set: from `variable` if the tool has it, as not all tools show the state in S5F6.
 pub(super) async fn read_states(port: Port, variable: Option<Id>) -> Outcome {
+    let listed = list(&port).await;
     let mut told =
-        list(&port).await.is_ok_and(|reply| port.body(&reply).is_ok_and(|body| shows_states(body, port.dialect())));
+        listed.as_ref().is_ok_and(|reply| port.body(reply).is_ok_and(|body| shows_states(body, port.dialect())));
     if let Some(variable) = variable {
         told |= port.ask(1, 3, port.dialect().id_list_item(IdKind::Svid, [&variable])?).await.is_ok();
     }
-    if !told {
-        port.note(Note::AlarmsUnknown).await;
+    if told {
+        return Ok(None);
     }
-    Ok(None)
+    port.note(Note::AlarmsUnknown).await;
+    listed.map(|_| None)
 }
 
 /// Some tools set the top bit of ALCD in S5F6 for every alarm, to mean "enabled".

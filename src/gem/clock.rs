@@ -1,16 +1,33 @@
 //! The tool's clock: its form, its offset from ours, and setting it.
 
+use std::time::Duration;
+
 use super::procedure::{Outcome, Port};
+use super::schedule::Step;
 use super::{Cause, Host, Setback};
 use crate::secs::{ClockFormat, ItemRef, clock};
+use crate::stored::{Save, State, StoredMap};
 use crate::time::Now;
 
-#[derive(Debug, Default)]
+/// The time that a tool gets to set its clock before it is read again.
+const SETTLING: Duration = Duration::from_secs(1);
+
+#[derive(Debug)]
 pub(super) struct ToolClock {
-    /// The form that the tool was last seen to use.
-    format: Option<ClockFormat>,
+    /// The form that the tool was last seen to use. Stored, as a tool may ask for the time before it has told its own.
+    format: StoredMap<(), ClockFormat>,
     /// Milliseconds that the tool is ahead of us.
     offset: Option<i64>,
+}
+
+impl ToolClock {
+    pub(super) fn load(state: &State) -> Self {
+        Self { format: StoredMap::load("clock", state), offset: None }
+    }
+
+    pub(super) fn save(&mut self, save: Save<'_>) {
+        self.format.save(save);
+    }
 }
 
 pub(super) async fn read(port: Port) -> Outcome {
@@ -35,7 +52,7 @@ impl Host {
 
     /// The present, in the tool's form and zone.
     pub(super) fn clock_text(&self, now: Now) -> String {
-        let format = self.tool.clock_format.or(self.model.clock_format).or(self.clock.format);
+        let format = self.tool.clock_format.or(self.model.clock_format).or(self.clock.format.get(&()).copied());
         clock::format(now.millis, format.unwrap_or(ClockFormat::Long), &self.tool.timezone)
     }
 
@@ -46,9 +63,24 @@ impl Host {
     /// The body of S2F18.
     pub(super) fn observe_clock(&mut self, body: ItemRef<'_>, now: Now) -> Option<()> {
         let (time, format) = self.parse_clock(body.items().next().unwrap_or(body))?;
-        self.clock = ToolClock { format: Some(format), offset: time.checked_signed_diff(now.millis) };
+        self.clock.format.insert((), format);
+        self.clock.offset = time.checked_signed_diff(now.millis);
         self.status_changed = true;
         Some(())
+    }
+
+    /// Takes the form from any clock text of a tool that does not answer S2F17.
+    pub(super) fn observe_clock_text(&mut self, item: ItemRef<'_>) {
+        if let Some((_, format)) = self.clock.format.is_empty().then(|| self.parse_clock(item)).flatten() {
+            self.clock.format.insert((), format);
+        }
+    }
+
+    /// The tool may have set its clock. The old offset stays while it dates what comes from the spool.
+    pub(super) fn on_clock_set(&mut self, now: Now) {
+        if !self.schedule.is_running(Step::Spool) {
+            self.redo(Step::Clock, now.instant + SETTLING);
+        }
     }
 
     /// A time by the tool's clock, on ours, and never in the future.

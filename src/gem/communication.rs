@@ -11,6 +11,8 @@ use crate::time::Now;
 
 /// Both sides may open at once. An S1F13 later than this means that the tool's GEM has restarted.
 const OPENING: Duration = Duration::from_secs(5);
+/// An S1F1 that follows another within this time is the tool's heartbeat.
+const TOOL_HEARTBEAT: Duration = Duration::from_secs(300);
 
 /// The tool's control state, as far as it lets us know.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -38,6 +40,10 @@ impl ControlState {
 
     pub(crate) fn is_online(self) -> bool {
         matches!(self, Self::Online | Self::OnlineLocal | Self::OnlineRemote)
+    }
+
+    pub(super) fn is_offline(self) -> bool {
+        self != Self::Unknown && !self.is_online()
     }
 
     pub(crate) fn name(self) -> &'static str {
@@ -146,6 +152,15 @@ impl Host {
         }
     }
 
+    /// The tool sent S1F1. It may be back from a time off-line that we never noticed, in which alarms changed unreported.
+    pub(super) fn on_greeting(&mut self, now: Now) {
+        self.on_sign_of_life(now);
+        if self.greeted.replace(now.instant).is_none_or(|last| now.instant > last + TOOL_HEARTBEAT) {
+            self.redo(Step::AlarmStates, now.instant);
+        }
+        self.redo(Step::ControlState, now.instant);
+    }
+
     /// MDLN and SOFTREV, from any message that carries them.
     pub(super) fn set_identity(&mut self, pair: ItemRef<'_>) {
         let text = |item| self.tool.dialect.text(item).map(String::from);
@@ -158,9 +173,8 @@ impl Host {
 
     pub(super) fn set_control(&mut self, mut state: ControlState, now: Now) {
         let before = self.status.control;
-        let known = before != ControlState::Unknown;
         if state == ControlState::Offline {
-            state = self.announced_offline.take().unwrap_or(if known && !before.is_online() { before } else { state });
+            state = self.announced_offline.take().unwrap_or(if before.is_offline() { before } else { state });
         }
         if state == before || (state == ControlState::Online && before.is_online()) {
             return;
@@ -170,7 +184,7 @@ impl Host {
         if state.is_online() && !before.is_online() {
             self.announced_offline = None;
             self.schedule.cancel(|step| step != Step::Heartbeat);
-            self.set_up();
+            self.set_up(now);
         } else if !state.is_online() && before.is_online() {
             self.begin(now);
         }

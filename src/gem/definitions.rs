@@ -72,7 +72,8 @@ impl Definitions {
     /// Whether setting the tool up for `model` would change a report that the spool may hold.
     pub(super) fn would_change(&self, model: &Model, existing: ExistingReports) -> bool {
         let kept = model.reports.iter().filter(|report| self.is_ours(&report.id, &report.variables)).count();
-        kept < self.reports.len() || (existing != ExistingReports::Keep && kept < model.reports.len())
+        let ours = self.reports.values().filter(|report| report.ours).count();
+        kept < ours || (existing != ExistingReports::Keep && kept < model.reports.len())
     }
 
     pub(super) fn is_ours(&self, report: &Id, variables: &[Id]) -> bool {

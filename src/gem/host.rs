@@ -12,7 +12,7 @@ use super::inventory::Inventory;
 use super::schedule::{Schedule, Step};
 use super::spool::Drain;
 use super::{ControlState, Notice, Setback, alarms, extend};
-use crate::config::{Model, Sampling, Tool};
+use crate::config::{ExistingReports, Model, Sampling, Tool};
 use crate::secs::{Id, Message};
 use crate::stored::{Save, State, StoredMap};
 use crate::time::Now;
@@ -79,6 +79,8 @@ pub(crate) struct Status {
 
 /// The switch that holds a deliberate `Request OffLine`.
 pub(super) const OFFLINE: &str = "offline";
+/// The switch that says that `existing_reports = "delete-all"` has been carried out.
+pub(super) const CLEARED: &str = "cleared";
 
 pub(crate) struct Host {
     pub(super) tool: Arc<Tool>,
@@ -99,6 +101,8 @@ pub(crate) struct Host {
     pub(super) announced_offline: Option<ControlState>,
     /// Whether the tool has sent data since it last refused to go on-line.
     pub(super) talks_while_offline: bool,
+    /// When the tool last sent S1F1.
+    pub(super) greeted: Option<Instant>,
     pub(super) clock: ToolClock,
     pub(super) drain: Drain,
     /// Category and text from S5F6, for the alarm messages that carry neither.
@@ -125,7 +129,8 @@ impl Host {
             communicating_since: None,
             announced_offline: None,
             talks_while_offline: false,
-            clock: ToolClock::default(),
+            greeted: None,
+            clock: ToolClock::load(state),
             drain: Drain::default(),
             alarm_texts: HashMap::new(),
             samples_seen: BTreeMap::new(),
@@ -135,6 +140,9 @@ impl Host {
             status_changed: true,
             tool,
         };
+        if host.tool.existing_reports != ExistingReports::DeleteAll {
+            host.switches.remove(&CLEARED.into());
+        }
         host.extend_model();
         host
     }
@@ -225,5 +233,6 @@ impl Host {
         self.inventory.save(save);
         self.definitions.save(save);
         self.switches.save(save);
+        self.clock.save(save);
     }
 }

@@ -50,6 +50,9 @@ impl Host {
                 if message.kind() == (5, 71) { message.reply(Item::empty(Format::L)) } else { accepted(message) };
             (facts.unwrap_or_else(|| vec![Fact::Unexplained]), Answer::Stored(answer))
         } else {
+            // These need no body, so one that cannot be read is no reason to refuse them.
+            let plain = matches!(message.kind(), (1, 1 | 13 | 65) | (2, 17) | (6, 5));
+            let body = body.or(plain.then_some(ItemRef::EMPTY_LIST));
             let known = body.and_then(|body| self.request(message, body, now));
             known.unwrap_or_else(|| (vec![Fact::Unexplained], Answer::Now(message.abort())))
         };
@@ -74,7 +77,7 @@ impl Host {
             |item: ItemRef<'_>| dialect.text(item).map(String::from).or_else(|| Some(dialect.id(item)?.to_string()));
         let reply = match message.kind() {
             (1, 1) => {
-                self.on_sign_of_life(now);
+                self.on_greeting(now);
                 message.reply(Item::empty(Format::L))
             }
             (1, 13 | 65) => {
@@ -85,7 +88,10 @@ impl Host {
                 }
                 message.reply(Item::of([Item::byte(0), Item::empty(Format::L)]))
             }
-            (2, 17) => message.reply(dialect.text_item(&self.clock_text(now)).ok()?),
+            (2, 17) => {
+                self.on_clock_set(now);
+                message.reply(dialect.text_item(&self.clock_text(now)).ok()?)
+            }
             (2, 25) => Message { body: message.body.clone(), ..message.reply(None) },
             (6, 5) => accepted(message),
             (7, 1) => {

@@ -5,6 +5,7 @@
 //! traffic passes through. What is learned comes out as [`Fact`]s.
 
 mod alarms;
+mod checks;
 mod clock;
 mod communication;
 mod definitions;
@@ -22,6 +23,8 @@ mod schedule;
 mod setback;
 mod setup;
 mod spool;
+#[cfg(test)]
+mod tests;
 mod traces;
 mod variables;
 

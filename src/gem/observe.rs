@@ -80,6 +80,7 @@ impl Host {
                     .then(|| self.observe_values(ids.into_iter().zip(values).collect(), now));
             }
             (2, 17) => self.observe_clock(told, now)?,
+            (2, 31) if !ours && code? == 0 => self.on_clock_set(now),
             (2, 23) if code? == 0 => self.observe_trace(asked, ours, now)?,
             (2, 33) => {
                 self.definitions.settle_attempts(asked, &dialect);

@@ -29,8 +29,14 @@ pub(super) enum Note {
     Control(ControlState),
     /// We are about to define this report. If the answer is lost, the tool may have it.
     Defining(Id, Arc<[Id]>),
-    /// The tool has this report as we want it.
-    Adopted(Id, Arc<[Id]>),
+    /// The tool has this report as we want it. It is ours to replace later only if `ours`.
+    Kept {
+        id: Id,
+        variables: Arc<[Id]>,
+        ours: bool,
+    },
+    /// The tool has deleted all its reports.
+    Cleared,
     /// The tool has this link as we want it.
     Linked(Id, Vec<Id>),
     /// The tool's reports cannot be defined: they are as the model says.

@@ -6,22 +6,25 @@
 
 use std::collections::{BTreeMap, HashSet};
 
+use super::checks::Checks;
 use super::definitions::Definitions;
 use super::procedure::{Note, Outcome, Port};
-use super::{Cause, Setback, events, variables};
+use super::{Cause, Setback, variables};
 use crate::config::{Event, ExistingReports, Report};
 use crate::secs::{Format, Id, IdKind, Item};
 
 const TAKE_OVER: &str =
-    "it may be another host's, so it is left alone; use another ID, or set existing_reports = \"replace\"";
+    "it may be another host's, so it is left alone; change the model, or set existing_reports = \"replace\"";
 
 /// DRACK and LRACK for "exists already".
 const EXISTS: i128 = 3;
 
-pub(super) async fn define_all(port: Port, stored: Definitions) -> Outcome {
+/// `cleared` says that `existing_reports = "delete-all"` was carried out on an earlier connection.
+pub(super) async fn define_all(port: Port, stored: Definitions, cleared: bool) -> Outcome {
     let links = (*stored.links).clone();
-    let mut run = Run { port: &port, stored, links, setbacks: Vec::new() };
-    if let Err(setback) = run.define_and_link().await {
+    let (shared, checks) = (HashSet::new(), Checks::new(&port));
+    let mut run = Run { port: &port, stored, links, shared, took_over: false, checks, setbacks: Vec::new() };
+    if let Err(setback) = run.clear_define_and_link(cleared).await {
         run.setbacks.push(setback);
     }
     // Last, because linking disables the event on some tools.
@@ -37,6 +40,11 @@ struct Run<'a> {
     stored: Definitions,
     /// Our links, as they are now.
     links: BTreeMap<Id, Vec<Id>>,
+    /// Reports that are as we want them, but that another host may have made.
+    shared: HashSet<Id>,
+    /// Whether a report or link of another host's was in the way, and was replaced.
+    took_over: bool,
+    checks: Checks<'a>,
     setbacks: Vec<Setback>,
 }
 
@@ -55,14 +63,27 @@ impl Run<'_> {
         self.port.tool.existing_reports != ExistingReports::Keep
     }
 
-    async fn define_and_link(&mut self) -> Result<(), Setback> {
-        let model = &self.port.model;
-        let all_ours = !self.stored.reports.is_empty() && self.stored.reports.values().all(|report| report.ours);
-        if self.port.tool.existing_reports == ExistingReports::DeleteAll && !all_ours {
-            let cleared = self.send(33, None).await.and_then(|code| accepted("DRACK", code));
-            self.keep(cleared.map_err(|setback| setback.of("the tool's reports were not deleted")))?;
+    /// "delete-all" clears the tool once, and again only if another host's definitions turn up.
+    async fn clear_define_and_link(&mut self, cleared: bool) -> Result<(), Setback> {
+        let clears = self.port.tool.existing_reports == ExistingReports::DeleteAll;
+        if cleared || !clears {
+            self.define_and_link().await?;
+            if !(clears && self.took_over) {
+                return Ok(());
+            }
+            self.setbacks.clear();
+        }
+        let result = self.send(33, None).await.and_then(|code| accepted("DRACK", code));
+        if self.keep(result.map_err(|setback| setback.of("the tool's reports were not deleted")))? {
+            self.port.note(Note::Cleared).await;
+            self.stored.reports.retain(|_| false);
             self.links.clear();
         }
+        self.define_and_link().await
+    }
+
+    async fn define_and_link(&mut self) -> Result<(), Setback> {
+        let model = &self.port.model;
         self.retire().await?;
         let mut defined = HashSet::new();
         for report in &model.reports {
@@ -70,7 +91,9 @@ impl Run<'_> {
             if result.as_ref().is_err_and(|setback| setback.cause == Cause::Unsupported) {
                 self.port.note(Note::FixedReports).await;
             }
-            if self.keep(result)? {
+            // A tool that would not listen still has what it had, so the links to that stay as they are.
+            let unheard = result.as_ref().is_err_and(|setback| setback.cause != Cause::Declined);
+            if self.keep(result)? || (unheard && self.stored.is_ours(&report.id, &report.variables)) {
                 defined.insert(&report.id);
             }
         }
@@ -78,7 +101,7 @@ impl Run<'_> {
             let reports: Vec<Id> = event.reports.iter().filter(|id| defined.contains(id)).cloned().collect();
             if !reports.is_empty() {
                 let result = self.link(event, reports).await;
-                self.keep(result.map_err(|setback| setback.of(format_args!("event {} was not linked", event.name))))?;
+                self.keep(result)?;
             }
         }
         Ok(())
@@ -102,12 +125,21 @@ impl Run<'_> {
         self.send(35, Some((event, &[]))).await.map(|_| ())
     }
 
+    /// Removes a link of ours, unless another host has since made it theirs.
+    async fn unlink_ours(&mut self, event: &Id) -> Result<(), Setback> {
+        let ours = self.links.get(event).cloned().unwrap_or_default();
+        match self.checks.linked(event).await {
+            Some(found) if !found.iter().all(|id| ours.contains(id)) => Ok(()),
+            _ => self.unlink(event).await,
+        }
+    }
+
     /// Deletes a report, after the links of ours that hold it.
     async fn delete(&mut self, report: &Id) -> Result<(), Setback> {
         let linked: Vec<Id> =
             self.links.iter().filter(|(_, reports)| reports.contains(report)).map(|(event, _)| event.clone()).collect();
         for event in linked {
-            self.unlink(&event).await?;
+            self.unlink_ours(&event).await?;
         }
         self.send(33, Some((report, &[]))).await.map(|_| ())
     }
@@ -119,19 +151,17 @@ impl Run<'_> {
         for (id, stored) in (*self.stored.reports).clone() {
             if stored.ours
                 && !reports.contains(&id)
-                && self.layout(&id).await.is_none_or(|found| *found == *stored.variables)
+                && self.checks.layout(&id).await.is_none_or(|found| *found == *stored.variables)
             {
-                self.delete(&id).await?;
+                let result = self.delete(&id).await;
+                self.keep(result.map_err(|setback| setback.of(format_args!("report {id} was not deleted"))))?;
             }
         }
         let events: HashSet<&Id> =
             model.events.iter().filter(|event| !event.reports.is_empty()).map(|event| &event.id).collect();
-        for (event, ours) in self.links.clone() {
-            if !events.contains(&event)
-                && self.linked(&event).await.is_none_or(|found| found.iter().all(|id| ours.contains(id)))
-            {
-                self.unlink(&event).await?;
-            }
+        for event in self.links.clone().into_keys().filter(|event| !events.contains(event)) {
+            let result = self.unlink_ours(&event).await;
+            self.keep(result.map_err(|setback| setback.of(format_args!("event {event} was not unlinked"))))?;
         }
         Ok(())
     }
@@ -139,20 +169,28 @@ impl Run<'_> {
     async fn define(&mut self, report: &Report) -> Result<(), Setback> {
         let Report { id, name, variables } = report;
         let refused = |setback: Setback| setback.of(format_args!("report {name} was refused"));
-        if !self.stored.is_ours(id, variables) {
+        let unchanged = self.stored.is_ours(id, variables);
+        if !unchanged {
             self.port.note(Note::Defining(id.clone(), variables.as_slice().into())).await;
         }
         let mut code = self.send(33, Some((id, variables))).await.map_err(refused)?;
-        if code == EXISTS {
+        // Some tools look for room, or give a code of their own, before they notice that they have the report.
+        if code == EXISTS || (unchanged && !matches!(code, 0 | 4)) {
             let ours = self.stored.reports.get(id).filter(|stored| stored.ours).map(|stored| &stored.variables);
-            let ours = self.stored.attempts.get(id).or(ours).map(|variables| variables.to_vec());
-            let found = self.layout(id).await.or(ours.clone());
+            // An unanswered attempt cannot have replaced a report that the tool was known to have.
+            let ours = ours.or(self.stored.attempts.get(id)).map(|variables| variables.to_vec());
+            let found = self.checks.layout(id).await.or(ours.clone());
             if found.as_ref() == Some(variables) {
-                self.port.note(Note::Adopted(id.clone(), variables.as_slice().into())).await;
+                let ours = ours.is_some() || self.takes_over();
+                self.shared.extend((!ours).then(|| id.clone()));
+                self.port.note(Note::Kept { id: id.clone(), variables: variables.as_slice().into(), ours }).await;
                 return Ok(());
             }
-            if !self.takes_over() && (found.is_none() || found != ours) {
-                return Err(refused(Setback::refused(Cause::Declined, "DRACK", code)).hint(TAKE_OVER));
+            if found.is_none() || found != ours {
+                if !self.takes_over() {
+                    return Err(refused(Setback::refused(Cause::Declined, "DRACK", code)).hint(TAKE_OVER));
+                }
+                self.took_over = true;
             }
             self.delete(id).await.map_err(refused)?;
             self.port.note(Note::Defining(id.clone(), variables.as_slice().into())).await;
@@ -164,47 +202,33 @@ impl Run<'_> {
         }
     }
 
-    /// What the tool says a report holds, if it can tell.
-    async fn layout(&self, report: &Id) -> Option<Vec<Id>> {
-        let dialect = self.port.dialect();
-        let reply = self.port.ask(6, 21, dialect.id_item(IdKind::Rptid, report).ok()?).await.ok()?;
-        let (variables, _) = events::annotated(self.port.body(&reply).ok()?, dialect)?;
-        (!variables.is_empty()).then(|| variables.to_vec())
-    }
-
-    /// The reports that the tool says an event has, if it can tell.
-    async fn linked(&self, event: &Id) -> Option<Vec<Id>> {
-        let dialect = self.port.dialect();
-        let reply = self.port.ask(6, 15, dialect.id_item(IdKind::Ceid, event).ok()?).await.ok()?;
-        let [_, _, reports] = self.port.body(&reply).ok()?.fields()?;
-        let ids: Option<Vec<Id>> = reports.items().map(|report| dialect.id(report.items().next()?)).collect();
-        // Some tools list nothing for an event that is disabled.
-        ids.filter(|ids| !ids.is_empty())
-    }
-
     async fn link(&mut self, event: &Event, wanted: Vec<Id>) -> Result<(), Setback> {
         let ours = self.links.get(&event.id).cloned();
         // Some tools add to a link instead of refusing, so one of ours that has changed is looked at first.
         let changed = ours.as_ref().is_some_and(|ours| *ours != wanted);
-        let code = if changed { EXISTS } else { self.send(35, Some((&event.id, &wanted))).await? };
+        let failed = |setback: Setback| setback.of(format_args!("event {} was not linked", event.name));
+        let code = if changed { EXISTS } else { self.send(35, Some((&event.id, &wanted))).await.map_err(failed)? };
         if code != EXISTS {
-            return accepted("LRACK", code);
+            return accepted("LRACK", code).map_err(failed);
         }
-        let found = self.linked(&event.id).await.or(ours.clone());
+        let found = self.checks.linked(&event.id).await.or(ours.clone());
         let is_ours = |id: &Id| wanted.contains(id) || ours.iter().flatten().any(|ours| ours == id);
         let all_ours = found.as_ref().is_some_and(|found| found.iter().all(is_ours));
         let complete = found.as_ref().is_some_and(|found| wanted.iter().all(|id| found.contains(id)));
         if complete && !(changed && all_ours) {
-            if all_ours {
+            if all_ours && (ours.is_some() || !wanted.iter().any(|id| self.shared.contains(id))) {
                 self.port.note(Note::Linked(event.id.clone(), wanted)).await;
             }
             return Ok(());
         }
-        if !all_ours && !self.takes_over() {
-            return Err(Setback::refused(Cause::Declined, "LRACK", code).hint(TAKE_OVER));
+        if !all_ours || (ours.is_none() && found.iter().flatten().any(|id| self.shared.contains(id))) {
+            if !self.takes_over() {
+                return Err(failed(Setback::refused(Cause::Declined, "LRACK", code)).hint(TAKE_OVER));
+            }
+            self.took_over = true;
         }
-        self.unlink(&event.id).await?;
-        accepted("LRACK", self.send(35, Some((&event.id, &wanted))).await?)
+        self.unlink(&event.id).await.map_err(failed)?;
+        self.send(35, Some((&event.id, &wanted))).await.and_then(|code| accepted("LRACK", code)).map_err(failed)
     }
 
     /// Enables the model's events: all at once, or else one by one to find the one at fault.

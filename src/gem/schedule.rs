@@ -6,13 +6,14 @@
 use std::collections::{BTreeMap, HashMap, VecDeque};
 use std::time::{Duration, Instant};
 
+use super::host::{CLEARED, OFFLINE};
 use super::inventory::List;
 use super::procedure::{Grant, Note, Outcome, Procedure, Progress, Wish};
 use super::{Asker, Cause, Fact, Host, Notice, Sampler, Setback, Wire};
 use crate::secs::Message;
 use crate::time::Now;
 
-const PATIENCE: Duration = Duration::from_secs(2);
+pub(super) const PATIENCE: Duration = Duration::from_secs(2);
 const LONGEST_RETRY: Duration = Duration::from_secs(600);
 const FIRST_RETRY: Duration = Duration::from_secs(10);
 
@@ -87,6 +88,10 @@ pub(super) struct Schedule {
     pub(super) leading: Option<Step>,
     /// Whether the set-up has come as far as traces and polls.
     pub(super) sampling: bool,
+    /// Whether the tool has a spool that the last attempt did not drain.
+    pub(super) spool_stuck: bool,
+    /// Whether the reports were passed over, as they wait for the spool.
+    pub(super) reports_wait: bool,
 }
 
 impl Schedule {
@@ -115,6 +120,7 @@ impl Schedule {
         self.tasks.retain(|step, _| matches!(step, Step::Errand(_)) || !which(*step));
         self.ahead.clear();
         (self.leading, self.sampling) = (None, false);
+        (self.spool_stuck, self.reports_wait) = (false, false);
     }
 
     /// Whether the step has been started or planned since the set-up began.
@@ -136,8 +142,7 @@ impl Schedule {
 impl Host {
     /// When [`Host::advance`] has something to do.
     pub(crate) fn deadline(&self) -> Option<Instant> {
-        let patience = self.schedule.patience_ends().filter(|_| !self.must_wait());
-        self.schedule.tasks.values().filter_map(Task::wake).chain(patience).min()
+        self.schedule.tasks.values().filter_map(Task::wake).chain(self.schedule.patience_ends()).min()
     }
 
     /// What is wrong, in words.
@@ -207,7 +212,8 @@ impl Host {
             Note::Communicating => self.set_communicating(now),
             Note::Control(state) => self.set_control(state, now),
             Note::Defining(id, variables) => self.definitions.attempt(id, variables),
-            Note::Adopted(id, variables) => self.definitions.define(id, variables, true),
+            Note::Kept { id, variables, ours } => self.definitions.define(id, variables, ours),
+            Note::Cleared => _ = self.switches.insert(CLEARED.into(), true),
             Note::Linked(event, reports) => self.definitions.link(event, reports),
             Note::FixedReports => {
                 for report in &self.model.reports {
@@ -245,7 +251,15 @@ impl Host {
         if let Some(next) = next {
             self.schedule.plan(step, next);
         }
-        let optional = matches!(step, Step::Probe | Step::Clock | Step::ControlState | Step::StrayTraces);
+        if step == Step::Spool {
+            let stuck = |setback: &Setback| matches!(setback.cause, Cause::Busy | Cause::Congested);
+            self.schedule.spool_stuck = setback.as_ref().is_some_and(stuck);
+            if self.schedule.reports_wait {
+                self.schedule.plan(Step::Reports, now.instant);
+            }
+        }
+        let optional =
+            matches!(step, Step::Probe | Step::Clock | Step::AlarmStates | Step::ControlState | Step::StrayTraces);
         self.set_problem(step, setback.filter(|_| !optional).map(|setback| setback.text));
     }
 
@@ -266,6 +280,11 @@ impl Host {
             run.wait = Wait::Answered(reply.clone().map(|reply| Some(reply.clone())));
         }
         let asker = if matches!(step, Step::Errand(_)) { Asker::User } else { Asker::SetUp };
+        // The user's wish holds though the answer is lost, or the tool is off-line already.
+        let is_open = |setback: &Setback| matches!(setback.cause, Cause::Unanswered | Cause::Aborted);
+        if (asker, request.kind()) == (Asker::User, (1, 15)) && reply.as_ref().is_err_and(is_open) {
+            self.switches.insert(OFFLINE.into(), true);
+        }
         match reply {
             Ok(reply) => return self.observe(&request, reply, asker, now),
             Err(setback) if setback.cause == Cause::Unanswered => {}

@@ -1,13 +1,15 @@
 //! The set-up of a tool: which steps there are, in which order, and which of them repeat.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
+use super::host::CLEARED;
 use super::inventory::List;
 use super::procedure::{Outcome, Procedure};
-use super::schedule::Step;
+use super::schedule::{PATIENCE, Step};
 use super::{
     Cause, Host, Notice, Role, Sampler, alarms, clock, communication, inventory, reports, spool, traces, variables,
 };
+use crate::config::ExistingReports;
 use crate::time::Now;
 
 const CLOCK_PERIOD: Duration = Duration::from_secs(3600);
@@ -26,6 +28,8 @@ impl Host {
         if self.role.asks() {
             self.schedule.plan(Step::Online, now.instant);
             self.schedule.leading = Some(Step::Online);
+            // A tool that ignores S1F17 may be on-line all the same.
+            self.schedule.plan(Step::Probe, now.instant + PATIENCE);
         } else {
             self.notices.push_back(Notice::AlarmsUnknown);
         }
@@ -35,7 +39,7 @@ impl Host {
     }
 
     /// Lines up the steps that follow going on-line.
-    pub(super) fn set_up(&mut self) {
+    pub(super) fn set_up(&mut self, now: Now) {
         let (tool, host, survey) = (&self.tool, self.role == Role::Host, matches!(self.role, Role::Survey { .. }));
         if !self.role.asks() {
             return;
@@ -52,31 +56,41 @@ impl Host {
             (Step::StrayTraces, !survey),
         ]);
         self.schedule.ahead = steps.filter_map(|(step, wanted)| wanted.then_some(step)).collect();
+        self.release_next(now);
     }
 
     /// Repeats the steps that have run already and depend on the model.
     pub(super) fn redo_for_new_model(&mut self, now: Now) {
-        for step in [Step::Values, Step::Reports] {
-            if self.schedule.knows(step) {
-                self.schedule.plan(step, now.instant);
-            }
-        }
+        self.redo(Step::Values, now.instant);
+        self.redo(Step::Reports, now.instant);
         if self.schedule.sampling {
             (0..self.model.polls.len()).for_each(|i| self.schedule.plan(Step::Sample(Sampler::Poll(i)), now.instant));
         }
     }
 
-    /// Spooled reports were built from the old definitions, so none of those changes before the spool is drained.
-    pub(super) fn must_wait(&self) -> bool {
-        self.schedule.ahead.front() == Some(&Step::Reports)
-            && self.schedule.is_running(Step::Spool)
-            && self.definitions.would_change(&self.model, self.tool.existing_reports)
+    /// Runs a step of the set-up again, unless its turn is still to come.
+    pub(super) fn redo(&mut self, step: Step, due: Instant) {
+        if self.schedule.knows(step) {
+            self.schedule.plan(step, due);
+        }
+    }
+
+    /// The step that defines reports. Spooled ones were built from the old definitions, so a change waits for the spool.
+    fn reports_procedure(&mut self) -> Option<Procedure> {
+        let cleared = self.switches.contains_key(CLEARED);
+        let clears = self.tool.existing_reports == ExistingReports::DeleteAll && !cleared;
+        self.schedule.reports_wait = (self.schedule.is_running(Step::Spool) || self.schedule.spool_stuck)
+            && (clears || self.definitions.would_change(&self.model, self.tool.existing_reports));
+        (!self.schedule.reports_wait).then(|| {
+            let stored = self.definitions.clone();
+            Procedure::new(&self.tool, &self.model, |port| reports::define_all(port, stored, cleared))
+        })
     }
 
     /// Lets the next step of the set-up start, if it may.
     pub(super) fn release_next(&mut self, now: Now) -> bool {
         let leading = self.schedule.leading.is_some_and(|step| self.schedule.is_running(step));
-        if (leading && self.schedule.patience_ends().is_none_or(|end| end > now.instant)) || self.must_wait() {
+        if leading && self.schedule.patience_ends().is_none_or(|end| end > now.instant) {
             return false;
         }
         self.schedule.leading = self.schedule.ahead.pop_front();
@@ -99,16 +113,14 @@ impl Host {
                 let (request, talks) = (self.may_request_online(), std::mem::take(&mut self.talks_while_offline));
                 Procedure::new(tool, model, |port| communication::go_online(port, request, talks))
             }
+            Step::Probe if self.status.control.is_offline() => return None,
             Step::Probe => Procedure::new(tool, model, |port| communication::go_online(port, false, false)),
             Step::Heartbeat => Procedure::new(tool, model, communication::heartbeat),
             Step::Clock => Procedure::new(tool, model, clock::read),
             Step::Spool => Procedure::new(tool, model, spool::drain),
             Step::Names(list) => Procedure::new(tool, model, |port| inventory::ask(port, list)),
             Step::Values => Procedure::new(tool, model, variables::read_all),
-            Step::Reports => {
-                let stored = self.definitions.clone();
-                Procedure::new(tool, model, |port| reports::define_all(port, stored))
-            }
+            Step::Reports => return self.reports_procedure(),
             Step::Alarms => Procedure::new(tool, model, alarms::enable_all),
             Step::AlarmStates => {
                 let variable = self.alarms_variable.clone();

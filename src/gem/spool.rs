@@ -28,6 +28,12 @@ pub(super) enum Drain {
 
 pub(super) async fn drain(port: Port) -> Outcome {
     let failed = |setback: Setback| Err(setback.of("the tool's spool was not drained"));
+    let stuck = |setback: Setback| {
+        failed(Setback { cause: Cause::Busy, ..setback }).map_err(|setback| {
+            setback.hint("reports are not changed until it is; set spool = false to go on without it")
+        })
+    };
+    let mut has_spool = false;
     let (mut pause, mut busy, mut empty_rounds) = (SHORTEST_PAUSE, Duration::ZERO, 0_u32);
     let mut received = port.wish(Wish::Pause(Duration::ZERO)).await.received;
     while empty_rounds < EMPTY_ROUNDS {
@@ -36,9 +42,11 @@ pub(super) async fn drain(port: Port) -> Outcome {
             Ok(code @ (0 | 1)) => code,
             Ok(code) => return failed(Setback::refused(Cause::Declined, "RSDA", code)),
             // A tool with no spool has none to drain; enabling it reports that.
-            Err(setback) if matches!(setback.cause, Cause::Unsupported | Cause::Aborted) => break,
+            Err(setback) if !has_spool && matches!(setback.cause, Cause::Unsupported | Cause::Aborted) => break,
+            Err(setback) if has_spool => return stuck(setback),
             Err(setback) => return failed(setback),
         };
+        has_spool = true;
         let before = std::mem::replace(&mut received, port.wish(Wish::Pause(pause)).await.received);
         match (code, received > before) {
             (0, true) => (pause, busy, empty_rounds) = (pause / 4, Duration::ZERO, empty_rounds.saturating_sub(1)),
@@ -47,7 +55,7 @@ pub(super) async fn drain(port: Port) -> Outcome {
             (_, false) => busy += pause,
         }
         if busy > BUSY_LIMIT {
-            return failed(Setback::refused(Cause::Busy, "RSDA", code));
+            return stuck(Setback::refused(Cause::Busy, "RSDA", code));
         }
         pause = (pause * 2).clamp(SHORTEST_PAUSE, LONGEST_PAUSE);
     }

@@ -11,7 +11,7 @@ use super::definitions::TraceDefinition;
 use super::facts::Sample;
 use super::procedure::{Outcome, Port, Procedure};
 use super::schedule::Step;
-use super::{Cause, Host, Role, Sampler, Samples, Setback, events};
+use super::{Cause, Host, Role, Sampler, Samples, Setback, events, variables};
 use crate::config::{Tool, Trace};
 use crate::secs::{Format, Id, IdKind, Item, ItemRef, clock};
 use crate::time::Now;
@@ -36,11 +36,20 @@ fn request(tool: &Tool, id: &Id, period: Duration, total: u64, group: u32, varia
     ]))
 }
 
-async fn start(port: Port, index: usize, id: Id, total: u64) -> Outcome {
+/// Starts or renews a trace. `stop` ends the one of ours that runs under this TRID, if one does.
+async fn start(port: Port, index: usize, id: Id, total: u64, stop: Option<Item>) -> Outcome {
     let Trace { name, sampling, group_size, .. } = &port.model.traces[index];
     let refused = |setback: Setback| setback.of(format_args!("trace {name} was not started"));
     let ask = async |period| {
-        port.code(2, 23, request(&port.tool, &id, period, total, *group_size, &sampling.variables)?).await
+        let request = request(&port.tool, &id, period, total, *group_size, &sampling.variables)?;
+        match (port.code(2, 23, request.clone()).await?, &stop) {
+            // Some tools refuse a TRID that is running instead of replacing the trace.
+            (2 | 6.., Some(stop)) => {
+                port.ask(2, 23, stop.clone()).await?;
+                port.code(2, 23, request).await
+            }
+            (code, _) => Ok(code),
+        }
     };
     let mut code = ask(sampling.period).await;
     // Many tools take whole seconds only.
@@ -57,6 +66,8 @@ async fn start(port: Port, index: usize, id: Id, total: u64) -> Outcome {
     }
     match code.map_err(refused)? {
         0 => Ok(None),
+        4 => Err(refused(Setback::refused(Cause::Declined, "TIAACK", 4))
+            .hint(variables::name_unknown(&port, &sampling.variables).await)),
         code => Err(refused(Setback::refused(if code == 2 { Cause::Busy } else { Cause::Declined }, "TIAACK", code))),
     }
 }
@@ -133,12 +144,12 @@ impl Host {
     /// Brings a trace on the tool into line with its switch.
     pub(super) fn trace_procedure(&mut self, index: usize) -> Option<Procedure> {
         let id = self.wire_id(index);
+        let mut requests = self.own_traces(|running| *running == id);
         if self.is_running(Sampler::Trace(index)) {
             self.samples_seen.insert(index, 0);
             let total = self.total_samples(index);
-            return Some(Procedure::new(&self.tool, &self.model, |port| start(port, index, id, total)));
+            return Some(Procedure::new(&self.tool, &self.model, |port| start(port, index, id, total, requests.pop())));
         }
-        let requests = self.own_traces(|running| *running == id);
         (!requests.is_empty()).then(|| Procedure::new(&self.tool, &self.model, |port| stop_all(port, requests)))
     }
 
@@ -165,7 +176,10 @@ impl Host {
         let [id, number, time, list] = body.fields().filter(|_| body.len() == 4)?;
         let wire_id = self.tool.dialect.id(id)?;
         let index = self.own_trace(&wire_id);
-        let declared = index.map(|index| &self.model.traces[index]);
+        self.observe_clock_text(time);
+        // Until we have asked for it, a trace with our TRID is one that an earlier host left running.
+        let declared =
+            index.filter(|index| self.samples_seen.contains_key(index)).map(|index| &self.model.traces[index]);
         let (variables, period, ours) = match (self.definitions.traces.get(&wire_id), declared) {
             (Some(stored), _) => (Some(stored.variables.clone()), stored.period_ms, stored.ours.clone()),
             // The first samples can overtake the acknowledgement.

@@ -115,7 +115,7 @@ pub(super) async fn poll(port: Port, index: usize) -> Outcome {
     Ok(None)
 }
 
-/// Says which of a report's variables the tool lacks, as far as reading them shows.
+/// Says which of these variables the tool lacks, as far as reading them shows.
 pub(super) async fn name_unknown(port: &Port, ids: &[Id]) -> String {
     let by_id: HashMap<&Id, &Variable> = port.model.variables.iter().map(|variable| (&variable.id, variable)).collect();
     let variables: Vec<&Variable> = ids.iter().filter_map(|id| by_id.get(id).copied()).collect();
@@ -147,6 +147,9 @@ impl Host {
     pub(super) fn observe_values<'a>(&mut self, values: Vec<(Id, ItemRef<'a>)>, now: Now) -> Vec<Fact<'a>> {
         let value_of =
             |wanted: &Option<Id>| values.iter().find(|(id, _)| Some(id) == wanted.as_ref()).map(|(_, value)| *value);
+        if let Some(time) = value_of(&self.model.clock_variable) {
+            self.observe_clock_text(time);
+        }
         if let Some(state) = value_of(&self.control_variable) {
             self.on_control_value(state, now);
         }

@@ -12,7 +12,7 @@ use jiff::tz::TimeZone;
 use super::text::unpadded;
 
 /// The three forms of clock text.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub(crate) enum ClockFormat {
     /// `YYMMDDhhmmss`.
     Short,

@@ -28,8 +28,10 @@ use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
 use self::driver::Driver;
-use self::equipment::Equipment;
-use self::settings::Settings;
+pub(crate) use self::equipment::Equipment;
+#[cfg(test)]
+pub(crate) use self::equipment::Output;
+pub(crate) use self::settings::Settings;
 pub(crate) use self::settings::settings_help;
 pub use self::types::{Activity, Answer, ControlState, LinkState, SimulatorError};
 use crate::config::Model;

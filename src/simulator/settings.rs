@@ -18,7 +18,7 @@ use crate::secs::Encoding;
 macro_rules! settings {
     ($(#[doc = $help:literal] $key:ident: $type:ty = $default:literal,)*) => {
         #[derive(Clone, Debug, Deserialize)]
-        pub(super) struct Settings {
+        pub(crate) struct Settings {
             $(#[doc = $help] pub(super) $key: $type,)*
             /// `name.<name in the model>`: what the tool calls a variable, event or alarm.
             #[serde(default)]
@@ -127,7 +127,7 @@ fn read<T: DeserializeOwned>(text: &str) -> Result<T, serde_json::Error> {
 
 impl Settings {
     /// The defaults, changed by each `key=value` in turn.
-    pub(super) fn new(assignments: &[String]) -> Result<Self, SimulatorError> {
+    pub(crate) fn new(assignments: &[String]) -> Result<Self, SimulatorError> {
         let mut settings = Self::defaults().map_err(|error| SimulatorError::Setting(error.to_string()))?;
         assignments.iter().try_for_each(|assignment| settings.set(assignment))?;
         Ok(settings)

@@ -43,20 +43,20 @@ use crate::time::Now;
 pub(super) const MAX_MESSAGE: u64 = 64 << 20;
 
 #[derive(Debug)]
-pub(super) enum Output {
+pub(crate) enum Output {
     Reply(Header, Message),
     /// With the W-bit, [`Equipment::answered`] is due for this token unless the link falls first.
     Send(u64, Message),
     Activity(Activity),
 }
 
-pub(super) struct Equipment {
+pub(crate) struct Equipment {
     model: Arc<Model>,
     settings: Settings,
     now: Now,
     outputs: VecDeque<Output>,
     /// What stands in for the tool's own answers.
-    pub(super) answers: HashMap<(u8, u8), Answer>,
+    pub(crate) answers: HashMap<(u8, u8), Answer>,
     /// Which width the next ID gets, when they vary.
     id_turn: Cell<usize>,
     communication: Communication,
@@ -74,7 +74,7 @@ pub(super) struct Equipment {
 }
 
 impl Equipment {
-    pub(super) fn new(model: Model, settings: Settings, lots: bool, now: Now) -> Result<Self, SimulatorError> {
+    pub(crate) fn new(model: Model, settings: Settings, lots: bool, now: Now) -> Result<Self, SimulatorError> {
         let mut equipment = Self {
             now,
             outputs: VecDeque::new(),
@@ -120,7 +120,7 @@ impl Equipment {
     }
 
     /// Changes one setting of a running tool.
-    pub(super) fn set(&mut self, assignment: &str) -> Result<(), SimulatorError> {
+    pub(crate) fn set(&mut self, assignment: &str) -> Result<(), SimulatorError> {
         let mut settings = self.settings.clone();
         settings.set(assignment)?;
         self.check_names(&settings)?;
@@ -132,11 +132,11 @@ impl Equipment {
         Ok(())
     }
 
-    pub(super) fn link_up(&mut self) {
+    pub(crate) fn link_up(&mut self) {
         self.ask_to_communicate();
     }
 
-    pub(super) fn link_down(&mut self) {
+    pub(crate) fn link_down(&mut self) {
         self.outputs.retain(|output| matches!(output, Output::Activity(_)));
         if std::mem::replace(&mut self.communication, Communication::NoLink) == Communication::Established {
             self.outputs.push_back(Output::Activity(Activity::Communicating(false)));
@@ -146,7 +146,7 @@ impl Equipment {
     }
 
     /// Moves the clock on, and does what is due.
-    pub(super) fn advance(&mut self, now: Now) {
+    pub(crate) fn advance(&mut self, now: Now) {
         self.now = now;
         if matches!(self.communication, Communication::Waiting(Some(due)) if due <= now.instant) {
             self.ask_to_communicate();
@@ -158,13 +158,13 @@ impl Equipment {
     }
 
     /// When `advance` next has something to do.
-    pub(super) fn deadline(&self) -> Option<Instant> {
+    pub(crate) fn deadline(&self) -> Option<Instant> {
         let asking = if let Communication::Waiting(due) = self.communication { due } else { None };
         self.traces.values().map(|trace| trace.due).chain(asking).chain(self.cycle.due()).min()
     }
 
     /// The next output. Data messages stay in their queue unless the link has `room`.
-    pub(super) fn poll_output(&mut self, room: bool) -> Option<Output> {
+    pub(crate) fn poll_output(&mut self, room: bool) -> Option<Output> {
         if self.outputs.is_empty() && room {
             self.send_next();
         }
