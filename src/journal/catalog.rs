@@ -146,20 +146,6 @@ impl Store {
         Ok(self.run_after(node, id)?.map_or(0, |run| log.end.bytes.saturating_sub(run.before.bytes)))
     }
 
-    /// Searches back from the newest run, as times rise only for as long as nobody sets the clock.
-    pub(super) fn first_at(&self, node: &str, time: u64) -> Result<Option<u64>> {
-        let Some(log) = self.logs.get(node) else { return Ok(None) };
-        let sql = "SELECT last_id FROM catalog WHERE node = ? AND latest < ? ORDER BY last_id DESC";
-        let earlier = match log.tail.iter().rfind(|run| run.latest < time) {
-            Some(run) => run.last_id,
-            None => self.db.number(sql, params![node, int(time)])?,
-        };
-        let Some(run) = self.run_after(node, earlier)? else { return Ok(None) };
-        self.open_run(node, &run, |records| {
-            record::frames(records).find(|(record, _)| record.time >= time).map(|(record, _)| record.id)
-        })
-    }
-
     /// Whether the runs that are listed only in memory take much of it, or would be slow to list again.
     pub(super) fn catalog_is_due(&self) -> bool {
         self.last_seq.saturating_sub(self.catalogued) >= 8192 || self.tail_bytes >= 32 << 20

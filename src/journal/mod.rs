@@ -59,7 +59,6 @@ pub(crate) struct Stored {
     /// As last given to [`Reader::set_delivered`].
     pub(crate) delivered: u64,
     pub(crate) undelivered: u64,
-    pub(crate) dropped: u64,
 }
 
 impl Journal {

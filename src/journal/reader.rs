@@ -11,7 +11,7 @@ use super::batch::Batch;
 use super::error::{Error, Result};
 use super::node::Shared;
 use super::prune::REFUSED_KEPT;
-use super::record::{self, Page};
+use super::record::Page;
 use super::writer::Mailbox;
 
 /// One read keeps other nodes from committing, so it is short whatever was asked.
@@ -51,16 +51,6 @@ impl Reader {
             writer.store()?.read(&name, &mut page)?;
             page.fill(writer.held_records(&name));
             Ok(page)
-        })
-    }
-
-    /// The first record that arrived at or after `time`. Where the clock was set back, the later one.
-    pub(crate) fn first_at(&self, time: u64) -> Answer<Option<u64>> {
-        let name = self.shared.name.clone();
-        self.mailbox.ask(move |writer| {
-            let stored = writer.store()?.first_at(&name, time)?;
-            let mut held = record::frames(writer.held_records(&name)).map(|(record, _)| record);
-            Ok(stored.or_else(|| held.find(|record| record.time >= time).map(|record| record.id)))
         })
     }
 

@@ -137,7 +137,6 @@ pub(crate) struct Page {
     /// Whether nothing had been handed over beyond these.
     pub(crate) end: bool,
     bytes: Vec<u8>,
-    start: usize,
     /// The ID after which more is taken.
     reached: u64,
     free_records: usize,
@@ -146,7 +145,7 @@ pub(crate) struct Page {
 
 impl Page {
     pub(super) fn new(after: u64, max_records: usize, max_bytes: usize) -> Self {
-        Self { end: true, bytes: Vec::new(), start: 0, reached: after, free_records: max_records.max(1), max_bytes }
+        Self { end: true, bytes: Vec::new(), reached: after, free_records: max_records.max(1), max_bytes }
     }
 
     pub(super) fn reached(&self) -> u64 {
@@ -168,17 +167,12 @@ impl Page {
         self.end
     }
 
-    /// The records that [`Page::advance`] has not passed.
     pub(crate) fn records(&self) -> impl Iterator<Item = Record<'_>> {
-        frames(&self.bytes[self.start..]).map(|(record, _)| record)
+        frames(&self.bytes).map(|(record, _)| record)
     }
 
     pub(crate) fn first(&self) -> Option<Record<'_>> {
         self.records().next()
-    }
-
-    pub(crate) fn advance(&mut self) {
-        self.start += self.first().map_or(0, |record| HEADER + record.body.len());
     }
 
     pub(crate) fn last_id(&self) -> Option<u64> {

@@ -318,7 +318,6 @@ impl Writer {
             last_id: record::frames(self.held_records(name)).last().map_or(marks.last_id, |(record, _)| record.id),
             delivered,
             undelivered: self.count_after(name, delivered)?,
-            dropped: shared.dropped.load(Relaxed),
         };
         // The start of the IDs is on the disk before any is used, in case nothing else gets there.
         let begun = self.transact(|store| {

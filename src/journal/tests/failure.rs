@@ -82,9 +82,9 @@ async fn with_drop_oldest_what_cannot_be_held_is_counted() {
     pragma(&journal, "query_only = 0").await;
     commit(&mut node).await;
     journal.close().await.unwrap();
-    let (_journal, node, stored) = open(dir.path(), settings()).await;
-    assert!(stored.dropped >= 20);
-    assert_eq!(read_all(&node).await, ids[stored.dropped as usize..]);
+    let (_journal, node, _) = open(dir.path(), settings()).await;
+    assert!(node.dropped() >= 20);
+    assert_eq!(read_all(&node).await, ids[node.dropped() as usize..]);
 }
 
 #[tokio::test]

@@ -33,8 +33,8 @@ async fn closing_stores_what_was_only_handed_over_or_noted() {
     node.count_dropped(5);
     drop(node);
     journal.close().await.unwrap();
-    let (_journal, _, stored) = open(dir.path(), settings()).await;
-    assert_eq!((stored.delivered, stored.undelivered, stored.dropped), (ids[3], 6, 5));
+    let (_journal, node, stored) = open(dir.path(), settings()).await;
+    assert_eq!((stored.delivered, stored.undelivered, node.dropped()), (ids[3], 6, 5));
 }
 
 #[tokio::test]
@@ -56,13 +56,11 @@ async fn reads_and_counts_agree_with_a_list_across_restarts() {
             other.commit();
             node.commit();
             let (reader, at, most) = (node.reader(), random.usize(..list.len()), random.usize(1..40));
-            let ((id, time), rest) = (list[at], &list[at + 1..]);
+            let ((id, _), rest) = (list[at], &list[at + 1..]);
             let page = reader.read(id, most, 1 << 20).await.unwrap();
             let read: Vec<_> = page.records().map(|record| (record.id, record.time)).collect();
             assert_eq!((&read[..], page.end), (&rest[..most.min(rest.len())], rest.len() <= most));
             assert_eq!(reader.count_after(id).await.unwrap(), rest.len() as u64);
-            assert_eq!(reader.first_at(time).await.unwrap(), list.iter().find(|r| r.1 >= time).map(|r| r.0));
-            assert_eq!(reader.first_at(u64::MAX).await.unwrap(), None);
         }
         journal.close().await.unwrap();
     }
@@ -74,9 +72,8 @@ async fn a_read_is_bounded_in_bytes_but_never_empty() {
     let (_journal, mut node, _) = open(dir.path(), settings()).await;
     let ids = store(&mut node, 5, 1000).await;
     assert_eq!(node.reader().read(0, 100, 1).await.unwrap().last_id(), Some(ids[0]));
-    let mut page = node.reader().read(0, 100, 2500).await.unwrap();
-    page.advance();
-    assert_eq!((page.first().unwrap().id, page.last_id(), page.end), (ids[1], Some(ids[1]), false));
+    let page = node.reader().read(0, 100, 2500).await.unwrap();
+    assert_eq!((page.first().unwrap().id, page.last_id(), page.end), (ids[0], Some(ids[1]), false));
 }
 
 #[tokio::test]
@@ -138,7 +135,7 @@ async fn a_journal_of_format_1_opens_whole() {
     let (journal, mut node, stored) = open(dir.path(), settings()).await;
     assert_eq!(journal.notice(), None);
     assert_eq!(stored.state, [("bdSeq".into(), vec![7])].into());
-    assert_eq!((stored.last_id, stored.delivered, stored.undelivered, stored.dropped), (103, 101, 2, 4));
+    assert_eq!((stored.last_id, stored.delivered, stored.undelivered, node.dropped()), (103, 101, 2, 4));
     let page = node.reader().read(0, 10, 1000).await.unwrap();
     let records: Vec<_> = page.records().map(|record| (record.id, record.time, record.body)).collect();
     assert_eq!(records, [(101, 1000, &b"one"[..]), (102, 2000, b"two"), (103, 3000, b"three")]);

@@ -103,8 +103,8 @@ async fn drop_oldest_drops_from_the_flood_alone_and_counts_for_good() {
     assert_bounded(dir.path());
     let killed = kill(&journal).await;
     assert_eq!(Inspector::open(killed.path()).unwrap().summaries()[2].undelivered, 700);
-    let (_journal, flood, stored) = open(killed.path(), settings()).await;
-    assert_eq!(read_all(&flood).await, ids[stored.dropped as usize..]);
+    let (_journal, flood, _) = open(killed.path(), settings()).await;
+    assert_eq!(read_all(&flood).await, ids[flood.dropped() as usize..]);
 }
 
 #[tokio::test]
