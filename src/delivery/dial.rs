@@ -33,7 +33,7 @@ pub(super) struct Dialer {
 impl Dialer {
     pub(super) fn new(settings: &Mqtt, group: &str, node: &str) -> Self {
         let client_id = format!("{}:{group}:{node}", settings.client_id_prefix);
-        let walk = Walk::new(node, &client_id, &settings.brokers);
+        let walk = Walk::new(&client_id, &settings.brokers);
         Self { walk, connector: Connector::new(settings), client_id, state: State::Waiting, not_before: None }
     }
 

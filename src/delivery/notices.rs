@@ -14,21 +14,20 @@ struct Throttle {
 }
 
 impl Throttle {
-    fn warn(&mut self, node: &str, text: &str, now: Instant) {
+    fn warn(&mut self, text: &str, now: Instant) {
         if self.last.is_some_and(|last| now - last < QUIET) {
             self.missed += 1;
-            return tracing::debug!("{node}: {text}");
+            return tracing::debug!("{text}");
         }
         match std::mem::replace(self, Self { last: Some(now), missed: 0 }).missed {
-            0 => tracing::warn!("{node}: {text}"),
-            missed => tracing::warn!("{node}: {text} (and {missed} more since the last such warning)"),
+            0 => tracing::warn!("{text}"),
+            missed => tracing::warn!("{text} (and {missed} more since the last such warning)"),
         }
     }
 }
 
 #[derive(Debug, Default)]
 pub(super) struct Notices {
-    node: String,
     births: Vec<String>,
     /// The latest record that could not be sent, and until when it is shown.
     record: Option<(String, Instant)>,
@@ -38,25 +37,21 @@ pub(super) struct Notices {
 }
 
 impl Notices {
-    pub(super) fn new(node: &str) -> Self {
-        Self { node: node.into(), ..Self::default() }
-    }
-
     /// A message from the broker was not obeyed. The topic is someone else's text.
     pub(super) fn ignored(&mut self, topic: &str, reason: &str, now: Instant) {
         let topic: String = topic.chars().take(200).flat_map(char::escape_debug).collect();
-        self.message_warnings.warn(&self.node, &format!("ignored a message to {topic}: {reason}"), now);
+        self.message_warnings.warn(&format!("ignored a message to {topic}: {reason}"), now);
     }
 
     pub(super) fn refused(&mut self, id: u64, reason: &str, now: Instant) {
         let text = format!("record {id} was not published in full, and is kept for `gemspark journal`: {reason}");
-        self.record_warnings.warn(&self.node, &text, now);
+        self.record_warnings.warn(&text, now);
         self.record = Some((text, now + SHOWN));
     }
 
     pub(super) fn set_births(&mut self, problems: Vec<String>, now: Instant) {
         for new in problems.iter().filter(|problem| !self.births.contains(problem)) {
-            self.birth_warnings.warn(&self.node, new, now);
+            self.birth_warnings.warn(new, now);
         }
         self.births = problems;
     }

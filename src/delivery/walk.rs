@@ -39,7 +39,6 @@ pub(super) struct Stop {
 
 #[derive(Debug)]
 pub(super) struct Walk {
-    node: String,
     client_id: String,
     /// Never empty.
     stops: Vec<Stop>,
@@ -56,11 +55,10 @@ pub(super) struct Walk {
 }
 
 impl Walk {
-    pub(super) fn new(node: &str, client_id: &str, brokers: &[Broker]) -> Self {
+    pub(super) fn new(client_id: &str, brokers: &[Broker]) -> Self {
         let stop =
             |broker: &Broker| Stop { broker: broker.clone(), host: HostState::default(), sizes: Sizes::default() };
         Self {
-            node: node.into(),
             client_id: client_id.into(),
             stops: brokers.iter().map(stop).collect(),
             current: 0,
@@ -91,7 +89,7 @@ impl Walk {
         const REMEMBERED: usize = 32;
         let problem = format!("{}: {problem}", self.stop().broker);
         if self.warned.len() < REMEMBERED && !self.warned.contains(&problem) {
-            tracing::warn!("{}: {problem}", self.node);
+            tracing::warn!("{problem}");
             self.warned.push(problem.clone());
             self.announce = true;
         }
@@ -102,7 +100,7 @@ impl Walk {
         self.born_at.get_or_insert(now);
         self.problem.take_if(|_| !self.lasting);
         if std::mem::take(&mut self.announce) {
-            tracing::info!("{}: publishing to {}", self.node, self.stops[self.current].broker);
+            tracing::info!("publishing to {}", self.stops[self.current].broker);
         }
     }
 

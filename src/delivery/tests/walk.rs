@@ -6,7 +6,7 @@ use crate::mqtt::Error;
 
 fn walk(ports: &[u16]) -> Walk {
     let brokers: Vec<_> = ports.iter().map(|port| Broker { host: "b".into(), port: *port, tls: false }).collect();
-    Walk::new("N", "gemspark:G:N", &brokers)
+    Walk::new("gemspark:G:N", &brokers)
 }
 
 /// A session that ends in a hang-up while a packet of `size` is unconfirmed.

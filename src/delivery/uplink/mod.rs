@@ -81,7 +81,7 @@ impl Uplink {
             feed: Feed::new(EdgeNode::new(sparkplug, node), cursor, journal),
             store: Store::new(reader, stored),
             inbox: Inbox::new(max_command_age),
-            notices: Notices::new(node),
+            notices: Notices::default(),
             host_deadline: None,
             node_alive: true,
             closing: false,
