@@ -5,4 +5,5 @@
 mod support;
 
 mod faults;
+mod oversize;
 mod peer;

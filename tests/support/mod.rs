@@ -10,6 +10,7 @@ mod broker;
 #[path = "../../src/cli/embedded_broker.rs"]
 mod embedded_broker;
 mod host;
+mod line;
 mod message;
 mod process;
 mod rules;
@@ -23,6 +24,7 @@ use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
 pub(crate) use broker::{Broker, Mosquitto};
 pub(crate) use host::Host;
+pub(crate) use line::{LINE_MODEL, Line, exported_numbers};
 pub(crate) use message::{Message, metric, payload};
 pub(crate) use process::{Finished, Process, binary, gemspark};
 pub(crate) use session::HostOptions;

@@ -18,19 +18,23 @@ impl Daemon {
         daemon
     }
 
-    /// Starts it, unless it runs.
+    /// Starts it, after [`Daemon::kill`].
     pub(super) fn revive(&mut self) {
-        if !self.is_running() {
-            self.kill();
-            // With SIGXFSZ ignored, a write past the file size limit fails instead of ending the process.
-            let script = r#"trap '' XFSZ; exec "$0" run --config "$1""#;
-            let mut command = Command::new("sh");
-            self.process = Some(Process::spawn(command.args(["-c", script]).arg(binary()).arg(self.site.file())));
-        }
+        // With SIGXFSZ ignored, a write past the file size limit fails instead of ending the process.
+        let script = r#"trap '' XFSZ; exec "$0" run --config "$1""#;
+        let mut command = Command::new("sh");
+        self.process = Some(Process::spawn(command.args(["-c", script]).arg(binary()).arg(self.site.file())));
     }
 
-    pub(super) fn is_running(&mut self) -> bool {
-        self.process.as_mut().is_some_and(Process::is_running)
+    /// Starts it again, as systemd would, if it declined to start on a disk that cannot be written. No other end is
+    /// allowed.
+    pub(super) fn supervise(&mut self) {
+        if let Some(ended) = self.process.take_if(|process| !process.is_running()) {
+            let log = ended.finish().failure(1);
+            assert!(log.contains("cannot use the state folder") && !log.contains("is running"), "it ended: {log}");
+            self.earlier_logs += &log;
+            self.revive();
+        }
     }
 
     /// With SIGKILL.
@@ -46,7 +50,8 @@ impl Daemon {
 
     /// Makes each of its writes to a file fail, or work again.
     pub(super) fn fail_writes(&mut self, fail: bool) {
-        if let (true, Some(process)) = (self.is_running(), &self.process) {
+        // The ID of a process that has not been waited for is still its own.
+        if let Some(process) = &self.process {
             let limit = if fail { "--fsize=0:" } else { "--fsize=unlimited:" };
             Command::new("prlimit").args([limit, "--pid", &process.id().to_string()]).output().unwrap();
         }

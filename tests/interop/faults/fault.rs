@@ -73,11 +73,7 @@ pub(super) fn inflict(rig: &Rig, faults: &[Fault], random: &mut Rng) -> Vec<Faul
         let running: Vec<_> = faults.iter().map(start).collect();
         running.into_iter().filter_map(|fault| fault.join().unwrap()).collect()
     });
-    // A daemon may decline to start on a disk that it cannot write. One that runs must never end.
-    if faults.contains(&KillBridge) && (faults.contains(&FillDisk) || faults.contains(&FailDisk)) {
-        rig.daemon().revive();
-    }
-    assert!(rig.daemon().is_running(), "the daemon ended by itself in {faults:?}");
+    rig.daemon().supervise();
     bit
 }
 
@@ -112,7 +108,7 @@ impl Fault {
             }
             KillBridge => {
                 let bit = lurk(|| rig.hsms.is_connected() || rig.mqtt.is_connected());
-                assert!(rig.daemon().is_running(), "the daemon ended by itself");
+                rig.daemon().supervise();
                 rig.daemon().kill();
                 pause(random, 0..600);
                 rig.daemon().revive();

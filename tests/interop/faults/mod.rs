@@ -14,11 +14,13 @@ mod soak;
 mod verdict;
 
 use std::collections::BTreeMap;
+use std::sync::atomic::Ordering::Relaxed;
 use std::thread;
 use std::time::Instant;
 
 use fastrand::Rng;
 
+use crate::support::wait_until;
 use fault::{ALL, Fault, inflict, mix, pause};
 use rig::Rig;
 use verdict::Verdict;
@@ -68,7 +70,7 @@ fn run_site(site: usize, sites: usize, seed: u64, count: usize) -> (Vec<(Fault, 
 #[test]
 fn the_primary_host_holds_every_acknowledged_event_in_order_and_no_command_is_sent_twice() {
     let (seed, began) = (setting("GEMSPARK_SEED", 1), Instant::now());
-    let (count, sites) = (setting("GEMSPARK_FAULTS", 24) as usize, setting("GEMSPARK_SITES", 4) as usize);
+    let (count, sites) = (setting("GEMSPARK_FAULTS", 40) as usize, setting("GEMSPARK_SITES", 4) as usize);
     let mut random = Rng::with_seed(seed);
     let (bites, verdicts): (Vec<_>, Vec<_>) = thread::scope(|scope| {
         let start = |site| {
@@ -101,10 +103,35 @@ fn a_bridge_that_is_killed_with_a_failing_disk_and_no_broker_has_acknowledged_on
         rig.mqtt.set_refusing(true);
         assert!((0..10).any(|seed| !inflict(&rig, &[Fault::CutMqtt], &mut Rng::with_seed(seed)).is_empty()));
         rig.daemon().fail_writes(true);
-        crate::support::wait_until("the bridge leaves the tool", || !rig.hsms.is_connected());
+        wait_until("the bridge leaves the tool", || !rig.hsms.is_connected());
         rig.daemon().kill();
         rig.mqtt.set_refusing(false);
         rig.daemon().revive();
+    });
+    verdict.assert_kept();
+}
+
+#[test]
+fn a_bridge_starts_on_a_disk_that_is_full_and_says_so() {
+    let rig = Rig::start("");
+    let verdict = rig.under_load(1, || {
+        rig.heavy.store(true, Relaxed);
+        wait_until("the disk is full", || {
+            rig.disk.fill();
+            rig.daemon().log().contains("disk")
+        });
+        rig.daemon().kill();
+        std::fs::remove_file(rig.disk.state_dir().join("journal.reserve")).ok();
+        rig.disk.fill();
+        let (start, births) = (rig.daemon().log().len(), rig.consumer.heard().births);
+        rig.daemon().revive();
+        wait_until("it is born and names the disk", || {
+            let log = rig.daemon().log().split_off(start);
+            assert!(!log.contains("cannot use the state folder"), "{log}");
+            log.contains("disk") && rig.consumer.heard().births > births
+        });
+        rig.heavy.store(false, Relaxed);
+        rig.disk.free();
     });
     verdict.assert_kept();
 }

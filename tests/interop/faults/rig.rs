@@ -7,7 +7,6 @@ use std::thread;
 use std::time::Duration;
 
 use fastrand::Rng;
-use gemspark::secs::{Format, Item};
 use gemspark::simulator::Activity;
 use serde_json::json;
 use tokio::sync::mpsc::Receiver;
@@ -17,23 +16,7 @@ use super::daemon::Daemon;
 use super::disk::Disk;
 use super::proxy::{Proxy, hsms_frame, mqtt_frame};
 use super::verdict::{ToolLog, Verdict};
-use crate::support::{Mosquitto, Site, Tool, poll};
-
-const MODEL: &str = r#"
-[variables]
-Number = { id = 1, type = "U8" }
-Ballast = { id = 2, type = "B[]" }
-
-[reports.Lot]
-id = 10
-variables = ["Number", "Ballast"]
-
-[events]
-TICK = { id = 100, reports = ["Lot"] }
-
-[commands.MARK]
-parameters = [{ name = "Mark", type = "A" }]
-"#;
+use crate::support::{Line, Mosquitto, poll};
 
 /// `rewind` is well above the longest time for which the primary host is away unnoticed.
 const SETTINGS: &str = "
@@ -58,7 +41,7 @@ pub(super) struct Rig {
     pub(super) disk: Disk,
     /// Makes the events large, so that the journal must grow.
     pub(super) heavy: AtomicBool,
-    tool: Tool,
+    tool: Line,
     activity: Mutex<(Receiver<Activity>, ToolLog)>,
     fired: AtomicU64,
 }
@@ -74,12 +57,13 @@ impl Drop for Stop<'_> {
 
 impl Rig {
     pub(super) fn start(settings: &str) -> Self {
-        let (tool, broker, disk) = (Tool::start(MODEL, &["max_spool_transmit=50"]), mosquitto(), Disk::mount());
+        let (tool, broker, disk) = (Line::start(&["max_spool_transmit=50"]), mosquitto(), Disk::mount());
         let activity = Mutex::new((tool.subscribe(), ToolLog::default()));
         let hsms = Proxy::start(tool.address(), hsms_frame);
         let [mqtt, host_link] = [(); 2].map(|()| Proxy::start(broker.address, mqtt_frame));
-        let site = Site::new(&format!("mqtt://{}", mqtt.address), hsms.address).model(MODEL).set(SETTINGS);
-        let site = site.set(&format!("state_dir = '{}'\ntool.allow = ['HostCommand*']", disk.state_dir().display()));
+        let site = tool.site(&format!("mqtt://{}", mqtt.address)).set(SETTINGS);
+        let site =
+            site.set(&format!("state_dir = '{}'\ntool.connect = '{}'", disk.state_dir().display(), hsms.address));
         let (consumer, daemon) = (Consumer::start(host_link.address), Daemon::start(site.set(settings)));
         tool.expect_set_up();
         let (daemon, broker) = (Mutex::new(daemon), Mutex::new(Some(broker)));
@@ -117,7 +101,11 @@ impl Rig {
     }
 
     fn wait(&self, what: &str, condition: impl Fn() -> bool) {
-        if poll(|| condition().then_some(())).is_none() {
+        let attempt = || {
+            self.daemon().supervise();
+            condition().then_some(())
+        };
+        if poll(attempt).is_none() {
             let (fired, heard) = (self.fired.load(Relaxed), self.consumer.heard().latest("EventMessage"));
             let acknowledged = self.tool_log(|log| log.acknowledged.len());
             panic!("timed out waiting until {what}: {fired} fired, {acknowledged} acknowledged, {heard} heard");
@@ -132,10 +120,7 @@ impl Rig {
 
     fn fire(&self, ballast: usize) {
         let number = self.fired.load(Relaxed) + 1;
-        let ballast: Vec<u8> = std::iter::repeat_with(|| fastrand::u8(..)).take(ballast).collect();
-        self.tool.set_variable("Ballast", Item::bytes(Format::B, &ballast).unwrap()).unwrap();
-        self.tool.set_variable("Number", Item::int(Format::U8, number).unwrap()).unwrap();
-        assert_eq!(self.tool.fire("TICK"), Ok(Some(number)), "the tool neither sent nor spooled an event");
+        self.tool.raise(number, ballast);
         self.fired.store(number, Relaxed);
     }
 

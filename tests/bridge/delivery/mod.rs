@@ -1,0 +1,17 @@
+//! What the bridge acknowledged to a tool reaches the broker at least once, in order: one scenario at a time.
+
+mod backlog;
+mod brokers;
+mod full;
+mod replay;
+mod state;
+
+use crate::support::{Broker, Host, PRIMARY_HOST};
+
+fn primary(broker: &Broker) -> Host {
+    Host::primary(broker.address, PRIMARY_HOST)
+}
+
+fn up_to(last: u64) -> Vec<u64> {
+    (1..=last).collect()
+}
