@@ -5,12 +5,18 @@
 mod broker;
 mod check;
 mod completions;
+mod demo;
+mod discover;
+#[cfg(feature = "demo")]
+mod embedded_broker;
 mod health;
 mod import;
 mod journal;
 mod man;
 mod run;
+mod send;
 mod simulate;
+mod visit;
 mod watch;
 mod write;
 
@@ -38,6 +44,12 @@ struct Cli {
 enum Command {
     /// Bridge the tools of a site file, or one tool with no file
     Run(run::Args),
+    /// Show a simulated tool as live tags, with nothing to set up
+    Demo(demo::Args),
+    /// Ask a tool what it has, and print a model file
+    Discover(discover::Args),
+    /// Send one SML message to a tool, and print the reply
+    Send(send::Args),
     /// Check a site or model file, and list every error in it
     Check(check::Args),
     /// Ask a running daemon whether it is healthy
@@ -116,6 +128,9 @@ fn block_on(task: impl Future<Output = Result<(), Failure>>) -> Result<(), Failu
 pub fn main() -> ExitCode {
     let outcome: Result<(), Failure> = match Cli::parse().command {
         Command::Run(args) => run::run(args),
+        Command::Demo(args) => block_on(demo::run(args)),
+        Command::Discover(args) => block_on(discover::run(args)),
+        Command::Send(args) => block_on(send::run(args)),
         Command::Check(args) => check::run(args),
         Command::Health(args) => health::run(args),
         Command::Journal(args) => journal::run(args),
@@ -131,6 +146,6 @@ pub fn main() -> ExitCode {
         Err(Failure::Usage(text)) => (2, text),
         Err(Failure::Other(text)) => (1, text),
     };
-    eprintln!("{text}");
+    text.lines().for_each(remark);
     ExitCode::from(code)
 }

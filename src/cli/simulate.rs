@@ -65,8 +65,7 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
         builder = builder.connect(address);
     }
     block_on(async {
-        let mut terminate = tokio::signal::unix::signal(tokio::signal::unix::SignalKind::terminate())?;
-        let mut interrupt = tokio::signal::unix::signal(tokio::signal::unix::SignalKind::interrupt())?;
+        let mut stop = std::pin::pin!(super::stop_signal()?);
         let tool = builder.lot_cycle(!args.no_cycle).start().map_err(|error| match error {
             SimulatorError::Link(text) => Failure::Other(text),
             other => Failure::Usage(other.to_string()),
@@ -82,8 +81,7 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
                 Some(line) = lines.recv() => if let Err(error) = operate(&tool, line.trim(), &dialect) {
                     log(format_args!("error: {}", printable(&error.to_string())));
                 },
-                _ = terminate.recv() => break,
-                _ = interrupt.recv() => break,
+                () = &mut stop => break,
             }
         }
         while let Ok(activity) = activities.try_recv() {

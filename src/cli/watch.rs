@@ -13,7 +13,8 @@ use std::time::Duration;
 
 use tokio::time::{sleep, timeout};
 
-use self::filter::{Filter, Source};
+use self::filter::Filter;
+pub(super) use self::filter::Source;
 use self::nodes::Nodes;
 use self::view::View;
 use super::broker::{self, Client, command};

@@ -180,6 +180,11 @@ impl Host {
         &self.model
     }
 
+    /// What the tool has listed, with nothing from its model file.
+    pub(crate) fn listed(&self) -> Model {
+        extend::extend(&Tool { model: Arc::default(), ..Tool::clone(&self.tool) }, &self.inventory, self.role)
+    }
+
     pub(crate) fn status(&self) -> &Status {
         &self.status
     }

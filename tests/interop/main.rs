@@ -5,5 +5,6 @@
 mod support;
 
 mod faults;
+mod large_tool;
 mod oversize;
 mod peer;

@@ -48,9 +48,6 @@ fn verdict(names: &[String], entry: &str) -> Result<(), String> {
     let meant = candidates().find(|name| prefixed.contains(&name.to_lowercase()));
     match meant.or_else(|| nearest(entry, candidates())) {
         Some(name) => Err(format!("\"{entry}\" matches nothing; did you mean \"{name}\"?")),
-        None if entry.is_empty() || entry.starts_with(COMMAND) || entry.starts_with(CONSTANT) => {
-            Err(format!("\"{entry}\" matches nothing; declare it in the model, or take it out"))
-        }
-        None => Ok(()),
+        None => Err(format!("\"{entry}\" matches nothing; declare it in the model, or take it out")),
     }
 }

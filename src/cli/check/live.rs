@@ -1,0 +1,121 @@
+//! `check --live`: where a model and its tool disagree.
+
+use std::collections::HashMap;
+
+use crate::cli::{Failure, visit};
+use crate::config::{Model, Tool, Variable, VariableClass};
+use crate::mapping::natural_type;
+use crate::secs::{Format, Id, ItemRef, ValueType};
+
+#[derive(Default)]
+pub(super) struct Findings {
+    pub(super) disagreements: Vec<String>,
+    /// What may be meant so, or could not be checked.
+    pub(super) notes: Vec<String>,
+}
+
+pub(super) async fn compare(tool: &Tool) -> Result<Findings, Failure> {
+    let survey = visit::open(tool.clone(), true).await?;
+    let (model, listed, mut findings) = (&tool.model, survey.host().listed(), Findings::default());
+    let variables: HashMap<&Id, &Variable> = listed.variables.iter().map(|variable| (&variable.id, variable)).collect();
+    for ours in &model.variables {
+        findings.variable(
+            ours,
+            variables.get(&ours.id).copied(),
+            survey.value(&ours.id).map(|value| value.view()),
+            &listed,
+        );
+    }
+    let events =
+        |model: &Model| model.events.iter().map(|event| (event.id.clone(), event.name.clone())).collect::<Vec<_>>();
+    let alarms =
+        |model: &Model| model.alarms.iter().map(|alarm| (alarm.id.clone(), alarm.name.clone())).collect::<Vec<_>>();
+    findings.named("event", events(model), events(&listed));
+    findings.named("alarm", alarms(model), alarms(&listed));
+    findings.notes.extend(survey.host().problems().map(String::from));
+    survey.close().await;
+    Ok(findings)
+}
+
+impl Findings {
+    fn variable(&mut self, ours: &Variable, theirs: Option<&Variable>, value: Option<ItemRef<'_>>, listed: &Model) {
+        let subject = format!("{} ({})", ours.name, ours.id);
+        let mut disagree = |text: String| self.disagreements.push(format!("{subject}: {text}"));
+        let absent = value.is_some_and(|value| value.format() == Format::L && value.is_empty());
+        match (value.filter(|value| !value.is_empty()).map(natural_type), ours.value_type) {
+            (Some(sent), Some(declared)) if !agrees(declared, sent) => {
+                disagree(format!("the model has type {declared}, the tool sends {sent}"))
+            }
+            _ => {}
+        }
+        let Some(theirs) = theirs else {
+            if value.is_some() && !absent {
+                return;
+            }
+            // A status variable that the tool lacks may be one of the data variables that it does not list.
+            let lists = |class| listed.variables.iter().any(|variable| variable.class == class);
+            let certain = if ours.class == VariableClass::Constant {
+                absent || lists(ours.class)
+            } else {
+                lists(VariableClass::Data)
+            };
+            return match ours.class {
+                _ if certain => disagree("the tool has no such ID".into()),
+                VariableClass::Status if absent => disagree(
+                    "the tool has no such status variable; if it is a data variable, add class = \"data\"".into(),
+                ),
+                _ => self
+                    .notes
+                    .push(format!("{subject}: the tool neither lists it nor gives a value, so it was not checked")),
+            };
+        };
+        if theirs.class != ours.class {
+            disagree(format!("the model has it as {}, the tool as {}", class(ours.class), class(theirs.class)));
+        }
+        if let Some((ours, theirs)) =
+            ours.units.as_ref().zip(theirs.units.as_ref()).filter(|(ours, theirs)| !ours.eq_ignore_ascii_case(theirs))
+        {
+            disagree(format!("the model has the units {ours}, the tool {theirs}"));
+        }
+        if let Some((ours, theirs)) = ours.min.zip(theirs.min).filter(|(ours, theirs)| ours < theirs) {
+            disagree(format!("the model allows values from {ours}, the tool from {theirs}"));
+        }
+        if let Some((ours, theirs)) = ours.max.zip(theirs.max).filter(|(ours, theirs)| ours > theirs) {
+            disagree(format!("the model allows values up to {ours}, the tool up to {theirs}"));
+        }
+        if !theirs.name.eq_ignore_ascii_case(&ours.name) {
+            self.notes
+                .push(format!("{subject}: the tool calls it {}", theirs.description.as_ref().unwrap_or(&theirs.name)));
+        }
+    }
+
+    fn named(&mut self, what: &str, ours: Vec<(Id, String)>, theirs: Vec<(Id, String)>) {
+        if theirs.is_empty() && !ours.is_empty() {
+            return self.notes.push(format!("the tool lists no {what}s, so those of the model were not checked"));
+        }
+        let theirs: HashMap<Id, String> = theirs.into_iter().collect();
+        for (id, name) in ours {
+            match theirs.get(&id) {
+                None => self.disagreements.push(format!("{what} {name} ({id}): the tool has no such ID")),
+                Some(theirs) if !theirs.eq_ignore_ascii_case(&name) => {
+                    self.notes.push(format!("{what} {name} ({id}): the tool calls it {theirs}"))
+                }
+                Some(_) => {}
+            }
+        }
+    }
+}
+
+/// An array may hold one value, and text is text in any format.
+fn agrees(declared: ValueType, sent: ValueType) -> bool {
+    (declared.format == sent.format || (declared.format.is_text() && sent.format.is_text()))
+        && (declared.array || !sent.array)
+}
+
+fn class(class: VariableClass) -> &'static str {
+    match class {
+        VariableClass::Status => "a status variable",
+        VariableClass::Data => "a data variable (class = \"data\")",
+        VariableClass::Constant => "a constant",
+    }
+}
