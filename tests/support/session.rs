@@ -93,7 +93,8 @@ pub(super) async fn run(
 ) {
     let id = format!("test-host-{}", fastrand::u32(..));
     shared.lock().late = options.late;
-    while wanted.wait_for(|wanted| *wanted).await.is_ok() {
+    // `wait_for` succeeds on a true value even when the sender is gone.
+    while wanted.wait_for(|wanted| *wanted).await.is_ok() && wanted.has_changed().is_ok() {
         let error = tokio::select! {
             error = connection(&id, broker, &options, &shared) => error,
             _ = wanted.wait_for(|wanted| !wanted) => "told to leave".into(),
@@ -118,6 +119,8 @@ async fn connection(id: &str, broker: SocketAddr, options: &HostOptions, shared:
     let mut network = rumqttc::NetworkOptions::new();
     network.set_tcp_nodelay(true);
     mqtt.set_max_packet_size(Some(268_435_455)).set_connection_timeout(30).set_network_options(network);
+    // The client reserves room for this many at each attempt to connect.
+    mqtt.set_outgoing_inflight_upper_limit(16);
     if let Some((user, password)) = &options.login {
         mqtt.set_credentials(user, password);
     }
