@@ -75,7 +75,9 @@ impl Bridge {
     pub async fn reload(&mut self, config: Config) -> Result<(), BridgeError> {
         let old = &self.config;
         if config.state_dir != old.state_dir || config.http != old.http {
-            return Err(BridgeError::of("state_dir and [http] change only with a restart"));
+            return Err(BridgeError::of(
+                "all goes on as before, since state_dir and [http] change only with a restart",
+            ));
         }
         let same_site = (&config.mqtt, &config.sparkplug, config.journal) == (&old.mqtt, &old.sparkplug, old.journal);
         let tools: BTreeMap<&str, &Arc<Tool>> = config.tools.iter().map(|tool| (tool.node.as_str(), tool)).collect();

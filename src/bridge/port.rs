@@ -3,7 +3,7 @@
 use super::relay::Relay;
 use crate::config::Tool;
 use crate::gem::{Cause, Setback, Wire};
-use crate::hsms::{Counters, Event, Failure, Header, Link, SendError};
+use crate::hsms::{Counters, Event, Failure, Header, Link, SendError, Tap};
 use crate::ops::sml_log::SmlLog;
 use crate::secs::Message;
 
@@ -40,10 +40,15 @@ pub(super) enum Port {
 /// A link to the tool itself, with its SML log.
 pub(super) fn link(tool: &Tool) -> Link {
     let mut link = Link::new(tool.endpoint.clone(), tool.device_id, tool.timers, tool.limits);
-    if let Some(settings) = &tool.sml_log {
-        link.set_tap(SmlLog::new(settings, tool.dialect.encoding).tap("tool"));
+    if let Some(tap) = tap(tool) {
+        link.set_tap(tap);
     }
     link
+}
+
+/// What writes the tool's SML log, if it has one.
+pub(super) fn tap(tool: &Tool) -> Option<Tap> {
+    tool.sml_log.as_ref().map(|settings| SmlLog::new(settings, tool.dialect.encoding).tap("tool"))
 }
 
 impl Port {

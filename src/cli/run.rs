@@ -83,10 +83,10 @@ async fn serve(args: &Args, config: Config, logging: &Logging) -> Result<(), Fai
         }
         let reloaded = match tokio::task::block_in_place(|| args.load()) {
             Ok(config) => {
-                logging.set_level(config.log.level);
-                bridge.reload(config).await.map_err(|error| error.to_string())
+                let level = config.log.level;
+                bridge.reload(config).await.map(|()| logging.set_level(level)).map_err(|error| error.to_string())
             }
-            Err(error) => Err(format!("all goes on as before, since\n{error}")),
+            Err(error) => Err(format!("all goes on as before, since {}", in_one_line(&error))),
         };
         match reloaded {
             Ok(()) => tracing::info!("reloaded the settings"),
@@ -97,4 +97,9 @@ async fn serve(args: &Args, config: Config, logging: &Logging) -> Result<(), Fai
     bridge.stop().await?;
     tracing::info!("stopped");
     Ok(())
+}
+
+/// Each fault with its place, but without the quoted source, as an entry of the log is one line.
+fn in_one_line(error: &ConfigError) -> String {
+    error.to_string().split("\n\n").filter_map(|fault| fault.lines().next()).collect::<Vec<_>>().join("; ")
 }

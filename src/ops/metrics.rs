@@ -52,7 +52,7 @@ impl Display for Metrics<'_> {
                 writeln!(f, "gemspark_commands_total{{{tool},status=\"{status}\"}} {}", count.get())?;
             }
         }
-        heading(f, "latency_seconds", "histogram", "From a message's arrival to its publication.")?;
+        heading(f, "latency_seconds", "histogram", "From a message's arrival to its acknowledgement.")?;
         for (tool, stats) in &tools {
             let bounds = BUCKETS.iter().map(|&bound| seconds(bound).to_string()).chain(["+Inf".into()]);
             let mut total = 0_u64;

@@ -85,7 +85,7 @@ pub(crate) struct ToolStats {
     pub(crate) records: Count,
     pub(crate) backlog: Count,
     pub(crate) dropped: Count,
-    /// From a message's arrival until it is handed to the broker connection; live records only.
+    /// From a message's arrival until it is in the journal and acknowledged.
     pub(crate) latency: Histogram,
     /// By `responseStatus`.
     pub(super) commands: [Count; 10],

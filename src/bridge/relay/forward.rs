@@ -1,278 +1,276 @@
-//! The relay's own task: two links, with every data message passed from one to the other as it came.
+//! The relay's own task: two links that rise and fall together.
 //!
-//! The tool is approached only while the MES is there, and when either drops so does the other. So neither
-//! ever takes the bridge for the peer that it has lost.
+//! The tool is approached only while the MES is there, and when either drops so does the other, once it has
+//! been given all that came before. So neither ever takes the bridge for the peer that it has lost.
 
 use std::collections::{BTreeMap, VecDeque};
+use std::future::poll_fn;
 use std::pin::pin;
 use std::sync::Arc;
+use std::task::{Context, Poll};
 use std::time::Duration;
 
 use tokio::sync::mpsc;
 use tokio::time::{Instant, sleep_until};
 
 use super::Wish;
+use super::copier::{Copier, Kind};
 use super::ledger::Ledger;
+use super::ours::Ours;
 use crate::bridge::port::{self, Input};
-use crate::config::Tool;
-use crate::gem::{Cause, Setback};
-use crate::hsms::{Endpoint, Event, Header, Link, Reason, SystemBytes};
-use crate::secs::{Format, Id, Item, Message};
+use crate::config::{Limits, Tool};
+use crate::hsms::{Endpoint, Event, Failure, Header, Link, Reason, Timers};
+use crate::secs::{Id, Message};
 
-/// Copies wait this long, so that waking the station never comes between a request and its reply.
-const COPY_DELAY: Duration = Duration::from_millis(2);
-/// The most that copies may take. Those that change definitions may take twice as much.
-const COPY_ROOM: usize = 8 << 20;
-/// What each copy takes besides its body.
-const COPY_OVERHEAD: usize = 256;
 /// A side is not read while this much waits to be written to the other.
 const WRITE_ROOM: usize = 256 << 10;
-/// The MES is not read further while this many of its messages wait for the tool's Select.
-const MOST_EARLY: usize = 64;
+/// The least that a message counts for while it waits for the tool's Select.
+const EARLY_OVERHEAD: usize = 256;
+/// The MES's attempts set the pace towards the tool. A full T5 of ours on top would keep the MES waiting.
+const TOOL_T5: Duration = Duration::from_secs(1);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Phase {
+    /// There is no MES.
+    Apart,
+    /// The MES is selected, and the tool has until then to follow.
+    Joining(Instant),
+    Open,
+    /// One side has gone, and the other is being given its last messages.
+    Parting,
+}
+
+enum Side {
+    Tool,
+    Mes,
+}
 
 pub(super) struct Forwarder {
-    tool: Link,
-    mes: Link,
+    pub(super) settings: Arc<Tool>,
+    pub(super) tool: Link,
+    pub(super) mes: Link,
+    pub(super) phase: Phase,
+    pub(super) ledger: Ledger,
+    pub(super) ours: Ours,
+    pub(super) copier: Copier,
     mes_endpoint: Endpoint,
-    ledger: Ledger,
-    /// What the MES sent before the tool was selected, and how long the tool has for that.
+    /// What the links were made with.
+    link_settings: (Timers, Limits),
+    /// What the MES sent before the tool was selected, and its size.
     early: Vec<(Header, Message)>,
-    patience: Option<Instant>,
-    /// Whether the station has been told that both sides are there.
-    open: bool,
-    copies: VecDeque<Input>,
-    copied_bytes: usize,
-    missed: u64,
-    copy_at: Option<Instant>,
-    station: mpsc::Sender<VecDeque<Input>>,
+    early_bytes: usize,
+    /// Whether the tool and the MES are read.
+    reading: (bool, bool),
+    /// Why the relay was last not open.
+    why: String,
+}
+
+/// The links to the tool and to the MES.
+fn links(settings: &Tool, mes: &Endpoint) -> (Link, Link) {
+    let timers = Timers { t5: settings.timers.t5.min(TOOL_T5), ..settings.timers };
+    let mut tool = port::link(&Tool { timers, ..settings.clone() });
+    tool.set_enabled(false);
+    (tool, Link::new(mes.clone(), settings.device_id, settings.timers, settings.limits))
 }
 
 impl Forwarder {
     pub(super) fn new(
-        tool: Arc<Tool>,
-        mes: Endpoint,
+        settings: Arc<Tool>,
+        mes_endpoint: Endpoint,
         traces: BTreeMap<Id, bool>,
         station: mpsc::Sender<VecDeque<Input>>,
     ) -> Self {
-        let mut link = port::link(&tool);
-        link.set_enabled(false);
+        let (tool, mes) = links(&settings, &mes_endpoint);
         Self {
-            tool: link,
-            mes: Link::new(mes.clone(), tool.device_id, tool.timers, tool.limits),
-            mes_endpoint: mes,
-            ledger: Ledger::new(tool, traces),
+            tool,
+            mes,
+            phase: Phase::Apart,
+            ledger: Ledger::new(settings.clone(), traces),
+            ours: Ours::default(),
+            copier: Copier::new(station),
+            link_settings: (settings.timers, settings.limits),
             early: Vec::new(),
-            patience: None,
-            open: false,
-            copies: VecDeque::new(),
-            copied_bytes: 0,
-            missed: 0,
-            copy_at: None,
-            station,
+            early_bytes: 0,
+            reading: (true, true),
+            why: format!("waiting for the MES on {mes_endpoint}"),
+            mes_endpoint,
+            settings,
         }
     }
 
     /// Runs until the station's end is dropped.
     pub(super) async fn run(mut self, mut wishes: mpsc::Receiver<Wish>) {
         let mut timer = pin!(sleep_until(Instant::now()));
-        self.say(format!("waiting for the MES on {}", self.mes_endpoint));
+        self.say_why();
         loop {
-            let due = self.copy_at.into_iter().chain(self.patience).min();
+            let patience = if let Phase::Joining(until) = self.phase { Some(until) } else { None };
+            let due = [self.copier.deadline(), self.ours.deadline(), patience].into_iter().flatten().min();
             if let Some(due) = due.filter(|due| *due != timer.deadline()) {
                 timer.as_mut().reset(due);
             }
             tokio::select! {
-                event = self.tool.next() => {
-                    self.on_tool(event);
-                    while let Some(event) = self.tool.try_next() {
-                        self.on_tool(event);
-                    }
-                }
-                event = self.mes.next() => {
-                    self.on_mes(event);
-                    while let Some(event) = self.mes.try_next() {
-                        self.on_mes(event);
-                    }
-                }
+                (side, event) = poll_fn(|cx| self.poll_links(cx)) => self.on_events(side, event),
                 wish = wishes.recv() => match wish {
                     Some(Wish::Send(number, message)) => self.inject(number, &message),
-                    Some(Wish::Follow(tool)) => self.ledger.tool = tool,
+                    Some(Wish::Follow(settings)) => self.follow(settings),
                     None => break,
                 },
                 () = &mut timer, if due.is_some() => self.on_timer(),
             }
             self.mes.flush();
             self.tool.flush();
-            self.tool.set_reading(self.mes.queued() < WRITE_ROOM);
-            self.mes.set_reading(self.tool.queued() < WRITE_ROOM && self.early.len() < MOST_EARLY);
         }
         tokio::join!(self.tool.close(), self.mes.close());
     }
 
+    /// A link empties its queue with no event to tell of it, so what waits for that is looked at after each poll.
+    fn poll_links(&mut self, cx: &mut Context<'_>) -> Poll<(Side, Event)> {
+        self.regulate();
+        loop {
+            if let Poll::Ready(event) = pin!(self.mes.next()).poll(cx) {
+                return Poll::Ready((Side::Mes, event));
+            }
+            if let Poll::Ready(event) = pin!(self.tool.next()).poll(cx) {
+                return Poll::Ready((Side::Tool, event));
+            }
+            if !self.regulate() {
+                return Poll::Pending;
+            }
+        }
+    }
+
+    /// Acts on how much waits to be written, and says whether that changed anything.
+    fn regulate(&mut self) -> bool {
+        let is_done = |link: &Link| link.queued() == 0 || !link.is_selected();
+        let parted = self.phase == Phase::Parting && is_done(&self.tool) && is_done(&self.mes);
+        if parted {
+            self.tool.set_enabled(false);
+            self.mes.set_enabled(false);
+            self.mes.set_enabled(true);
+            self.phase = Phase::Apart;
+            self.renew_links();
+        }
+        let reading = (self.mes.queued() < WRITE_ROOM, self.tool.queued() + self.early_bytes < WRITE_ROOM);
+        self.tool.set_reading(reading.0);
+        self.mes.set_reading(reading.1);
+        std::mem::replace(&mut self.reading, reading) != reading || parted
+    }
+
+    /// Takes an event, and the rest of the read that brought it.
+    fn on_events(&mut self, side: Side, first: Event) {
+        let mut next = Some(first);
+        while let Some(event) = next {
+            next = match side {
+                Side::Tool => {
+                    self.on_tool(event);
+                    self.tool.try_next()
+                }
+                Side::Mes => {
+                    self.on_mes(event);
+                    self.mes.try_next()
+                }
+            };
+        }
+    }
+
     fn on_mes(&mut self, event: Event) {
-        match event {
-            Event::Message { header, message } if self.open => self.pass_to_tool(header, message),
-            Event::Message { header, message } => self.early.extend(self.patience.map(|_| (header, message))),
-            Event::Selected => {
-                let timers = self.ledger.tool.timers;
-                self.patience = Some(Instant::now() + timers.t5 + timers.t7);
+        match (event, self.phase) {
+            (Event::Message { header, message }, Phase::Open) => self.pass_to_tool(header, message),
+            (Event::Message { header, message }, Phase::Joining(_)) => {
+                self.early_bytes += message.body.len() + EARLY_OVERHEAD;
+                self.early.push((header, message));
+            }
+            (Event::Selected, Phase::Apart) => {
+                self.phase = Phase::Joining(Instant::now() + self.settings.timers.t5 + self.settings.timers.t7);
                 self.tool.set_enabled(true);
             }
-            Event::Down(Reason::Local) => {}
-            Event::Down(reason) | Event::Failed(reason) => {
-                self.part(format!("no link to the MES on {}: {reason}", self.mes_endpoint))
+            (Event::Down(Reason::Local), _) | (_, Phase::Parting) => {}
+            (Event::Down(reason) | Event::Failed(reason), phase) => {
+                let why = format!("no link to the MES on {}: {reason}", self.mes_endpoint);
+                if phase == Phase::Apart {
+                    self.why = why;
+                    return self.say_why();
+                }
+                self.mes.set_enabled(false);
+                self.part(why);
             }
-            Event::TurnedAway(_) => self.copy(Input::Link(event), 0, false),
-            Event::Reply { .. } | Event::Late { .. } => {}
+            (event @ Event::TurnedAway(_), _) => self.copier.copy(Kind::Data, 0, Input::Link(event)),
+            _ => {}
         }
     }
 
     fn on_tool(&mut self, event: Event) {
-        match event {
-            Event::Message { header, message } => self.pass_to_mes(header, message),
-            Event::Selected => {
-                (self.open, self.patience) = (true, None);
-                self.copy(Input::Link(event), 0, false);
-                std::mem::take(&mut self.early)
-                    .into_iter()
-                    .for_each(|(header, message)| self.pass_to_tool(header, message));
-            }
-            Event::Reply { system, result } => {
-                if let Some(number) = self.ledger.ours.remove(&system) {
-                    self.copy(Input::Link(Event::Reply { system: SystemBytes(number), result }), 0, false);
+        match (event, self.phase) {
+            (Event::Message { header, message }, Phase::Open) => self.pass_to_mes(header, message),
+            (event @ Event::Selected, Phase::Joining(_)) => {
+                (self.phase, self.early_bytes) = (Phase::Open, 0);
+                self.copier.copy(Kind::State, 0, Input::Link(event));
+                for (header, message) in std::mem::take(&mut self.early) {
+                    self.on_mes(Event::Message { header, message });
                 }
             }
-            Event::Down(Reason::Local) => {}
-            Event::Down(reason) | Event::Failed(reason) => {
-                self.part(format!("no link to the tool on {}: {reason}", self.ledger.tool.endpoint))
+            (Event::Down(Reason::Local), _) => {}
+            (Event::Down(reason) | Event::Failed(reason), Phase::Open | Phase::Joining(_)) => {
+                self.tool.set_enabled(false);
+                self.part(format!("no link to the tool on {}: {reason}", self.settings.endpoint));
             }
-            Event::Late { .. } | Event::TurnedAway(_) => self.copy(Input::Link(event), 0, true),
+            (event @ Event::TurnedAway(_), _) => self.copier.copy(Kind::Data, 0, Input::Link(event)),
+            _ => {}
         }
     }
 
-    /// Drops both sides, after what is on its way to each.
-    fn part(&mut self, why: String) {
-        self.tool.set_enabled(false);
+    /// Passes nothing more on. Each side is dropped once it has taken what is on its way to it.
+    pub(super) fn part(&mut self, why: String) {
         // The requests of ours that were open end before the link does.
-        while let Some(event) = self.tool.try_next() {
-            self.on_tool(event);
+        while let Some(event) = self.ours.fail_oldest(Failure::LinkLost) {
+            self.copier.copy(Kind::State, 0, Input::Link(event));
         }
-        if self.mes.is_selected() {
-            self.mes.set_enabled(false);
-            self.mes.set_enabled(true);
+        if std::mem::replace(&mut self.phase, Phase::Parting) == Phase::Open {
+            self.copier.copy(Kind::State, 0, Input::Link(Event::Down(Reason::Local)));
         }
-        self.early.clear();
-        self.patience = None;
+        (self.early, self.early_bytes, self.why) = (Vec::new(), 0, why);
         self.ledger.forget_requests();
-        if std::mem::take(&mut self.open) {
-            self.copy(Input::Link(Event::Down(Reason::Local)), 0, false);
-        }
-        self.say(why);
+        self.say_why();
     }
 
-    fn say(&mut self, why: String) {
-        self.copy(Input::Waiting(Some(why)), 0, true);
+    fn say_why(&mut self) {
+        self.copier.copy(Kind::State, self.why.len(), Input::Waiting(Some(self.why.clone())));
     }
 
-    fn pass_to_tool(&mut self, mut header: Header, message: Message) {
-        let (original, is_request) = (header.system, header.is_primary() && message.wait);
-        // Our system bytes keep far from the MES's. If it lands on open ones all the same, it borrows others.
-        while is_request
-            && (self.tool.is_open(header.system) || (header.system != original && self.ledger.is_open(header.system)))
-        {
-            header.system = SystemBytes(fastrand::u32(..));
+    /// Takes the settings of a new station.
+    fn follow(&mut self, settings: Arc<Tool>) {
+        if (&settings.sml_log, settings.dialect.encoding) != (&self.settings.sml_log, self.settings.dialect.encoding) {
+            self.tool.set_tap(port::tap(&settings).unwrap_or_else(|| Box::new(|_, _, _| {})));
         }
-        if let Err(error) = self.tool.forward(&header, &message.body) {
-            return self.part(format!("{} could not be passed to the tool: {error}", message.name()));
+        self.ledger.follow(settings.clone());
+        self.settings = settings;
+        if self.phase == Phase::Apart {
+            self.renew_links();
         }
-        if is_request {
-            self.ledger.asked(header.system, original, message);
-        } else if header.is_primary() || matches!(message.kind(), (1, 14 | 66)) || self.ledger.tool.publish_all_messages
-        {
-            let size = message.body.len();
-            self.copy(Input::FromMes(message), size, true);
+        if self.phase != Phase::Open {
+            self.say_why();
         }
     }
 
-    fn pass_to_mes(&mut self, mut header: Header, mut message: Message) {
-        let size = message.body.len();
-        if self.ledger.is_our_trace_data(&message) {
-            if message.wait {
-                // If the link has just fallen, there is no one to acknowledge to.
-                let _ = self.tool.reply(&header, &message.reply(Item::byte(0)));
-            }
-            return self.copy(Input::Link(Event::Message { header, message }), size, true);
+    /// New timers and limits need new links, and so wait until there is no connection to lose.
+    fn renew_links(&mut self) {
+        let wanted = (self.settings.timers, self.settings.limits);
+        if std::mem::replace(&mut self.link_settings, wanted) != wanted {
+            (self.tool, self.mes) = links(&self.settings, &self.mes_endpoint);
         }
-        let open = self.ledger.answered(&header, &message);
-        if let Some(open) = &open {
-            give_back(&mut header, &mut message, open.original);
-        }
-        if let Err(error) = self.mes.forward(&header, &message.body) {
-            return self.part(format!("{} could not be passed to the MES: {error}", message.name()));
-        }
-        match open {
-            Some(open) => {
-                let (size, defines) =
-                    (size + open.request.body.len(), matches!(open.request.kind(), (2, 23 | 33 | 35)));
-                self.copy(Input::Exchange { request: open.request, reply: message }, size, !defines);
-            }
-            None => self.copy(Input::Link(Event::Message { header, message }), size, true),
-        }
-    }
-
-    fn inject(&mut self, number: u32, message: &Message) {
-        let sent = match self.ledger.claim(message) {
-            true => self.tool.send(message).map_err(Setback::from),
-            false => Err(Setback::new(Cause::Busy, "the MES uses this TRID")),
-        };
-        match sent {
-            Ok(system) if message.wait => _ = self.ledger.ours.insert(system, number),
-            Ok(_) => {}
-            Err(setback) => self.copy(Input::Unsent { system: number, setback }, 0, false),
-        }
-    }
-
-    /// Queues something for the station, or counts it if there is no room.
-    fn copy(&mut self, input: Input, size: usize, expendable: bool) {
-        if self.copied_bytes > if expendable { COPY_ROOM } else { 2 * COPY_ROOM } {
-            self.missed += 1;
-        } else {
-            self.copied_bytes += size + COPY_OVERHEAD;
-            self.copies.push_back(input);
-        }
-        self.copy_at.get_or_insert_with(|| Instant::now() + COPY_DELAY);
     }
 
     fn on_timer(&mut self) {
         let now = Instant::now();
-        if self.patience.is_some_and(|until| until <= now) {
-            self.part(format!(
-                "no link to the tool on {}: it did not come within T5 and T7 of the MES",
-                self.ledger.tool.endpoint
-            ));
+        if matches!(self.phase, Phase::Joining(until) if until <= now) {
+            let tool = &self.settings.endpoint;
+            self.part(format!("no link to the tool on {tool}: it did not come within T5 and T7 of the MES"));
         }
-        if self.copy_at.is_none_or(|at| at > now) {
-            return;
+        while self.ours.deadline().is_some_and(|due| due <= now)
+            && let Some(event) = self.ours.fail_oldest(Failure::Timeout)
+        {
+            self.copier.copy(Kind::State, 0, Input::Link(event));
         }
-        let Ok(permit) = self.station.try_reserve() else { return self.copy_at = Some(now + COPY_DELAY) };
-        let missed = Some(std::mem::take(&mut self.missed)).filter(|missed| *missed > 0);
-        self.copies.extend(missed.map(Input::Missed).into_iter().chain([Input::Counted(self.tool.counters())]));
-        permit.send(std::mem::take(&mut self.copies));
-        (self.copied_bytes, self.copy_at) = (0, None);
-    }
-}
-
-/// Puts the MES's own system bytes into an answer to a request that had borrowed others.
-fn give_back(header: &mut Header, message: &mut Message, original: SystemBytes) {
-    match Header::quoted_in(message).filter(|_| message.stream == 9) {
-        Some(mut quoted) if quoted.system != original => {
-            header.system = if header.system == quoted.system { original } else { header.system };
-            quoted.system = original;
-            if let Ok(item) = Item::bytes(Format::B, &quoted.to_bytes()) {
-                message.body = item.into_encoded().into();
-            }
-        }
-        Some(_) => {}
-        None => header.system = original,
+        self.copier.on_timer(self.tool.counters(), now);
     }
 }

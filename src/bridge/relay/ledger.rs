@@ -1,15 +1,18 @@
-//! Whose is what on a link that we share with an MES: open requests, system bytes and TRIDs. No I/O.
+//! What is the MES's on a link that we share with it: its open requests and its TRIDs. No I/O.
 
-use std::collections::{BTreeMap, HashMap, VecDeque};
+use std::collections::{BTreeMap, VecDeque};
+use std::ops::Range;
 use std::sync::Arc;
 
 use crate::config::Tool;
-use crate::hsms::{Header, SystemBytes};
-use crate::secs::{Id, Message};
+use crate::hsms::SystemBytes;
+use crate::secs::{Id, ItemRef, Message};
 
 /// The most of the MES's requests that are remembered, and their most bytes. The oldest give way.
 const MOST_OPEN: usize = 1024;
 const MOST_OPEN_BYTES: usize = 64 << 20;
+/// Where our TRIDs lie on a tool with 32-bit IDs. A run that was killed may have had no time to store its own.
+const OUR_TRIDS: Range<u64> = i32::MAX as u64 - 1024..i32::MAX as u64;
 
 /// A request of the MES's.
 pub(super) struct Open {
@@ -21,19 +24,29 @@ pub(super) struct Open {
 }
 
 pub(super) struct Ledger {
-    pub(super) tool: Arc<Tool>,
+    tool: Arc<Tool>,
     /// Oldest first. Replies mostly come in this order.
     open: VecDeque<Open>,
     open_bytes: usize,
-    /// The station's number for each request of ours.
-    pub(super) ours: HashMap<SystemBytes, u32>,
     /// For each TRID in use, whether it is ours.
     traces: BTreeMap<Id, bool>,
+    shared: bool,
 }
 
 impl Ledger {
     pub(super) fn new(tool: Arc<Tool>, traces: BTreeMap<Id, bool>) -> Self {
-        Self { tool, open: VecDeque::new(), open_bytes: 0, ours: HashMap::new(), traces }
+        let shared = tool.inject || traces.values().any(|ours| *ours);
+        Self { tool, open: VecDeque::new(), open_bytes: 0, traces, shared }
+    }
+
+    pub(super) fn follow(&mut self, tool: Arc<Tool>) {
+        self.shared |= tool.inject;
+        self.tool = tool;
+    }
+
+    /// Whether anything that the tool sends can be meant for us.
+    pub(super) fn is_shared(&self) -> bool {
+        self.shared
     }
 
     pub(super) fn forget_requests(&mut self) {
@@ -56,39 +69,55 @@ impl Ledger {
     }
 
     /// The MES's request that a message from the tool answers, aborts or complains of.
-    pub(super) fn answered(&mut self, header: &Header, message: &Message) -> Option<Open> {
-        let system = match Header::quoted_in(message) {
-            // S9F9 quotes a message of the tool's own.
-            Some(quoted) if message.stream == 9 && message.function != 9 => quoted.system,
-            _ if header.is_primary() => return None,
-            _ => header.system,
-        };
+    pub(super) fn answered(&mut self, system: SystemBytes, answer: &Message) -> Option<Open> {
         // Of two with the same system bytes, the older was never answered.
         let open = self.open.remove(self.open.iter().rposition(|open| open.system == system)?)?;
         self.open_bytes -= open.request.body.len();
-        let accepted = || message.item(&self.tool.limits.body).ok()??.integer();
-        if let Some(id) =
-            self.trace_id(&open.request, (2, 23)).filter(|_| message.function == 24 && accepted() == Some(0))
-            && (self.traces.len() < self.tool.limits.devices || self.traces.contains_key(&id))
+        // A request to stop takes no TRID over: samples of ours may still be on their way.
+        if answer.kind() == (2, 24)
+            && self.body(answer).and_then(ItemRef::integer) == Some(0)
+            && self.body(&open.request).and_then(|body| body.items().nth(2)?.integer()).is_some_and(|total| total != 0)
+            && let Some(id) = self.trace_id(&open.request, (2, 23))
         {
-            self.traces.insert(id, false);
+            self.cede(id);
         }
         Some(open)
     }
 
+    fn cede(&mut self, id: Id) {
+        if self.traces.len() < self.tool.limits.devices || self.traces.contains_key(&id) {
+            self.traces.insert(id, false);
+        }
+    }
+
+    fn body<'a>(&self, message: &'a Message) -> Option<ItemRef<'a>> {
+        message.item(&self.tool.limits.body).ok()?
+    }
+
     fn trace_id(&self, message: &Message, kind: (u8, u8)) -> Option<Id> {
-        let body = (message.kind() == kind).then(|| message.item(&self.tool.limits.body).ok())???;
+        let body = (message.kind() == kind).then(|| self.body(message))??;
         self.tool.dialect.id(body.items().next()?)
+    }
+
+    fn is_asked_for(&self, id: &Id) -> bool {
+        self.open.iter().any(|open| self.trace_id(&open.request, (2, 23)).as_ref() == Some(id))
     }
 
     /// Whether we may send this: not if it would start or stop a trace under a TRID that the MES has or has asked for.
     pub(super) fn claim(&mut self, request: &Message) -> bool {
         let Some(id) = self.trace_id(request, (2, 23)) else { return true };
-        let asked = self.open.iter().any(|open| self.trace_id(&open.request, (2, 23)).as_ref() == Some(&id));
-        !asked && *self.traces.entry(id).or_insert(true)
+        !self.is_asked_for(&id) && *self.traces.entry(id).or_insert(true)
     }
 
-    pub(super) fn is_our_trace_data(&self, message: &Message) -> bool {
-        message.kind() == (6, 1) && self.trace_id(message, (6, 1)).is_some_and(|id| self.traces.get(&id) == Some(&true))
+    pub(super) fn is_our_trace_data(&mut self, message: &Message) -> bool {
+        let Some(id) = self.shared.then(|| self.trace_id(message, (6, 1))).flatten() else { return false };
+        if let Some(ours) = self.traces.get(&id) {
+            return *ours;
+        }
+        let ours = id.number().is_some_and(|number| OUR_TRIDS.contains(&number)) && !self.is_asked_for(&id);
+        if !ours {
+            self.cede(id);
+        }
+        ours
     }
 }

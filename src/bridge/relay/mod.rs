@@ -3,8 +3,11 @@
 //! Forwarding depends on nothing else. The station gets copies in batches, a moment later, and when it
 //! falls behind the copies are dropped and counted. This file is the station's end of that.
 
+mod copier;
 mod forward;
 mod ledger;
+mod ours;
+mod route;
 
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
