@@ -8,6 +8,8 @@ mod edge;
 mod help;
 mod host;
 mod import;
+mod operations;
+mod pass_through;
 mod stories;
 #[path = "../support/mod.rs"]
 mod support;

@@ -1,0 +1,91 @@
+//! SIGHUP.
+
+use std::fs;
+
+use super::{add_tool, run_lot, site};
+use crate::support::{Broker, Host, MODEL, Tool, wait_until};
+
+#[test]
+fn a_reload_restarts_only_the_tools_that_changed_and_follows_added_and_removed_ones() {
+    let broker = Broker::start();
+    let [kept, changed, removed, added] = [(); 4].map(|()| Tool::start(MODEL, &[]));
+    let mut site = site(&broker, kept.address());
+    add_tool(&mut site, "Changed", changed.address());
+    add_tool(&mut site, "Removed", removed.address());
+    let mut host = Host::connect(broker.address);
+    let mut daemon = site.run();
+    for (tool, node) in [(&kept, "GEMHost"), (&changed, "Changed"), (&removed, "Removed")] {
+        tool.expect_set_up();
+        host.next("DBIRTH", &format!("{node}/Variables"));
+    }
+
+    let tools = site.settings["tool"].as_array_mut().unwrap();
+    tools.pop();
+    tools[1]["allow"] = vec!["HostCommandSTOP"].into();
+    add_tool(&mut site, "Added", added.address());
+    site.file();
+    daemon.signal("HUP");
+    daemon.wait_for_stderr("reloaded the settings");
+
+    host.next("NDEATH", "Removed");
+    wait_until("the removed tool is left", || !removed.is_communicating());
+    host.next("NDEATH", "Changed");
+    host.wait_for_tag("Changed/configuration", "Allow", |allow| allow == "HostCommandSTOP");
+    changed.expect_set_up();
+    added.expect_set_up();
+    for (tool, node) in [(&kept, "GEMHost"), (&changed, "Changed"), (&added, "Added")] {
+        run_lot(tool, &mut host, node);
+    }
+    assert_eq!((host.all("NBIRTH", "GEMHost").len(), kept.received("S2F43").len()), (1, 1));
+    assert_eq!(host.all("NBIRTH", "Removed").len(), 1);
+}
+
+#[test]
+fn a_bad_file_leaves_everything_running_and_a_mended_one_is_taken() {
+    let (broker, tool) = (Broker::start(), Tool::start(MODEL, &[]));
+    let site = site(&broker, tool.address());
+    let mut host = Host::connect(broker.address);
+    let mut daemon = site.run();
+    tool.expect_set_up();
+
+    let good = site.settings.to_string();
+    for (file, text, cause) in [
+        ("site.toml", "[[tool".to_owned(), "site.toml"),
+        ("site.toml", good.replace("device_id", "devise_id"), "devise_id"),
+        ("site.toml", good.replace("\"state\"", "\"elsewhere\""), "only with a restart"),
+        ("gem-tool.toml", MODEL.replace("[\"CLOCK\", \"LOTID\"", "[\"CLOCK\", \"LotName\""), "LotName"),
+    ] {
+        site.file();
+        fs::write(site.path(file), text).unwrap();
+        daemon.signal("HUP");
+        let error = daemon.wait_for_stderr("the reload failed");
+        assert!(error.contains(cause) && error.contains("all goes on as before"), "{error}");
+        assert!(!error.contains("\\n"), "{error}");
+    }
+    run_lot(&tool, &mut host, "GEMHost");
+    assert_eq!((host.all("NBIRTH", "").len(), tool.received("S2F43").len()), (1, 1));
+
+    // A change in the model alone is a change of the tool.
+    let _site = site.model(&MODEL.replace("GasFlow", "ArgonFlow"));
+    daemon.signal("HUP");
+    host.next_where("DBIRTH", "DataReport", |birth| birth.has("ArgonFlow"));
+}
+
+#[test]
+fn a_new_broker_or_log_level_is_taken_on_a_reload() {
+    let ([old, new], tool) = ([(); 2].map(|()| Broker::start()), Tool::start(MODEL, &[]));
+    let site = site(&old, tool.address()).set("log.level = 'error'");
+    let [mut old_host, mut new_host] = [&old, &new].map(|broker| Host::connect(broker.address));
+    let mut daemon = site.run();
+    old_host.next("NBIRTH", "");
+    tool.expect_set_up();
+
+    let site = site.set(&format!("log.level = 'info'\nmqtt.brokers = ['{}']", new.url()));
+    site.file();
+    daemon.signal("HUP");
+    daemon.wait_for_stderr("reloaded the settings");
+    assert!(!daemon.stderr().contains("is running"));
+    old_host.next("NDEATH", "");
+    tool.expect_set_up();
+    run_lot(&tool, &mut new_host, "GEMHost");
+}
