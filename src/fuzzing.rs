@@ -3,4 +3,5 @@
 pub use crate::delivery::fuzzing::dcmd;
 pub use crate::hsms::fuzzing::hsms;
 pub use crate::import::fuzzing::import;
+pub use crate::mapping::fuzzing::write;
 pub use crate::secs::fuzzing::{secs, sml};

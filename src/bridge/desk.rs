@@ -26,6 +26,8 @@ struct Job {
     order: Order,
     errand: Errand,
     since: Instant,
+    /// Whether the tool was communicating when the order came.
+    linked: bool,
 }
 
 pub(super) struct Desk {
@@ -57,10 +59,17 @@ impl Desk {
         found
     }
 
+    /// Whether the order that was sent under this one's `requestId` still lacks its outcome.
+    fn is_open(&self, repeat: &Order) -> bool {
+        let mut open =
+            self.audited.iter().map(|(.., job)| &job.order).chain(self.sent.values().map(|(_, order)| order));
+        open.any(|order| order.device_name == repeat.device_name && order.request_id == repeat.request_id)
+    }
+
     fn admits(&mut self, rate: u32, now: Instant) -> bool {
         let (left, since) = self.allowance;
         let left = (left + now.saturating_duration_since(since).as_secs_f64() * f64::from(rate)).min(rate.into());
-        let admitted = left >= 1.0 && self.waiting.len() + self.audited.len() < MOST_WAITING;
+        let admitted = left >= 1.0;
         self.allowance = (left - f64::from(u8::from(admitted)), now);
         admitted
     }
@@ -68,6 +77,10 @@ impl Desk {
 
 fn not_sent(why: impl std::fmt::Display) -> Verdict {
     Verdict::new(ResponseStatus::NotSent, format!("not sent: {why}"))
+}
+
+fn too_many(rate: u32) -> Verdict {
+    not_sent(format_args!("too many commands at once (command_rate is {rate} a second)"))
 }
 
 pub(super) fn no_link() -> Verdict {
@@ -100,21 +113,27 @@ impl Station {
     ) {
         let refusal = refusal.or_else(|| self.stopping.then(|| "the bridge is stopping".into()));
         let written = self.mapper.write(&mut self.tree.live(&mut self.outlet, now.millis), device, values, refusal);
-        if let Some((sampler, running)) = written.switch {
-            self.host.set_running(sampler, running, now);
-        }
         let rate = self.tool.command_rate;
+        match written.switch {
+            Some((order, sampler, running)) if self.desk.admits(rate, now.instant) => {
+                let verdict = Verdict::new(ResponseStatus::Done, if running { "switched on" } else { "switched off" });
+                self.outlet.journal.audit(entry(&order, &verdict, now));
+                self.host.set_running(sampler, running, now);
+            }
+            Some((order, ..)) => {
+                // The status puts `enabled` back.
+                self.status_changed = true;
+                self.conclude(&order, None, too_many(rate), now);
+            }
+            None => {}
+        }
         match written.order {
             Some((order, Err(verdict))) => self.conclude(&order, None, verdict, now),
-            Some((order, Ok(errand))) if self.desk.admits(rate, now.instant) => {
-                self.desk.waiting.push_back(Job { order, errand, since: now.instant });
+            Some((order, Ok(errand))) if self.desk.waiting.len() + self.desk.audited.len() < MOST_WAITING => {
+                let linked = self.host.status().communicating;
+                self.desk.waiting.push_back(Job { order, errand, since: now.instant, linked });
             }
-            Some((order, Ok(_))) => self.conclude(
-                &order,
-                None,
-                not_sent(format_args!("too many commands at once (command_rate is {rate} a second)")),
-                now,
-            ),
+            Some((order, Ok(_))) => self.conclude(&order, None, too_many(rate), now),
             None => {}
         }
     }
@@ -143,7 +162,12 @@ impl Station {
     /// Decides on the first waiting order, given the command that its `requestId` has sent before, if any.
     pub(super) fn on_found(&mut self, found: Found, now: Now) {
         let Some(job) = self.desk.waiting.pop_front() else { return };
+        let (rate, waiting) = (self.tool.command_rate, ResponseStatus::Waiting as u8);
         let verdict = match found {
+            // Its outcome came while we looked, so look again rather than show it as waiting for good.
+            Ok(Some(earlier)) if earlier.status == waiting && !self.desk.is_open(&job.order) => {
+                return self.desk.waiting.push_front(job);
+            }
             Ok(Some(earlier)) if earlier.has_parameters(&parameters(&job.order)) => {
                 return self.repeat(&job.order, earlier, now);
             }
@@ -152,7 +176,9 @@ impl Station {
                 "not sent: this requestId was used before, with other parameters",
             ),
             Err(error) => not_sent(format_args!("the audit trail cannot be read: {error}")),
-            Ok(None) if !self.host.status().communicating => no_link(),
+            Ok(None) if !(job.linked && self.host.status().communicating) => no_link(),
+            // A repeat does not count: "not sent" would be a false answer to it.
+            Ok(None) if !self.desk.admits(rate, now.instant) => too_many(rate),
             Ok(None) if self.outlet.journal.is_failing() => not_sent("the audit trail cannot be written"),
             Ok(None) => {
                 let key = self.outlet.journal.audit(entry(&job.order, &Verdict::new(ResponseStatus::Waiting, ""), now));

@@ -8,7 +8,8 @@ use std::sync::Arc;
 
 use super::convert::describe;
 use super::output::{self, Out};
-use super::variables::{Key, Variables};
+use super::variable::Key;
+use super::variables::Variables;
 use crate::config::{Model, Tool};
 use crate::gem::{Report, Samples};
 use crate::names::{self, Names};

@@ -8,12 +8,15 @@ mod commands;
 mod convert;
 mod events;
 mod fields;
+#[cfg(fuzzing)]
+pub(crate) mod fuzzing;
 mod groups;
 mod messages;
 mod output;
 mod snapshot;
 mod standard;
 mod status;
+mod variable;
 mod variables;
 
 pub(crate) use commands::{Order, ResponseStatus, Verdict};
@@ -94,8 +97,9 @@ impl Mapper {
         }
     }
 
-    /// Publishes the present state of what the spool has moved on, as that went out only as history.
+    /// Once a second: publishes the present state of what the spool has moved on, as that went out only as history.
     pub(crate) fn refresh(&mut self, out: &mut Out<'_>) {
+        self.variables.age_misfits();
         self.alarms.refresh(out);
         self.events.refresh(out);
     }

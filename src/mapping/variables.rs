@@ -6,78 +6,22 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use serde::{Deserialize, Serialize};
-
 use super::convert::{convert, describe, kind_of, natural_type, widen};
 use super::output::{Out, define_device};
-use crate::config::{self, Model, Tool, VariableClass};
+use super::variable::{Key, Learned, Typing, Variable, properties};
+use crate::config::{Model, Tool, VariableClass};
 use crate::names;
 use crate::secs::{Dialect, Format, Id, ItemRef, ValueType};
-use crate::sparkplug::{DeviceId, Kind, Property, TagId, Tags, Value};
+use crate::sparkplug::{DeviceId, TagId, Tags, Value};
 use crate::stored::{Save, State, StoredMap};
 
 const VARIABLES: &str = "Variables";
 
-#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
-pub(super) enum Key {
-    Id(Id),
-    /// A value known only by its device and its place there, from 0.
-    Position(String, usize),
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-struct Learned {
-    value_type: ValueType,
-    /// Not yet, if only empty items were seen.
-    sure: bool,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Typing {
-    Declared,
-    Learned,
-    Open,
-}
-
-pub(super) struct Variable {
-    key: Key,
-    pub(super) name: String,
-    pub(super) range: (Option<f64>, Option<f64>),
-    value_type: ValueType,
-    kind: Kind,
-    typing: Typing,
-    properties: Vec<Property>,
-    /// Its tag in `Variables` or `Constants`.
-    pub(super) home: Option<(DeviceId, TagId)>,
-    places: Vec<(DeviceId, TagId)>,
-}
-
-impl Variable {
-    /// The type to send a value in, if one is known.
-    pub(super) fn value_type(&self) -> Option<ValueType> {
-        (self.typing != Typing::Open || self.value_type.format != Format::A).then_some(self.value_type)
-    }
-
-    pub(super) fn id(&self) -> Option<&Id> {
-        if let Key::Id(id) = &self.key { Some(id) } else { None }
-    }
-
-    fn place(&mut self, device: DeviceId, tags: &mut Tags) -> TagId {
-        let tag = tags.define(device, &self.name, self.kind.clone(), self.properties.clone());
-        if !self.places.contains(&(device, tag)) {
-            self.places.push((device, tag));
-        }
-        tag
-    }
-
-    /// Brings its tags up to date with its name, type and properties.
-    fn redefine(&mut self, tags: &mut Tags) {
-        self.kind = kind_of(self.value_type);
-        for &(device, tag) in &self.places {
-            tags.rename(device, tag, &self.name);
-            tags.define(device, &self.name, self.kind.clone(), self.properties.clone());
-        }
-    }
+/// A value that had no place in its tag. It is reported at least once, however soon a fitting one follows.
+struct Misfit {
+    text: String,
+    reported: bool,
+    mended: bool,
 }
 
 pub(super) struct Variables {
@@ -91,8 +35,7 @@ pub(super) struct Variables {
     extras: StoredMap<(String, Key), bool>,
     limit: usize,
     overflowed: bool,
-    /// The variables whose last value did not fit.
-    misfits: BTreeMap<usize, String>,
+    misfits: BTreeMap<usize, Misfit>,
 }
 
 impl Variables {
@@ -117,7 +60,12 @@ impl Variables {
 
     pub(super) fn problems(&self) -> impl Iterator<Item = &str> {
         let overflow = "the tool sends more unknown variables than limits.metrics allows: the rest go to Messages";
-        self.misfits.values().map(String::as_str).chain(self.overflowed.then_some(overflow))
+        self.misfits.values().map(|misfit| misfit.text.as_str()).chain(self.overflowed.then_some(overflow))
+    }
+
+    /// Comes before each periodic look at [`Self::problems`].
+    pub(super) fn age_misfits(&mut self) {
+        self.misfits.retain(|_, misfit| !(std::mem::replace(&mut misfit.reported, true) && misfit.mended));
     }
 
     pub(super) fn find(&self, id: &Id) -> Option<&Variable> {
@@ -254,8 +202,8 @@ impl Variables {
         if variable.typing != Typing::Open
             && let Some(value) = convert(item, &variable.kind, &self.dialect)
         {
-            if !self.misfits.is_empty() && !item.is_empty() {
-                self.misfits.remove(&index);
+            if let Some(misfit) = self.misfits.get_mut(&index) {
+                misfit.mended |= !item.is_empty();
             }
             return Some(value);
         }
@@ -283,9 +231,10 @@ impl Variables {
             let text = format!(
                 "{name} is {known}, but the tool sent a value of {sent} that does not fit: it went to Messages; set the type in the model"
             );
-            self.misfits.insert(index, text);
+            self.misfits.insert(index, Misfit { text, reported: false, mended: false });
             return None;
         };
+        self.misfits.entry(index).and_modify(|misfit| misfit.mended = true);
         self.types.insert(variable.key.clone(), learned);
         (variable.value_type, variable.typing) =
             (learned.value_type, if learned.sure { Typing::Learned } else { Typing::Open });
@@ -324,12 +273,4 @@ impl Variables {
         self.show(out, &mut values);
         whole
     }
-}
-
-fn properties(variable: &config::Variable) -> Vec<Property> {
-    let engineering =
-        [("engUnit", variable.units.clone().into()), ("engLow", variable.min.into()), ("engHigh", variable.max.into())];
-    let mut properties = describe(&variable.id, variable.description.as_deref());
-    properties.extend(engineering.into_iter().filter(|(_, value)| *value != Value::Null));
-    properties
 }

@@ -2,102 +2,28 @@
 //!
 //! Nothing here sends. The bridge takes an order through the audit trail to the tool, at most once.
 
+mod constants;
+mod last;
+mod order;
 mod outcome;
 mod parameter;
+mod parts;
 mod remote;
 mod write;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
+pub(crate) use order::{Order, ResponseStatus, Verdict, Written};
 use parameter::Parameter;
-use serde_json::{Map, Value as Json};
 
 use super::fields::{Fields, id_type};
 use super::output::define_device;
 use super::standard::{self, Request, STANDARD};
 use crate::config::{Exchange, Model, Rules, Tool, VariableClass};
-use crate::gem::{Cause, Errand, Sampler, Setback};
-use crate::secs::{Format, Message, Placeholder, Slot, ValueType};
+use crate::gem::Sampler;
+use crate::secs::{Format, Placeholder, Slot, ValueType};
 use crate::sparkplug::{DataType, DeviceId, TagId, Tags};
-use crate::stored::Save;
-
-/// The key under which the latest outcome is stored.
-const LAST_COMMAND: &str = "last-command";
-
-/// The values of `responseStatus`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum ResponseStatus {
-    Done = 0,
-    NoLink = 1,
-    Unknown = 2,
-    Aborted = 3,
-    Rejected = 4,
-    NotAllowed = 5,
-    BadParameter = 6,
-    Unreadable = 7,
-    NotSent = 8,
-    Waiting = 9,
-}
-
-impl ResponseStatus {
-    pub(crate) fn from_code(code: u8) -> Self {
-        use ResponseStatus::*;
-        let all = [Done, NoLink, Unknown, Aborted, Rejected, NotAllowed, BadParameter, Unreadable, NotSent, Waiting];
-        all.get(usize::from(code)).copied().unwrap_or(Unknown)
-    }
-}
-
-/// What became of an order.
-#[derive(Clone, Debug)]
-pub(crate) struct Verdict {
-    pub(crate) status: ResponseStatus,
-    pub(crate) text: String,
-    pub(crate) reply: Option<Message>,
-}
-
-impl Verdict {
-    pub(crate) fn new(status: ResponseStatus, text: impl Into<String>) -> Self {
-        Self { status, text: text.into(), reply: None }
-    }
-}
-
-impl From<Result<Option<Message>, Setback>> for Verdict {
-    fn from(result: Result<Option<Message>, Setback>) -> Self {
-        let Setback { cause, text } = match result {
-            Ok(reply) => return Self { reply, ..Self::new(ResponseStatus::Done, "") },
-            Err(setback) => setback,
-        };
-        match cause {
-            Cause::NoLink => Self::new(ResponseStatus::NoLink, format!("not sent: {text}")),
-            Cause::Congested => Self::new(ResponseStatus::NotSent, format!("not sent: {text}")),
-            Cause::Unanswered => Self::new(ResponseStatus::Unknown, format!("{text}; the tool may have acted")),
-            Cause::Aborted => Self::new(ResponseStatus::Aborted, text),
-            Cause::Unreadable => Self::new(ResponseStatus::Unreadable, text),
-            Cause::Unsupported | Cause::Rejected | Cause::Declined | Cause::Busy | Cause::Degraded => {
-                Self::new(ResponseStatus::Rejected, text)
-            }
-        }
-    }
-}
-
-/// A command as it was given, whether or not it may go.
-#[derive(Debug)]
-pub(crate) struct Order {
-    device: DeviceId,
-    pub(crate) device_name: String,
-    pub(crate) request_id: Option<String>,
-    pub(crate) parameters: Map<String, Json>,
-}
-
-/// What a write comes to.
-#[derive(Debug, Default)]
-pub(crate) struct Written {
-    /// A trace or poll to start or stop.
-    pub(crate) switch: Option<(Sampler, bool)>,
-    /// A command, with what to do or why not to.
-    pub(crate) order: Option<(Order, Result<Errand, Verdict>)>,
-}
 
 enum Action {
     /// The model's command with this place.
@@ -228,15 +154,17 @@ impl Commands {
         }
         self.model = model.clone();
     }
-
-    pub(super) fn save(&mut self, save: Save<'_>) {
-        if let Some(outcome) = self.unsaved.take() {
-            save(LAST_COMMAND, Some(outcome.into_bytes()));
-        }
-    }
 }
 
 impl Sender {
+    /// Returns what is staged to its default. After an order that goes, a read-only request keeps its parameters.
+    fn unstage(&mut self, goes: bool) {
+        self.staged_id = None;
+        if self.changes_tool || !goes {
+            self.parameters.iter_mut().for_each(|parameter| parameter.staged = None);
+        }
+    }
+
     /// Shows the device with nothing staged, for the next birth.
     fn rest(&self, tags: &mut Tags, device: DeviceId) {
         tags.preset(device, self.send_message, false, 0);

@@ -1,18 +1,21 @@
 //! What became of a command, as tags: on its device, on its reply device, and in `Status/LastCommand`.
 
-use serde_json::{Value as Json, json};
-
 use super::remote::{self, Asked};
-use super::{Action, Commands, LAST_COMMAND, Order, ResponseStatus, Sender, Verdict};
+use super::{Action, Commands, Order, ResponseStatus, Sender, Verdict, constants};
 use crate::gem::Sampler;
 use crate::mapping::fields::Reading;
 use crate::mapping::{Mapper, Out};
 use crate::secs::{ItemRef, Message, codes};
 use crate::sparkplug::{DeviceId, TagId, Tags, Value};
-use crate::stored::State;
 
 /// The most of a reply that `responseText` and `Status/LastCommand` show.
-const LONGEST_TEXT: usize = 16 << 10;
+pub(super) const LONGEST_TEXT: usize = 16 << 10;
+
+/// A text for `responseText`. A refusal may quote a name of any length.
+pub(super) fn abridged(text: &str) -> String {
+    let end = text.floor_char_boundary(LONGEST_TEXT);
+    if end == text.len() { text.into() } else { format!("{}…", &text[..end]) }
+}
 
 impl Commands {
     /// Where a sender's reply shows.
@@ -84,12 +87,14 @@ impl Mapper {
     ///
     /// A `fresh` reply has just come from the tool and becomes a record; any other is shown again from the audit trail.
     pub(crate) fn conclude(&mut self, out: &mut Out<'_>, order: &Order, verdict: &mut Verdict, fresh: bool) {
-        out.hurry(fresh && verdict.reply.is_some());
+        let refused_by_tool = matches!(verdict.status, ResponseStatus::Aborted | ResponseStatus::Rejected);
+        out.hurry(fresh && (verdict.reply.is_some() || refused_by_tool));
+        verdict.text = abridged(&verdict.text);
         let mut reading = Reading::default();
         if let Some(sender) = self.commands.senders.get(&order.device) {
             match verdict.reply.as_ref().map(|reply| (reply, self.read_reply(out.tags(), sender, order, reply))) {
                 Some((_, Ok(read))) => {
-                    verdict.text.clone_from(&read.meaning);
+                    verdict.text = abridged(&read.meaning);
                     reading = read;
                 }
                 Some((reply, Err(error))) => {
@@ -99,12 +104,12 @@ impl Mapper {
                 None => {}
             }
             let (reply_device, _) = self.commands.reply_tags(sender, order.device);
-            let written: Vec<TagId> = match sender.action {
-                Action::Constants(_) => {
-                    order.parameters.keys().filter_map(|name| out.tags()[order.device].find(name)).collect()
-                }
-                _ => Vec::new(),
-            };
+            let device = &out.tags()[order.device];
+            let written = order
+                .parameters
+                .keys()
+                .filter_map(|name| Some(constants::find(name, device, order.device, &self.variables)?.home?.1));
+            let written: Vec<TagId> = written.collect();
             if reply_device != order.device {
                 let mut update = out.update(reply_device);
                 reading.values.drain(..).for_each(|(tag, value)| update.set(tag, value));
@@ -121,54 +126,6 @@ impl Mapper {
         out.hurry(false);
         let outcome = self.last_command(order, verdict, reading, out.timestamp());
         out.update(DeviceId::NODE).set(self.commands.last_command, outcome);
-    }
-
-    /// Notes that an order is about to go, so that a restart can say that its outcome is unknown.
-    pub(crate) fn note_sending(&mut self, order: &Order, millis: u64) {
-        self.last_command(order, &Verdict::new(ResponseStatus::Waiting, ""), Reading::default(), millis);
-    }
-
-    fn last_command(&mut self, order: &Order, verdict: &Verdict, reading: Reading, time: u64) -> String {
-        let mut outcome = json!({
-            "time": time, "device": order.device_name, "requestId": order.request_id,
-            "responseStatus": verdict.status as u8, "responseText": verdict.text,
-        });
-        if let Some(accepted) = reading.accepted {
-            outcome["accepted"] = accepted.into();
-        }
-        let reply = Json::Object(reading.json);
-        if verdict.reply.is_some() && reply.to_string().len() <= LONGEST_TEXT {
-            outcome["reply"] = reply;
-        }
-        self.commands.unsaved.insert(outcome.to_string()).clone()
-    }
-
-    /// After a restart: nothing is staged, and the last command shows as it ended, or as unknown if it had not.
-    pub(crate) fn restore_commands(&self, state: &State, tags: &mut Tags) {
-        self.commands.senders.iter().for_each(|(device, sender)| sender.rest(tags, *device));
-        let Some(Json::Object(mut outcome)) =
-            state.get(LAST_COMMAND).and_then(|text| serde_json::from_slice(text).ok())
-        else {
-            return;
-        };
-        if outcome.get("responseStatus") == Some(&json!(ResponseStatus::Waiting as u8)) {
-            outcome.insert("responseStatus".into(), json!(ResponseStatus::Unknown as u8));
-            outcome.insert(
-                "responseText".into(),
-                json!("the bridge went down before the reply came; the tool may have acted"),
-            );
-        }
-        let device = outcome.get("device").and_then(Json::as_str).and_then(|name| tags.find(name));
-        if let Some((device, sender)) = device.and_then(|device| Some((device, self.commands.senders.get(&device)?))) {
-            tags.preset(
-                device,
-                sender.status,
-                outcome.get("responseStatus").and_then(Json::as_i64).map(|status| status as i32),
-                0,
-            );
-            tags.preset(device, sender.text, outcome.get("responseText").and_then(Json::as_str), 0);
-        }
-        tags.preset(DeviceId::NODE, self.commands.last_command, Json::Object(outcome).to_string(), 0);
     }
 
     /// Publishes a poll's heartbeat.

@@ -1,7 +1,10 @@
 //! SECS items as tag values. A conversion either loses nothing or does not happen.
 
+#[cfg(test)]
+mod tests;
+
 use crate::secs::{Dialect, Format, Id, ItemRef, Number, ValueType, json};
-use crate::sparkplug::{DataType, Kind, Property, Template, Value};
+use crate::sparkplug::{DataType, Kind, Property, Tag, Template, Value};
 
 /// The most SML that one tag shows. The same value is always whole in another form beside it.
 pub(super) const SML_CAP: usize = 1 << 20;
@@ -57,6 +60,23 @@ pub(super) fn widen(known: ValueType, item: ItemRef<'_>, dialect: &Dialect) -> O
         .find(|wider| convert(item, &kind_of(*wider), dialect).is_some())
 }
 
+/// A tag's number as a value of another kind of number, if that loses nothing.
+pub(super) fn widened(tag: &Tag, kind: &Kind) -> Option<Value> {
+    let number = match tag.value {
+        Value::Boolean(value) => Number::Int(value.into()),
+        Value::Int32(value) => Number::Int(value.into()),
+        Value::Int64(value) => Number::Int(value.into()),
+        Value::UInt64(value) => Number::Int(value.into()),
+        Value::Float(value) => Number::F4(value),
+        Value::Double(value) => Number::F8(value),
+        _ => return None,
+    };
+    match ARRAYS.iter().find(|(element, array)| [*element, *array].contains(&kind.datatype()))? {
+        (element, _) if *element == kind.datatype() => scalar(number, *element),
+        (element, _) => array([number].into_iter(), *element),
+    }
+}
+
 /// The item as a value of this kind; `None` if that would lose anything.
 #[inline]
 pub(super) fn convert(item: ItemRef<'_>, kind: &Kind, dialect: &Dialect) -> Option<Value> {
@@ -75,12 +95,15 @@ fn convert_other(mut item: ItemRef<'_>, datatype: DataType, dialect: &Dialect) -
     let element = ARRAYS.iter().find(|(_, array)| *array == datatype).map(|(element, _)| *element);
     match (datatype, text) {
         (DataType::String, Some(text)) => Some(text.into_owned().into()),
-        (DataType::Bytes, text) if text.is_some() || matches!(item.format(), Format::B | Format::U1 | Format::I1) => {
+        (DataType::Bytes, text) if text.is_some() || matches!(item.format(), Format::B | Format::U1) => {
             Some(Value::Bytes(item.bytes().to_vec()))
         }
         (_, text) if item.is_empty() || text.as_ref().is_some_and(|text| text.trim().is_empty()) => Some(Value::Null),
         (DataType::String, None) => item.number().map(|number| number.to_string().into()),
-        (DataType::Bytes, _) => None,
+        (DataType::Bytes, _) if item.format() == Format::L => None,
+        (DataType::Bytes, _) => {
+            item.numbers().map(|number| number.to_int()?.try_into().ok()).collect::<Option<_>>().map(Value::Bytes)
+        }
         (_, Some(text)) => match element {
             Some(element) => array([parse(&text, element)?].into_iter(), element),
             None => scalar(parse(&text, datatype)?, datatype),
@@ -101,7 +124,12 @@ fn parse(text: &str, datatype: DataType) -> Option<Number> {
     if let Ok(whole) = text.parse() {
         return Some(Number::Int(whole));
     }
-    let float = text.parse::<f64>().ok().filter(|float| float.is_finite())?;
+    if datatype == DataType::Boolean {
+        return text.to_ascii_lowercase().parse::<bool>().ok().map(|flag| Number::Int(flag.into()));
+    }
+    // From 2^53 on, reading text as a float may change its last whole digits.
+    let largest = if matches!(datatype, DataType::Float | DataType::Double) { f64::INFINITY } else { 2_f64.powi(53) };
+    let float = text.parse::<f64>().ok().filter(|float| float.abs() < largest)?;
     // "0.1" names the nearest 4-byte float as well as the nearest 8-byte one.
     Some(if datatype == DataType::Float && (float as f32).to_string().parse() == Ok(float) {
         Number::F4(float as f32)
