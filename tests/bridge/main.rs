@@ -4,6 +4,7 @@
 
 mod delivery;
 mod discovery;
+mod commands;
 mod edge;
 mod help;
 mod host;
@@ -13,5 +14,6 @@ mod pass_through;
 mod stories;
 #[path = "../support/mod.rs"]
 mod support;
+mod tags;
 mod watch;
 mod write;

@@ -80,7 +80,7 @@ fn bdseq_goes_on_after_a_restart_of_the_bridge() {
         host.next_with("NDEATH", NODE, json!({"bdSeq": bd_seq}));
         daemon = site.run();
         host.next("NBIRTH", NODE).assert(json!({"bdSeq": bd_seq + 1}));
-        host.next_where("DBIRTH", "SpoolPurge", |_| true);
+        host.next("DBIRTH", "SpoolPurge");
     }
 }
 
