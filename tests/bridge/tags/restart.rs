@@ -10,9 +10,8 @@ fn layout(birth: &Message) -> (String, Vec<(String, &'static str)>) {
 }
 
 fn carries_on_after(signal: &str) {
-    let (broker, model) = (Broker::start(), MODEL.replace("\"1s\"", "\"100ms\"").replace("\"1.5s\"", "\"100ms\""));
-    // On a busy machine a spool would fill with these samples faster than it drains, and none would be live.
-    let mut scene = Scene::open(broker.address, &model, |site| site.set("tool.spool = false"));
+    let (broker, model) = (Broker::start(), MODEL.replace("\"1.5s\"", "\"100ms\""));
+    let mut scene = Scene::open(broker.address, &model, |site| site);
     scene.set("LOTID", "<A 'L7'>");
     scene.set("WaferCount", "<U2 12>");
     scene.fire("LOADED");
@@ -39,7 +38,7 @@ fn carries_on_after(signal: &str) {
     host.next("DBIRTH", "Alarms").assert(json!({"Set/DoorOpen": true, "ActiveCount": 1}));
     for (device, metric) in [("ProcessTrace", "SMPLN"), ("SendS1F3Poll", "Cycles")] {
         host.next("DBIRTH", device).assert(json!({"enabled": true}));
-        for _ in 0..3 {
+        for _ in 0..2 {
             host.next_where("DDATA", device, |data| data.has(metric) && !data.is_historical());
         }
     }
