@@ -108,6 +108,8 @@ impl Rig {
         if poll(attempt).is_none() {
             let (fired, heard) = (self.fired.load(Relaxed), self.consumer.heard().latest("EventMessage"));
             let acknowledged = self.tool_log(|log| log.acknowledged.len());
+            let got = self.tool.received("");
+            eprintln!("--- the tool's last messages\n{:#?}", &got[got.len().saturating_sub(20)..]);
             panic!("timed out waiting until {what}: {fired} fired, {acknowledged} acknowledged, {heard} heard");
         }
     }
@@ -128,6 +130,9 @@ impl Rig {
     fn load(&self, mut random: Rng, stopped: &AtomicBool) {
         for round in (0_u64..).take_while(|_| !stopped.load(Relaxed)) {
             let burst = if random.u8(..20) == 0 { 15 } else { 1 };
+            // A spool drains one round trip at a time, which a busy machine would not manage at the full rate.
+            let behind = self.fired.load(Relaxed) - self.tool_log(|log| log.acknowledged.len() as u64);
+            let burst = if behind > 60 { u32::from(round % 10 == 0) } else { burst };
             (0..burst).for_each(|_| self.fire(if self.heavy.load(Relaxed) { 1500 } else { 4 }));
             let request = |mark| json!({"request": {"requestId": format!("r{mark}"), "Mark": format!("m{mark}")}});
             let command = match round % 6 {
@@ -137,7 +142,6 @@ impl Rig {
                 _ => None,
             };
             command.inspect(|command| self.consumer.command("HostCommandMARK", command));
-            self.tool_log(|_| ());
             thread::sleep(Duration::from_millis(random.u64(..100)));
         }
     }
