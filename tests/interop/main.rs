@@ -7,4 +7,5 @@ mod support;
 mod faults;
 mod large_tool;
 mod oversize;
+mod pass_through;
 mod peer;

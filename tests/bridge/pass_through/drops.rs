@@ -57,10 +57,8 @@ fn the_last_messages_before_a_drop_arrive_though_their_reader_is_late() {
         rig.broker.stop();
         let (leaver, mut other) = if tool_leaves { (tool, mes) } else { (mes, tool) };
         let frames = [Frame::new("S1F1 W", 1), bulky(2, 16 << 20), Frame::new("S6F11 <L>", 3)];
-        thread::scope(|scope| {
-            scope.spawn(|| leaver.leave_after(&frames));
-            frames.iter().for_each(|frame| assert_eq!(other.next(), *frame));
-        });
+        leaver.leave_after(&frames);
+        frames.iter().for_each(|frame| assert_eq!(other.next(), *frame));
         other.expect_drop();
     }
 }

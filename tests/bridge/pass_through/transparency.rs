@@ -84,18 +84,20 @@ fn a_burst_that_outruns_its_reader_arrives_whole_and_in_order() {
     let mut line = rig.open();
     rig.broker.stop();
     // Far more than the sockets and the relay hold together.
-    let frames: Vec<_> = (0..4000).map(|system| bulky(system, 8000)).collect();
+    let frames: Vec<_> = (0..500).map(|system| bulky(system, 100_000)).collect();
+    let bytes = frames.iter().map(Frame::bytes).collect::<Vec<_>>().concat();
     for upward in [true, false] {
         let (from, to) = if upward { (&mut line.tool, &mut line.mes) } else { (&mut line.mes, &mut line.tool) };
-        let sender = pour(from, &frames);
+        let rest = from.send_until_blocked(&bytes);
+        assert!(!rest.is_empty(), "the relay took it all, so its queue has no bound");
         // While the reader takes nothing, the other direction stays open.
-        for system in 0..200 {
-            let frame = Frame::new("S1F2 <L>", system);
-            to.send(&frame);
-            assert_eq!(from.next(), frame);
-        }
-        frames.iter().for_each(|frame| assert_eq!(to.next(), *frame));
-        sender.join().unwrap();
+        let reply = Frame::new("S1F2 <L>", 1);
+        to.send(&reply);
+        assert_eq!(from.next(), reply);
+        thread::scope(|scope| {
+            scope.spawn(|| from.send_bytes(rest));
+            frames.iter().for_each(|frame| assert_eq!(to.next(), *frame));
+        });
     }
 }
 

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::io::{ErrorKind, Read, Write};
 use std::net::{SocketAddr, TcpListener, TcpStream};
+use std::time::Duration;
 
 use gemspark::secs::Message;
 
@@ -121,6 +122,16 @@ impl Wire {
     #[track_caller]
     pub(crate) fn send_bytes(&mut self, bytes: &[u8]) {
         self.0.write_all(bytes).unwrap();
+    }
+
+    /// Writes until the bridge stops taking bytes, and gives the rest.
+    pub(crate) fn send_until_blocked<'a>(&mut self, mut bytes: &'a [u8]) -> &'a [u8] {
+        self.0.set_write_timeout(Some(Duration::from_millis(200))).unwrap();
+        while let Ok(count @ 1..) = self.0.write(bytes) {
+            bytes = &bytes[count..];
+        }
+        self.0.set_write_timeout(Some(PATIENCE)).unwrap();
+        bytes
     }
 
     /// Sends these frames and Separate in one write.

@@ -7,10 +7,10 @@ use std::process::Command;
 
 use tempfile::TempDir;
 
-pub(super) struct Disk(TempDir);
+pub(crate) struct Disk(TempDir);
 
 impl Disk {
-    pub(super) fn mount() -> Self {
+    pub(crate) fn mount() -> Self {
         let folder = TempDir::new().unwrap();
         let mount = Command::new("mount").args(["-t", "tmpfs", "-o", "size=64m", "tmpfs"]).arg(folder.path()).output();
         let mount = mount.unwrap();
@@ -19,19 +19,19 @@ impl Disk {
         Self(folder)
     }
 
-    pub(super) fn state_dir(&self) -> PathBuf {
+    pub(crate) fn state_dir(&self) -> PathBuf {
         self.0.path().join("state")
     }
 
     /// Takes all the space that is free just now.
-    pub(super) fn fill(&self) {
+    pub(crate) fn fill(&self) {
         let mut filler = File::options().create(true).append(true).open(self.0.path().join("filler")).unwrap();
         let block = vec![1; 1 << 20];
         let error = std::iter::repeat_with(|| filler.write_all(&block)).take(65).find_map(Result::err);
         assert_eq!(error.map(|error| error.kind()), Some(ErrorKind::StorageFull));
     }
 
-    pub(super) fn free(&self) {
+    pub(crate) fn free(&self) {
         fs::remove_file(self.0.path().join("filler")).unwrap();
     }
 }
@@ -43,6 +43,6 @@ impl Drop for Disk {
 }
 
 /// The bytes of the files in a folder.
-pub(super) fn size_of_files(folder: &Path) -> u64 {
+pub(crate) fn size_of_files(folder: &Path) -> u64 {
     fs::read_dir(folder).unwrap().filter_map(|entry| entry.ok()?.metadata().ok()).map(|file| file.len()).sum()
 }

@@ -6,7 +6,7 @@
 mod backlog;
 mod consumer;
 mod daemon;
-mod disk;
+pub(crate) mod disk;
 mod fault;
 mod proxy;
 mod rig;
