@@ -51,6 +51,7 @@ impl Connector {
 
     /// The first half of [`Self::connect`], up to where CONNECT would be sent.
     pub(crate) async fn open(&self, broker: &Broker) -> Result<Socket, Error> {
+        tracing::debug!("connecting to {broker}");
         let socket = dial(broker).await?;
         socket.set_nodelay(true)?;
         if !broker.tls {

@@ -2,6 +2,7 @@
 
 use std::sync::{Arc, Mutex, PoisonError, Weak};
 
+use tokio_rustls::rustls::crypto::{CryptoProvider, ring};
 use tokio_rustls::rustls::pki_types::pem::PemObject as _;
 use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use tokio_rustls::rustls::{self, AlertDescription, CertificateError, ClientConfig, RootCertStore};
@@ -25,7 +26,6 @@ pub(super) fn shared(settings: &Mqtt) -> Result<Arc<ClientConfig>, Error> {
     Ok(config)
 }
 
-#[allow(deprecated, reason = "ring has no post-quantum key exchange, but it is small and builds anywhere")]
 fn build(settings: &Mqtt) -> Result<ClientConfig, String> {
     let mut roots = RootCertStore::empty();
     roots.add_parsable_certificates(match &settings.ca_pem {
@@ -38,7 +38,7 @@ fn build(settings: &Mqtt) -> Result<ClientConfig, String> {
             None => "this system has no root certificates: install them, or set ca_file".into(),
         });
     }
-    let builder = ClientConfig::builder_with_provider(Arc::new(rustls::crypto::ring::default_provider()))
+    let builder = ClientConfig::builder_with_provider(provider())
         .with_safe_default_protocol_versions()
         .map_err(|error| format!("TLS cannot be set up: {error}"))?
         .with_root_certificates(roots);
@@ -50,6 +50,14 @@ fn build(settings: &Mqtt) -> Result<ClientConfig, String> {
         rustls::Error::InconsistentKeys(_) => "key_file is not the key of the first certificate in cert_file".into(),
         error => format!("cert_file and key_file cannot be used ({error}): give an X.509 v3 certificate and its key"),
     })
+}
+
+/// The cryptography that an embedding program has installed, else ring's.
+///
+/// rustls's own choice, `ClientConfig::builder`, is ring's too, but panics in a program that also links aws-lc-rs.
+#[expect(deprecated, reason = "ring lacks post-quantum key exchange; the embedded broker links it in any case")]
+fn provider() -> Arc<CryptoProvider> {
+    CryptoProvider::get_default().cloned().unwrap_or_else(|| Arc::new(ring::default_provider()))
 }
 
 fn certificates(pem: &[u8], setting: &str) -> Result<Vec<CertificateDer<'static>>, String> {

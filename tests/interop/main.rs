@@ -4,8 +4,16 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod brokers;
 mod faults;
 mod large_tool;
 mod oversize;
 mod pass_through;
+mod gosecs;
 mod peer;
+mod pki;
+mod secsgem;
+mod security;
+mod tahu;
+mod tahu_host;
+mod tahu_types;

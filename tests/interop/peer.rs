@@ -11,7 +11,7 @@ use std::{env, thread};
 
 use serde_json::Value;
 
-use crate::support::{PATIENCE, Process};
+use crate::support::{PATIENCE, Process, poll};
 
 pub(crate) struct Peer {
     name: String,
@@ -30,7 +30,10 @@ impl Peer {
         let built = || Path::new(env!("CARGO_MANIFEST_DIR")).join("target/peers");
         let program = env::var_os("GEMSPARK_PEERS").map_or_else(built, PathBuf::from).join("bin").join(name);
         assert!(program.exists(), "{} is missing: run .ci/peers, or set GEMSPARK_PEERS", program.display());
-        let process = Some(Process::spawn(Command::new(program).args(arguments)));
+        let mut process = Process::spawn(Command::new(program).args(arguments));
+        // On a loaded machine, Java takes longer to start than any one wait allows.
+        (0..4).find_map(|_| poll(|| (!process.stdout().is_empty() || !process.is_running()).then_some(())));
+        let process = Some(process);
         let mut peer = Self { name: name.into(), process, ready: Value::Null, events: vec![], cursors: HashMap::new() };
         peer.ready = peer.next("ready");
         peer
@@ -46,6 +49,14 @@ impl Peer {
     pub(crate) fn call(&mut self, command: Value) -> Value {
         self.process().write_line(&command.to_string());
         self.next("done")["result"].take()
+    }
+
+    /// Runs a command to its end, and gives the events that came meanwhile.
+    #[track_caller]
+    pub(crate) fn observe(&mut self, command: Value) -> &[Value] {
+        let start = self.events.len();
+        self.call(command);
+        &self.events[start..self.events.len() - 1]
     }
 
     /// The next event of this kind.
@@ -98,6 +109,10 @@ impl Drop for Peer {
             process.finish();
         }
     }
+}
+
+pub(crate) fn hex(bytes: &[u8]) -> String {
+    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
 }
 
 #[track_caller]
