@@ -22,7 +22,7 @@ pub(crate) use payload::decode;
 pub(crate) use tags::{Device, DeviceId, Property, Tag, TagId, Tags};
 pub(crate) use topic::{Topic, Verb};
 pub(crate) use update::{Body, LARGEST_KEPT, Update, parts};
-pub(crate) use value::{DataSet, DataType, Kind, Template, Value};
+pub(crate) use value::{DataType, Kind, Template, Value};
 
 /// The payload types, generated from `proto/`.
 #[allow(unreachable_pub, clippy::enum_variant_names)]

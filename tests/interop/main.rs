@@ -6,10 +6,10 @@ mod support;
 
 mod brokers;
 mod faults;
+mod gosecs;
 mod large_tool;
 mod oversize;
 mod pass_through;
-mod gosecs;
 mod peer;
 mod pki;
 mod secsgem;
