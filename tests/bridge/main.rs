@@ -2,9 +2,9 @@
 
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
+mod commands;
 mod delivery;
 mod discovery;
-mod commands;
 mod edge;
 mod help;
 mod host;

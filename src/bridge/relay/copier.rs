@@ -1,4 +1,4 @@
-//! The copies on their way from the relay to the station. Nothing here ever waits for the station.
+//! The copies on their way from the relay to the station. Forwarding never waits for them.
 
 use std::collections::VecDeque;
 use std::time::Duration;
@@ -60,6 +60,12 @@ impl Copier {
         if self.due.is_some_and(|due| due <= now) {
             self.due = (!self.hand_over(Some(counters))).then(|| now + DELAY);
         }
+    }
+
+    /// Hands over the rest. Forwarding has ended, so this alone may wait.
+    pub(super) async fn close(mut self) {
+        self.batch.push_back(Input::Missed(self.missed));
+        let _ = self.station.send(self.batch).await;
     }
 
     /// Gives the station the batch, and says whether it had room for it.

@@ -121,6 +121,7 @@ impl Forwarder {
             self.tool.flush();
         }
         tokio::join!(self.tool.close(), self.mes.close());
+        self.copier.close().await;
     }
 
     /// A link empties its queue with no event to tell of it, so what waits for that is looked at after each poll.

@@ -12,7 +12,8 @@ mod route;
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
-use tokio::sync::{mpsc, oneshot};
+use tokio::sync::mpsc;
+use tracing::Span;
 
 use self::forward::Forwarder;
 use super::port::Input;
@@ -35,7 +36,8 @@ pub(super) struct Relay {
     copies: mpsc::Receiver<VecDeque<Input>>,
     batch: VecDeque<Input>,
     last_number: u32,
-    ended: oneshot::Receiver<()>,
+    /// Names the node in the log.
+    span: Span,
 }
 
 impl Relay {
@@ -43,21 +45,16 @@ impl Relay {
     pub(super) fn open(tool: &Arc<Tool>, mes: &Endpoint, traces: BTreeMap<Id, bool>) -> Result<Self, String> {
         let ((wishes, wished), (copy, copies)) =
             (mpsc::channel(tool.limits.transactions.clamp(1, 1024) + 1), mpsc::channel(2));
-        let (end, ended) = oneshot::channel();
         let failed = |error: std::io::Error| format!("the relay cannot start: {error}");
         let endpoints = (tool.endpoint.clone(), mes.clone());
-        let (tool, mes, span) = (tool.clone(), mes.clone(), tracing::Span::current());
+        let (tool, mes) = (tool.clone(), mes.clone());
         let thread = std::thread::Builder::new().name("relay".into());
-        let relay = move || {
-            let _span = span.entered();
-            match tokio::runtime::Builder::new_current_thread().enable_all().build() {
-                Ok(runtime) => runtime.block_on(async { Forwarder::new(tool, mes, traces, copy).run(wished).await }),
-                Err(error) => _ = copy.try_send([Input::Waiting(Some(failed(error)))].into()),
-            }
-            drop(end);
+        let relay = move || match tokio::runtime::Builder::new_current_thread().enable_all().build() {
+            Ok(runtime) => runtime.block_on(async { Forwarder::new(tool, mes, traces, copy).run(wished).await }),
+            Err(error) => _ = copy.try_send([Input::Waiting(Some(failed(error)))].into()),
         };
         thread.spawn(relay).map_err(failed)?;
-        Ok(Self { endpoints, wishes, copies, batch: VecDeque::new(), last_number: 0, ended })
+        Ok(Self { endpoints, wishes, copies, batch: VecDeque::new(), last_number: 0, span: Span::current() })
     }
 
     /// Whether the relay can stay open for these settings.
@@ -82,10 +79,23 @@ impl Relay {
         self
     }
 
-    /// Separates from both sides.
-    pub(super) async fn close(self) {
+    /// Separates from both sides, and tells of the messages that passed after the station had ended.
+    pub(super) async fn close(mut self) {
         drop(self.wishes);
-        let _ = self.ended.await;
+        while let Some(batch) = self.copies.recv().await {
+            self.batch.extend(batch);
+        }
+        let messages = |input: &Input| match input {
+            Input::Link(Event::Message { .. }) | Input::Exchange { .. } | Input::FromMes(_) => 1,
+            Input::Missed(count) => *count,
+            _ => 0,
+        };
+        if let count @ 1.. = self.batch.iter().map(messages).sum::<u64>() {
+            let _span = self.span.enter();
+            tracing::warn!(
+                "{count} messages passed between the tool and the MES during the stop, and are not recorded"
+            );
+        }
     }
 
     /// Cancel-safe.

@@ -100,6 +100,25 @@ fn a_tool_that_falls_silent_takes_the_mes_down_with_it() {
 }
 
 #[test]
+fn each_event_that_passes_during_a_stop_is_published_or_told_of() {
+    let mut rig = Rig::start(MODEL, "");
+    let mut line = rig.open();
+    let event = Frame::new("S6F11 <L <U4 0> <U4 7501> <L>>", 1);
+    line.up(&event);
+    rig.host.next("DDATA", "EventMessage");
+    rig.daemon.signal("TERM");
+    let mut passed = 1;
+    while line.tool.try_send(&event) && line.mes.try_next().is_some() {
+        passed += 1;
+    }
+    drop(line);
+    let log = rig.daemon.finish().stderr;
+    let told = log.split_once(" messages passed").map_or("0", |(head, _)| head.rsplit(' ').next().unwrap());
+    let stored = rig.site.export("records").iter().filter(|record| record.to_string().contains("LastEvent")).count();
+    assert_eq!(stored + told.parse::<usize>().unwrap(), passed, "{log}");
+}
+
+#[test]
 fn a_second_mes_does_not_displace_the_first() {
     let rig = Rig::start(MODEL, "");
     let mut line = rig.open();

@@ -124,6 +124,11 @@ impl Wire {
         self.0.write_all(bytes).unwrap();
     }
 
+    /// Whether the connection took it.
+    pub(crate) fn try_send(&mut self, frame: &Frame) -> bool {
+        self.0.write_all(&frame.bytes()).is_ok()
+    }
+
     /// Writes until the bridge stops taking bytes, and gives the rest.
     pub(crate) fn send_until_blocked<'a>(&mut self, mut bytes: &'a [u8]) -> &'a [u8] {
         self.0.set_write_timeout(Some(Duration::from_millis(200))).unwrap();
