@@ -5,6 +5,8 @@
 mod commands;
 mod delivery;
 mod discovery;
+mod commands;
+mod capabilities;
 mod edge;
 mod help;
 mod host;
@@ -12,6 +14,7 @@ mod import;
 mod operations;
 mod pass_through;
 mod stories;
+mod quirks;
 #[path = "../support/mod.rs"]
 mod support;
 mod tags;
