@@ -1,16 +1,30 @@
 //! Alarms: their three forms, enabling them, and reading which are set.
 
-use super::procedure::{Note, Outcome, Port, acknowledge_code};
+use std::collections::{HashSet, VecDeque};
+use std::time::Duration;
+
+use super::procedure::{Note, Outcome, Port, Wish, acknowledge_code};
 use super::{Alarm, Cause, Fact, Host, Setback};
 use crate::secs::{Dialect, Format, Id, IdKind, Item, ItemRef, Message};
 
 /// GEM's status variable that lists the alarms that are set.
 pub(super) const SET_VARIABLE: &str = "AlarmsSet";
+/// Some tools never answer the standard's form of S5F5, so the other follows after this long.
+const LIST_PATIENCE: Duration = Duration::from_secs(1);
 
 /// Asks for every alarm's code and text. "Every" is an empty vector by the standard, and an empty list for some tools.
 pub(super) async fn list(port: &Port) -> Result<Message, Setback> {
-    match port.ask(5, 5, Item::empty(port.dialect().ids.get(IdKind::Alid))).await {
-        Err(setback) if !setback.is_general() => port.ask(5, 5, Item::empty(Format::L)).await,
+    let vector = Item::empty(port.dialect().ids.get(IdKind::Alid));
+    let first = match port.wish(Wish::Try(Message::request(5, 5, vector.clone()), LIST_PATIENCE)).await.reply {
+        Ok(Some(reply)) => return Ok(reply),
+        Err(setback) if setback.is_general() && setback.cause != Cause::Unanswered => return Err(setback),
+        result => result,
+    };
+    match port.ask(5, 5, Item::empty(Format::L)).await {
+        // The tool wants the vector, and was only slow.
+        Err(setback) if !setback.is_general() && first.is_err_and(|first| first.cause == Cause::Unanswered) => {
+            port.ask(5, 5, vector).await
+        }
         result => result,
     }
 }
@@ -30,19 +44,23 @@ pub(super) async fn enable_all(port: Port) -> Outcome {
         Err(setback) if !setback.is_general() || setback.cause == Cause::Unanswered => Err(setback),
         result => return result.map(Some).map_err(|setback| setback.of("the alarms were not enabled")),
     };
-    let mut known: Vec<Id> = port.model.alarms.iter().map(|alarm| alarm.id.clone()).collect();
-    if let Ok(reply) = list(&port).await {
-        let listed = port.body(&reply)?.items().filter_map(|entry| standard(entry, dialect));
-        known.extend(listed.filter(|alarm| !is_unknown(alarm)).map(|alarm| alarm.id));
-    }
-    known.sort_unstable();
-    known.dedup();
-    let mut setbacks = Vec::new();
-    for id in &known {
-        last = enable(dialect.id_item(IdKind::Alid, id)?).await;
-        if let Err(setback) = &last {
-            setbacks.push(setback.clone().of(format_args!("alarm {id} was not enabled")));
-            if setback.is_general() {
+    // The model's come first, as they need not wait for the tool's list.
+    let mut known: VecDeque<Id> = port.model.alarms.iter().map(|alarm| alarm.id.clone()).collect();
+    let (mut seen, mut setbacks, mut listed) = (HashSet::new(), Vec::new(), false);
+    loop {
+        if known.is_empty()
+            && !std::mem::replace(&mut listed, true)
+            && let Ok(reply) = list(&port).await
+        {
+            let alarms =
+                port.body(&reply).into_iter().flat_map(ItemRef::items).filter_map(|entry| standard(entry, dialect));
+            known.extend(alarms.filter(|alarm| !is_unknown(alarm)).map(|alarm| alarm.id));
+        }
+        let Some(id) = known.pop_front() else { break };
+        if seen.insert(id.clone()) {
+            last = async { enable(dialect.id_item(IdKind::Alid, &id)?).await }.await;
+            setbacks.extend(last.clone().err().map(|setback| setback.of(format_args!("alarm {id} was not enabled"))));
+            if last.as_ref().is_err_and(Setback::is_general) {
                 break;
             }
         }

@@ -19,6 +19,8 @@ pub(super) type Outcome = Result<Option<Message>, Setback>;
 
 pub(super) enum Wish {
     Send(Message),
+    /// Sends, and stops waiting after this long. A later reply is still observed.
+    Try(Message, Duration),
     Pause(Duration),
     Note(Note),
 }

@@ -238,7 +238,10 @@ impl Run<'_> {
             let ids = port.dialect().id_list_item(IdKind::Ceid, events.iter().map(|event| &event.id))?;
             accepted("ERACK", port.code(2, 37, Item::of([Item::boolean(true), ids])).await?)
         };
-        // An empty list would mean every event, so no events means no message.
+        // An empty list means every event, which is wanted only of a tool that is to be discovered and lists none.
+        if port.tool.discover && port.model.events.is_empty() {
+            return enable(&[]).await.map_err(|setback| setback.of("the events were not enabled"));
+        }
         for events in port.model.events.chunks(500) {
             match enable(events).await {
                 Ok(()) => continue,

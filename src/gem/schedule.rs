@@ -60,7 +60,8 @@ struct Run {
 
 enum Wait {
     Start,
-    Reply(u32),
+    /// For the reply with these system bytes; with a time, only until then.
+    Reply(u32, Option<Instant>),
     Until(Instant),
     Answered(Outcome),
 }
@@ -72,7 +73,7 @@ impl Task {
         match run.wait {
             Wait::Start | Wait::Answered(_) => Some(run.since),
             Wait::Until(until) => Some(until),
-            Wait::Reply(_) => None,
+            Wait::Reply(_, until) => until,
         }
     }
 }
@@ -135,7 +136,7 @@ impl Schedule {
     /// When the steps ahead stop waiting for the leading one.
     pub(super) fn patience_ends(&self) -> Option<Instant> {
         let run = self.tasks.get(&self.leading?)?.run.as_ref()?;
-        matches!(run.wait, Wait::Reply(_)).then(|| run.since + PATIENCE)
+        matches!(run.wait, Wait::Reply(..)).then(|| run.since + PATIENCE)
     }
 }
 
@@ -182,24 +183,29 @@ impl Host {
         let mut reply = match run.wait {
             Wait::Start => None,
             Wait::Answered(reply) => Some(reply),
-            Wait::Reply(_) | Wait::Until(_) => Some(Ok(None)),
+            Wait::Reply(..) => Some(Err(Setback::new(Cause::Unanswered, "no reply has come yet"))),
+            Wait::Until(_) => Some(Ok(None)),
         };
         run.wait = loop {
             let took = now.instant.saturating_duration_since(std::mem::replace(&mut run.since, now.instant));
-            match run.procedure.resume(reply.map(|reply| Grant { reply, took, received: self.received })) {
-                Progress::Ended(outcome) => return self.finish(step, run.planned, outcome, now),
-                Progress::Wants(Wish::Pause(pause)) => break Wait::Until(now.instant + pause),
-                Progress::Wants(Wish::Note(note)) => {
-                    self.take_note(note, now);
-                    reply = Some(Ok(None));
-                }
-                Progress::Wants(Wish::Send(request)) => match wire.send(&request) {
-                    Ok(system) if request.wait => {
-                        self.schedule.open.insert(system, (step, request));
-                        break Wait::Reply(system);
+            let (request, until) =
+                match run.procedure.resume(reply.map(|reply| Grant { reply, took, received: self.received })) {
+                    Progress::Ended(outcome) => return self.finish(step, run.planned, outcome, now),
+                    Progress::Wants(Wish::Pause(pause)) => break Wait::Until(now.instant + pause),
+                    Progress::Wants(Wish::Note(note)) => {
+                        self.take_note(note, now);
+                        reply = Some(Ok(None));
+                        continue;
                     }
-                    sent => reply = Some(sent.map(|_| None)),
-                },
+                    Progress::Wants(Wish::Send(request)) => (request, None),
+                    Progress::Wants(Wish::Try(request, time)) => (request, Some(now.instant + time)),
+                };
+            match wire.send(&request) {
+                Ok(system) if request.wait => {
+                    self.schedule.open.insert(system, (step, request));
+                    break Wait::Reply(system, until);
+                }
+                sent => reply = Some(sent.map(|_| None)),
             }
         };
         if let Some(task) = self.schedule.tasks.get_mut(&step) {
@@ -276,7 +282,7 @@ impl Host {
         let reply =
             reply.map_err(|setback| Setback { text: format!("{}: {}", request.name(), setback.text), ..setback });
         let waiting = self.schedule.tasks.get_mut(&step).and_then(|task| task.run.as_mut());
-        if let Some(run) = waiting.filter(|run| matches!(run.wait, Wait::Reply(awaited) if awaited == system)) {
+        if let Some(run) = waiting.filter(|run| matches!(run.wait, Wait::Reply(awaited, _) if awaited == system)) {
             run.wait = Wait::Answered(reply.clone().map(|reply| Some(reply.clone())));
         }
         let asker = if matches!(step, Step::Errand(_)) { Asker::User } else { Asker::SetUp };

@@ -125,7 +125,8 @@ impl Host {
         let life = if self.role == Role::Host { LIFE } else { LIFE_BESIDE_MES };
         let most = count_format(&self.tool).integer_range().map_or(0, |(_, top)| top.min(i16::MAX.into())) as u64;
         let chosen = (life.div_duration_f64(trace.sampling.period) as u64).max(3 * group).min(most);
-        trace.total_samples.map_or((chosen / group).max(1) * group, u64::from)
+        let chosen = (chosen / group).max(1) * group;
+        trace.total_samples.map(u64::from).filter(|total| self.role == Role::Host || *total < chosen).unwrap_or(chosen)
     }
 
     /// The silence after which a running trace is taken to have been forgotten.

@@ -8,7 +8,6 @@ use crate::secs::Message;
 
 /// How many unanswered messages of ours stay recognisable.
 const REMEMBERED: usize = 256;
-const HALF: u32 = 1 << 31;
 
 #[derive(Clone, Copy)]
 struct Sent {
@@ -70,14 +69,6 @@ impl Transactions {
                 return system;
             }
         }
-    }
-
-    /// Keeps clear of another host's numbers. Ours move only when theirs come near, so that they do not repeat.
-    pub(super) fn avoid(&mut self, theirs: SystemBytes) {
-        if self.next.wrapping_sub(theirs.0).abs_diff(HALF) > HALF / 2 {
-            self.next = theirs.0.wrapping_add(HALF);
-        }
-        self.unanswered.retain(|sent| sent.system != theirs);
     }
 
     /// Notes a primary of ours; with a deadline if it waits for a reply.

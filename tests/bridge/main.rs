@@ -2,19 +2,18 @@
 
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
+mod capabilities;
 mod commands;
 mod delivery;
 mod discovery;
-mod commands;
-mod capabilities;
 mod edge;
 mod help;
 mod host;
 mod import;
 mod operations;
 mod pass_through;
-mod stories;
 mod quirks;
+mod stories;
 #[path = "../support/mod.rs"]
 mod support;
 mod tags;

@@ -25,7 +25,7 @@ fn a_request_that_the_tool_ignores_holds_the_others_back_for_seconds_and_not_for
     for ignored in ["S1F17", "S2F17", "S6F23", "S1F3", "S2F13", "S2F33", "S2F37", "S5F3", "S5F5"] {
         let mut bench = Bench::connected(REFERENCE, &[&format!("ignore={ignored}")]);
         bench.wait(5);
-        assert_eq!(bench.times("S2F43"), [2000], "{ignored}");
+        assert!(matches!(bench.times("S2F43")[..], [2000..=3000]), "{ignored}");
         assert!(bench.host.has_learned(), "{ignored}");
     }
 }
@@ -49,6 +49,17 @@ fn a_message_that_the_tool_lacks_is_not_asked_for_again() {
     for name in ["S2F17", "S6F23", "S2F43", "S5F5"] {
         assert_eq!(bench.sent(name).len(), 1, "{name}");
     }
+}
+
+#[test]
+fn alarms_are_enabled_at_once_on_a_tool_that_aborts_all_and_ignores_the_standards_s5f5() {
+    let listed = REFERENCE.replace("[alarms]", "[alarms]\nLid = 5002");
+    let mut bench = Bench::new(tool(REFERENCE), &listed, &["abort_all_alarms=true"]);
+    bench.lose = Some("S5F5 W <U4>");
+    bench.connect();
+    bench.wait(100);
+    assert_eq!(["5001", "5002"].map(|id| bench.times(&format!("S5F3 W <L <B 0x80> <U4 {id}>>"))), [[0], [1000]]);
+    assert_eq!(bench.problems(), "");
 }
 
 #[test]

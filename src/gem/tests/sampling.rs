@@ -1,6 +1,6 @@
 //! Traces and polls over hours.
 
-use super::{Bench, REFERENCE, tool};
+use super::{Bench, Host, REFERENCE, Role, tool};
 
 fn standing(keys: &str) -> String {
     format!("[variables]\nFlow = {{ id = 1, type = 'F4' }}\n[traces.Gas]\nid = 30\nvariables = ['Flow']\n{keys}")
@@ -74,6 +74,17 @@ fn a_trace_that_left_the_model_is_stopped() {
     bench.restart(tool("[variables]\nFlow = 1"));
     bench.connect();
     assert_eq!(bench.sent("S2F23"), [r#"S2F23 W <L <U4 30> <A "000001"> <U4 0> <U4 1> <L <U4 1>>>"#]);
+}
+
+#[test]
+fn beside_an_mes_a_trace_lasts_a_minute_whatever_the_model_says() {
+    let model = standing("period = '1s'\ntotal_samples = 9999");
+    let mut bench = Bench::new(tool(&model), &model, &[]);
+    bench.host = Host::new(tool(&model).into(), Role::Listener { inject: true }, &bench.state);
+    bench.connect();
+    bench.host.set_communicating(bench.now);
+    bench.wait(1);
+    assert_eq!(bench.sent("S2F23"), [r#"S2F23 W <L <U4 2147483646> <A "000001"> <U4 60> <U4 1> <L <U4 1>>>"#]);
 }
 
 const POLL: &str = "S1F3 W <L <U4 250> <U4 1510> <U4 1514>>";

@@ -108,11 +108,6 @@ impl Link {
         self.session.is_selected()
     }
 
-    /// Whether a request of ours with these system bytes waits for its reply.
-    pub(crate) fn is_open(&self, system: SystemBytes) -> bool {
-        self.session.is_open(system)
-    }
-
     pub(crate) fn counters(&self) -> Counters {
         self.session.counters
     }

@@ -123,10 +123,6 @@ impl Session {
         self.state == State::Selected
     }
 
-    pub(super) fn is_open(&self, system: SystemBytes) -> bool {
-        self.transactions.is_open(system)
-    }
-
     /// Room for one read, to be followed by [`Self::received`].
     pub(super) fn input(&mut self) -> Limit<&mut BytesMut> {
         self.connection.input.space()
@@ -188,11 +184,7 @@ impl Session {
     }
 
     pub(super) fn forward(&mut self, header: &Header, body: &[u8]) -> Result<(), SendError> {
-        self.queue_data(header, body)?;
-        if header.is_primary() {
-            self.transactions.avoid(header.system);
-        }
-        Ok(())
+        self.queue_data(header, body)
     }
 
     fn queue_data(&mut self, header: &Header, body: &[u8]) -> Result<(), SendError> {

@@ -33,9 +33,8 @@ fn a_declared_message_is_sent_with_its_values_as_items_and_its_reply_is_read() {
     tool.answer(3, 17, Answer::Reply("S3F18 <L <U1 5> <L <L <U2 9> <A 'busy'>>>>".parse().unwrap()));
     let wire = r#"S3F17 W <L <U4 0> <A "ProceedWithCarrier"> <A "C1> <U1 9"> <U1 2> <L>>"#;
     let outcome = sends(&mut rig, &tool, "ProceedWithCarrier", json!({"CarrierID": "C1> <U1 9", "Port": 2}), wire);
-    assert_eq!(outcome["responseText"], "wrong state");
-    let reply = rig.host.data("ProceedWithCarrierReply", json!({"CAACK": 5, "accepted": false}));
-    assert_eq!(reply["Errors"]["Json"], r#"[[9,"busy"]]"#);
+    outcome.assert(json!({"CAACK": 5, "accepted": false, "Meaning": "wrong state"}));
+    assert_eq!(outcome["Errors"]["Json"], r#"[[9,"busy"]]"#);
     sends(&mut rig, &tool, "Purge", json!({"Valves": [1, 2]}), "S64F1 <L <F4 2.5> <L <U2 1> <U2 2>>>");
     assert_eq!(rig.ask("ProceedWithCarrier", json!({"CarrierID": "C1", "Port": 256}))["responseStatus"], 6);
 }
@@ -115,8 +114,8 @@ fn the_included_gem300_requests_have_the_standards_shapes() {
     for (device, parameters, wire) in requests {
         sends(&mut rig, &tool, device, parameters, wire);
     }
-    rig.host.data("ListProcessJobsReply", json!({"Jobs": [{"PRJOBID": "PJ1", "PRSTATE": 3}]}));
-    rig.host.data("ControlJobCommandReply", json!({"ACKA": true, "accepted": true}));
+    rig.tag("ListProcessJobs", "Jobs", json!([{"PRJOBID": "PJ1", "PRSTATE": 3}]));
+    rig.tag("ControlJobCommand", "accepted", true);
     assert_eq!(tool.exchange("S16F9 W <L <U1 1> <A '1200'> <A 'PJ1'> <L>>").unwrap(), "S16F10");
     rig.host.data("ProcessJobEvent", json!({"Event": 1, "PRJOBID": "PJ1"}));
 }

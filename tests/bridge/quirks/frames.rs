@@ -59,7 +59,7 @@ fn a_reply_of_70_000_items_is_read() {
     rig.write("All", json!({"sendMessage": true}));
     let reply = Frame::data("S1F4", tool.expect("S1F3 W <L>").system());
     tool.write(&Frame { body: [hex("03 01 11 70"), hex("A5 01 07").repeat(70_000)].concat(), ..reply }.bytes());
-    rig.host.next_where("DDATA", "AllReply", |data| data["Values"]["Count"] == 70_000);
+    rig.host.next_where("DDATA", "All", |data| data["Values"]["Count"] == 70_000);
 }
 
 #[test]

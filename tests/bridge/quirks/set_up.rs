@@ -124,8 +124,8 @@ fn alarms_are_enabled_one_by_one_where_all_at_once_fails() {
     for refusal in ["S5F0", "S5F4 <B 1>"] {
         let (rig, mut tool) = Raw::connect(MODEL, "");
         tool.answer("S5F3 W <L <B 0x80> <U4>>", refusal);
-        tool.answer("S5F5", "S5F6 <L <L <B 1> <U4 26> <A 'lid'>>>");
         tool.answer("S5F3 W <L <B 0x80> <U4 25>>", "S5F4 <B 0>");
+        tool.answer("S5F5", "S5F6 <L <L <B 1> <U4 26> <A 'lid'>>>");
         tool.answer("S5F3 W <L <B 0x80> <U4 26>>", "S5F4 <B 0>");
         tool.serve_set_up();
         rig.status("Problem", "");

@@ -10,7 +10,7 @@ fn outcome(hex: &str) -> Option<Result<Message, Failure>> {
     assert_eq!(rig.written(), b"");
     match &events[..] {
         [Event::Reply { system: SystemBytes(FIRST), result }] => Some(result.clone()),
-        [] | [Event::Message { .. }] if rig.session.is_open(SystemBytes(FIRST)) => None,
+        [] | [Event::Message { .. }] if rig.session.transactions.is_open(SystemBytes(FIRST)) => None,
         _ => panic!("{events:?}"),
     }
 }
@@ -122,21 +122,14 @@ fn an_acknowledgement_never_crosses_into_a_later_connection() {
 }
 
 #[test]
-fn forwarding_is_byte_for_byte_and_our_numbers_keep_half_the_range_away() {
+fn forwarding_is_byte_for_byte_and_opens_no_transaction() {
     let theirs = "8123 C0FF 0000 00000070 DEADBEEF";
     let events = Rig::selected().take(theirs);
-    let (mut header, message) = only_message(&events);
+    let (header, message) = only_message(&events);
     let mut rig = Rig::selected();
     rig.session.forward(&header, &message.body).unwrap();
     assert_eq!(rig.written(), frame(theirs));
-    assert!(!rig.session.is_open(header.system));
-    assert_eq!(rig.request(1, 1), 0x8000_0070);
-
-    header.system = SystemBytes(0x6F);
-    rig.session.forward(&header, &[]).unwrap();
-    rig.written();
-    rig.session.probe(rig.now);
-    assert_eq!(rig.written(), frame("FFFF 0000 0005 80000071"));
+    assert!(!rig.session.transactions.is_open(header.system));
 }
 
 #[test]
