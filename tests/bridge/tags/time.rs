@@ -92,6 +92,8 @@ fn a_spooled_event_is_history_with_the_time_of_the_tool_corrected_by_its_offset(
 fn grouped_samples_are_dated_back_and_one_older_than_its_tag_is_history() {
     let (broker, model) = (Broker::start(), MODEL.replace("period = \"1s\"", "period = \"1h\""));
     let mut scene = Scene::open(broker.address, &model, |site| site);
+    scene.fire("LOADED");
+    scene.tool.expect("S2F23");
     scene.set("GasFlow", "<F4 9.0>");
     scene.fire("STARTED");
     scene.host.data("Variables", json!({"GasFlow": 9.0}));
