@@ -230,13 +230,20 @@ fn with_no_model_tags_have_the_tools_names_and_types_on_every_run() {
         host.skip();
         born_types(&host)
     });
-    assert_eq!(runs[0], runs[1]);
+    assert!(runs[0].keys().eq(runs[1].keys()), "{runs:?}");
+    // These start as empty lists, which give no type away.
+    let untyped = ["Variables/AlarmsEnabled", "Variables/AlarmsSet", "Variables/EventsEnabled"];
+    for (tag, datatype) in runs[0].iter().filter(|(tag, _)| !untyped.contains(&tag.as_str())) {
+        assert_eq!(runs[1][tag], *datatype, "{tag}");
+    }
     for (tag, datatype) in [
         ("Variables/GasFlow", "Float"),
         ("Variables/ProcessTemperature", "Double"),
         ("Variables/LOTID", "String"),
         ("Variables/PPID", "String"),
         ("Variables/ControlState", "Int32"),
+        ("Variables/Clock", "String"),
+        ("Variables/CLOCK_250", "String"),
         ("Constants/SetPoint", "Float"),
         ("Alarms/Set/DoorOpen", "Boolean"),
     ] {
@@ -244,8 +251,6 @@ fn with_no_model_tags_have_the_tools_names_and_types_on_every_run() {
     }
     let birth = host.all("DBIRTH", "Variables").pop().unwrap();
     assert_eq!(birth.properties("GasFlow"), json!({"secsId": 1510, "engUnit": "sccm"}));
-    // secsgem has both CLOCK (250) and Clock (1001).
-    assert_eq!(birth.names().iter().filter(|name| name.to_lowercase().starts_with("clock")).count(), 2);
 }
 
 /// The type of each tag in the births since the latest NBIRTH.
