@@ -4,7 +4,7 @@ use gemspark::simulator::LinkState;
 use serde_json::{Value, json};
 
 use super::{primary, up_to};
-use crate::support::{Broker, Host, LINE_MODEL, Line, NODE, now, wait_until};
+use crate::support::{Broker, Host, LINE_MODEL, Line, MODEL, NODE, Site, Tool, now, wait_until};
 
 #[test]
 fn what_came_while_the_primary_host_was_away_is_historical_with_its_own_time() {
@@ -124,7 +124,7 @@ fn a_clean_stop_and_start_repeats_nothing() {
     host.next("DBIRTH", "Lot");
     tool.produce(1..=20, 0);
     daemon.terminate().success();
-    assert_eq!(site.export("undelivered"), [json!(0); 0]);
+    assert_eq!(site.export("undelivered"), Vec::<Value>::new());
 
     let _daemon = tool.run(&site);
     tool.raise(21, 0);
@@ -168,4 +168,22 @@ fn after_a_crash_what_may_have_been_missed_comes_again_under_the_same_ids() {
         assert_eq!(again.record_id(), first.record_id());
         assert_eq!(again.metric("Number").timestamp, first.metric("Number").timestamp);
     }
+}
+
+#[test]
+fn an_alarm_that_cleared_while_the_link_was_down_does_not_stay_set() {
+    let (broker, tool) = (Broker::start(), Tool::start(MODEL, &[]));
+    let site = Site::new(&broker.url(), tool.address()).set("tool.spool = false");
+    let mut host = primary(&broker);
+    let _daemon = site.run();
+    tool.expect("S5F3");
+    tool.set_alarm("DoorOpen", true).unwrap();
+    host.wait_for_tag("Alarms", "Set/DoorOpen", |set| set == true);
+
+    tool.set_link(LinkState::Down);
+    host.next("DDEATH", "Alarms");
+    tool.set_alarm("DoorOpen", false).unwrap();
+    tool.set_link(LinkState::Up);
+    host.wait_for_tag("Alarms", "Set/DoorOpen", |set| set == false);
+    host.wait_for_tag("Alarms", "ActiveCount", |count| count == 0);
 }

@@ -193,3 +193,12 @@ fn listen(heard: &Mutex<Heard>, broker: SocketAddr, round: u64) -> io::Result<()
         }
     }
 }
+
+#[test]
+fn a_gap_in_seq_and_data_of_the_dead_are_breaches() {
+    let mut heard = Heard::default();
+    let mut takes = |verb, seq| heard.follow(verb, "Lot", &Payload { seq: Some(seq), ..Payload::default() }).is_ok();
+    assert!(takes("NBIRTH", 0) && !takes("DDATA", 1));
+    assert!(takes("DBIRTH", 2) && takes("DDATA", 3) && !takes("DDATA", 5));
+    assert!(takes("NDEATH", 0) && !takes("DDATA", 6));
+}

@@ -31,6 +31,11 @@ impl Disk {
         assert_eq!(error.map(|error| error.kind()), Some(ErrorKind::StorageFull));
     }
 
+    /// The journal's reserve, which shrinks when a write has failed.
+    pub(super) fn reserve(&self) -> u64 {
+        fs::metadata(self.state_dir().join("journal.reserve")).map_or(0, |file| file.len())
+    }
+
     pub(crate) fn free(&self) {
         fs::remove_file(self.0.path().join("filler")).unwrap();
     }

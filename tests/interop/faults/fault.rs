@@ -116,8 +116,9 @@ impl Fault {
             }
             FillDisk => {
                 rig.heavy.store(true, Relaxed);
-                // The journal gives up its reserve, so the disk is filled again and again.
-                let bit = spoil_disk(rig, random, || rig.disk.fill());
+                // The journal gives up its reserve, so the disk is filled again and again. It may then make do unheard.
+                let reserve = rig.disk.reserve();
+                let bit = spoil_disk(rig, random, || rig.disk.fill()) || rig.disk.reserve() < reserve;
                 rig.heavy.store(false, Relaxed);
                 rig.disk.free();
                 bit

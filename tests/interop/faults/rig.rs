@@ -100,12 +100,18 @@ impl Rig {
         });
     }
 
+    /// Gives up only when nothing moves, as a busy machine is slow to drain a spool.
     fn wait(&self, what: &str, condition: impl Fn() -> bool) {
         let attempt = || {
             self.daemon().supervise();
             condition().then_some(())
         };
-        if poll(attempt).is_none() {
+        let progress = || self.consumer.heard().latest("EventMessage");
+        let mut before = progress();
+        while poll(attempt).is_none() {
+            if std::mem::replace(&mut before, progress()) < before {
+                continue;
+            }
             let (fired, heard) = (self.fired.load(Relaxed), self.consumer.heard().latest("EventMessage"));
             let acknowledged = self.tool_log(|log| log.acknowledged.len());
             let got = self.tool.received("");

@@ -89,3 +89,23 @@ impl Verdict {
         assert!(self.commands > 0, "no command reached the tool");
     }
 }
+
+#[test]
+fn the_verdict_tells_a_loss_a_swap_an_invention_and_a_repeated_command_from_a_second_sending() {
+    let judge = |events: &[(u64, u64)], commands: usize| {
+        let commands = [("S2F41".into(), commands)].into();
+        let tool = ToolLog { acknowledged: [1, 2, 3].into(), sent: vec![1, 2, 3, 2, 3], commands };
+        let mut heard = Heard::default();
+        for device in ["Lot", "EventMessage"] {
+            heard.devices.entry(device.into()).or_default().events = events.into();
+        }
+        let verdict = Verdict::of(&tool, &heard);
+        (verdict.lost.len(), !verdict.breaches.is_empty())
+    };
+    assert_eq!(judge(&[(10, 1), (11, 2), (12, 3), (20, 2), (21, 3)], 1), (0, false));
+    assert_eq!(judge(&[(10, 1), (12, 3)], 1), (1, false));
+    assert_eq!(judge(&[(10, 1), (12, 3), (20, 2)], 1), (0, true));
+    assert_eq!(judge(&[(10, 1), (20, 2), (12, 3)], 1), (0, true));
+    assert_eq!(judge(&[(10, 1), (11, 1), (12, 2), (13, 3)], 1), (0, true));
+    assert_eq!(judge(&[(10, 1), (11, 2), (12, 3)], 2), (0, true));
+}
