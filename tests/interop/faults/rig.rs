@@ -16,7 +16,7 @@ use super::daemon::Daemon;
 use super::disk::Disk;
 use super::proxy::{Proxy, hsms_frame, mqtt_frame};
 use super::verdict::{ToolLog, Verdict};
-use crate::support::{Line, Mosquitto, poll};
+use crate::support::{Line, Mosquitto, poll, wait_until};
 
 /// `rewind` is well above the longest time for which the primary host is away unnoticed.
 const SETTINGS: &str = "
@@ -82,6 +82,7 @@ impl Rig {
             let _stop = Stop(&stopped);
             scope.spawn(|| self.load(Rng::with_seed(seed), &stopped));
             self.recover();
+            wait_until("a command reaches the tool", || self.tool_log(|log| !log.commands.is_empty()));
             faults();
         });
         self.fire(0);
