@@ -159,12 +159,12 @@ fn listen(heard: &Mutex<Heard>, broker: SocketAddr, round: u64) -> io::Result<()
     let state = |online: bool| json!({"online": online, "timestamp": timestamp}).to_string();
     let online =
         || Packet::Publish(Publish { retain: true, ..Publish::new(&state_topic, QoS::AtMostOnce, state(true)) });
-    let mut asks = round % 2 == 0;
+    let mut asks = round.is_multiple_of(2);
     {
         let mut heard = heard.lock().unwrap();
         (heard.socket, heard.late) = (Some(socket.try_clone()?), true);
         let last_will = Some(LastWill::new(&state_topic, state(false), QoS::AtLeastOnce, true));
-        let client_id = if round % 3 == 0 { format!("host-{round}") } else { "host".into() };
+        let client_id = if round.is_multiple_of(3) { format!("host-{round}") } else { "host".into() };
         heard.send(Packet::Connect(Connect { keep_alive: u16::MAX, last_will, ..Connect::new(client_id) }));
         heard.send(Packet::Subscribe(Subscribe { pkid: 1, ..Subscribe::new("spBv1.0/#", QoS::AtMostOnce) }));
         heard.send(online());

@@ -15,7 +15,7 @@ impl Disk {
         let mount = Command::new("mount").args(["-t", "tmpfs", "-o", "size=64m", "tmpfs"]).arg(folder.path()).output();
         let mount = mount.unwrap();
         let cause = String::from_utf8_lossy(&mount.stderr);
-        assert!(mount.status.success(), "cannot mount a tmpfs; run as root, or under `unshare -rm`: {cause}");
+        assert!(mount.status.success(), "cannot mount a tmpfs; this test needs root: {cause}");
         Self(folder)
     }
 
