@@ -83,6 +83,12 @@ impl Host {
         }
     }
 
+    /// Whether a time by the tool's clock is now, as far as whole seconds tell.
+    pub(super) fn is_present(&self, item: ItemRef<'_>, now: Now) -> bool {
+        let on_their_clock = now.millis.saturating_add_signed(self.clock_offset().unwrap_or(0));
+        self.parse_clock(item).is_some_and(|(time, _)| time.abs_diff(on_their_clock) <= 1000)
+    }
+
     /// A time by the tool's clock, on ours, and never in the future.
     pub(super) fn on_our_clock(&self, item: ItemRef<'_>, now: Now) -> Option<u64> {
         let (time, _) = self.parse_clock(item)?;

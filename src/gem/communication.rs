@@ -127,7 +127,7 @@ impl Host {
 
     fn restart_communication(&mut self, now: Now) {
         (self.status.communicating, self.status.control) = (true, ControlState::Unknown);
-        self.communicating_since = Some(now.instant);
+        (self.communicating_since, self.asked_online) = (Some(now.instant), None);
         self.status_changed = true;
         self.begin(now);
     }

@@ -21,6 +21,7 @@ pub(super) struct ReportDefinition {
 pub(super) struct TraceDefinition {
     pub(super) variables: Arc<[Id]>,
     pub(super) period_ms: u64,
+    pub(super) group_size: Option<u64>,
     /// The model's ID, for a trace of ours.
     pub(super) ours: Option<Id>,
     /// A stopped trace is kept, as its last samples may still be on their way.
@@ -65,6 +66,11 @@ impl Definitions {
 
     /// Whether another's definition can be added.
     fn has_room(&mut self) -> bool {
+        // An MES may use a new TRID for each run.
+        if self.reports.len() + self.traces.len() >= self.limit {
+            let stopped = self.traces.iter().filter(|(_, trace)| trace.ours.is_none() && !trace.running);
+            stopped.map(|(id, _)| id.clone()).collect::<Vec<_>>().iter().for_each(|id| self.traces.remove(id));
+        }
         self.overflowed = self.reports.len() + self.traces.len() >= self.limit;
         !self.overflowed
     }
@@ -147,7 +153,9 @@ impl Definitions {
         } else {
             let period = dialect.text(period).and_then(|text| clock::parse_period(&text)).unwrap_or_default();
             let variables = dialect.id_list(request.items().nth(4)?)?.into();
-            TraceDefinition { variables, period_ms: period.as_millis() as u64, ours, running: true }
+            let group_size =
+                request.items().nth(3)?.integer().and_then(|size| size.try_into().ok()).filter(|size| *size > 0);
+            TraceDefinition { variables, period_ms: period.as_millis() as u64, group_size, ours, running: true }
         };
         if definition.ours.is_some() || self.traces.contains_key(&id) || self.has_room() {
             self.traces.insert(id, definition);

@@ -107,8 +107,10 @@ pub(crate) struct Host {
     pub(super) drain: Drain,
     /// Category and text from S5F6, for the alarm messages that carry neither.
     pub(super) alarm_texts: HashMap<Id, (u8, String)>,
-    /// Samples of each running trace since it was last started.
-    pub(super) samples_seen: BTreeMap<usize, u64>,
+    /// Samples of each running trace since it was last started, and when that was.
+    pub(super) samples_seen: BTreeMap<usize, (u64, Instant)>,
+    /// When the tool was last asked whether it is on-line, since it began to communicate.
+    pub(super) asked_online: Option<Instant>,
     pub(super) received: u64,
     pub(super) schedule: Schedule,
     pub(super) notices: VecDeque<Notice>,
@@ -134,6 +136,7 @@ impl Host {
             drain: Drain::default(),
             alarm_texts: HashMap::new(),
             samples_seen: BTreeMap::new(),
+            asked_online: None,
             received: 0,
             schedule: Schedule::default(),
             notices: VecDeque::new(),

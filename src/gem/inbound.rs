@@ -36,7 +36,7 @@ impl Host {
     /// Takes any data message that is not the reply to a request of ours.
     pub(crate) fn on_message<'a>(&mut self, message: &'a Message, now: Now) -> Received<'a> {
         let is_data = matches!(message.kind(), (5, 1 | 71 | 73) | (6, 1 | 3 | 9 | 11 | 13));
-        let spooled = is_data && self.is_spooled(now);
+        let spooled = is_data && self.is_spooled(message, now);
         if is_data {
             self.received += 1;
             self.on_sign_of_life(now);

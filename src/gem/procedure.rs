@@ -43,6 +43,8 @@ pub(super) enum Note {
     Linked(Id, Vec<Id>),
     /// The tool's reports cannot be defined: they are as the model says.
     FixedReports,
+    /// The spool is taking so long that the rest of the set-up should not wait for it.
+    LongDrain,
     /// The tool cannot say which alarms are set.
     AlarmsUnknown,
     /// All of a poll's variables were read.

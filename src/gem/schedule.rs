@@ -213,6 +213,11 @@ impl Host {
         }
     }
 
+    /// The wait before a step that failed is tried again for the first time.
+    pub(super) fn first_retry(&self) -> Duration {
+        self.tool.timers.t5.clamp(Duration::from_millis(100), FIRST_RETRY)
+    }
+
     fn take_note(&mut self, note: Note, now: Now) {
         match note {
             Note::Communicating => self.set_communicating(now),
@@ -225,6 +230,10 @@ impl Host {
                 for report in &self.model.reports {
                     self.definitions.define(report.id.clone(), report.variables.as_slice().into(), true);
                 }
+            }
+            Note::LongDrain => {
+                self.schedule.leading.take_if(|step| *step == Step::Spool);
+                self.set_problem(Step::Spool, Some(super::spool::LONG_DRAIN_PROBLEM.into()));
             }
             Note::AlarmsUnknown => self.notices.push_back(Notice::AlarmsUnknown),
             Note::Polled(poll) => self.notices.push_back(Notice::Polled(poll)),
@@ -243,8 +252,7 @@ impl Host {
         task.failures = if setback.is_some() { task.failures + 1 } else { 0 };
         // Until the tool is on-line nothing else can happen, so these two never back off.
         let doublings = if step <= Step::Online { 0 } else { task.failures.saturating_sub(1).min(16) };
-        let retry =
-            (self.tool.timers.t5.clamp(Duration::from_millis(100), FIRST_RETRY) * (1 << doublings)).min(LONGEST_RETRY);
+        let retry = (self.first_retry() * (1 << doublings)).min(LONGEST_RETRY);
         let next = match (period, &setback) {
             (_, Some(setback)) if setback.cause == Cause::Unsupported && step > Step::Online => None,
             // A cycle that ran late does not make the next ones crowd.

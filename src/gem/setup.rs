@@ -26,7 +26,9 @@ impl Host {
     pub(super) fn begin(&mut self, now: Now) {
         self.schedule.cancel(|_| true);
         if self.role.asks() {
-            self.schedule.plan(Step::Online, now.instant);
+            // A tool may say that it is on-line and then abort everything, which leads straight back here.
+            let due = self.asked_online.map_or(now.instant, |asked| now.instant.max(asked + self.first_retry()));
+            self.schedule.plan(Step::Online, due);
             self.schedule.leading = Some(Step::Online);
             // A tool that ignores S1F17 may be on-line all the same.
             self.schedule.plan(Step::Probe, now.instant + PATIENCE);
@@ -110,6 +112,7 @@ impl Host {
         Some(match step {
             Step::Communicate => Procedure::new(tool, model, communication::establish),
             Step::Online => {
+                self.asked_online = Some(now.instant);
                 let (request, talks) = (self.may_request_online(), std::mem::take(&mut self.talks_while_offline));
                 Procedure::new(tool, model, |port| communication::go_online(port, request, talks))
             }
@@ -139,7 +142,7 @@ impl Host {
                 let strays = self.own_traces(|id| self.own_trace(id).is_none());
                 Procedure::new(tool, model, |port| traces::stop_all(port, strays))
             }
-            Step::Sample(Sampler::Trace(i)) => return self.trace_procedure(i),
+            Step::Sample(Sampler::Trace(i)) => return self.trace_procedure(i, now),
             Step::Sample(sampler @ Sampler::Poll(i)) if self.is_running(sampler) => {
                 Procedure::new(tool, model, |port| variables::poll(port, i))
             }

@@ -2,10 +2,10 @@
 
 use std::time::{Duration, Instant};
 
-use super::procedure::{Outcome, Port, Wish, acknowledge_code};
+use super::procedure::{Note, Outcome, Port, Wish, acknowledge_code};
 use super::schedule::Step;
 use super::{Asker, Cause, Host, Setback};
-use crate::secs::{Format, Item, ItemRef};
+use crate::secs::{Format, Item, ItemRef, Message};
 use crate::time::Now;
 
 const SHORTEST_PAUSE: Duration = Duration::from_millis(2);
@@ -14,6 +14,9 @@ const LONGEST_PAUSE: Duration = Duration::from_millis(250);
 const BUSY_LIMIT: Duration = Duration::from_secs(5);
 /// Some tools answer "proceeding" for an empty spool. This many more empty rounds than full ones end the drain.
 const EMPTY_ROUNDS: u32 = 10;
+/// After this long, our drain no longer holds up the set-up, and another's is taken to be over.
+const LONG_DRAIN: Duration = Duration::from_secs(60);
+pub(super) const LONG_DRAIN_PROBLEM: &str = "the tool's spool has been draining for over a minute, and its data goes out as historical meanwhile: if the tool never says that its spool is empty, set spool = false";
 
 /// Whether what arrives now comes from the spool. Nothing in a message says so.
 #[derive(Clone, Copy, Debug, Default)]
@@ -22,8 +25,8 @@ pub(super) enum Drain {
     No,
     /// Our own drain, which ends when the tool says that the spool is empty.
     Ours,
-    /// Another's, who may never ask again: it ends at this time unless more arrives.
-    Until(Instant),
+    /// Another's, who may never ask again: it ends with the first lull, or at the latest time.
+    Theirs { lull: Instant, latest: Instant },
 }
 
 pub(super) async fn drain(port: Port) -> Outcome {
@@ -33,7 +36,7 @@ pub(super) async fn drain(port: Port) -> Outcome {
             setback.hint("reports are not changed until it is; set spool = false to go on without it")
         })
     };
-    let mut has_spool = false;
+    let (mut has_spool, mut waited) = (false, Duration::ZERO);
     let (mut pause, mut busy, mut empty_rounds) = (SHORTEST_PAUSE, Duration::ZERO, 0_u32);
     let mut received = port.wish(Wish::Pause(Duration::ZERO)).await.received;
     while empty_rounds < EMPTY_ROUNDS {
@@ -47,6 +50,10 @@ pub(super) async fn drain(port: Port) -> Outcome {
             Err(setback) => return failed(setback),
         };
         has_spool = true;
+        if waited <= LONG_DRAIN && waited + pause > LONG_DRAIN {
+            port.note(Note::LongDrain).await;
+        }
+        waited += pause;
         let before = std::mem::replace(&mut received, port.wish(Wish::Pause(pause)).await.received);
         match (code, received > before) {
             (0, true) => (pause, busy, empty_rounds) = (pause / 4, Duration::ZERO, empty_rounds.saturating_sub(1)),
@@ -86,17 +93,27 @@ impl Host {
     pub(super) fn observe_spool(&mut self, request: ItemRef<'_>, code: i128, asker: Asker, now: Now) {
         match (request.integer(), code) {
             (Some(0), 0) if asker == Asker::SetUp => self.drain = Drain::Ours,
-            (Some(0), 0) => self.drain = Drain::Until(now.instant + 4 * LONGEST_PAUSE),
+            (Some(0), 0) => {
+                self.drain = Drain::Theirs { lull: now.instant + 4 * LONGEST_PAUSE, latest: now.instant + LONG_DRAIN }
+            }
             (_, 2) => self.drain = Drain::No,
             _ => {}
         }
     }
 
     /// Whether a data message that arrives now comes from the spool.
-    pub(super) fn is_spooled(&mut self, now: Now) -> bool {
+    pub(super) fn is_spooled(&mut self, message: &Message, now: Now) -> bool {
+        // A sample of this moment shows that the spool, which keeps its order, has caught up.
+        let sample_time = || message.item(&self.tool.limits.body).ok()??.items().nth(2);
         match self.drain {
+            Drain::No => {}
+            _ if message.kind() == (6, 1) && sample_time().is_some_and(|time| self.is_present(time, now)) => {
+                self.drain = Drain::No
+            }
             Drain::Ours if self.schedule.is_running(Step::Spool) => return true,
-            Drain::Until(until) if now.instant <= until => self.drain = Drain::Until(now.instant + LONGEST_PAUSE),
+            Drain::Theirs { lull, latest } if now.instant <= lull.min(latest) => {
+                self.drain = Drain::Theirs { lull: now.instant + LONGEST_PAUSE, latest }
+            }
             _ => self.drain = Drain::No,
         }
         !matches!(self.drain, Drain::No)

@@ -143,11 +143,11 @@ impl Host {
     }
 
     /// Brings a trace on the tool into line with its switch.
-    pub(super) fn trace_procedure(&mut self, index: usize) -> Option<Procedure> {
+    pub(super) fn trace_procedure(&mut self, index: usize, now: Now) -> Option<Procedure> {
         let id = self.wire_id(index);
         let mut requests = self.own_traces(|running| *running == id);
         if self.is_running(Sampler::Trace(index)) {
-            self.samples_seen.insert(index, 0);
+            self.samples_seen.insert(index, (0, now.instant));
             let total = self.total_samples(index);
             return Some(Procedure::new(&self.tool, &self.model, |port| start(port, index, id, total, requests.pop())));
         }
@@ -193,6 +193,10 @@ impl Host {
         };
         let values = events::values(list);
         let groups = variables.as_ref().and_then(|variables: &Arc<[Id]>| self.split(&values, variables));
+        // More samples than were asked for are more likely those of a redefinition that we did not see.
+        let most =
+            self.definitions.traces.get(&wire_id).filter(|_| ours.is_none()).and_then(|stored| stored.group_size);
+        let groups = groups.filter(|groups| most.is_none_or(|most| groups.len() as u64 <= most));
         let variables = variables.filter(|_| groups.is_some());
         let groups = groups.unwrap_or_else(|| vec![values]);
 
@@ -241,11 +245,14 @@ impl Host {
     /// Renews a trace that is near its end, and otherwise notes that it is alive.
     fn count_samples(&mut self, index: usize, count: u64, now: Now) {
         let (step, total) = (Step::Sample(Sampler::Trace(index)), self.total_samples(index));
-        let Some(seen) = self.samples_seen.get_mut(&index).filter(|_| self.schedule.sampling) else { return };
+        let Some((seen, started)) = self.samples_seen.get_mut(&index).filter(|_| self.schedule.sampling) else {
+            return;
+        };
         *seen += count;
         let margin = (total / 10).max(self.model.traces[index].group_size.into());
         if *seen + margin >= total {
-            self.schedule.plan(step, now.instant);
+            // A tool may take its first sample at once, and a very short trace must not be renewed as fast.
+            self.schedule.plan(step, now.instant.max(*started + self.model.traces[index].sampling.period));
         } else {
             self.schedule.postpone(step, now.instant + self.trace_silence(index), now.instant);
         }

@@ -14,6 +14,9 @@ use crate::secs::{Id, codes};
 use crate::sparkplug::{DataType, DeviceId, Kind, TagId, Tags, Template, Update, Value};
 use crate::stored::{Save, State, StoredMap};
 
+/// A longer table goes out once a second, as a storm of alarms would otherwise cost the square of their number.
+const LONGEST_TABLE_PER_ALARM: usize = 50;
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 struct Active {
     category: u8,
@@ -35,7 +38,7 @@ pub(super) struct Alarms {
     limit: usize,
     /// The named or set alarms that the tool has spoken of since the link came up.
     heard: HashSet<Id>,
-    /// Whether the spool has changed what the tags show.
+    /// Whether the spool or a storm has left the tags behind.
     stale: bool,
 }
 
@@ -151,7 +154,12 @@ impl Alarms {
         if let Some((_, tag)) = self.named.get(&alarm.id) {
             update.set(*tag, alarm.set);
         }
-        self.show_table(&mut update);
+        if self.active.len() <= LONGEST_TABLE_PER_ALARM {
+            self.show_table(&mut update);
+        } else {
+            self.stale = true;
+            update.change(self.count, self.active.len() as i32);
+        }
     }
 
     pub(super) fn show_states(&mut self, out: &mut Out<'_>, alarms: &[Alarm], complete: bool) {

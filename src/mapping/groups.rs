@@ -209,7 +209,10 @@ impl Groups {
     /// Publishes each sample as a record with its own time. Says whether every value has found a tag.
     pub(super) fn show_samples(&mut self, out: &mut Out<'_>, variables: &mut Variables, trace: &Samples<'_>) -> bool {
         let (source, mut whole) = (if trace.ours { Source::OurTrace } else { Source::TheirTrace }, true);
-        for sample in trace.samples.iter().filter(|sample| !sample.values.is_empty()) {
+        for sample in &trace.samples {
+            if sample.values.is_empty() {
+                return false;
+            }
             out.finish();
             let plan = self.plan(
                 (source, trace.id.clone()),

@@ -181,3 +181,14 @@ fn the_clock_offset_is_read_again_after_a_user_has_set_the_clock() {
     bench.wait(2);
     assert_eq!(bench.host.clock_offset(), Some(5000));
 }
+
+#[test]
+fn a_tool_that_claims_to_be_online_but_aborts_everything_is_asked_at_the_pace_of_retries() {
+    let mut bench = Bench::new(tool(REFERENCE), REFERENCE, &[]);
+    for (stream, function) in [(1, 1), (1, 3), (2, 17), (6, 23)] {
+        bench.answer(stream, function, &format!("S{stream}F0"));
+    }
+    bench.connect();
+    bench.wait(25);
+    assert_eq!(bench.times("S1F17"), [0, 10_000, 20_000]);
+}

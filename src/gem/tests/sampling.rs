@@ -118,3 +118,33 @@ fn a_restart_in_mid_lot_carries_on_with_its_trace_and_poll() {
     bench.connect();
     assert_eq!((bench.sent("S2F23").len(), bench.sent(POLL).len()), (1, 1));
 }
+
+#[test]
+fn a_very_short_trace_is_not_renewed_faster_than_its_period() {
+    let mut bench = Bench::connected(&standing("period = '10s'\ntotal_samples = 1"), &[]);
+    bench.tell(&"S6F1 <L <U4 30> <U4 1> <A> <L <F4 1>>>".parse().unwrap());
+    bench.wait(8);
+    assert_eq!(bench.times("S2F23"), [0]);
+}
+
+/// A listener that has seen the MES start, or with no samples stop, a trace of two variables.
+fn overhear(bench: &mut Bench, id: u32, total: u32) {
+    let request = format!("S2F23 W <L <U4 {id}> <A '000001'> <U4 {total}> <U4 1> <L <U4 1> <U4 2>>>");
+    bench.host.observe(&request.parse().unwrap(), &"S2F24 <B 0>".parse().unwrap(), crate::gem::Asker::Mes, bench.now);
+}
+
+#[test]
+fn an_mess_stopped_traces_make_room_and_too_many_values_go_by_position() {
+    let mut settings = tool("");
+    settings.limits.devices = 3;
+    let mut bench = Bench::new(settings.clone(), "", &[]);
+    bench.host = Host::new(settings.into(), Role::Listener { inject: false }, &bench.state);
+    for id in 1..10 {
+        overhear(&mut bench, id, 5);
+        overhear(&mut bench, id, 0);
+    }
+    overhear(&mut bench, 10, 5);
+    bench.tell(&"S6F1 <L <U4 10> <U4 1> <A> <L <U1 1> <U1 2>>>".parse().unwrap());
+    bench.tell(&"S6F1 <L <U4 10> <U4 2> <A> <L <U1 1> <U1 2> <U1 3> <U1 4>>>".parse().unwrap());
+    assert_eq!(bench.facts("sample"), ["sample 10:1,2", "sample 10:?"]);
+}

@@ -88,3 +88,37 @@ fn a_lot_that_began_and_ended_in_the_spool_starts_no_trace() {
     bench.connect();
     assert_eq!((bench.facts("event").len(), bench.sent("S2F23").len()), (2, 0));
 }
+
+#[test]
+fn a_drain_that_live_data_keeps_going_is_named_and_holds_nothing_up() {
+    let model = REFERENCE.replace("\"1s\"", "\"10ms\"");
+    let mut bench = Bench::connected(&model, &[]);
+    bench.fire("LOADED");
+    bench.answer(2, 43, "S2F44 <L <B 0> <L>>");
+    bench.disconnect();
+    bench.visit(&["S2F43 W <L>"]);
+    bench.answer(6, 23, "S6F24 <B 0>");
+    bench.connect();
+    bench.wait(70);
+    assert!(bench.problems().contains("set spool = false"), "{}", bench.problems());
+    assert_eq!(bench.sent("S2F37").len(), 1);
+    assert!(bench.facts("sample").iter().all(|line| !line.ends_with("spooled")));
+}
+
+#[test]
+fn an_mes_that_asks_for_the_spool_once_does_not_make_all_later_data_history() {
+    let sample = |time: &str| format!("S6F1 <L <U4 9> <U4 1> <A '{time}'> <L <U1 1>>>").parse().unwrap();
+    let mut bench = Bench::new(tool(REFERENCE), REFERENCE, &[]);
+    let mut spooled = |time: &str, seconds: u64| {
+        let (request, reply) = ("S6F23 W <U1 0>".parse().unwrap(), "S6F24 <B 0>".parse().unwrap());
+        bench.host.observe(&request, &reply, crate::gem::Asker::Mes, bench.now);
+        let tenths = (0..seconds * 10).take_while(|_| {
+            bench.now = bench.now + std::time::Duration::from_millis(100);
+            bench.host.on_message(&sample(time), bench.now).spooled
+        });
+        tenths.count()
+    };
+    // Old at first, the same time is within a second of the present after four.
+    assert_eq!(spooled("260301120005", 100), 39);
+    assert_eq!(spooled("", 100), 600);
+}

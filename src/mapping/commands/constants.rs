@@ -30,7 +30,7 @@ pub(super) fn errand(
     for (name, value) in values {
         let constant = find(name, device, id, variables).and_then(|constant| Some((constant, constant.id()?)));
         let (constant, id) = constant.ok_or_else(|| bad(format!("there is no constant {name}")))?;
-        permit(tool, &format!("Constants/{name}"))?;
+        permit(tool, "Constants").or_else(|_| permit(tool, &format!("Constants/{name}")))?;
         let value_type = constant
             .value_type()
             .ok_or_else(|| bad(format!("the type of {name} is not known; declare it in the model")))?;

@@ -188,3 +188,11 @@ fn malformed_commands_send_nothing_and_leave_the_daemon_serving() {
     }
     assert_eq!(sent(&mut scene, "S2F41"), [r#"S2F41 W <L <A "STOP"> <L>>"#]);
 }
+
+#[test]
+fn allowing_the_constants_device_allows_each_constant() {
+    let broker = Broker::start();
+    let mut scene = open(&broker, "tool.allow = ['Constants']");
+    scene.host.write(&format!("{NODE}/Constants"), json!({"SetPoint": 21.5}));
+    scene.host.data("Constants", json!({"EAC": 0, "SetPoint": 21.5}));
+}

@@ -2,6 +2,7 @@
 
 mod restart;
 mod shapes;
+mod storms;
 mod time;
 mod types;
 
