@@ -1,0 +1,95 @@
+//! A child process, with its CPU time and peak memory as Linux counts them.
+
+use std::fs;
+use std::net::{SocketAddr, TcpListener, TcpStream};
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, Stdio};
+use std::time::{Duration, Instant};
+
+/// Killed when dropped.
+pub(crate) struct Process(Child);
+
+/// CPU time in microseconds: exact for the threads alive, and in ticks for all that ever were.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Cpu {
+    living: f64,
+    all: f64,
+}
+
+const TICK: f64 = 10_000.0;
+
+impl Process {
+    pub(crate) fn spawn(command: &mut Command) -> Self {
+        let child = command.stdin(Stdio::null()).stdout(Stdio::null()).spawn();
+        Self(child.unwrap_or_else(|error| panic!("{:?} cannot start ({error}): run .ci/peers", command.get_program())))
+    }
+
+    /// This benchmark, in one of its other roles.
+    pub(crate) fn of_ourselves(role: &str, addresses: [SocketAddr; 2]) -> Self {
+        Self::spawn(Command::new(std::env::current_exe().unwrap()).arg(role).args(addresses.map(|address| address.to_string())))
+    }
+
+    /// `GEMSPARK_BINARY` names another build than the one made for the benchmark.
+    pub(crate) fn gemspark(site: &Path) -> Self {
+        let binary = std::env::var_os("GEMSPARK_BINARY").unwrap_or(env!("CARGO_BIN_EXE_gemspark").into());
+        Self::spawn(Command::new(binary).args(["run", "--config"]).arg(site))
+    }
+
+    pub(crate) fn mosquitto(address: SocketAddr, folder: &Path) -> Self {
+        // With no limit on the queue, the broker drops nothing for a subscriber that lags.
+        let settings = "allow_anonymous true\nset_tcp_nodelay true\nmax_queued_messages 0\nlog_dest none";
+        fs::write(folder.join("mosquitto.conf"), format!("listener {} 127.0.0.1\n{settings}\n", address.port())).unwrap();
+        let broker = Self::spawn(Command::new(peer("bin/mosquitto")).arg("-c").arg(folder.join("mosquitto.conf")));
+        wait_until("Mosquitto listens", || TcpStream::connect(address).is_ok());
+        broker
+    }
+
+    fn file(&self, name: &str) -> String {
+        format!("/proc/{}/{name}", self.0.id())
+    }
+
+    pub(crate) fn cpu(&self) -> Cpu {
+        let threads = fs::read_dir(self.file("task")).unwrap().filter_map(|thread| fs::read_to_string(thread.ok()?.path().join("schedstat")).ok());
+        let living: f64 = threads.map(|line| line.split(' ').next().unwrap().parse::<f64>().unwrap()).sum();
+        let stat = fs::read_to_string(self.file("stat")).unwrap();
+        let ticks = stat.rsplit(") ").next().unwrap().split(' ').skip(11).take(2).map(|ticks| ticks.parse::<f64>().unwrap());
+        Cpu { living: living / 1e3, all: ticks.sum::<f64>() * TICK }
+    }
+
+    /// Microseconds of CPU since `before`.
+    pub(crate) fn cpu_since(&self, before: Cpu) -> f64 {
+        let now = self.cpu();
+        let (living, all) = (now.living - before.living, now.all - before.all);
+        if all > living + 2.0 * TICK { all } else { living }
+    }
+
+    /// The most resident memory so far, in MiB.
+    pub(crate) fn peak_memory(&self) -> f64 {
+        let status = fs::read_to_string(self.file("status")).unwrap();
+        let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:")).unwrap();
+        peak.trim_end_matches("kB").trim().parse::<f64>().unwrap() / 1024.0
+    }
+}
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        self.0.kill().and_then(|()| self.0.wait()).ok();
+    }
+}
+
+/// A file that `.ci/peers` has installed.
+pub(crate) fn peer(name: &str) -> PathBuf {
+    std::env::var_os("GEMSPARK_PEERS").map_or(Path::new(env!("CARGO_MANIFEST_DIR")).join("target/peers"), PathBuf::from).join(name)
+}
+
+pub(crate) fn free_address() -> SocketAddr {
+    TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap()
+}
+
+pub(crate) fn wait_until(what: &str, mut condition: impl FnMut() -> bool) {
+    let deadline = Instant::now() + Duration::from_secs(180);
+    while !condition() {
+        assert!(Instant::now() < deadline, "timed out waiting until {what}");
+        std::thread::sleep(Duration::from_millis(2));
+    }
+}
