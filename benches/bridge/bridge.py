@@ -18,15 +18,15 @@ NAMES = {vid: f"Value{vid - 1}" for vid in range(1, 21)}
 
 
 def values(now: int, by_name: dict[str, float]) -> list[sp.Metric]:
-    return [sp.Metric(now, name, sp.DataType.DOUBLE, value) for name, value in by_name.items()]
+    return [sp.Metric(now, name, sp.DataType.DOUBLE, value=value) for name, value in by_name.items()]
 
 
 def summary(now: int, ceid: int, by_name: dict[str, float]) -> list[sp.Metric]:
     text = json.dumps({"CEID": ceid, "name": "Tick", "reports": {"Report": by_name}})
     return [
-        sp.Metric(now, "LastEvent", sp.DataType.INT64, ceid),
-        sp.Metric(now, "LastEventName", sp.DataType.STRING, "Tick"),
-        sp.Metric(now, "Json", sp.DataType.STRING, text),
+        sp.Metric(now, "LastEvent", sp.DataType.INT64, value=ceid),
+        sp.Metric(now, "LastEventName", sp.DataType.STRING, value="Tick"),
+        sp.Metric(now, "Json", sp.DataType.STRING, value=text),
     ]
 
 
