@@ -45,9 +45,13 @@ pub(crate) fn run() {
     rig.wait_for_births();
     let pair = flood(&rig);
 
-    println!("\n{TOOLS} tools: all {events} events delivered, {cores:.2} cores, {memory:.0} MiB, median latency {median:.0} µs.");
+    println!(
+        "\n{TOOLS} tools: all {events} events delivered, {cores:.2} cores, {memory:.0} MiB, median latency {median:.0} µs."
+    );
     for (tools, [calm, stormy, rate]) in [(TOOLS, crowd), (2, pair)] {
-        println!("{tools} tools, one flooding at {rate:.0} events/s: the others' median latency goes from {calm:.0} to {stormy:.0} µs.");
+        println!(
+            "{tools} tools, one flooding at {rate:.0} events/s: the others' median latency goes from {calm:.0} to {stormy:.0} µs."
+        );
     }
     println!("{TARGETS}");
     judge("Cores for 500 tools at 20 events/s", cores, 1.0);

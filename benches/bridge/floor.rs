@@ -14,14 +14,17 @@ fn dial(address: &str) -> TcpStream {
 
 /// Acknowledges each event and publishes fixed bytes, about as many as gemspark does. Decodes and stores nothing.
 pub(crate) fn bridge(tool: &str, broker: &str) {
-    let publish = |verb: &str, device: &str| packet(0x30, &[&text(&format!("spBv1.0/Bench/{verb}/Tool0/{device}")), &[0; 640]]);
+    let publish =
+        |verb: &str, device: &str| packet(0x30, &[&text(&format!("spBv1.0/Bench/{verb}/Tool0/{device}")), &[0; 640]]);
     let data = ["Report", "Variables", "EventMessage"].map(|device| publish("DDATA", device)).concat();
     let (mut tool, mut broker) = (dial(tool), connect(broker.parse().unwrap(), "floor"));
     broker.write_all(&publish("DBIRTH", "EventMessage")).unwrap();
     let (mut to_tool, mut to_broker) = (hsms::SELECT.to_vec(), Vec::new());
     hsms::data(0x82, 37, 2, &[], &mut to_tool);
     let (mut scratch, mut buffer) = (vec![0; 64 << 10], Vec::new());
-    while broker.write_all(&to_broker).and_then(|()| tool.write_all(&to_tool)).is_ok() && hsms::fill(&mut tool, &mut scratch, &mut buffer) {
+    while broker.write_all(&to_broker).and_then(|()| tool.write_all(&to_tool)).is_ok()
+        && hsms::fill(&mut tool, &mut scratch, &mut buffer)
+    {
         to_tool.clear();
         to_broker.clear();
         hsms::take_frames(&mut buffer, |frame| {

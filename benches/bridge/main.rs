@@ -15,7 +15,8 @@ mod scale;
 mod subscriber;
 mod tool;
 
-const PARTS: [(&str, fn()); 4] = [("peers", peers::run), ("fleet", fleet::run), ("scale", scale::run), ("relay", relay::run)];
+const PARTS: [(&str, fn()); 4] =
+    [("peers", peers::run), ("fleet", fleet::run), ("scale", scale::run), ("relay", relay::run)];
 
 fn main() {
     let args: Vec<String> = std::env::args().skip(1).filter(|arg| arg != "--bench").collect();
@@ -23,7 +24,10 @@ fn main() {
         ["as-floor", tool, broker] => floor::bridge(tool, broker),
         ["as-relay", listen, tool] => floor::relay(listen, tool),
         ref names => {
-            assert!(names.iter().all(|name| PARTS.iter().any(|(part, _)| part == name)), "the parts are peers, fleet, scale and relay");
+            assert!(
+                names.iter().all(|name| PARTS.iter().any(|(part, _)| part == name)),
+                "the parts are peers, fleet, scale and relay"
+            );
             PARTS.iter().filter(|(name, _)| names.is_empty() || names.contains(name)).for_each(|(_, run)| run());
         }
     }

@@ -44,7 +44,9 @@ pub(crate) fn run() {
     // In turn, so that a slow spell of the machine falls on all alike.
     let runs: [[[f64; 5]; 4]; RUNS] = std::array::from_fn(|_| BRIDGES.map(measure));
     let figures: [[f64; 5]; 4] = std::array::from_fn(|bridge| medians(&runs.map(|run| run[bridge])));
-    println!("\n| Bridge | Median latency | 99th percentile | CPU per paced event | CPU per burst event | Peak memory |");
+    println!(
+        "\n| Bridge | Median latency | 99th percentile | CPU per paced event | CPU per burst event | Peak memory |"
+    );
     println!("|---|---|---|---|---|---|");
     for (name, [median, tail, paced, burst, memory]) in BRIDGES.iter().zip(figures) {
         println!("| {name} | {median:.0} µs | {tail:.0} µs | {paced:.0} µs | {burst:.1} µs | {memory:.1} MiB |");

@@ -26,7 +26,9 @@ impl Process {
 
     /// This benchmark, in one of its other roles.
     pub(crate) fn of_ourselves(role: &str, addresses: [SocketAddr; 2]) -> Self {
-        Self::spawn(Command::new(std::env::current_exe().unwrap()).arg(role).args(addresses.map(|address| address.to_string())))
+        Self::spawn(
+            Command::new(std::env::current_exe().unwrap()).arg(role).args(addresses.map(|address| address.to_string())),
+        )
     }
 
     /// `GEMSPARK_BINARY` names another build than the one made for the benchmark.
@@ -38,7 +40,8 @@ impl Process {
     pub(crate) fn mosquitto(address: SocketAddr, folder: &Path) -> Self {
         // With no limit on the queue, the broker drops nothing for a subscriber that lags.
         let settings = "allow_anonymous true\nset_tcp_nodelay true\nmax_queued_messages 0\nlog_dest none";
-        fs::write(folder.join("mosquitto.conf"), format!("listener {} 127.0.0.1\n{settings}\n", address.port())).unwrap();
+        fs::write(folder.join("mosquitto.conf"), format!("listener {} 127.0.0.1\n{settings}\n", address.port()))
+            .unwrap();
         let broker = Self::spawn(Command::new(peer("bin/mosquitto")).arg("-c").arg(folder.join("mosquitto.conf")));
         wait_until("Mosquitto listens", || TcpStream::connect(address).is_ok());
         broker
@@ -49,10 +52,13 @@ impl Process {
     }
 
     pub(crate) fn cpu(&self) -> Cpu {
-        let threads = fs::read_dir(self.file("task")).unwrap().filter_map(|thread| fs::read_to_string(thread.ok()?.path().join("schedstat")).ok());
+        let threads = fs::read_dir(self.file("task"))
+            .unwrap()
+            .filter_map(|thread| fs::read_to_string(thread.ok()?.path().join("schedstat")).ok());
         let living: f64 = threads.map(|line| line.split(' ').next().unwrap().parse::<f64>().unwrap()).sum();
         let stat = fs::read_to_string(self.file("stat")).unwrap();
-        let ticks = stat.rsplit(") ").next().unwrap().split(' ').skip(11).take(2).map(|ticks| ticks.parse::<f64>().unwrap());
+        let ticks =
+            stat.rsplit(") ").next().unwrap().split(' ').skip(11).take(2).map(|ticks| ticks.parse::<f64>().unwrap());
         Cpu { living: living / 1e3, all: ticks.sum::<f64>() * TICK }
     }
 
@@ -79,7 +85,9 @@ impl Drop for Process {
 
 /// A file that `.ci/peers` has installed.
 pub(crate) fn peer(name: &str) -> PathBuf {
-    std::env::var_os("GEMSPARK_PEERS").map_or(Path::new(env!("CARGO_MANIFEST_DIR")).join("target/peers"), PathBuf::from).join(name)
+    std::env::var_os("GEMSPARK_PEERS")
+        .map_or(Path::new(env!("CARGO_MANIFEST_DIR")).join("target/peers"), PathBuf::from)
+        .join(name)
 }
 
 pub(crate) fn free_address() -> SocketAddr {

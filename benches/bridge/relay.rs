@@ -65,6 +65,10 @@ pub(crate) fn run() {
     let [direct, relay, ours] = figures;
     println!("{TARGETS}");
     for (i, pace) in ["paced", "back to back"].iter().enumerate() {
-        judge(&format!("Added round trip, to the relay's ({pace})"), (ours[i] - direct[i]) / (relay[i] - direct[i]), 1.5);
+        judge(
+            &format!("Added round trip, to the relay's ({pace})"),
+            (ours[i] - direct[i]) / (relay[i] - direct[i]),
+            1.5,
+        );
     }
 }

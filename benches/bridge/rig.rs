@@ -42,13 +42,17 @@ impl Rig {
 
     /// Starts gemspark with a model of this many variables. `each_tool` adds to every `[[tool]]`.
     pub(crate) fn gemspark(&self, sync: &str, variables: usize, each_tool: &str) -> Process {
-        let declared: String = (0..variables).map(|i| format!("Value{i} = {{ id = {}, type = 'F8' }}\n", i + 1)).collect();
+        let declared: String =
+            (0..variables).map(|i| format!("Value{i} = {{ id = {}, type = 'F8' }}\n", i + 1)).collect();
         let reported: Vec<String> = (0..self.values).map(|i| format!("Value{i}")).collect();
         let rest = "[events]\nTick = { id = 1, reports = ['Report'] }";
         let model = format!("[variables]\n{declared}[reports.Report]\nid = 1\nvariables = {reported:?}\n{rest}\n");
-        let tool = |(i, tool): (usize, &Tool)| format!("[[tool]]\nnode = 'Tool{i}'\nconnect = '{}'\nmodel = 'model.toml'\n{each_tool}\n", tool.address);
+        let tool = |(i, tool): (usize, &Tool)| {
+            format!("[[tool]]\nnode = 'Tool{i}'\nconnect = '{}'\nmodel = 'model.toml'\n{each_tool}\n", tool.address)
+        };
         let tools: String = self.tools.iter().enumerate().map(tool).collect();
-        let shared = format!("[mqtt]\nbrokers = ['{}']\n[sparkplug]\ngroup = 'Bench'\n[log]\nlevel = 'error'", self.broker);
+        let shared =
+            format!("[mqtt]\nbrokers = ['{}']\n[sparkplug]\ngroup = 'Bench'\n[log]\nlevel = 'error'", self.broker);
         let site = format!("state_dir = 'state'\n{shared}\n[journal]\nsync = '{sync}'\nmax_size = '8GiB'\n{tools}");
         fs::write(self.folder.path().join("model.toml"), model).unwrap();
         fs::write(self.folder.path().join("site.toml"), site).unwrap();
@@ -65,17 +69,22 @@ impl Rig {
 
     /// Waits until every event sent is acknowledged and has reached the subscriber, and no other has.
     pub(crate) fn wait_for_delivery(&self) {
-        let counts = |tally: &Tally| [&tally.sent, &tally.acknowledged, &tally.delivered].map(|count| count.load(Relaxed));
+        let counts =
+            |tally: &Tally| [&tally.sent, &tally.acknowledged, &tally.delivered].map(|count| count.load(Relaxed));
         self.wait("every event is acknowledged and delivered once", |tally| counts(tally) == [counts(tally)[0]; 3]);
     }
 
     /// Has each of `tools` send `count` events, spread evenly over `period`, and gives their latencies.
     pub(crate) fn pace(&self, tools: &[Tool], count: usize, period: Duration) -> Vec<f64> {
-        let start = |(i, tool): (usize, &Tool)| self.runtime.spawn(tool.clone().pace(count, period, period.mul_f64(1.0 + i as f64 / tools.len() as f64)));
+        let start = |(i, tool): (usize, &Tool)| {
+            self.runtime.spawn(tool.clone().pace(count, period, period.mul_f64(1.0 + i as f64 / tools.len() as f64)))
+        };
         for task in tools.iter().enumerate().map(start).collect::<Vec<_>>() {
             self.runtime.block_on(task).unwrap();
         }
-        wait_until("the paced events arrive", || tools.iter().all(|tool| tool.tally.departures.lock().unwrap().is_empty()));
+        wait_until("the paced events arrive", || {
+            tools.iter().all(|tool| tool.tally.departures.lock().unwrap().is_empty())
+        });
         tools.iter().flat_map(|tool| std::mem::take(&mut *tool.tally.latencies.lock().unwrap())).collect()
     }
 

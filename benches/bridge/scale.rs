@@ -52,7 +52,12 @@ fn tools(count: usize) -> Cost {
 }
 
 pub(crate) fn run() {
-    let cases = [("variables", 5000, variables as fn(usize) -> Cost), ("values per report", 100, values), ("records of backlog", 20_000, backlog), ("tools", 50, tools)];
+    let cases = [
+        ("variables", 5000, variables as fn(usize) -> Cost),
+        ("values per report", 100, values),
+        ("records of backlog", 20_000, backlog),
+        ("tools", 50, tools),
+    ];
     println!("{TARGETS}");
     for (what, size, measure) in cases {
         let [small, large] = [size, size * 10].map(|size| medians(&[(); 3].map(|()| measure(size))));

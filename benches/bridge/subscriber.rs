@@ -57,7 +57,9 @@ fn publish(bytes: &[u8]) -> Option<(&str, &[u8])> {
 }
 
 fn note(topic: &str, tallies: &[Arc<Tally>], now: Instant) {
-    let Some((verb, node)) = topic.strip_suffix("/EventMessage").and_then(|topic| topic.rsplit_once("/Tool")) else { return };
+    let Some((verb, node)) = topic.strip_suffix("/EventMessage").and_then(|topic| topic.rsplit_once("/Tool")) else {
+        return;
+    };
     let tally = &tallies[node.parse::<usize>().unwrap()];
     if verb.ends_with("DBIRTH") {
         tally.born.store(true, Relaxed);

@@ -54,7 +54,8 @@ impl Tool {
     /// A tool whose one report has this many values.
     pub(crate) async fn start(values: usize) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
-        let tool = Self { address: listener.local_addr().unwrap(), tally: Arc::default(), values, writer: Arc::default() };
+        let tool =
+            Self { address: listener.local_addr().unwrap(), tally: Arc::default(), values, writer: Arc::default() };
         tokio::spawn(tool.clone().serve(listener));
         tool
     }
@@ -116,7 +117,8 @@ impl Tool {
     /// Sends as fast as events are acknowledged and delivered, with `window` on their way, until told to stop.
     pub(crate) async fn flood(self, window: u64, stop: Arc<AtomicBool>) {
         while !stop.load(Relaxed) {
-            let open = self.tally.sent.load(Relaxed) - self.tally.acknowledged.load(Relaxed).min(self.tally.delivered.load(Relaxed));
+            let open = self.tally.sent.load(Relaxed)
+                - self.tally.acknowledged.load(Relaxed).min(self.tally.delivered.load(Relaxed));
             if open < window {
                 self.write(&self.events(50)).await;
                 tokio::task::yield_now().await;

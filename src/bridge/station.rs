@@ -189,6 +189,8 @@ impl Station {
                 timer.as_mut().reset(due);
             }
             tokio::select! {
+                // The tool comes first. Its link gives way after each large read, so the rest is never starved.
+                biased;
                 input = self.port.next() => {
                     now = Now::read();
                     self.on_input(input, now);

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use tokio::runtime::Builder;
 use tokio::signal::unix::{SignalKind, signal};
 
 use super::{Failure, stop_signal};
@@ -9,7 +10,7 @@ use crate::config::{Config, ConfigError};
 use crate::ops::{self, logging::Logging};
 use crate::{Bridge, BridgeError};
 
-#[derive(clap::Args)]
+#[derive(clap::Args, Clone)]
 #[command(after_help = "Examples:
   gemspark run --config site.toml
   gemspark run --tool 10.0.0.21:5000 --broker mqtt://127.0.0.1 --group Fab1 --node Etch1
@@ -56,7 +57,9 @@ impl From<BridgeError> for Failure {
 pub(super) fn run(args: Args) -> Result<(), Failure> {
     let config = args.load()?;
     let logging = ops::logging::init(&config.log)?;
-    let runtime = tokio::runtime::Builder::new_multi_thread().enable_all().build()?;
+    // One tool is one task, which more threads would only hand about.
+    let mut runtime = if config.tools.len() > 1 { Builder::new_multi_thread() } else { Builder::new_current_thread() };
+    let runtime = runtime.enable_all().build()?;
     let outcome = runtime.block_on(serve(&args, config, &logging));
     ops::sml_log::flush();
     outcome
@@ -81,7 +84,7 @@ async fn serve(args: &Args, config: Config, logging: &Logging) -> Result<(), Fai
             () = &mut stop => break,
             _ = reload.recv() => ops::systemd::reloading(),
         }
-        let reloaded = match tokio::task::block_in_place(|| args.load()) {
+        let reloaded = match load_aside(args).await? {
             Ok(config) => {
                 let level = config.log.level;
                 bridge.reload(config).await.map(|()| logging.set_level(level)).map_err(|error| error.to_string())
@@ -97,6 +100,12 @@ async fn serve(args: &Args, config: Config, logging: &Logging) -> Result<(), Fai
     bridge.stop().await?;
     tracing::info!("stopped");
     Ok(())
+}
+
+/// Loads the settings on another thread, so that the tools are served meanwhile.
+async fn load_aside(args: &Args) -> std::io::Result<Result<Config, ConfigError>> {
+    let args = args.clone();
+    Ok(tokio::task::spawn_blocking(move || args.load()).await?)
 }
 
 /// Each fault with its place, but without the quoted source, as an entry of the log is one line.

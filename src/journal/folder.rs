@@ -81,7 +81,7 @@ fn connect(dir: &Path) -> Result<Connection> {
     db.busy_timeout(Duration::from_millis(100))?;
     // Damaged files stay as they were found, and a user who may only read always finds the log's files.
     db.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, true)?;
-    db.execute_batch("PRAGMA journal_mode = WAL; PRAGMA cache_size = -1024; PRAGMA temp_store = MEMORY")?;
+    db.execute_batch("PRAGMA journal_mode = WAL; PRAGMA cache_size = -512; PRAGMA temp_store = MEMORY")?;
     Ok(db)
 }
 

@@ -43,6 +43,8 @@ pub(crate) struct Device {
     /// Whether a value was set since this was last cleared.
     pub(crate) changed: bool,
     pub(super) tags: Vec<Tag>,
+    /// Its `RecordId`, which every record needs.
+    pub(super) record_id: Option<TagId>,
     by_name: HashMap<Arc<str>, TagId>,
 }
 
@@ -129,6 +131,7 @@ impl Tags {
             }
             None => {
                 let (id, name) = (TagId(device.tags.len() as u32), Arc::<str>::from(name));
+                device.record_id = device.record_id.or((&*name == "RecordId").then_some(id));
                 device.by_name.insert(name.clone(), id);
                 device.tags.push(Tag { name, kind, properties: properties.into(), value: Value::Null, timestamp: 0 });
                 id

@@ -131,7 +131,7 @@ impl Drop for Update<'_> {
         if self.body.part.len() == self.empty {
             return;
         }
-        if let (Some(id), Some(tag)) = (self.record_id, self.device.find("RecordId")) {
+        if let (Some(id), Some(tag)) = (self.record_id, self.device.record_id) {
             self.historical |= self.backdated;
             self.set(tag, id.cast_signed());
         }

@@ -12,9 +12,10 @@ use std::time::Duration;
 use tracing::field::Field;
 use tracing::{Level, Metadata, Subscriber};
 use tracing_subscriber::field::MakeExt;
+use tracing_subscriber::filter::{LevelFilter, Targets};
 use tracing_subscriber::fmt::{MakeWriter, format};
 use tracing_subscriber::layer::SubscriberExt;
-use tracing_subscriber::{EnvFilter, Layer, Registry, reload};
+use tracing_subscriber::{Layer, Registry, reload};
 
 use super::queue::Queue;
 use crate::config::Log;
@@ -33,7 +34,7 @@ enum Style {
 
 /// The running log. Dropping it waits up to a second for the last lines.
 pub(crate) struct Logging {
-    filter: reload::Handle<EnvFilter, Registry>,
+    filter: reload::Handle<Targets, Registry>,
     output: Output,
 }
 
@@ -59,10 +60,10 @@ impl Logging {
 
     fn set_filter(&self, level: Level, directives: &str) {
         // `mqtt5` is the embedded broker. A later directive for the same target wins.
-        let own = format!("{level},mqtt5=off");
-        let chosen = EnvFilter::builder().parse(format!("{own},{directives}"));
+        let own = Targets::new().with_default(level).with_target("mqtt5", LevelFilter::OFF);
+        let chosen = format!("{level},mqtt5=off,{directives}").trim_end_matches(',').parse::<Targets>();
         let fault = chosen.as_ref().err().map(ToString::to_string);
-        self.filter.reload(chosen.unwrap_or_else(|_| EnvFilter::new(own))).ok();
+        self.filter.reload(chosen.unwrap_or(own)).ok();
         if let Some(fault) = fault {
             tracing::warn!("RUST_LOG is ignored ({fault}): write it like debug or gemspark::hsms=debug");
         }
@@ -85,7 +86,7 @@ fn build(style: Style, mut sink: impl Write + Send + 'static) -> io::Result<(imp
         }
     })?;
     let output = Output(Arc::new(Shared { queue, dropped, style }));
-    let (filter, handle) = reload::Layer::new(EnvFilter::new("info"));
+    let (filter, handle) = reload::Layer::new(Targets::new().with_default(Level::INFO));
     let base = tracing_subscriber::fmt::layer().with_writer(output.clone()).with_target(false);
     let base = base.with_ansi(style == Style::Colour);
     let fields = format::debug_fn(write_field).delimited(" ");
