@@ -127,6 +127,11 @@ impl Bridge {
                 Err(error) => outcome = outcome.and(Err(BridgeError(format!("{}: {error}", tool.node)))),
             }
         }
+        for (node, count) in self.journal.orphans().await.unwrap_or_default() {
+            tracing::warn!(
+                "{count} undelivered records of {node}, which is not a tool of this site, take room in the journal: give a tool that node name again to deliver them, or export them with `gemspark journal`"
+            );
+        }
         outcome
     }
 

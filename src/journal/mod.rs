@@ -79,6 +79,11 @@ impl Journal {
         self.mailbox.ask(move |writer| writer.attach(&name, &mailbox)).await
     }
 
+    /// The nodes that are not open though they have undelivered records, and how many.
+    pub(crate) async fn orphans(&self) -> Result<Vec<(Arc<str>, u64)>, Error> {
+        self.mailbox.ask(Writer::orphans).await
+    }
+
     pub(crate) fn reconfigure(&self, settings: config::Journal) {
         self.mailbox.tell(move |writer| writer.reconfigure(settings));
     }

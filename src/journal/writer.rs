@@ -342,6 +342,19 @@ impl Writer {
         }
     }
 
+    /// The nodes that are not open, with how many undelivered records each has.
+    pub(super) fn orphans(&mut self) -> Result<Vec<(Arc<str>, u64)>> {
+        let marks: Vec<_> = self.store()?.logs.iter().map(|(node, log)| (node.clone(), log.marks.delivered)).collect();
+        let mut orphans = Vec::new();
+        for (node, delivered) in marks {
+            if self.slots.get(&node).is_none_or(|slot| !slot.attached) {
+                let count = self.count_after(&node, delivered)?;
+                orphans.extend((count > 0).then_some((node, count)));
+            }
+        }
+        Ok(orphans)
+    }
+
     pub(super) fn count_after(&mut self, node: &str, id: u64) -> Result<u64> {
         let store = self.store()?;
         let last_stored = store.logs.get(node).map_or(0, |log| log.marks.last_id);

@@ -59,6 +59,8 @@ pub(crate) struct Uplink {
     host_deadline: Option<Instant>,
     node_alive: bool,
     closing: bool,
+    /// The newest record when the dead node last left the broker. Only a newer one brings it back.
+    left_after: u64,
     shown: Shown,
     timer: Option<Pin<Box<Sleep>>>,
 }
@@ -85,6 +87,7 @@ impl Uplink {
             host_deadline: None,
             node_alive: true,
             closing: false,
+            left_after: 0,
             shown: Shown::default(),
             timer: None,
         }
@@ -204,7 +207,8 @@ impl Uplink {
 
     /// Connects, publishes and leaves as is due, and returns when to do so again.
     fn advance(&mut self, cx: &mut Context<'_>, tags: &Tags, now: Now) -> Option<Instant> {
-        let wanted = !self.closing && (self.node_alive || self.feed.cursor.is_behind());
+        let has_news = self.feed.cursor.is_behind() && self.feed.cursor.newest() > self.left_after;
+        let wanted = !self.closing && (self.node_alive || has_news);
         if self.dialer.poll_connect(cx, wanted, &mut self.feed.node, &mut self.store, now).is_ready() {
             match self.host {
                 Some(_) => self.host_deadline = Some(now.instant + HOST_WAIT),
@@ -238,7 +242,9 @@ impl Uplink {
             return Some((Ending::Left("the broker does not take the node's birth".into()), false));
         }
         if !self.node_alive && self.feed.is_settled() {
-            return Some((Ending::Done, true));
+            self.left_after = self.feed.cursor.newest();
+            // The fault that took the tool may have taken the primary host too, unnoticed as yet.
+            return Some((Ending::Done, self.closing || self.host.is_none()));
         }
         self.host_deadline.take_if(|deadline| *deadline <= now)?;
         if self.dialer.walk.has_others() {

@@ -187,3 +187,31 @@ fn an_alarm_that_cleared_while_the_link_was_down_does_not_stay_set() {
     host.wait_for_tag("Alarms", "Set/DoorOpen", |set| set == false);
     host.wait_for_tag("Alarms", "ActiveCount", |count| count == 0);
 }
+
+#[test]
+fn with_node_death_a_host_that_fell_with_the_link_gets_the_last_records_again() {
+    let (broker, tool) = (Broker::start(), Line::start(&[]));
+    let site = tool.site(&broker.url()).set("tool.on_link_loss = 'node-death'");
+    let mut host = primary(&broker);
+    let _daemon = tool.run(&site);
+    tool.produce(1..=3, 0);
+    host.lot(3);
+    tool.set_link(LinkState::Down);
+    host.next("NDEATH", NODE);
+
+    host.skip();
+    tool.set_link(LinkState::Up);
+    assert!(host.lot(1).is_historical());
+    assert_eq!(host.all("NBIRTH", NODE).len(), 2);
+}
+
+#[test]
+fn the_backlog_of_a_renamed_node_is_named_at_the_start() {
+    let tool = Line::start(&[]);
+    let site = tool.site(&format!("mqtt://{}", crate::support::free_address()));
+    let daemon = tool.run(&site);
+    tool.produce(1..=3, 0);
+    daemon.terminate().success();
+    let site = site.set("tool.node = 'Renamed'");
+    site.run().wait_for_stderr("undelivered records of GEMHost");
+}
