@@ -18,7 +18,7 @@ pub(crate) struct Broker {
 
 impl Broker {
     pub(crate) fn start() -> Self {
-        let running = EmbeddedBroker::start(0).unwrap();
+        let running = EmbeddedBroker::start(free_address().port()).unwrap();
         Self { address: running.address(), running: Some(running) }
     }
 

@@ -19,7 +19,9 @@ mod site;
 pub(crate) mod stories;
 mod tool;
 
-use std::net::{SocketAddr, TcpListener};
+use std::net::{SocketAddr, TcpStream};
+use std::sync::LazyLock;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
 pub(crate) use broker::{Broker, Mosquitto};
@@ -39,9 +41,15 @@ pub(crate) mod proto {
 /// Long enough for a heavily loaded machine. A passing test never waits it out.
 pub(crate) const PATIENCE: Duration = Duration::from_secs(60);
 
-/// A loopback address that nothing listens on.
+/// A loopback address that nothing listens on, and that no other test gets while its server is away.
+///
+/// The ports lie below those that the system hands out, and each test process starts somewhere else among them.
 pub(crate) fn free_address() -> SocketAddr {
-    TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap()
+    static NEXT: LazyLock<AtomicU32> = LazyLock::new(|| fastrand::u32(..20_000).into());
+    let candidates = std::iter::repeat_with(|| 12_000 + (NEXT.fetch_add(1, Relaxed) % 20_000) as u16);
+    let mut addresses = candidates.map(|port| SocketAddr::from(([127, 0, 0, 1], port))).take(1000);
+    // Not by binding: a child that another test is just starting would hold the socket for a moment.
+    addresses.find(|address| TcpStream::connect(address).is_err()).unwrap()
 }
 
 /// Milliseconds since 1970.

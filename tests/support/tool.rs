@@ -8,7 +8,7 @@ use gemspark::simulator::Activity;
 use gemspark::{Model, Simulator};
 use tokio::runtime::{Builder, Runtime};
 
-use super::poll;
+use super::{free_address, poll};
 
 pub(crate) struct Tool {
     simulator: Simulator,
@@ -21,7 +21,7 @@ pub(crate) struct Tool {
 impl Tool {
     /// A passive tool with no lot cycle. `settings` are the simulator's, such as `events=s6f9`.
     pub(crate) fn start(model: &str, settings: &[&str]) -> Self {
-        let builder = Simulator::builder(Model::parse(model).unwrap()).lot_cycle(false);
+        let builder = Simulator::builder(Model::parse(model).unwrap()).listen(free_address()).lot_cycle(false);
         Self::with(|| settings.iter().fold(builder, |builder, setting| builder.set(*setting)).start().unwrap())
     }
 

@@ -43,7 +43,7 @@ fn a_message_that_cannot_work_is_refused() {
     ] {
         assert_faults(Model::parse(&format!("messages.M = {{ {keys} }}")), &[(1, message)]);
     }
-    let text = "messages.Ask.send = 'S1F1 W'\nmessages.AskReply.receive = 'S64F1'";
+    let text = "messages.Ask.send = 'S1F1 W'\nmessages.ASK.receive = 'S64F1'";
     assert_faults(Model::parse(text), &[(2, "as does message Ask")]);
 }
 
