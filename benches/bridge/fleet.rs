@@ -1,25 +1,30 @@
-//! 500 tools in one daemon, and what a flood from one of them does to the others.
+//! 500 tools in one daemon, and what a flood from one tool does to the others.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use crate::rig::{Rig, VALUES};
-use crate::{TARGETS, judge, percentile};
+use crate::{TARGETS, judge, medians, percentile};
 
 const TOOLS: usize = 500;
 const PERIOD: Duration = Duration::from_millis(50);
 const EVENTS: usize = 300;
+/// The sites in which one tool floods. With 500, the load and the broker would fill two cores by themselves.
+const FLOODED: [usize; 2] = [2, 50];
 /// The events that a flooding tool has on their way.
 const WINDOW: u64 = 1000;
 
 /// The median latency of all tools but the first, without and with a flood from the first, and the flood's events a second.
-fn flood(rig: &Rig) -> [f64; 3] {
+fn flood(tools: usize) -> [f64; 3] {
+    let rig = Rig::new(tools, VALUES).with_broker();
+    let _bridge = rig.gemspark("interval", VALUES, "");
+    rig.wait_for_births();
     let (flooder, quiet) = (&rig.tools[0], &rig.tools[1..]);
-    let calm = percentile(rig.pace(quiet, EVENTS / 2, PERIOD), 0.5);
+    let calm = percentile(rig.pace(quiet, EVENTS / 4, PERIOD), 0.5);
     let (stop, start, sent) = (Arc::new(AtomicBool::new(false)), Instant::now(), flooder.tally.sent.load(Relaxed));
     let flooding = rig.runtime.spawn(flooder.clone().flood(WINDOW, stop.clone()));
-    let stormy = percentile(rig.pace(quiet, EVENTS / 2, PERIOD), 0.5);
+    let stormy = percentile(rig.pace(quiet, EVENTS / 4, PERIOD), 0.5);
     stop.store(true, Relaxed);
     rig.runtime.block_on(flooding).unwrap();
     let rate = (flooder.tally.sent.load(Relaxed) - sent) as f64 / start.elapsed().as_secs_f64();
@@ -37,18 +42,15 @@ pub(crate) fn run() {
     rig.wait_for_delivery();
     let cores = bridge.cpu_since(before) / start.elapsed().as_secs_f64() / 1e6;
     let (events, median) = (latencies.len(), percentile(latencies, 0.5));
-    let (crowd, memory) = (flood(&rig), bridge.peak_memory());
+    let memory = bridge.peak_memory();
     drop((bridge, rig));
 
-    let rig = Rig::new(2, VALUES).with_broker();
-    let _bridge = rig.gemspark("interval", VALUES, "");
-    rig.wait_for_births();
-    let pair = flood(&rig);
+    let floods = FLOODED.map(|tools| (tools, medians(&[(); 3].map(|()| flood(tools)))));
 
     println!(
         "\n{TOOLS} tools: all {events} events delivered, {cores:.2} cores, {memory:.0} MiB, median latency {median:.0} µs."
     );
-    for (tools, [calm, stormy, rate]) in [(TOOLS, crowd), (2, pair)] {
+    for (tools, [calm, stormy, rate]) in floods {
         println!(
             "{tools} tools, one flooding at {rate:.0} events/s: the others' median latency goes from {calm:.0} to {stormy:.0} µs."
         );
@@ -56,6 +58,7 @@ pub(crate) fn run() {
     println!("{TARGETS}");
     judge("Cores for 500 tools at 20 events/s", cores, 1.0);
     judge("Memory for them, to 150 MiB", memory / 150.0, 1.0);
-    judge("A quiet tool's latency in a flood, to that without (500 tools)", crowd[1] / crowd[0], 2.0);
-    judge("A quiet tool's latency in a flood, to that without (2 tools)", pair[1] / pair[0], 2.0);
+    for (tools, [calm, stormy, _]) in floods {
+        judge(&format!("A quiet tool's latency in a flood, to that without ({tools} tools)"), stormy / calm, 2.0);
+    }
 }

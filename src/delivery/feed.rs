@@ -13,7 +13,7 @@ use crate::sparkplug::{DeviceId, EdgeNode, Order, Outbox, Tags, Turn};
 use crate::time::Now;
 
 /// With this much queued, new records wait in the journal.
-const LIVE_QUEUE: usize = 384 << 10;
+const LIVE_QUEUE: usize = 256 << 10;
 /// With this much queued, births, echoes and outcomes wait too.
 const FULL_QUEUE: usize = 4 << 20;
 /// A backlog fills the queue only so far, and has only so much unconfirmed, so that an echo gets through soon.

@@ -11,7 +11,7 @@ use crate::journal::{Answer, Page, Reader, Stored};
 
 const BD_SEQ: &str = "bdSeq";
 const PAGE_RECORDS: usize = 512;
-const PAGE_BYTES: usize = 256 << 10;
+const PAGE_BYTES: usize = 128 << 10;
 const RETRY: Duration = Duration::from_secs(1);
 /// A broker does not wait long for CONNECT.
 const SAVE_DEADLINE: Duration = Duration::from_secs(3);

@@ -160,6 +160,9 @@ impl Writer {
             if !busy && !self.pace.is_zero() {
                 std::thread::sleep(next_commit.saturating_duration_since(Instant::now()));
                 next_commit = Instant::now() + self.pace;
+            } else if !busy {
+                // The record that woke us is on its way to the broker, which may be waiting for this core.
+                std::thread::yield_now();
             }
             for request in first.into_iter().chain(requests.try_iter().take(4096)) {
                 match request {

@@ -196,7 +196,7 @@ impl Variables {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn value(&mut self, index: usize, item: ItemRef<'_>, tags: &mut Tags) -> Option<Value> {
         let variable = &self.all[index];
         if variable.typing != Typing::Open

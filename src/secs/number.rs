@@ -17,7 +17,7 @@ pub enum Number {
 
 impl Number {
     /// Reads the element at the start of `bytes`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn read(format: Format, bytes: &[u8]) -> Option<Self> {
         Some(match format {
             Format::F8 => Self::F8(f64::from_be_bytes(*bytes.first_chunk()?)),

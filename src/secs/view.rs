@@ -185,7 +185,7 @@ impl<'a> ItemRef<'a> {
     }
 
     /// The element of an item that has exactly one.
-    #[inline]
+    #[inline(always)]
     pub fn number(self) -> Option<Number> {
         Number::read(self.format, self.bytes()).filter(|_| self.length as usize == self.format.width())
     }

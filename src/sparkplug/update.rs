@@ -141,8 +141,13 @@ impl Drop for Update<'_> {
 
 #[inline]
 fn put_field(out: &mut Vec<u8>, key: u8, bytes: &[u8]) {
-    out.push(key);
-    encode_varint(bytes.len() as u64, out);
+    match bytes.len() {
+        length @ ..0x80 => out.extend_from_slice(&[key, length as u8]),
+        length => {
+            out.push(key);
+            encode_varint(length as u64, out);
+        }
+    }
     out.extend_from_slice(bytes);
 }
 
@@ -154,7 +159,9 @@ fn put_metric(out: &mut Vec<u8>, name: &str, kind: &Kind, value: &Value, stamp: 
     out.extend_from_slice(&[METRIC, 0]);
     if matches!(kind, Kind::Plain(_)) {
         put_field(out, 1 << 3 | 2, name.as_bytes());
-        out.extend_from_slice(&stamp.field[..stamp.size]);
+        // Copying a fixed size and cutting back is quicker than copying a size that varies.
+        out.extend_from_slice(&stamp.field);
+        out.truncate(out.len() - (stamp.field.len() - stamp.size));
         out.extend_from_slice(&[4 << 3, kind.datatype() as u8]);
         if historical {
             out.extend_from_slice(&[5 << 3, 1]);

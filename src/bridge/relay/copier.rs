@@ -10,7 +10,7 @@ use crate::bridge::port::Input;
 use crate::hsms::Counters;
 
 /// Copies wait this long, so that waking the station never comes between a request and its reply.
-const DELAY: Duration = Duration::from_millis(2);
+const DELAY: Duration = Duration::from_millis(10);
 /// The most that each kind of copy may take.
 const ROOM: usize = 8 << 20;
 /// What each copy takes besides its body.

@@ -78,10 +78,13 @@ pub(super) fn widened(tag: &Tag, kind: &Kind) -> Option<Value> {
 }
 
 /// The item as a value of this kind; `None` if that would lose anything.
-#[inline]
+#[inline(always)]
 pub(super) fn convert(item: ItemRef<'_>, kind: &Kind, dialect: &Dialect) -> Option<Value> {
     let Kind::Plain(datatype) = *kind else { return Some(list(item, dialect)) };
     match item.number() {
+        // The commonest values by far, which then never leave their registers.
+        Some(Number::F8(value)) if datatype == DataType::Double => Some(Value::Double(value)),
+        Some(Number::F4(value)) if datatype == DataType::Float => Some(Value::Float(value)),
         Some(number) if (datatype as u8) < DataType::String as u8 => scalar(number, datatype),
         _ => convert_other(item, datatype, dialect),
     }
@@ -145,8 +148,6 @@ fn scalar(number: Number, datatype: DataType) -> Option<Value> {
         _ => float == number.to_f64() || float.is_nan(),
     };
     match (number, datatype) {
-        (Number::F8(value), DataType::Double) => Some(Value::Double(value)),
-        (Number::F4(value), DataType::Float) => Some(Value::Float(value)),
         (_, DataType::Double) => Some(number.to_f64()).filter(|float| exact(*float)).map(Value::Double),
         (_, DataType::Float) => Some(number.to_f64() as f32).filter(|float| exact((*float).into())).map(Value::Float),
         (_, DataType::Int32) => number.to_int()?.try_into().ok().map(Value::Int32),
