@@ -10,7 +10,7 @@ use super::fault::{ALL, Fault};
 use super::rig::Rig;
 use super::{round, setting};
 
-const MAX_SIZE_KIB: u64 = 4096;
+const MAX_SIZE_KIB: u64 = 2048;
 /// What is sampled, and by how much it may still rise besides a tenth.
 const MEASURES: [(&str, u64); 3] = [("memory, KiB", 512), ("file handles", 2), ("journal, KiB", 0)];
 
