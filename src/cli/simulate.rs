@@ -103,7 +103,7 @@ fn log(line: std::fmt::Arguments<'_>) {
 }
 
 fn printable(text: &str) -> String {
-    text.replace(|c: char| c.is_control() && c != '\n', "\u{FFFD}")
+    text.replace(|c: char| crate::terminal::is_hidden(c) && c != '\n', "\u{FFFD}")
 }
 
 fn show(activity: &Activity, tool: &Simulator, quiet: bool) {

@@ -67,7 +67,7 @@ impl fmt::Display for ConfigError {
 fn printable(text: &str) -> String {
     let shown = |c: char| match c {
         '\t' => ' ',
-        _ if c.is_control() => char::REPLACEMENT_CHARACTER,
+        _ if crate::terminal::is_hidden(c) => char::REPLACEMENT_CHARACTER,
         _ => c,
     };
     text.chars().map(shown).collect()

@@ -134,7 +134,7 @@ pub(super) fn printable(text: &str) -> String {
     for character in text.chars() {
         match character {
             '\n' => shown.push_str("\\n"),
-            _ if character.is_control() => shown.push_str(&format!("\\u{:04x}", u32::from(character))),
+            _ if crate::terminal::is_hidden(character) => shown.push_str(&format!("\\u{:04x}", u32::from(character))),
             _ => shown.push(character),
         }
     }

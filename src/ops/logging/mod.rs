@@ -19,6 +19,7 @@ use tracing_subscriber::{Layer, Registry, reload};
 
 use super::queue::Queue;
 use crate::config::Log;
+use crate::terminal::is_hidden;
 
 const QUEUE_BYTES: usize = 1 << 20;
 const LAST_WORDS: Duration = Duration::from_secs(1);
@@ -123,18 +124,13 @@ fn stderr_is_journal() -> bool {
     false
 }
 
-/// Control characters, and those that break a line or turn it round.
-fn is_unsafe(c: char) -> bool {
-    c.is_control() || matches!(c, '\u{2028}'..='\u{202E}' | '\u{2066}'..='\u{2069}')
-}
-
 fn write_field(out: &mut format::Writer<'_>, field: &Field, value: &dyn fmt::Debug) -> fmt::Result {
     if field.name() != "message" {
         write!(out, "{field}=")?;
     }
     format!("{value:?}")
         .chars()
-        .try_for_each(|c| if is_unsafe(c) { write!(out, "{}", c.escape_default()) } else { out.write_char(c) })
+        .try_for_each(|c| if is_hidden(c) { write!(out, "{}", c.escape_default()) } else { out.write_char(c) })
 }
 
 struct Shared {
@@ -186,7 +182,7 @@ impl Write for Line<'_> {
 /// JSON itself escapes only what lies below a space. The rest can occur only inside strings.
 fn escape_json(line: &str) -> String {
     line.chars().fold(String::with_capacity(line.len()), |mut out, c| {
-        if c > ' ' && is_unsafe(c) {
+        if c > ' ' && is_hidden(c) {
             write!(out, "\\u{:04x}", u32::from(c)).ok();
         } else {
             out.push(c);

@@ -5,6 +5,7 @@
 use std::fmt::{self, Display, Formatter, Write};
 
 use crate::secs::{Encoding, Format, Item, ItemRef, Limits, Message, Number, item::header, walk::Step};
+use crate::terminal::is_hidden;
 
 /// Lists deeper than this are indented no further, which keeps the output in step with the input.
 const MAX_INDENT: usize = 32;
@@ -39,12 +40,6 @@ impl Display for Message {
     fn fmt(&self, f: &mut Formatter<'_>) -> fmt::Result {
         self.sml(Encoding::default(), usize::MAX).fmt(f)
     }
-}
-
-/// Control characters, and those that break a line, reorder it or cannot be seen.
-fn is_hidden(c: char) -> bool {
-    c.is_control()
-        || matches!(c, '\u{61C}' | '\u{200B}'..='\u{200F}' | '\u{2028}'..='\u{202E}' | '\u{2060}'..='\u{2069}' | '\u{FEFF}')
 }
 
 /// The start of someone's text, safe to show in an error.
