@@ -22,12 +22,13 @@ const EXAMPLES: &str = "Examples:
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
+#[command(group = clap::ArgGroup::new("folder").required(true))]
 pub(super) struct Args {
     /// The site file, which names the state folder
-    #[arg(long, value_name = "FILE", required_unless_present = "state_dir")]
+    #[arg(long, value_name = "FILE", group = "folder")]
     config: Option<PathBuf>,
     /// The state folder itself, for a bridge that has no site file
-    #[arg(long, value_name = "DIR", conflicts_with = "config")]
+    #[arg(long, value_name = "DIR", group = "folder")]
     state_dir: Option<PathBuf>,
     /// Print these instead of a summary
     #[arg(long, value_name = "WHAT")]

@@ -91,7 +91,9 @@ pub(super) async fn run(args: Args) -> Result<(), Failure> {
             return answer.failure.map_or(Ok(()), |failure| Err(Failure::Other(failure.into())));
         }
         Ok(Err(error)) => format!("{}: {error}", client.broker),
-        Err(_) => format!("no answer from {group}/{node} within {limit:?}; check the names with `gemspark watch`"),
+        Err(_) => format!(
+            "no answer from {group}/{node} within {limit:?}; check the names with `gemspark watch`, and that the node's primary host, if it has one, is online"
+        ),
     };
     let remedy = request_id.map_or(String::new(), |id| {
         format!(" The tool may have acted. To try again without acting twice, give requestId={}", printable(id))

@@ -80,7 +80,9 @@ pub(crate) enum Reason {
     Io(String),
     #[error("the peer closed the connection")]
     Closed,
-    #[error("the peer closed the connection before Select: another host may be connected, or this one is not allowed")]
+    #[error(
+        "the peer closed the connection before Select: another host may be connected, this one may not be allowed, or the port is not HSMS"
+    )]
     ClosedBeforeSelect,
     #[error("the peer ended the session (Separate)")]
     Separated,

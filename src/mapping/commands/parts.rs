@@ -67,6 +67,9 @@ impl Parts {
                 }
                 (_, Some(Sender { action: Action::Constants(_), .. }), _) => Ok(_ = parts.values.insert(name, value)),
                 _ if tag.is_some() => Err(format!("{name} is read-only")),
+                _ if device.find(&format!("{name}ParamValue")).is_some() => {
+                    Err(format!("{} has no tag {name}; did you mean {name}ParamValue?", device.name))
+                }
                 _ => Err(format!("{} has no tag {name}", device.name)),
             };
             parts.fault = parts.fault.or(taken.err());
