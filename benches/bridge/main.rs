@@ -47,7 +47,7 @@ fn medians<const N: usize>(runs: &[[f64; N]]) -> [f64; N] {
 
 /// Prints one row of a table of targets.
 fn judge(what: &str, ratio: f64, most: f64) {
-    let show = |ratio: f64| if most < 0.2 { format!("1/{:.0}", 1.0 / ratio) } else { format!("{ratio:.2}") };
+    let show = |ratio: f64| if most < 0.2 { format!("1/{:.1}", 1.0 / ratio) } else { format!("{ratio:.2}") };
     println!("| {what} | {} | {} | {} |", show(ratio), show(most), if ratio <= most { "met" } else { "MISSED" });
 }
 
