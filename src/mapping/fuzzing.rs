@@ -4,7 +4,7 @@ use std::sync::{Arc, LazyLock};
 
 use prost::Message as _;
 
-use super::{Mapper, ResponseStatus, Sink, Tree, Verdict};
+use super::{Mapper, ResponseStatus, Sink, Tree};
 use crate::config::{Config, Model, Tool};
 use crate::gem::Errand;
 use crate::secs::Message;
