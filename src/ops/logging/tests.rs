@@ -37,13 +37,13 @@ fn text_from_a_tool_cannot_forge_a_line_or_drive_the_terminal() {
         warn!(text = %HOSTILE, "alarm {HOSTILE}");
     });
     assert_eq!(log.matches(r"door\n INFO forged \u{1b}[2J\u{9b}\u{202e} 温度").count(), 3, "{log}");
-    assert_eq!(log.matches(is_unsafe).collect::<Vec<_>>(), ["\n"]);
+    assert_eq!(log.matches(is_hidden).collect::<Vec<_>>(), ["\n"]);
 }
 
 #[test]
 fn json_lines_keep_the_text_and_hold_no_raw_control_character() {
     let log = logged(Style::Json, "", |_, _| warn!(tool = "Etch1", "{HOSTILE}"));
-    assert_eq!(log.matches(is_unsafe).collect::<Vec<_>>(), ["\n"]);
+    assert_eq!(log.matches(is_hidden).collect::<Vec<_>>(), ["\n"]);
     let line: serde_json::Value = serde_json::from_str(&log).unwrap();
     assert_eq!([&line["message"], &line["level"], &line["tool"]], [HOSTILE, "WARN", "Etch1"]);
     assert!(line["timestamp"].is_string());
