@@ -77,7 +77,7 @@ async fn operate(mut connection: Connection) -> Result<(), String> {
     for (recipe, story) in
         [("RECIPE2", "a recipe that the tool has"), ("NO_SUCH_RECIPE", "a recipe that the tool lacks")]
     {
-        remark(&format!("\nSelecting {story}:"));
+        remark(&format!("Selecting {story}:"));
         let text = |name, text: &str| Value::from(text).to_metric(name, &DataType::String.into(), 0);
         let send = Value::from(true).to_metric("sendMessage", &DataType::Boolean.into(), 0);
         let metrics = vec![text("PPIDParamValue", recipe), text("LOTIDParamValue", "LOT-DEMO"), send];
