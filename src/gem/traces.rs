@@ -111,9 +111,19 @@ impl Host {
 
     /// Ends all else and stops our traces, before leaving. They start again on the next connection.
     pub(crate) fn wind_down(&mut self, now: Now) {
+        // A start that is not answered yet may well have been obeyed.
+        let starting = (0..self.model.traces.len()).filter(|index| {
+            let trace = Sampler::Trace(*index);
+            self.is_running(trace) && self.schedule.is_running(Step::Sample(trace))
+        });
+        let starting: Vec<(usize, Id)> = starting.map(|index| (index, self.wire_id(index))).collect();
         self.schedule.cancel(|_| true);
         if self.status.communicating && self.role.asks() {
-            let requests = self.own_traces(|_| true);
+            let mut requests = self.own_traces(|id| starting.iter().all(|(_, starting)| starting != id));
+            requests.extend(starting.iter().filter_map(|(index, id)| {
+                let sampling = &self.model.traces[*index].sampling;
+                request(&self.tool, id, sampling.period, 0, 1, &sampling.variables).ok()
+            }));
             let procedure = Procedure::new(&self.tool, &self.model, |port| stop_all(port, requests));
             self.schedule.start(Step::StrayTraces, procedure, now.instant);
         }

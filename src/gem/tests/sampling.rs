@@ -148,3 +148,14 @@ fn an_mess_stopped_traces_make_room_and_too_many_values_go_by_position() {
     bench.tell(&"S6F1 <L <U4 10> <U4 2> <A> <L <U1 1> <U1 2> <U1 3> <U1 4>>>".parse().unwrap());
     assert_eq!(bench.facts("sample"), ["sample 10:1,2", "sample 10:?"]);
 }
+
+#[test]
+fn a_trace_whose_start_is_not_answered_yet_is_stopped_on_leaving() {
+    let mut bench = Bench::connected(REFERENCE, &[]);
+    bench.lose = Some("S2F23");
+    bench.fire("LOADED");
+    bench.host.wind_down(bench.now);
+    bench.settle();
+    let stop = r#"S2F23 W <L <U4 3000> <A "000001"> <U4 0> <U4 1> <L <U4 1510> <U4 1511>>>"#;
+    assert_eq!(bench.sent("S2F23")[1..], [stop]);
+}
