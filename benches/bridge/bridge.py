@@ -18,7 +18,9 @@ NAMES = {vid: f"Value{vid - 1}" for vid in range(1, 21)}
 
 
 def values(now: int, by_name: dict[str, float]) -> list[sp.Metric]:
-    return [sp.Metric(now, name, sp.DataType.DOUBLE, value=value) for name, value in by_name.items()]
+    return [
+        sp.Metric(now, name, sp.DataType.DOUBLE, value=value) for name, value in by_name.items()
+    ]
 
 
 def summary(now: int, ceid: int, by_name: dict[str, float]) -> list[sp.Metric]:
