@@ -50,6 +50,11 @@ impl Scene {
     pub(crate) fn await_births(&mut self) {
         self.tool.expect_set_up();
         self.host.next("DBIRTH", "SpoolPurge");
+        // Only polls are born after it.
+        let model: toml::Table = std::fs::read_to_string(self.site.path("gem-tool.toml")).unwrap().parse().unwrap();
+        for poll in model.get("polls").and_then(toml::Value::as_table).into_iter().flat_map(toml::Table::keys) {
+            super::wait_until("the polls are born", || self.host.is_alive(NODE, &format!("Send{poll}")));
+        }
     }
 
     /// Holds a variable of the tool at an item, given as SML.
