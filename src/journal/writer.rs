@@ -312,7 +312,12 @@ impl Writer {
         }
         let clock = SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_micros());
         let known = slot.issued.max(marks.issued).max(marks.last_id);
-        slot.issued = (clock.min(u128::from(LIMIT / 2)) as u64).max(known + ID_GAP);
+        let clock = clock.min(u128::from(LIMIT / 2)) as u64;
+        slot.issued = clock.max(known + ID_GAP);
+        // Should the folder be lost, only the clock keeps IDs apart, so a quick restart must not run ahead of it.
+        if let ahead @ 1..=ID_GAP = slot.issued - clock {
+            std::thread::sleep(Duration::from_micros(ahead));
+        }
         slot.shared.status().failed = None;
         let (shared, issued, ticket) = (slot.shared.clone(), slot.issued, slot.ticket);
         let delivered = shared.delivered.load(Relaxed);
