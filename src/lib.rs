@@ -9,20 +9,22 @@ mod delivery;
 #[doc(hidden)]
 pub mod fuzzing;
 mod gem;
-mod hsms;
 mod import;
 mod journal;
 mod mapping;
+mod model;
 mod mqtt;
-mod names;
 mod ops;
+mod passthrough;
 pub mod secs;
 pub mod simulator;
 mod sparkplug;
 mod stored;
 mod terminal;
 mod time;
+mod transport;
 
 pub use bridge::{Bridge, BridgeError};
-pub use config::{Config, ConfigError, Model};
+pub use config::{Config, ConfigError};
+pub use model::Model;
 pub use simulator::Simulator;

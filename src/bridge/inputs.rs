@@ -1,21 +1,21 @@
 //! What a station does with each thing that comes from its tool.
 
-use super::desk::no_link;
+use super::command_queue::no_link;
 use super::port::Input;
 use super::problems::Incident;
 use super::recipes::Job;
-use super::station::{Held, Station};
-use crate::gem::{Answer, Asker, Fact, Notice, Received, Setback};
-use crate::hsms::{Event, Header, Reason};
+use super::tool_task::{Held, ToolTask};
+use crate::gem::host::{Answer, Asker, Fact, Notice, Received, RequestError};
 use crate::secs::{Limits, Message, codes};
 use crate::time::Now;
+use crate::transport::{Event, Header, Reason};
 
-impl Station {
+impl ToolTask {
     pub(super) fn on_input(&mut self, input: Input, now: Now) {
         match input {
             Input::Link(Event::Message { header, message }) => return self.on_message(header, &message, now),
             Input::Link(Event::Reply { system, result }) => {
-                return self.on_reply(system.0, result.as_ref().map_err(Setback::from), now);
+                return self.on_reply(system.0, result.as_ref().map_err(RequestError::from), now);
             }
             Input::Unsent { system, setback } => return self.on_reply(system, Err(setback), now),
             Input::Link(Event::Late { message, .. }) | Input::FromMes(message) => {
@@ -105,7 +105,7 @@ impl Station {
         self.held.extend(primary.map(|primary| Held { ticket, primary, answer, since: now.instant }));
     }
 
-    fn on_reply(&mut self, system: u32, reply: Result<&Message, Setback>, now: Now) {
+    fn on_reply(&mut self, system: u32, reply: Result<&Message, RequestError>, now: Now) {
         let facts = self.host.on_reply(system, reply.clone(), now);
         self.show(reply.ok().map(|reply| (reply, &facts[..])), now);
     }

@@ -1,17 +1,16 @@
 //! The tokio tasks that join the layers: one station per tool, each with its own links, on one journal.
 
-mod desk;
+mod command_queue;
 mod inputs;
-mod outlet;
-mod port;
+pub(crate) mod port;
+mod probe;
 mod problems;
 mod recipes;
-mod relay;
-mod station;
-mod survey;
+mod record_sink;
+mod tool_task;
 
-pub(crate) use station::planned_tags;
-pub(crate) use survey::{News, Survey};
+pub(crate) use probe::{News, Probe};
+pub(crate) use tool_task::planned_tags;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -20,11 +19,11 @@ use tokio::sync::oneshot;
 use tokio::task::{JoinHandle, spawn_blocking};
 use tracing::Instrument as _;
 
-use self::relay::Relay;
-use self::station::Station;
+use self::tool_task::ToolTask;
 use crate::config::{Config, Tool};
 use crate::journal::Journal;
 use crate::ops::Monitor;
+use crate::passthrough::Relay;
 
 /// Why a bridge could not start, take new settings, or stop cleanly.
 #[derive(Debug, thiserror::Error)]
@@ -117,7 +116,7 @@ impl Bridge {
         {
             let span = tracing::error_span!("tool", node = %tool.node);
             let station =
-                Station::open(&self.config, tool.clone(), &self.journal, &self.monitor, relays.remove(&tool.node));
+                ToolTask::open(&self.config, tool.clone(), &self.journal, &self.monitor, relays.remove(&tool.node));
             match station.instrument(span.clone()).await {
                 Ok(station) => {
                     let (stop, stopped) = oneshot::channel();

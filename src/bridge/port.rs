@@ -1,20 +1,20 @@
 //! A station's way to its tool: a link of its own, or a relay that it shares with an MES.
 
-use super::relay::Relay;
 use crate::config::Tool;
-use crate::gem::{Cause, Setback, Wire};
-use crate::hsms::{Counters, Event, Failure, Header, Link, SendError, Tap};
+use crate::gem::host::{Cause, RequestError, Wire};
 use crate::ops::sml_log::SmlLog;
+use crate::passthrough::Relay;
 use crate::secs::Message;
+use crate::transport::{Counters, Event, Failure, Header, Link, SendError, Tap};
 
 #[derive(Debug)]
-pub(super) enum Input {
+pub(crate) enum Input {
     /// As from a link. Through a relay, a message is one that has been passed on, or trace data of ours.
     Link(Event),
     /// A request of ours that a relay could not send.
     Unsent {
         system: u32,
-        setback: Setback,
+        setback: RequestError,
     },
     /// A request of the MES's, and the tool's answer.
     Exchange {
@@ -38,7 +38,7 @@ pub(super) enum Port {
 }
 
 /// A link to the tool itself, with its SML log.
-pub(super) fn link(tool: &Tool) -> Link {
+pub(crate) fn link(tool: &Tool) -> Link {
     let mut link = Link::new(tool.endpoint.clone(), tool.device_id, tool.timers, tool.limits);
     if let Some(tap) = tap(tool) {
         link.set_tap(tap);
@@ -47,7 +47,7 @@ pub(super) fn link(tool: &Tool) -> Link {
 }
 
 /// What writes the tool's SML log, if it has one.
-pub(super) fn tap(tool: &Tool) -> Option<Tap> {
+pub(crate) fn tap(tool: &Tool) -> Option<Tap> {
     tool.sml_log.as_ref().map(|settings| SmlLog::new(settings, tool.dialect.encoding).tap("tool"))
 }
 
@@ -85,7 +85,7 @@ impl Port {
 }
 
 impl Wire for Port {
-    fn send(&mut self, message: &Message) -> Result<u32, Setback> {
+    fn send(&mut self, message: &Message) -> Result<u32, RequestError> {
         match self {
             Self::Direct(link) => Wire::send(link.as_mut(), message),
             Self::Relay(relay) => relay.send(message),
@@ -94,18 +94,18 @@ impl Wire for Port {
 }
 
 impl Wire for Link {
-    fn send(&mut self, message: &Message) -> Result<u32, Setback> {
+    fn send(&mut self, message: &Message) -> Result<u32, RequestError> {
         Ok(Link::send(self, message)?.0)
     }
 }
 
-impl From<SendError> for Setback {
+impl From<SendError> for RequestError {
     fn from(error: SendError) -> Self {
         Self::new(if error == SendError::Down { Cause::NoLink } else { Cause::Congested }, error.to_string())
     }
 }
 
-impl From<&Failure> for Setback {
+impl From<&Failure> for RequestError {
     fn from(failure: &Failure) -> Self {
         let cause = match failure {
             Failure::Timeout | Failure::LinkLost => Cause::Unanswered,

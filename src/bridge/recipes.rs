@@ -10,8 +10,8 @@ use std::path::{Path, PathBuf};
 
 use tokio::task::{JoinHandle, spawn_blocking};
 
-use crate::hsms::Header;
 use crate::secs::{Format, Item, Message};
+use crate::transport::Header;
 
 /// What one tool's recipes may take.
 const MOST_BYTES: u64 = 1 << 30;

@@ -4,7 +4,8 @@ use std::time::Duration;
 
 use super::broker::{Client, command};
 use super::{Failure, remark, stop_signal, watch};
-use crate::config::{Config, Model, Mqtt};
+use crate::config::{Config, Mqtt};
+use crate::model::Model;
 use crate::mqtt::{Connection, Incoming};
 use crate::sparkplug::{self, DataType, Topic, Value, Verb};
 use crate::{Bridge, Simulator};

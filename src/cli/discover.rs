@@ -1,7 +1,8 @@
 //! `gemspark discover`: asks a tool what it has, changes nothing on it, and prints a model file.
 
 use super::{Failure, emit, remark, visit};
-use crate::config::{self, VariableClass};
+use crate::config::{self};
+use crate::model::VariableClass;
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:

@@ -7,7 +7,8 @@ use std::path::PathBuf;
 use tokio::sync::mpsc;
 
 use super::{Failure, block_on};
-use crate::config::{Model, parse};
+use crate::config::parse;
+use crate::model::Model;
 use crate::secs::{Dialect, Item, Message};
 use crate::simulator::{Activity, Answer, ControlState, LinkState, Simulator, SimulatorError, settings_help};
 

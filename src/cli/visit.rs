@@ -4,10 +4,10 @@ use std::net::SocketAddr;
 use std::time::Duration;
 
 use super::{Failure, remark};
-use crate::bridge::{News, Survey};
+use crate::bridge::{News, Probe};
 use crate::config::{Tool, parse};
-use crate::hsms::Endpoint;
 use crate::secs::{Encoding, Format, IdFormats};
+use crate::transport::Endpoint;
 
 /// Progress is shown for every so many values read.
 const PROGRESS_STEP: usize = 2000;
@@ -51,7 +51,7 @@ impl Flags {
 }
 
 /// Connects, and with `explore` asks the tool for all that it has.
-pub(super) async fn open(tool: Tool, explore: bool) -> Result<Survey<impl FnMut(News<'_>)>, Failure> {
+pub(super) async fn open(tool: Tool, explore: bool) -> Result<Probe<impl FnMut(News<'_>)>, Failure> {
     if explore {
         remark(&format!("asking the tool on {} what it has", tool.endpoint));
     }
@@ -68,5 +68,5 @@ pub(super) async fn open(tool: Tool, explore: bool) -> Result<Survey<impl FnMut(
         }
         News::Read(_) => {}
     };
-    Survey::open(tool, explore, tell).await.map_err(Failure::Other)
+    Probe::open(tool, explore, tell).await.map_err(Failure::Other)
 }

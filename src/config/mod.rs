@@ -2,7 +2,6 @@
 
 mod error;
 mod load;
-mod model;
 pub(crate) mod parse;
 mod print;
 mod reader;
@@ -15,8 +14,6 @@ mod text;
 mod tool;
 
 pub use error::ConfigError;
-pub use model::Model;
-pub(crate) use model::*;
 pub(crate) use print::print;
 pub use site::Config;
 pub(crate) use site::*;

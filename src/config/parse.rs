@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use super::error::nearest;
 use super::{Broker, MqttVersion};
-use crate::names;
+use crate::model::names;
 use crate::secs::{Encoding, Format, Id, ValueType};
 
 /// Far from where adding to an `Instant` overflows.

@@ -4,7 +4,7 @@
 
 use std::collections::HashMap;
 
-use super::{Model, Variable, VariableClass};
+use crate::model::{Model, Variable, VariableClass};
 use crate::secs::{ClockFormat, Dialect, Id, IdKind};
 use crate::terminal::printable;
 

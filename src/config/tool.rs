@@ -4,9 +4,9 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::Model;
-use crate::hsms::{Endpoint, Timers};
+use crate::model::Model;
 use crate::secs::{self, ClockFormat, Dialect};
+use crate::transport::{Endpoint, Timers};
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Tool {

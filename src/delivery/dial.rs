@@ -4,9 +4,9 @@ use std::pin::Pin;
 use std::task::{Context, Poll, ready};
 use std::time::Instant;
 
+use super::failover::{BrokerFailover, Ending};
 use super::link::Link;
 use super::store::Store;
-use super::walk::{Ending, Walk};
 use crate::config::Mqtt;
 use crate::mqtt::{self, Connection, Connector, Hello, Socket};
 use crate::sparkplug::EdgeNode;
@@ -23,7 +23,7 @@ enum State {
 }
 
 pub(super) struct Dialer {
-    pub(super) walk: Walk,
+    pub(super) walk: BrokerFailover,
     connector: Result<Connector, mqtt::Error>,
     client_id: String,
     state: State,
@@ -33,7 +33,7 @@ pub(super) struct Dialer {
 impl Dialer {
     pub(super) fn new(settings: &Mqtt, group: &str, node: &str) -> Self {
         let client_id = format!("{}:{group}:{node}", settings.client_id_prefix);
-        let walk = Walk::new(&client_id, &settings.brokers);
+        let walk = BrokerFailover::new(&client_id, &settings.brokers);
         Self { walk, connector: Connector::new(settings), client_id, state: State::Waiting, not_before: None }
     }
 

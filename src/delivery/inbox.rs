@@ -8,7 +8,7 @@ use crate::sparkplug::{Command, Control, DeviceId, Seen, Tags, Topic, Verb};
 
 /// A command that is not a duplicate. `refusal` concerns the values; controls that may not be obeyed are left out.
 #[derive(Debug, PartialEq)]
-pub(super) struct Errand {
+pub(super) struct InboundCommand {
     pub(super) device: DeviceId,
     pub(super) controls: Vec<Control>,
     pub(super) values: Vec<(String, Json)>,
@@ -43,7 +43,7 @@ impl Inbox {
         topic: &str,
         payload: &[u8],
         arrival: Arrival,
-    ) -> Result<Errand, String> {
+    ) -> Result<InboundCommand, String> {
         let device = match Topic::parse(topic) {
             Some(Topic { verb: Verb::NCmd, .. }) => DeviceId::NODE,
             Some(Topic { verb: Verb::DCmd, device: Some(name), .. }) => {
@@ -73,7 +73,7 @@ impl Inbox {
             // An empty message is how a retained one is cleared.
             (true, Some(refusal)) if !payload.is_empty() => Err(refusal),
             (true, None) if unwritable => Err("only the metrics under Node Control can be written".into()),
-            (_, refusal) => Ok(Errand { device, controls, values, refusal }),
+            (_, refusal) => Ok(InboundCommand { device, controls, values, refusal }),
         }
     }
 }

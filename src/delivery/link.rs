@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::task::{Context, Poll, ready};
 
-use super::feed::Wire;
+use super::publisher::Wire;
 use super::sizes::Sizes;
 use crate::mqtt::{self, Connection, Incoming};
 use crate::sparkplug::Outbox;

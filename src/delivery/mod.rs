@@ -5,18 +5,18 @@
 
 mod cursor;
 mod dial;
-mod feed;
+mod failover;
 #[cfg(any(test, fuzzing))]
 pub(crate) mod fuzzing;
 mod inbox;
-mod ledger;
 mod link;
 mod notices;
+mod publisher;
 mod sizes;
 mod store;
 #[cfg(test)]
 mod tests;
+mod tracker;
 mod uplink;
-mod walk;
 
 pub(crate) use uplink::{Event, Uplink};

@@ -6,7 +6,7 @@ use std::task::{Context, Poll};
 use std::time::{Duration, Instant};
 
 use super::cursor::Request;
-use super::feed::Feed;
+use super::publisher::RecordPublisher;
 use crate::journal::{Answer, Page, Reader, Stored};
 
 const BD_SEQ: &str = "bdSeq";
@@ -54,7 +54,7 @@ impl Store {
         self.reader.refuse(id, reason);
     }
 
-    pub(super) fn save_position(&mut self, feed: &Feed) {
+    pub(super) fn save_position(&mut self, feed: &RecordPublisher) {
         if self.delivered != feed.delivered() {
             self.delivered = feed.delivered();
             self.reader.set_delivered(self.delivered);
@@ -67,7 +67,7 @@ impl Store {
     }
 
     /// Asks for what the feed lacks. Ready when a read has ended.
-    pub(super) fn poll(&mut self, cx: &mut Context<'_>, feed: &mut Feed, now: Instant) -> Poll<()> {
+    pub(super) fn poll(&mut self, cx: &mut Context<'_>, feed: &mut RecordPublisher, now: Instant) -> Poll<()> {
         self.save_position(feed);
         if let Some((estimate, answer)) = &mut self.count
             && let Poll::Ready(count) = Pin::new(answer).poll(cx)

@@ -1,7 +1,8 @@
 //! The fuzz target of the importer.
 
 use super::{IdStyle, Kind, Options};
-use crate::config::{Model, print};
+use crate::config::print;
+use crate::model::Model;
 use crate::secs::Encoding;
 
 /// Any file is either refused with a message, or gives a model that loads back the same once printed.

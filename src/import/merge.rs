@@ -6,8 +6,8 @@ use std::fmt::Debug;
 
 use super::table::Entry;
 use super::{Kind, Messages};
-use crate::config::{Alarm, Event, Model, Variable, VariableClass};
-use crate::names::{Names, RESERVED_METRICS};
+use crate::model::names::{Names, RESERVED_METRICS};
+use crate::model::{Alarm, Event, Model, Variable, VariableClass};
 use crate::secs::{Format, Id, IdKind};
 
 /// `text_ids`: the tool takes its IDs as text, even those that are all digits.

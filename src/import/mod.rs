@@ -16,7 +16,7 @@ mod text;
 mod words;
 mod workbook;
 
-use crate::config::Model;
+use crate::model::Model;
 use crate::secs::Encoding;
 
 pub(crate) use number::{Decimal, IdStyle};

@@ -8,8 +8,9 @@ use serde::{Deserialize, Serialize};
 use super::Mapper;
 use super::convert::{describe, id_number};
 use super::output::{Out, define_device};
-use crate::config::{self, Model, Tool};
-use crate::gem::Alarm;
+use crate::config::Tool;
+use crate::gem::host::Alarm;
+use crate::model::Model;
 use crate::secs::{Id, codes};
 use crate::sparkplug::{DataType, DeviceId, Kind, TagId, Tags, Template, Update, Value};
 use crate::stored::{Save, State, StoredMap};
@@ -80,7 +81,7 @@ impl Alarms {
         self.model = model.clone();
     }
 
-    fn declared(&self, id: &Id) -> Option<&config::Alarm> {
+    fn declared(&self, id: &Id) -> Option<&crate::model::Alarm> {
         self.named.get(id).map(|(i, _)| &self.model.alarms[*i])
     }
 

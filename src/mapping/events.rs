@@ -6,8 +6,8 @@ use super::convert::{describe, id_number};
 use super::groups::Groups;
 use super::output::{Out, define_device};
 use super::variables::Variables;
-use crate::config::Model;
-use crate::gem::Event;
+use crate::gem::host::Event;
+use crate::model::Model;
 use crate::secs::{Dialect, Id, json};
 use crate::sparkplug::{DataType, DeviceId, TagId, Tags, Value};
 

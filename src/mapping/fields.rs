@@ -5,7 +5,8 @@
 use serde_json::{Map, Value as Json};
 
 use super::convert::{convert, json_text, kind_of};
-use crate::config::{Model, Tool};
+use crate::config::Tool;
+use crate::model::Model;
 use crate::secs::{Captured, Dialect, Format, Id, ItemRef, Message, Pattern, Placeholder, Slot, ValueType, codes};
 use crate::sparkplug::{DataType, DeviceId, Kind, TagId, Tags, Template, Value};
 

@@ -5,8 +5,9 @@ use std::sync::{Arc, LazyLock};
 use prost::Message as _;
 
 use super::{Mapper, ResponseStatus, Sink, Tree};
-use crate::config::{Config, Model, Tool};
-use crate::gem::Errand;
+use crate::config::{Config, Tool};
+use crate::gem::host::HostRequest;
+use crate::model::Model;
 use crate::secs::Message;
 use crate::sparkplug::{Command, DataType, Device, DeviceId, Tags, Value, proto};
 use crate::stored::State;
@@ -93,7 +94,7 @@ pub fn write(data: &[u8]) {
             |verdict| verdict,
             |errand| {
                 assert!(refusal.is_none() && order.device_name != FORBIDDEN);
-                let (Errand::Send(request) | Errand::WriteConstants(request, _)) = errand else {
+                let (HostRequest::Send(request) | HostRequest::WriteConstants(request, _)) = errand else {
                     return Ok(None).into();
                 };
                 if !request.body.is_empty() {

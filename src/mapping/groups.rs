@@ -10,9 +10,10 @@ use super::convert::describe;
 use super::output::{self, Out};
 use super::variable::Key;
 use super::variables::Variables;
-use crate::config::{Model, Tool};
-use crate::gem::{Report, Samples};
-use crate::names::{self, Names};
+use crate::config::Tool;
+use crate::gem::host::{Report, Samples};
+use crate::model::Model;
+use crate::model::names::{self, Names};
 use crate::secs::{Id, ItemRef};
 use crate::sparkplug::{DataType, DeviceId, TagId, Tags, Value};
 

@@ -6,7 +6,8 @@ use super::Mapper;
 use super::convert::SML_CAP;
 use super::fields::{Fields, id_type};
 use super::output::{Out, define_device};
-use crate::config::{Exchange, Tool};
+use crate::config::Tool;
+use crate::model::Exchange;
 use crate::secs::{Encoding, Format, Item, ItemRef, Message};
 use crate::sparkplug::{DataType, DeviceId, Kind, TagId, Tags, Template, Value};
 

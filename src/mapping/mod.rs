@@ -23,13 +23,13 @@ pub(crate) use commands::{Order, ResponseStatus, Verdict};
 pub(crate) use convert::natural_type;
 pub(crate) use output::{Out, Sink, Tree};
 pub(crate) use snapshot::{absorb, restore, snapshot};
-pub(crate) use standard::device_names as standard_device_names;
 pub(crate) use status::NodeStatus;
 
 use std::sync::Arc;
 
-use crate::config::{Model, Tool};
-use crate::gem::Fact;
+use crate::config::Tool;
+use crate::gem::host::Fact;
+use crate::model::Model;
 use crate::secs::Message;
 use crate::sparkplug::Tags;
 use crate::stored::{Save, State};

@@ -104,11 +104,6 @@ pub(super) static STANDARD: LazyLock<Vec<Standard>> = LazyLock::new(|| {
     .collect()
 });
 
-/// The devices of the standard requests and of their replies.
-pub(crate) fn device_names() -> impl Iterator<Item = &'static str> {
-    READING.iter().chain(&CHANGING).map(|(name, ..)| *name).chain(REPLY_DEVICES.map(|(_, device)| device))
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -120,5 +115,15 @@ mod tests {
             reply.parse::<Pattern>().unwrap_or_else(|error| panic!("{name}: {error}"));
         }
         assert_eq!(STANDARD.len(), READING.len() + CHANGING.len());
+    }
+
+    #[test]
+    fn the_devices_of_the_standard_requests_are_the_reserved_ones() {
+        let mut devices: Vec<_> =
+            STANDARD.iter().flat_map(|entry| entry.reply_device.into_iter().chain([entry.name])).collect();
+        let mut reserved = crate::model::names::REQUEST_DEVICES.to_vec();
+        devices.sort_unstable();
+        reserved.sort_unstable();
+        assert_eq!(devices, reserved);
     }
 }

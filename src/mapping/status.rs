@@ -4,9 +4,9 @@ use std::time::Duration;
 
 use super::{Mapper, Out};
 use crate::config::Tool;
-use crate::gem::Host;
-use crate::hsms::{Endpoint, Timers};
+use crate::gem::host::Host;
 use crate::sparkplug::{DataType, DeviceId, TagId, Tags, Value};
+use crate::transport::{Endpoint, Timers};
 
 /// What the host does not know of.
 pub(crate) struct NodeStatus<'a> {

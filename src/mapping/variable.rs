@@ -3,7 +3,6 @@
 use serde::{Deserialize, Serialize};
 
 use super::convert::{describe, kind_of, widened};
-use crate::config;
 use crate::secs::{Format, Id, ValueType};
 use crate::sparkplug::{DeviceId, Kind, Property, TagId, Tags, Value};
 
@@ -74,7 +73,7 @@ impl Variable {
 }
 
 /// What its tags carry in a birth.
-pub(super) fn properties(variable: &config::Variable) -> Vec<Property> {
+pub(super) fn properties(variable: &crate::model::Variable) -> Vec<Property> {
     let engineering =
         [("engUnit", variable.units.clone().into()), ("engLow", variable.min.into()), ("engHigh", variable.max.into())];
     let mut properties = describe(&variable.id, variable.description.as_deref());

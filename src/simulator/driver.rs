@@ -14,9 +14,9 @@ use tokio::time::Sleep;
 use super::equipment::{Equipment, MAX_MESSAGE, Output, stream9};
 use super::{Activity, LinkState, SimulatorError};
 use crate::config::Limits;
-use crate::hsms::{Endpoint, Event, Failure, Header, Link, Reason, SendError, SystemBytes, Timers};
 use crate::secs::Message;
 use crate::time::Now;
+use crate::transport::{Endpoint, Event, Failure, Header, Link, Reason, SendError, SystemBytes, Timers};
 
 /// Data messages wait in the equipment while the link holds this many unwritten bytes.
 const MAX_QUEUED: usize = 256 << 10;

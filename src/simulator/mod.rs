@@ -34,10 +34,10 @@ pub(crate) use self::equipment::Output;
 pub(crate) use self::settings::Settings;
 pub(crate) use self::settings::settings_help;
 pub use self::types::{Activity, Answer, ControlState, LinkState, SimulatorError};
-use crate::config::Model;
-use crate::hsms::{Endpoint, Failure};
+use crate::model::Model;
 use crate::secs::{Encoding, Item, Message};
 use crate::time::Now;
+use crate::transport::{Endpoint, Failure};
 
 /// How a [`Simulator`] starts. Left alone, it listens on a free loopback port and runs lots.
 #[derive(Debug)]

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::*;
-use crate::hsms::{Event, Link, Reason, Timers};
+use crate::transport::{Event, Link, Reason, Timers};
 
 fn builder() -> Builder {
     Simulator::builder(Model::parse(include_str!("../../config/gem-tool.toml")).unwrap()).lot_cycle(false)

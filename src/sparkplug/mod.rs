@@ -3,9 +3,9 @@
 mod birth;
 mod command;
 mod conform;
+mod edge;
 mod host;
 pub(crate) mod json;
-mod node;
 mod payload;
 mod tags;
 #[cfg(test)]
@@ -16,8 +16,8 @@ mod value;
 
 pub(crate) use birth::born_metrics;
 pub(crate) use command::{Command, Control, Seen};
+pub(crate) use edge::{EdgeNode, Order, Outbox, Turn};
 pub(crate) use host::{HostNews, HostState};
-pub(crate) use node::{EdgeNode, Order, Outbox, Turn};
 pub(crate) use payload::decode;
 pub(crate) use tags::{Device, DeviceId, Property, Tag, TagId, Tags};
 pub(crate) use topic::{Topic, Verb};

@@ -3,8 +3,9 @@
 use std::collections::HashMap;
 
 use crate::cli::{Failure, visit};
-use crate::config::{Model, Tool, Variable, VariableClass};
+use crate::config::Tool;
 use crate::mapping::natural_type;
+use crate::model::{Model, Variable, VariableClass};
 use crate::secs::{Format, Id, ItemRef, ValueType};
 
 #[derive(Default)]

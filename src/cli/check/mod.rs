@@ -6,9 +6,10 @@ mod tags;
 use std::path::PathBuf;
 
 use super::{Failure, block_on, emit};
-use crate::config::{Config, Model, Tool, VariableClass};
-use crate::hsms::Endpoint;
+use crate::config::{Config, Tool};
+use crate::model::{Model, VariableClass};
 use crate::terminal::printable;
+use crate::transport::Endpoint;
 
 #[derive(clap::Args)]
 #[command(

@@ -5,8 +5,8 @@ use std::collections::HashMap;
 use wildmatch::WildMatch;
 
 use crate::config::error::nearest;
-use crate::config::{Model, VariableClass};
-use crate::names;
+use crate::model::names;
+use crate::model::{Model, VariableClass};
 
 const COMMAND: &str = "HostCommand";
 const CONSTANT: &str = "Constants/";

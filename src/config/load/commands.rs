@@ -2,10 +2,11 @@
 
 use super::rules;
 use super::scope::{Devices, check_name};
+use crate::config::parse;
 use crate::config::reader::{Table, Value};
 use crate::config::source::Kind;
-use crate::config::{Command, CommandForm, Parameter, Rules, parse};
-use crate::names::Names;
+use crate::model::names::Names;
+use crate::model::{Command, CommandForm, Parameter, Rules};
 use crate::secs::{Dialect, Format, Item, ValueType, json};
 
 const TEXT: ValueType = ValueType::scalar(Format::A);

@@ -1,7 +1,8 @@
 //! How a tool writes IDs, text and time: the keys that a model sets and a `[[tool]]` can override.
 
+use crate::config::parse;
 use crate::config::reader::{Table, Value};
-use crate::config::{Model, VariableClass, parse};
+use crate::model::{Model, VariableClass};
 use crate::secs::{ClockFormat, Dialect, EncodeError, Id, IdFormats, IdKind};
 
 pub(super) fn read(table: &Table<'_>, dialect: &mut Dialect, clock_format: &mut Option<ClockFormat>) {

@@ -4,9 +4,10 @@ use serde_json::{Map, Value as Json};
 
 use super::rules;
 use super::scope::{Devices, check_name, is_reserved};
+use crate::config::parse;
 use crate::config::reader::{Table, Value};
-use crate::config::{DeclaredMessage, Exchange, Rules, parse};
-use crate::names::Names;
+use crate::model::names::Names;
+use crate::model::{DeclaredMessage, Exchange, Rules};
 use crate::secs::{Dialect, Format, MessagePattern, Pattern, Placeholder, Slot, SmlError, ValueType};
 
 const SEND_KEYS: [&str; 4] = ["send", "reply", "read_only", "parameters"];

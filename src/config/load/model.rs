@@ -12,7 +12,8 @@ use super::{commands, dialect, folder_of, identity, messages, path, rules};
 use crate::config::error::Fault;
 use crate::config::reader::{Table, Value};
 use crate::config::source::Source;
-use crate::config::{Alarm, ConfigError, Event, Model, Poll, Report, Sampling, Trace, Variable, VariableClass, parse};
+use crate::config::{ConfigError, parse};
+use crate::model::{Alarm, Event, Model, Poll, Report, Sampling, Trace, Variable, VariableClass};
 use crate::secs::{Id, IdKind};
 
 const MAX_INCLUDE_DEPTH: usize = 16;

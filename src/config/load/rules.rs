@@ -2,9 +2,10 @@
 
 use serde_json::Value as Json;
 
+use crate::config::parse;
 use crate::config::reader::{Table, Value};
 use crate::config::source::Kind;
-use crate::config::{Rules, parse};
+use crate::model::Rules;
 use crate::secs::{Format, Item, ValueType};
 
 pub(super) fn range(min: Option<Value<'_>>, max: Option<Value<'_>>) -> (Option<f64>, Option<f64>) {

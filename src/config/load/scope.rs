@@ -6,7 +6,7 @@ use super::dialect::fits;
 use crate::config::parse;
 use crate::config::reader::Value;
 use crate::config::source::Kind;
-use crate::names;
+use crate::model::names;
 use crate::secs::{Dialect, Id, IdKind};
 
 /// Everything of one kind: variables, alarms, reports, events or traces.

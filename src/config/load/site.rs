@@ -11,10 +11,9 @@ use super::{folder_of, mqtt, path};
 use crate::config::error::Fault;
 use crate::config::reader::{Table, Value};
 use crate::config::source::Source;
-use crate::config::{
-    Config, ConfigError, Journal, Log, Model, Mqtt, ReplayOrder, Sparkplug, SyncMode, Tool, WhenFull, parse,
-};
-use crate::hsms::Endpoint;
+use crate::config::{Config, ConfigError, Journal, Log, Mqtt, ReplayOrder, Sparkplug, SyncMode, Tool, WhenFull, parse};
+use crate::model::Model;
+use crate::transport::Endpoint;
 
 impl Config {
     /// Reads and checks a site file, with the models and credentials that it names.

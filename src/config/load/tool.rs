@@ -12,10 +12,11 @@ use super::{dialect, identity, model, path};
 use crate::config::error::Fault;
 use crate::config::reader::{Table, Value};
 use crate::config::source::Source;
-use crate::config::{ExistingReports, Limits, Model, OnLinkLoss, SmlLog, Tool, parse};
-use crate::hsms::{Endpoint, Timers};
-use crate::names::Names;
+use crate::config::{ExistingReports, Limits, OnLinkLoss, SmlLog, Tool, parse};
+use crate::model::Model;
+use crate::model::names::Names;
 use crate::secs::Dialect;
+use crate::transport::{Endpoint, Timers};
 
 const TOOL_KEYS: [&str; 3] = ["connect", "listen", "allow_from"];
 const MES_KEYS: [&str; 3] = ["mes_connect", "mes_listen", "mes_allow_from"];

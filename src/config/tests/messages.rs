@@ -1,7 +1,7 @@
 use serde_json::{Value, json};
 
 use super::{assert_faults, sample};
-use crate::config::{Exchange, Model};
+use crate::model::{Exchange, Model};
 use crate::secs::{Dialect, Message};
 
 #[test]

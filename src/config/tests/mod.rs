@@ -7,7 +7,8 @@ mod site;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use super::{Config, ConfigError, Model};
+use super::{Config, ConfigError};
+use crate::model::Model;
 
 const MQTT: &str = "[mqtt]\nbrokers = 'broker'\n";
 const TOOL: &str = "[[tool]]\nnode = 'Etch1'\nconnect = 'etch1:5000'\n";

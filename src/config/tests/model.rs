@@ -3,7 +3,7 @@ use std::time::Duration;
 use serde_json::json;
 
 use super::{assert_faults, folder, sample};
-use crate::config::*;
+use crate::model::*;
 use crate::secs::{Format, Id, IdKind, ValueType};
 
 fn ids<const N: usize>(numbers: [u64; N]) -> Vec<Id> {

@@ -4,8 +4,9 @@ use std::time::Duration;
 
 use super::{MQTT, TOOL, assert_faults, folder, sample, site};
 use crate::config::*;
-use crate::hsms::{Endpoint, Timers};
+use crate::model::Model;
 use crate::secs::{self, ClockFormat, Format, IdKind};
+use crate::transport::{Endpoint, Timers};
 
 #[test]
 fn the_reference_site_loads_to_its_values() {

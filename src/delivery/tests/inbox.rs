@@ -3,7 +3,7 @@ use std::time::Duration;
 use prost::Message as _;
 
 use super::tool_tags;
-use crate::delivery::inbox::{Arrival, Errand, Inbox};
+use crate::delivery::inbox::{Arrival, InboundCommand, Inbox};
 use crate::sparkplug::proto::Payload;
 use crate::sparkplug::{Control, DataType, Value};
 
@@ -15,7 +15,7 @@ pub(super) fn command(name: &str, datatype: DataType, value: impl Into<Value>, t
     Payload { timestamp: Some(time), metrics, ..Payload::default() }.encode_to_vec()
 }
 
-fn press(topic: &str, name: &str, arrival: Arrival) -> Result<Errand, String> {
+fn press(topic: &str, name: &str, arrival: Arrival) -> Result<InboundCommand, String> {
     Inbox::new(Duration::from_secs(30)).read(&tool_tags(), topic, &command(name, DataType::Boolean, true, 0), arrival)
 }
 

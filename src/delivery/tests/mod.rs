@@ -4,11 +4,11 @@
 mod broker;
 #[cfg(feature = "demo")]
 mod driver;
-mod feed;
+mod failover;
 mod inbox;
+mod publisher;
 mod random;
 mod rig;
-mod walk;
 
 use std::collections::HashMap;
 

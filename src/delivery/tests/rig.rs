@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::{Consumer, set, tool_tags};
 use crate::config::{Journal, Sparkplug};
 use crate::delivery::cursor::{Cursor, Record, Request};
-use crate::delivery::feed::{Feed, Wire};
+use crate::delivery::publisher::{RecordPublisher, Wire};
 use crate::sparkplug::{EdgeNode, Outbox, Tags, Value};
 use crate::time::Now;
 
@@ -54,7 +54,7 @@ impl Wire for FakeWire {
 }
 
 pub(super) struct Rig {
-    pub(super) feed: Feed,
+    pub(super) feed: RecordPublisher,
     pub(super) tags: Tags,
     pub(super) wire: Option<FakeWire>,
     pub(super) journal: Vec<Record>,
@@ -68,7 +68,7 @@ pub(super) struct Rig {
 
 impl Rig {
     pub(super) fn new(settings: Journal, sparkplug: Sparkplug) -> Self {
-        let mut feed = Feed::new(EdgeNode::new(sparkplug.into(), "N"), Cursor::default(), settings);
+        let mut feed = RecordPublisher::new(EdgeNode::new(sparkplug.into(), "N"), Cursor::default(), settings);
         feed.node.set_devices_alive(true);
         let (journal, consumer) = Default::default();
         let now = Now { millis: 1_700_000_000_000, ..Now::read() };

@@ -12,11 +12,11 @@ use tokio::time::{Sleep, timeout};
 
 use super::cursor::Cursor;
 use super::dial::Dialer;
-use super::feed::{Feed, Pace, Wire as _};
+use super::failover::Ending;
 use super::inbox::Inbox;
 use super::notices::Notices;
+use super::publisher::{Pace, RecordPublisher, Wire as _};
 use super::store::Store;
-use super::walk::Ending;
 use crate::config::{Journal, Mqtt, Sparkplug};
 use crate::journal::{Reader, Stored};
 use crate::sparkplug::{DeviceId, EdgeNode, HostState, Tags};
@@ -49,7 +49,7 @@ struct Shown {
 }
 
 pub(crate) struct Uplink {
-    feed: Feed,
+    feed: RecordPublisher,
     dialer: Dialer,
     store: Store,
     inbox: Inbox,
@@ -80,7 +80,7 @@ impl Uplink {
         Self {
             dialer: Dialer::new(&mqtt, &sparkplug.group, node),
             host: sparkplug.primary_host.as_ref().map(|host| (host.clone(), HostState::topic(host))),
-            feed: Feed::new(EdgeNode::new(sparkplug, node), cursor, journal),
+            feed: RecordPublisher::new(EdgeNode::new(sparkplug, node), cursor, journal),
             store: Store::new(reader, stored),
             inbox: Inbox::new(max_command_age),
             notices: Notices::default(),

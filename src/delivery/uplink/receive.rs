@@ -1,8 +1,8 @@
 //! Acting on what the broker sends: confirmations, the primary host's STATE, and commands.
 
 use super::{Event, Uplink};
-use crate::delivery::inbox::{Arrival, Errand};
-use crate::delivery::walk::Ending;
+use crate::delivery::failover::Ending;
+use crate::delivery::inbox::{Arrival, InboundCommand};
 use crate::mqtt::Incoming;
 use crate::sparkplug::{Control, DeviceId, HostNews, Tags};
 use crate::time::Now;
@@ -40,8 +40,8 @@ impl Uplink {
         }
     }
 
-    fn run(&mut self, errand: Errand, tags: &Tags, now: Now) -> Option<Event> {
-        let Errand { device, controls, values, refusal } = errand;
+    fn run(&mut self, errand: InboundCommand, tags: &Tags, now: Now) -> Option<Event> {
+        let InboundCommand { device, controls, values, refusal } = errand;
         for control in controls {
             let Some(link) = self.dialer.link() else { break };
             match control {

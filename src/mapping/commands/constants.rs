@@ -5,10 +5,11 @@ use serde_json::{Map, Value as Json};
 use super::Verdict;
 use super::parameter::checked;
 use super::write::{bad, permit};
-use crate::config::{Rules, Tool};
-use crate::gem::Errand;
+use crate::config::Tool;
+use crate::gem::host::HostRequest;
 use crate::mapping::variable::Variable;
 use crate::mapping::variables::Variables;
+use crate::model::Rules;
 use crate::secs::{IdKind, Item, Message};
 use crate::sparkplug::{Device, DeviceId};
 
@@ -25,7 +26,7 @@ pub(super) fn errand(
     id: DeviceId,
     variables: &Variables,
     tool: &Tool,
-) -> Result<Errand, Verdict> {
+) -> Result<HostRequest, Verdict> {
     let (mut pairs, mut ids) = (Vec::new(), Vec::new());
     for (name, value) in values {
         let constant = find(name, device, id, variables).and_then(|constant| Some((constant, constant.id()?)));
@@ -45,7 +46,10 @@ pub(super) fn errand(
         ids.push(id.clone());
     }
     if ids.is_empty() {
-        return Ok(Errand::ReadConstants);
+        return Ok(HostRequest::ReadConstants);
     }
-    Ok(Errand::WriteConstants(Message::request(2, 15, Item::list(pairs).map_err(|error| bad(error.to_string()))?), ids))
+    Ok(HostRequest::WriteConstants(
+        Message::request(2, 15, Item::list(pairs).map_err(|error| bad(error.to_string()))?),
+        ids,
+    ))
 }

@@ -20,8 +20,9 @@ use parameter::Parameter;
 use super::fields::{Fields, id_type};
 use super::output::define_device;
 use super::standard::{self, Request, STANDARD};
-use crate::config::{Exchange, Model, Rules, Tool, VariableClass};
-use crate::gem::Sampler;
+use crate::config::Tool;
+use crate::gem::host::Sampler;
+use crate::model::{Exchange, Model, Rules, VariableClass};
 use crate::secs::{Format, Placeholder, Slot, ValueType};
 use crate::sparkplug::{DataType, DeviceId, TagId, Tags};
 

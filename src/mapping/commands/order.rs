@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Value as Json};
 
-use crate::gem::{Cause, Errand, Sampler, Setback};
+use crate::gem::host::{Cause, HostRequest, RequestError, Sampler};
 use crate::secs::Message;
 use crate::sparkplug::DeviceId;
 
@@ -43,9 +43,9 @@ impl Verdict {
     }
 }
 
-impl From<Result<Option<Message>, Setback>> for Verdict {
-    fn from(result: Result<Option<Message>, Setback>) -> Self {
-        let Setback { cause, text } = match result {
+impl From<Result<Option<Message>, RequestError>> for Verdict {
+    fn from(result: Result<Option<Message>, RequestError>) -> Self {
+        let RequestError { cause, text } = match result {
             Ok(reply) => return Self { reply, ..Self::new(ResponseStatus::Done, "") },
             Err(setback) => setback,
         };
@@ -77,5 +77,5 @@ pub(crate) struct Written {
     /// A trace or poll to start or stop, and the order that records it.
     pub(crate) switch: Option<(Order, Sampler, bool)>,
     /// A command, with what to do or why not to.
-    pub(crate) order: Option<(Order, Result<Errand, Verdict>)>,
+    pub(crate) order: Option<(Order, Result<HostRequest, Verdict>)>,
 }

@@ -2,7 +2,7 @@
 
 use super::remote::{self, Asked};
 use super::{Action, Commands, Order, ResponseStatus, Sender, Verdict, constants};
-use crate::gem::Sampler;
+use crate::gem::host::Sampler;
 use crate::mapping::fields::Reading;
 use crate::mapping::{Mapper, Out};
 use crate::secs::{ItemRef, Message, codes};

@@ -2,8 +2,8 @@
 
 use serde_json::Value as Json;
 
-use crate::config::{self, Rules};
 use crate::mapping::convert::{convert, kind_of};
+use crate::model::Rules;
 use crate::secs::{Dialect, Format, Id, Item, Placeholder, Slot, ValueType, json};
 use crate::sparkplug::{DataType, DeviceId, Kind, TagId, Tags, Value};
 
@@ -84,7 +84,7 @@ impl Parameter {
         Self { name: name.into(), tag, slot, kind, rules: rules.into(), optional: false, staged: None }
     }
 
-    pub(super) fn of_command(declared: &config::Parameter, tags: &mut Tags, device: DeviceId) -> Self {
+    pub(super) fn of_command(declared: &crate::model::Parameter, tags: &mut Tags, device: DeviceId) -> Self {
         let (tag_name, slot) = (format!("{}ParamValue", declared.name), Slot::Typed(declared.value_type));
         let parameter =
             Self::new(&declared.name, &tag_name, slot, declared.rules.clone(), DataType::String, tags, device);

@@ -2,9 +2,10 @@
 
 use serde_json::{Map, Value as Json, json};
 
-use crate::config::{Command, CommandForm, Model, Tool};
+use crate::config::Tool;
 use crate::mapping::fields::{Reading, item_json};
 use crate::mapping::output::define_device;
+use crate::model::{Command, CommandForm, Model};
 use crate::secs::{Dialect, Format, Id, IdKind, Item, ItemRef, Message, ValueType, codes, json};
 use crate::sparkplug::{DataType, DeviceId, Kind, TagId, Tags, Value};
 

@@ -11,7 +11,7 @@ use super::parameter::id_of;
 use super::parts::Parts;
 use super::{Action, Order, ResponseStatus, Verdict, Written, constants, remote};
 use crate::config::Tool;
-use crate::gem::Errand;
+use crate::gem::host::HostRequest;
 use crate::mapping::standard::{ENABLE_ALL_ALARMS, LIMITS_DEFINE};
 use crate::mapping::variable::Variable;
 use crate::mapping::variables::Variables;
@@ -80,7 +80,7 @@ impl Mapper {
     }
 
     /// Stages the write's values, and if it sends, fills in the order and makes its errand.
-    fn stage(&mut self, parts: &Parts, order: &mut Order, device: &Device) -> Result<Option<Errand>, Verdict> {
+    fn stage(&mut self, parts: &Parts, order: &mut Order, device: &Device) -> Result<Option<HostRequest>, Verdict> {
         let (tool, sender, name) = (&self.tool, self.commands.senders.get_mut(&order.device), device.name.as_str());
         let is_constants = sender.as_ref().is_some_and(|sender| matches!(sender.action, Action::Constants(_)));
         let sends = parts.send || (is_constants && !parts.values.is_empty());
@@ -126,8 +126,8 @@ impl Mapper {
         }
         order.parameters = values.clone();
         let message = match &sender.action {
-            Action::Poll(poll, _) => return Ok(Some(Errand::Poll(*poll))),
-            Action::Request(..) if name == ENABLE_ALL_ALARMS => return Ok(Some(Errand::EnableAlarms)),
+            Action::Poll(poll, _) => return Ok(Some(HostRequest::Poll(*poll))),
+            Action::Request(..) if name == ENABLE_ALL_ALARMS => return Ok(Some(HostRequest::EnableAlarms)),
             Action::Request(request, _) => {
                 if name == LIMITS_DEFINE {
                     type_limits(&mut values, &self.variables).map_err(bad)?;
@@ -137,11 +137,11 @@ impl Mapper {
             Action::Remote(i) => remote::build(&self.commands.model.commands[*i], &values, &tool.dialect),
             Action::Constants(_) => return Ok(None),
         };
-        message.map(|message| Some(Errand::Send(message))).map_err(bad)
+        message.map(|message| Some(HostRequest::Send(message))).map_err(bad)
     }
 
     /// Shows what was written, and for an order that the last reply no longer holds.
-    fn echo(&self, out: &mut Out<'_>, order: &Order, parts: &Parts, plan: Option<&Result<Errand, Verdict>>) {
+    fn echo(&self, out: &mut Out<'_>, order: &Order, parts: &Parts, plan: Option<&Result<HostRequest, Verdict>>) {
         let Some(sender) = self.commands.senders.get(&order.device) else { return };
         let (reply_device, reply_tags) = self.commands.reply_tags(sender, order.device);
         let mut update = out.update(order.device);

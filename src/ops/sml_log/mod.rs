@@ -17,8 +17,8 @@ use jiff::Timestamp;
 use self::file::RotatingFile;
 use super::queue::Queue;
 use crate::config;
-use crate::hsms::{Direction, Header, Tap};
 use crate::secs::Encoding;
+use crate::transport::{Direction, Header, Tap};
 
 const QUEUE_BYTES: usize = 8 << 20;
 /// A larger body, such as a recipe, is logged by its size alone.

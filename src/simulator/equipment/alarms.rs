@@ -7,7 +7,7 @@ use super::catalog::Catalog;
 use super::outbox::Purpose;
 use super::values::numbers;
 use super::wire::{Fault, Reply, code, exactly, octet};
-use crate::config::Model;
+use crate::model::Model;
 use crate::secs::{ClockFormat, Format, Id, IdKind, Item, ItemRef};
 use crate::simulator::SimulatorError;
 use crate::simulator::settings::AlarmForm;

@@ -7,7 +7,7 @@ use std::collections::HashSet;
 use super::Equipment;
 use super::variables::{has_type, within};
 use super::wire::{Fault, Reply, code, exactly, list, octet};
-use crate::config::{Command, CommandForm, Parameter};
+use crate::model::{Command, CommandForm, Parameter};
 use crate::secs::{Format, IdKind, Item, ItemRef};
 use crate::simulator::ControlState;
 

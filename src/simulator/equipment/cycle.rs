@@ -138,13 +138,13 @@ impl Equipment {
         }
     }
 
-    fn lot_variable(&self, name: &str) -> Option<(usize, &crate::config::Variable)> {
+    fn lot_variable(&self, name: &str) -> Option<(usize, &crate::model::Variable)> {
         let at = self.variables.catalog.name(name)?;
         Some((at, self.model.variables.get(at)?))
     }
 
     fn set_lot_text(&mut self, name: &str, text: &str) {
-        let is_text = |variable: &crate::config::Variable| variable.value_type.is_none_or(|t| t.format.is_text());
+        let is_text = |variable: &crate::model::Variable| variable.value_type.is_none_or(|t| t.format.is_text());
         if let Some((at, _)) = self.lot_variable(name).filter(|(_, variable)| is_text(variable)) {
             self.variables.hold(at, self.label(text));
         }

@@ -5,7 +5,7 @@ use serde_json::{Map, Value, json};
 
 use super::Equipment;
 use super::wire::Fault;
-use crate::config::Exchange;
+use crate::model::Exchange;
 use crate::secs::{Dialect, Format, ItemRef, Message, Placeholder, Slot};
 
 fn zero(placeholder: &Placeholder) -> Value {

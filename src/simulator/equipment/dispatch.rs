@@ -3,10 +3,10 @@
 use super::control::Communication;
 use super::wire::{Fault, Reply};
 use super::{Equipment, Output};
-use crate::config::VariableClass::{Constant, Data, Status};
-use crate::hsms::Header;
+use crate::model::VariableClass::{Constant, Data, Status};
 use crate::secs::{Format, Item, ItemRef, Limits, Message};
 use crate::simulator::Answer;
+use crate::transport::Header;
 
 /// The stream 9 error that quotes this header.
 pub(crate) fn stream9(function: u8, header: Header) -> Message {

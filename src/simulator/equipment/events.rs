@@ -6,7 +6,7 @@ use super::Equipment;
 use super::catalog::Catalog;
 use super::outbox::Purpose;
 use super::wire::{Reply, empty_list};
-use crate::config::{Model, VariableClass};
+use crate::model::{Model, VariableClass};
 use crate::secs::{EncodeError, Format, Id, IdKind, Item, ItemRef, Message};
 use crate::simulator::SimulatorError;
 use crate::simulator::settings::EventForm;

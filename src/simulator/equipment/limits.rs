@@ -8,7 +8,7 @@ use super::Equipment;
 use super::values::{bounds, numbers, type_of};
 use super::variables::{has_type, within};
 use super::wire::{Fault, Reply, empty_list, exactly, is_integer, list, octet};
-use crate::config::{Variable, VariableClass};
+use crate::model::{Variable, VariableClass};
 use crate::secs::{Format, IdKind, Item, ItemRef};
 
 /// UPPERDB and LOWERDB by LIMITID.

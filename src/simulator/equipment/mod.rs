@@ -34,10 +34,10 @@ use self::control::Communication;
 pub(super) use self::dispatch::stream9;
 use super::settings::Settings;
 use super::{Activity, Answer, SimulatorError};
-use crate::config::Model;
-use crate::hsms::Header;
+use crate::model::Model;
 use crate::secs::Message;
 use crate::time::Now;
+use crate::transport::Header;
 
 /// The longest message that the tool takes, in bytes.
 pub(super) const MAX_MESSAGE: u64 = 64 << 20;

@@ -2,7 +2,7 @@
 
 use super::Equipment;
 use super::wire::empty_list;
-use crate::config::Variable;
+use crate::model::Variable;
 use crate::secs::{Format, Item, Number, ValueType};
 
 /// The variable's type. Without one in the model it is U2, or F8 if its range needs that.

@@ -4,7 +4,7 @@ use super::Equipment;
 use super::catalog::Catalog;
 use super::values::{bounds, numbers, type_of};
 use super::wire::{Reply, code, empty_list, exactly, is_integer, list};
-use crate::config::{Model, Variable, VariableClass};
+use crate::model::{Model, Variable, VariableClass};
 use crate::secs::{Format, Id, IdKind, Item, ItemRef, ValueType};
 use crate::simulator::SimulatorError;
 

@@ -14,7 +14,7 @@ mod states;
 use std::time::Duration;
 
 use super::*;
-use crate::hsms::SystemBytes;
+use crate::transport::SystemBytes;
 
 const REFERENCE: &str = include_str!("../../../../config/gem-tool.toml");
 

@@ -1,0 +1,146 @@
+//! A short visit to a tool, with no journal: for `discover`, `check --live` and `send`.
+//!
+//! A tool that is connected stops spooling, and there is nowhere to keep what it sends. So its data is
+//! never acknowledged, and is handed to the caller to print.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::time::{Instant, sleep_until};
+
+use crate::config::Tool;
+use crate::gem::host::{Answer, Fact, Host, HostRequest, Notice, RequestError, Role};
+use crate::mapping::natural_type;
+use crate::model::Model;
+use crate::secs::{Id, Item, Message};
+use crate::stored::State;
+use crate::time::Now;
+use crate::transport::{Endpoint, Event, Link};
+
+/// What happens during a survey.
+pub(crate) enum News<'a> {
+    /// The tool sent this of its own accord, and it was not acknowledged.
+    Unacknowledged(&'a Message),
+    /// The tool has listed more.
+    Listed(&'a Model),
+    /// This many variables have been read.
+    Read(usize),
+}
+
+pub(crate) struct Probe<F> {
+    tool: Arc<Tool>,
+    link: Link,
+    host: Host,
+    tell: F,
+    values: HashMap<Id, Item>,
+    outcome: Option<Result<Option<Message>, RequestError>>,
+}
+
+impl<F: FnMut(News<'_>)> Probe<F> {
+    /// Connects and establishes communication. With `explore`, also asks for all names and values.
+    pub(crate) async fn open(tool: Tool, explore: bool, tell: F) -> Result<Self, String> {
+        let tool = Arc::new(tool);
+        let host = Host::new(tool.clone(), Role::Probe { explore }, &State::new());
+        let link = Link::new(tool.endpoint.clone(), tool.device_id, tool.timers, tool.limits);
+        let mut survey = Self { tool, link, host, tell, values: HashMap::new(), outcome: None };
+        survey.run(|survey| survey.host.status().selected && survey.host.is_idle()).await?;
+        let status = survey.host.status();
+        if status.communicating && (status.control.is_online() || !explore) {
+            return Ok(survey);
+        }
+        let problem = match status.communicating {
+            true => "the tool is off-line, and tells nothing until it is switched on-line".into(),
+            false => survey.host.problems().collect::<Vec<_>>().join(". "),
+        };
+        survey.close().await;
+        Err(problem)
+    }
+
+    pub(crate) fn host(&self) -> &Host {
+        &self.host
+    }
+
+    /// The value that the tool gave for a variable.
+    pub(crate) fn value(&self, id: &Id) -> Option<&Item> {
+        self.values.get(id)
+    }
+
+    /// The model with all that the tool has listed, and the types that its values show.
+    pub(crate) fn model(&self) -> Model {
+        let mut model = Model::clone(self.host.model());
+        for variable in &mut model.variables {
+            let value =
+                self.value(&variable.id).map(Item::view).filter(|value| !value.is_empty() || value.format().is_text());
+            variable.value_type = variable.value_type.or(value.map(natural_type));
+        }
+        model
+    }
+
+    /// Sends one message, and gives its reply if it asks for one.
+    pub(crate) async fn send(&mut self, message: Message) -> Result<Option<Message>, String> {
+        self.host.run_errand(0, HostRequest::Send(message), Now::read());
+        self.run(|survey| survey.outcome.is_some()).await?;
+        self.outcome.take().unwrap_or(Ok(None)).map_err(|setback| setback.text)
+    }
+
+    pub(crate) async fn close(self) {
+        self.link.close().await;
+    }
+
+    async fn run(&mut self, done: impl Fn(&Self) -> bool) -> Result<(), String> {
+        // A tool that connects to us tries once in its own T5.
+        let give_up = Instant::now() + self.tool.timers.t3;
+        loop {
+            self.host.advance(&mut self.link, Now::read());
+            while let Some(notice) = self.host.next_notice() {
+                match notice {
+                    Notice::ErrandDone(_, outcome) => self.outcome = Some(outcome),
+                    Notice::ModelChanged => (self.tell)(News::Listed(self.host.model())),
+                    Notice::Polled(_) | Notice::AlarmsUnknown => {}
+                }
+            }
+            if done(self) {
+                return Ok(());
+            }
+            let waiting = !self.host.status().selected && matches!(self.tool.endpoint, Endpoint::Listen { .. });
+            let due = self.host.deadline().map_or_else(|| Instant::now() + Duration::from_secs(1), Instant::from);
+            tokio::select! {
+                event = self.link.next() => self.on_event(event)?,
+                () = sleep_until(due) => {}
+                () = sleep_until(give_up), if waiting => return Err(format!("no tool connected to {} within T3", self.tool.endpoint)),
+            }
+        }
+    }
+
+    fn on_event(&mut self, event: Event) -> Result<(), String> {
+        let now = Now::read();
+        match event {
+            Event::Selected => self.host.on_selected(now),
+            Event::Down(reason) | Event::Failed(reason) => {
+                return Err(format!("no link to the tool on {}: {reason}", self.tool.endpoint));
+            }
+            Event::Reply { system, result } => {
+                for fact in self.host.on_reply(system.0, result.as_ref().map_err(RequestError::from), now) {
+                    if let Fact::Values(values) = fact {
+                        self.values.extend(values.into_iter().map(|(id, value)| (id, value.to_item())));
+                        (self.tell)(News::Read(self.values.len()));
+                    }
+                }
+            }
+            Event::Message { header, message } => {
+                let received = self.host.on_message(&message, now);
+                match received.answer {
+                    // An answer to S2F17 would set the tool's clock.
+                    Answer::Now(answer) if received.facts.is_empty() && message.kind() != (2, 17) => {
+                        let _ = message.wait.then(|| self.link.reply(&header, &answer));
+                    }
+                    _ => (self.tell)(News::Unacknowledged(&message)),
+                }
+            }
+            Event::Late { message, .. } => (self.tell)(News::Unacknowledged(&message)),
+            Event::TurnedAway(_) => {}
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,183 @@
+//! Which broker to try next and when, what is known of each, and what to say about an outage.
+
+use std::time::{Duration, Instant};
+
+use super::sizes::Sizes;
+use crate::config::Broker;
+use crate::mqtt;
+use crate::sparkplug::HostState;
+
+const FIRST_DELAY: Duration = Duration::from_millis(250);
+const LONGEST_DELAY: Duration = Duration::from_secs(5);
+/// A session that lasts this long ends an outage. It is longer than the delay of a rival for our client ID.
+const STABLE: Duration = Duration::from_secs(15);
+/// So many short sessions in a row, each ended by a broker that stayed up, suggest such a rival.
+const RIVAL_SIGNS: u32 = 3;
+
+/// Why a connection ended, or never began.
+#[derive(Debug)]
+pub(super) enum Ending {
+    Unreachable(mqtt::Error),
+    Lost {
+        error: mqtt::Error,
+        on_trial: bool,
+    },
+    /// We left, because of this problem.
+    Left(String),
+    /// We left, as we were asked to try the next broker.
+    NextServer,
+    /// We left, with nothing more to say.
+    Done,
+}
+
+#[derive(Debug)]
+pub(super) struct Stop {
+    pub(super) broker: Broker,
+    pub(super) host: HostState,
+    pub(super) sizes: Sizes,
+}
+
+#[derive(Debug)]
+pub(super) struct BrokerFailover {
+    client_id: String,
+    /// Never empty.
+    stops: Vec<Stop>,
+    current: usize,
+    failures: u32,
+    hang_ups: u32,
+    born_at: Option<Instant>,
+    problem: Option<String>,
+    /// Whether the problem stands until a session has lasted.
+    lasting: bool,
+    /// What has been logged in this outage.
+    warned: Vec<String>,
+    announce: bool,
+}
+
+impl BrokerFailover {
+    pub(super) fn new(client_id: &str, brokers: &[Broker]) -> Self {
+        let stop =
+            |broker: &Broker| Stop { broker: broker.clone(), host: HostState::default(), sizes: Sizes::default() };
+        Self {
+            client_id: client_id.into(),
+            stops: brokers.iter().map(stop).collect(),
+            current: 0,
+            failures: 0,
+            hang_ups: 0,
+            born_at: None,
+            problem: None,
+            lasting: false,
+            warned: Vec::new(),
+            announce: true,
+        }
+    }
+
+    pub(super) fn stop(&mut self) -> &mut Stop {
+        &mut self.stops[self.current]
+    }
+
+    pub(super) fn has_others(&self) -> bool {
+        self.stops.len() > 1
+    }
+
+    pub(super) fn problem(&self) -> Option<&str> {
+        self.problem.as_deref()
+    }
+
+    /// Sets the problem with the current broker, and logs it unless this outage has had it before.
+    pub(super) fn report(&mut self, problem: &str) {
+        const REMEMBERED: usize = 32;
+        let problem = format!("{}: {problem}", self.stop().broker);
+        if self.warned.len() < REMEMBERED && !self.warned.contains(&problem) {
+            tracing::warn!("{problem}");
+            self.warned.push(problem.clone());
+            self.announce = true;
+        }
+        (self.problem, self.lasting) = (Some(problem), false);
+    }
+
+    pub(super) fn born(&mut self, now: Instant) {
+        self.born_at.get_or_insert(now);
+        self.problem.take_if(|_| !self.lasting);
+        if std::mem::take(&mut self.announce) {
+            tracing::info!("publishing to {}", self.stops[self.current].broker);
+        }
+    }
+
+    pub(super) fn was_born(&self) -> bool {
+        self.born_at.is_some()
+    }
+
+    /// When the outage will be over, if the session lasts.
+    pub(super) fn stable_at(&self) -> Option<Instant> {
+        self.born_at.filter(|_| self.failures > 0 || !self.warned.is_empty()).map(|born| born + STABLE)
+    }
+
+    pub(super) fn stable(&mut self) {
+        (self.failures, self.hang_ups, self.problem, self.lasting) = (0, 0, None, false);
+        self.warned.clear();
+    }
+
+    /// Moves on, and returns how long to wait before the next attempt.
+    pub(super) fn ended(&mut self, ending: Ending) -> Duration {
+        self.born_at = None;
+        self.stop().host.forget();
+        let hang_ups = std::mem::take(&mut self.hang_ups);
+        match ending {
+            Ending::Done => {
+                self.stop().sizes.left();
+                return Duration::ZERO;
+            }
+            Ending::NextServer => self.stop().sizes.left(),
+            Ending::Left(problem) => {
+                self.stop().sizes.left();
+                self.report(&problem);
+            }
+            Ending::Lost { error, on_trial } if error.is_hang_up() && self.stop().sizes.hung_up(on_trial) => {
+                self.report(&error.to_string());
+                // The same broker again, and soon while trials are bringing a verdict nearer.
+                if on_trial {
+                    return FIRST_DELAY;
+                }
+                self.count_hang_up(hang_ups);
+                if hang_ups == 0 {
+                    return FIRST_DELAY;
+                }
+            }
+            Ending::Lost { error, .. } => {
+                self.stop().sizes = Sizes::default();
+                if error == mqtt::Error::TakenOver {
+                    self.report_rival("another client has taken over");
+                } else {
+                    self.report(&error.to_string());
+                }
+                if error == mqtt::Error::Closed {
+                    self.count_hang_up(hang_ups);
+                }
+            }
+            Ending::Unreachable(error) => {
+                // It may come back with other limits.
+                self.stop().sizes = Sizes::default();
+                self.report(&error.to_string());
+            }
+        }
+        self.current = (self.current + 1) % self.stops.len();
+        let rounds = self.failures / self.stops.len() as u32;
+        self.failures = self.failures.saturating_add(1);
+        // Jitter keeps the tools of a site from all coming back at once.
+        (FIRST_DELAY * (1 << rounds.min(8))).min(LONGEST_DELAY).mul_f64(0.5 + fastrand::f64() / 2.0)
+    }
+
+    fn count_hang_up(&mut self, before: u32) {
+        self.hang_ups = before.saturating_add(1);
+        if self.hang_ups >= RIVAL_SIGNS {
+            self.report_rival("the broker keeps closing the connection, so another client is probably using");
+        }
+    }
+
+    fn report_rival(&mut self, who: &str) {
+        let client_id = &self.client_id;
+        self.report(&format!("{who} our client ID {client_id}: look for a second bridge with this group and node"));
+        self.lasting = true;
+    }
+}

@@ -1,0 +1,176 @@
+//! The reports, links and traces that the tool has accepted, from us or from an MES.
+//!
+//! They say what the values in a message are, so they change only on the tool's word and are stored.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use crate::config::ExistingReports;
+use crate::model::Model;
+use crate::secs::{Dialect, Id, ItemRef, clock};
+use crate::stored::{Save, State, StoredMap};
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct ReportDefinition {
+    pub(super) variables: Arc<[Id]>,
+    /// Whether it is ours to replace.
+    pub(super) ours: bool,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct TraceDefinition {
+    pub(super) variables: Arc<[Id]>,
+    pub(super) period_ms: u64,
+    pub(super) group_size: Option<u64>,
+    /// The model's ID, for a trace of ours.
+    pub(super) ours: Option<Id>,
+    /// A stopped trace is kept, as its last samples may still be on their way.
+    pub(super) running: bool,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Definitions {
+    pub(super) reports: StoredMap<Id, ReportDefinition>,
+    /// Reports that we sent and heard no answer to.
+    pub(super) attempts: StoredMap<Id, Arc<[Id]>>,
+    /// The links that we made, by event.
+    pub(super) links: StoredMap<Id, Vec<Id>>,
+    pub(super) traces: StoredMap<Id, TraceDefinition>,
+    limit: usize,
+    overflowed: bool,
+}
+
+impl Definitions {
+    pub(super) fn load(state: &State, limit: usize) -> Self {
+        Self {
+            reports: StoredMap::load("report", state),
+            attempts: StoredMap::load("attempt", state),
+            links: StoredMap::load("link", state),
+            traces: StoredMap::load("trace", state),
+            limit,
+            overflowed: false,
+        }
+    }
+
+    pub(super) fn save(&mut self, save: Save<'_>) {
+        self.reports.save(save);
+        self.attempts.save(save);
+        self.links.save(save);
+        self.traces.save(save);
+    }
+
+    pub(super) fn overflow(&self) -> Option<&'static str> {
+        self.overflowed
+            .then_some("more reports and traces are defined than limits.devices allows: the rest come out by position")
+    }
+
+    /// Whether another's definition can be added.
+    fn has_room(&mut self) -> bool {
+        // An MES may use a new TRID for each run.
+        if self.reports.len() + self.traces.len() >= self.limit {
+            let stopped = self.traces.iter().filter(|(_, trace)| trace.ours.is_none() && !trace.running);
+            stopped.map(|(id, _)| id.clone()).collect::<Vec<_>>().iter().for_each(|id| self.traces.remove(id));
+        }
+        self.overflowed = self.reports.len() + self.traces.len() >= self.limit;
+        !self.overflowed
+    }
+
+    /// Whether setting the tool up for `model` would change a report that the spool may hold.
+    pub(super) fn would_change(&self, model: &Model, existing: ExistingReports) -> bool {
+        let kept = model.reports.iter().filter(|report| self.is_ours(&report.id, &report.variables)).count();
+        let ours = self.reports.values().filter(|report| report.ours).count();
+        kept < ours || (existing != ExistingReports::Keep && kept < model.reports.len())
+    }
+
+    pub(super) fn is_ours(&self, report: &Id, variables: &[Id]) -> bool {
+        self.reports.get(report).is_some_and(|stored| stored.ours && *stored.variables == *variables)
+    }
+
+    pub(super) fn attempt(&mut self, report: Id, variables: Arc<[Id]>) {
+        self.attempts.insert(report, variables);
+    }
+
+    /// The tool answered, so the attempt is no longer in doubt.
+    pub(super) fn settle_attempts(&mut self, request: ItemRef<'_>, dialect: &Dialect) {
+        for (report, _) in groups(request, dialect).unwrap_or_default() {
+            self.attempts.remove(&report);
+        }
+    }
+
+    pub(super) fn define(&mut self, report: Id, variables: Arc<[Id]>, ours: bool) {
+        if ours || self.reports.contains_key(&report) || self.has_room() {
+            self.reports.insert(report, ReportDefinition { variables, ours });
+        }
+    }
+
+    pub(super) fn link(&mut self, event: Id, reports: Vec<Id>) {
+        if reports.is_empty() {
+            self.links.remove(&event);
+        } else {
+            self.links.insert(event, reports);
+        }
+    }
+
+    /// An accepted S2F33. No reports deletes all, and no variables deletes that report.
+    pub(super) fn observe_reports(&mut self, request: ItemRef<'_>, ours: bool, dialect: &Dialect) -> Option<()> {
+        let reports = groups(request, dialect)?;
+        if reports.is_empty() {
+            self.reports.retain(|_| false);
+            self.links.retain(|_| false);
+        }
+        for (report, variables) in reports {
+            if variables.is_empty() {
+                self.reports.remove(&report);
+            } else {
+                self.define(report, variables.into(), ours);
+            }
+        }
+        Some(())
+    }
+
+    /// An accepted S2F35. An event names its reports, so another's link only tells that ours is gone.
+    pub(super) fn observe_links(&mut self, request: ItemRef<'_>, ours: bool, dialect: &Dialect) -> Option<()> {
+        for (event, reports) in groups(request, dialect)? {
+            self.link(event, if ours { reports } else { Vec::new() });
+        }
+        Some(())
+    }
+
+    /// The tool itself says what a report holds.
+    pub(super) fn observe_layout(&mut self, report: &Id, variables: &Arc<[Id]>) {
+        if !variables.is_empty() && self.reports.get(report).is_none_or(|stored| stored.variables != *variables) {
+            self.define(report.clone(), variables.clone(), false);
+        }
+    }
+
+    /// An accepted S2F23. `ours` is the model's ID, if the trace is ours.
+    pub(super) fn observe_trace(&mut self, request: ItemRef<'_>, ours: Option<Id>, dialect: &Dialect) -> Option<()> {
+        let [id, period, total] = request.fields()?;
+        let id = dialect.id(id)?;
+        let definition = if total.integer().unwrap_or(0) == 0 {
+            let Some(stored) = self.traces.get(&id) else { return Some(()) };
+            TraceDefinition { running: false, ..stored.clone() }
+        } else {
+            let period = dialect.text(period).and_then(|text| clock::parse_period(&text)).unwrap_or_default();
+            let variables = dialect.id_list(request.items().nth(4)?)?.into();
+            let group_size =
+                request.items().nth(3)?.integer().and_then(|size| size.try_into().ok()).filter(|size| *size > 0);
+            TraceDefinition { variables, period_ms: period.as_millis() as u64, group_size, ours, running: true }
+        };
+        if definition.ours.is_some() || self.traces.contains_key(&id) || self.has_room() {
+            self.traces.insert(id, definition);
+        }
+        Some(())
+    }
+}
+
+/// The body of S2F33 or S2F35: `[DATAID, [[ID, [ID…]]…]]`.
+fn groups(request: ItemRef<'_>, dialect: &Dialect) -> Option<Vec<(Id, Vec<Id>)>> {
+    let [_, groups] = request.fields()?;
+    let group = |group: ItemRef<'_>| {
+        let mut parts = group.items();
+        Some((dialect.id(parts.next()?)?, parts.next().map_or(Some(Vec::new()), |ids| dialect.id_list(ids))?))
+    };
+    groups.items().map(group).collect()
+}

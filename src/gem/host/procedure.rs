@@ -1,0 +1,164 @@
+//! Exchanges of several messages, written as plain `async` code that no runtime ever sees.
+//!
+//! A procedure leaves its next wish in a mailbox and yields. The host fulfils the wish and polls it
+//! again, so a procedure has neither socket nor clock, and dropping it cancels it.
+
+use std::future::poll_fn;
+use std::pin::Pin;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::task::{Context, Poll, Waker};
+use std::time::Duration;
+
+use super::communication::ControlState;
+use super::{Cause, RequestError};
+use crate::config::Tool;
+use crate::model::Model;
+use crate::secs::{Dialect, Id, Item, ItemRef, Message};
+
+/// How a procedure ends: with the reply that its caller wants to see, if any.
+pub(super) type Outcome = Result<Option<Message>, RequestError>;
+
+pub(super) enum Action {
+    Send(Message),
+    /// Sends, and stops waiting after this long. A later reply is still observed.
+    Try(Message, Duration),
+    Pause(Duration),
+    Note(Note),
+}
+
+/// What a procedure found out that no single exchange shows.
+pub(super) enum Note {
+    Communicating,
+    Control(ControlState),
+    /// We are about to define this report. If the answer is lost, the tool may have it.
+    Defining(Id, Arc<[Id]>),
+    /// The tool has this report as we want it. It is ours to replace later only if `ours`.
+    Kept {
+        id: Id,
+        variables: Arc<[Id]>,
+        ours: bool,
+    },
+    /// The tool has deleted all its reports.
+    Cleared,
+    /// The tool has this link as we want it.
+    Linked(Id, Vec<Id>),
+    /// The tool's reports cannot be defined: they are as the model says.
+    FixedReports,
+    /// The spool is taking so long that the rest of the set-up should not wait for it.
+    LongDrain,
+    /// The tool cannot say which alarms are set.
+    AlarmsUnknown,
+    /// All of a poll's variables were read.
+    Polled(usize),
+}
+
+/// The host's answer to a wish.
+pub(super) struct ActionResult {
+    pub(super) reply: Outcome,
+    /// How long the wish took.
+    pub(super) took: Duration,
+    /// Data messages from the tool so far.
+    pub(super) received: u64,
+}
+
+#[derive(Default)]
+struct Mailbox {
+    wish: Option<Action>,
+    grant: Option<ActionResult>,
+}
+
+fn lock(mailbox: &Mutex<Mailbox>) -> MutexGuard<'_, Mailbox> {
+    mailbox.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// A procedure's way to the tool.
+pub(super) struct ProcedureContext {
+    mailbox: Arc<Mutex<Mailbox>>,
+    pub(super) tool: Arc<Tool>,
+    pub(super) model: Arc<Model>,
+}
+
+impl ProcedureContext {
+    pub(super) async fn wish(&self, wish: Action) -> ActionResult {
+        lock(&self.mailbox).wish = Some(wish);
+        poll_fn(|_| lock(&self.mailbox).grant.take().map_or(Poll::Pending, Poll::Ready)).await
+    }
+
+    pub(super) async fn note(&self, note: Note) {
+        self.wish(Action::Note(note)).await;
+    }
+
+    /// Sends a request and waits for its reply.
+    pub(super) async fn ask(
+        &self,
+        stream: u8,
+        function: u8,
+        item: impl Into<Option<Item>>,
+    ) -> Result<Message, RequestError> {
+        let request = Message::request(stream, function, item);
+        let empty = request.reply(None);
+        Ok(self.wish(Action::Send(request)).await.reply?.unwrap_or(empty))
+    }
+
+    /// Sends a request and reads the acknowledge code of its reply.
+    pub(super) async fn code(
+        &self,
+        stream: u8,
+        function: u8,
+        item: impl Into<Option<Item>>,
+    ) -> Result<i128, RequestError> {
+        let reply = self.ask(stream, function, item).await?;
+        let code = acknowledge_code(self.body(&reply)?);
+        code.ok_or_else(|| RequestError::new(Cause::Unreadable, format!("{} holds no acknowledge code", reply.name())))
+    }
+
+    /// A reply's item; `<L>` if it has none.
+    pub(super) fn body<'a>(&self, reply: &'a Message) -> Result<ItemRef<'a>, RequestError> {
+        match reply.item(&self.tool.limits.body) {
+            Ok(item) => Ok(item.unwrap_or(ItemRef::EMPTY_LIST)),
+            Err(error) => Err(RequestError::new(Cause::Unreadable, format!("{}: {error}", reply.name()))),
+        }
+    }
+
+    pub(super) fn dialect(&self) -> &Dialect {
+        &self.tool.dialect
+    }
+}
+
+/// The code of a reply that is a code, or a list that opens with one. Some tools mean 0 by an empty item.
+pub(super) fn acknowledge_code(body: ItemRef<'_>) -> Option<i128> {
+    let code = body.items().next().unwrap_or(body);
+    if code.is_empty() { Some(0) } else { code.integer() }
+}
+
+pub(super) struct Procedure {
+    mailbox: Arc<Mutex<Mailbox>>,
+    future: Pin<Box<dyn Future<Output = Outcome> + Send>>,
+}
+
+pub(super) enum Progress {
+    Wants(Action),
+    Ended(Outcome),
+}
+
+impl Procedure {
+    pub(super) fn new<F>(tool: &Arc<Tool>, model: &Arc<Model>, body: impl FnOnce(ProcedureContext) -> F) -> Self
+    where
+        F: Future<Output = Outcome> + Send + 'static,
+    {
+        let mailbox = Arc::<Mutex<Mailbox>>::default();
+        let future =
+            Box::pin(body(ProcedureContext { mailbox: mailbox.clone(), tool: tool.clone(), model: model.clone() }));
+        Self { mailbox, future }
+    }
+
+    /// Starts the procedure, or resumes it with the answer to its last wish.
+    pub(super) fn resume(&mut self, grant: Option<ActionResult>) -> Progress {
+        lock(&self.mailbox).grant = grant;
+        match self.future.as_mut().poll(&mut Context::from_waker(Waker::noop())) {
+            Poll::Ready(outcome) => Progress::Ended(outcome),
+            // A procedure waits on nothing but its port, so it has always left a wish.
+            Poll::Pending => lock(&self.mailbox).wish.take().map_or(Progress::Ended(Ok(None)), Progress::Wants),
+        }
+    }
+}

@@ -1,0 +1,191 @@
+//! What one kind of tool offers and what to collect from it.
+//!
+//! Names are legal for tags and unique without regard to case, IDs are unique within their kind and
+//! fit their format, and every reference is to something declared.
+
+pub(crate) mod names;
+
+use std::time::Duration;
+
+use crate::secs::{ClockFormat, Dialect, Id, MessagePattern, Pattern, ValueType};
+
+/// A checked model file. Everything is in the order of the file.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Model {
+    pub(crate) dialect: Dialect,
+    pub(crate) clock_format: Option<ClockFormat>,
+    /// The variable that dates a spooled event.
+    pub(crate) clock_variable: Option<Id>,
+    /// The variable that holds GEM's control state, 1 to 5.
+    pub(crate) control_state_variable: Option<Id>,
+    /// `[variables]` and `[constants]`, which share one range of IDs.
+    pub(crate) variables: Vec<Variable>,
+    pub(crate) alarms: Vec<Alarm>,
+    pub(crate) reports: Vec<Report>,
+    pub(crate) events: Vec<Event>,
+    pub(crate) traces: Vec<Trace>,
+    pub(crate) polls: Vec<Poll>,
+    pub(crate) commands: Vec<Command>,
+    pub(crate) messages: Vec<DeclaredMessage>,
+}
+
+impl Model {
+    /// The devices that the model gives a node, besides the built-in ones.
+    pub(crate) fn device_names(&self) -> impl Iterator<Item = String> {
+        (self.reports.iter().map(|report| report.name.clone()))
+            .chain(self.traces.iter().map(|trace| trace.name.clone()))
+            .chain(self.polls.iter().map(|poll| format!("Send{}", poll.name)))
+            .chain(self.commands.iter().map(|command| format!("HostCommand{}", command.name)))
+            .chain(self.messages.iter().map(|message| message.name.clone()))
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+pub(crate) enum VariableClass {
+    /// Can be read at any time with S1F3. The default in `[variables]`.
+    Status,
+    /// Has a value only at an event: `class = "data"`.
+    Data,
+    /// In `[constants]`.
+    Constant,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Variable {
+    pub(crate) name: String,
+    pub(crate) id: Id,
+    pub(crate) class: VariableClass,
+    /// `type`; learned from the tool without it.
+    pub(crate) value_type: Option<ValueType>,
+    pub(crate) units: Option<String>,
+    pub(crate) min: Option<f64>,
+    pub(crate) max: Option<f64>,
+    pub(crate) description: Option<String>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Alarm {
+    pub(crate) name: String,
+    pub(crate) id: Id,
+    /// The ALTX, for the alarm messages that carry none.
+    pub(crate) text: Option<String>,
+    /// The low seven bits of ALCD, likewise.
+    pub(crate) category: Option<u8>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Report {
+    pub(crate) name: String,
+    pub(crate) id: Id,
+    /// Never empty, and none twice.
+    pub(crate) variables: Vec<Id>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Event {
+    pub(crate) name: String,
+    pub(crate) id: Id,
+    pub(crate) reports: Vec<Id>,
+    pub(crate) description: Option<String>,
+}
+
+/// What a trace or a poll reads, how often, and when.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Sampling {
+    /// For a trace, whole hundredths of a second and under 100 hours.
+    pub(crate) period: Duration,
+    /// Never empty, and none twice.
+    pub(crate) variables: Vec<Id>,
+    /// Events that start it. With none, it runs from the start.
+    pub(crate) start_on: Vec<Id>,
+    pub(crate) stop_on: Vec<Id>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Trace {
+    pub(crate) name: String,
+    pub(crate) id: Id,
+    pub(crate) sampling: Sampling,
+    /// Samples per message, 1 or more.
+    pub(crate) group_size: u32,
+    /// The TOTSMP to ask for; the trace is renewed before it runs out. Chosen by the bridge without it.
+    pub(crate) total_samples: Option<u32>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Poll {
+    pub(crate) name: String,
+    pub(crate) sampling: Sampling,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Command {
+    pub(crate) name: String,
+    /// The RCMD; the command's name by default.
+    pub(crate) rcmd: String,
+    /// The RCMD's type: `A` by default, or an integer format for a tool that numbers its commands.
+    pub(crate) rcmd_type: ValueType,
+    /// `message = "S2F41"` (the default), `"S2F49"`, `"S2F21"` or `"S2F27"`.
+    pub(crate) form: CommandForm,
+    /// The OBJSPEC of S2F49.
+    pub(crate) object: String,
+    pub(crate) parameters: Vec<Parameter>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum CommandForm {
+    S2F41,
+    S2F49,
+    /// Takes no parameters.
+    S2F21,
+    /// Takes the text parameters `PPID` and `MID`, which the loader supplies.
+    S2F27,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Parameter {
+    /// As in the tag's name and in `request`.
+    pub(crate) name: String,
+    /// The CPNAME; the parameter's name by default.
+    pub(crate) cpname: String,
+    pub(crate) value_type: ValueType,
+    /// Left out of the message when it has no value.
+    pub(crate) optional: bool,
+    pub(crate) rules: Rules,
+}
+
+/// What a parameter may hold.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Rules {
+    pub(crate) default: Option<serde_json::Value>,
+    pub(crate) min: Option<f64>,
+    pub(crate) max: Option<f64>,
+    /// The values allowed; any, if empty.
+    pub(crate) values: Vec<serde_json::Value>,
+}
+
+/// One of `[messages.*]`.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct DeclaredMessage {
+    pub(crate) name: String,
+    pub(crate) exchange: Exchange,
+}
+
+/// A primary message and its reply.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum Exchange {
+    Send {
+        send: MessagePattern,
+        /// The body of the reply; only if `send` has the W-bit.
+        reply: Option<Pattern>,
+        /// Needs no entry in `allow`.
+        read_only: bool,
+        /// `parameters`, by placeholder. A default is here or in the placeholder, never in both.
+        rules: Vec<(String, Rules)>,
+    },
+    Receive {
+        receive: MessagePattern,
+        /// The body of the reply. Each placeholder has a default or the name of a received one.
+        answer: Option<Pattern>,
+    },
+}

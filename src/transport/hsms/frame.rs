@@ -1,0 +1,176 @@
+//! Frames: a 4-byte length, a 10-byte header and a body.
+//!
+//! The stream is cut by the length alone. Memory follows the bytes that have arrived, never a length field.
+
+use std::fmt;
+
+use bytes::buf::Limit;
+use bytes::{Buf, BufMut, Bytes, BytesMut};
+
+use super::Reason;
+use crate::secs::Message;
+
+const PREFIX: usize = 4;
+const HEADER: usize = 10;
+/// What an idle link holds for reading.
+const IDLE_BUFFER: usize = 2 << 10;
+/// The most that one read takes, unless it continues a larger frame.
+pub(super) const BATCH: usize = 32 << 10;
+
+/// The STypes.
+pub(super) mod stype {
+    pub(in crate::transport::hsms) const DATA: u8 = 0;
+    pub(in crate::transport::hsms) const SELECT_REQ: u8 = 1;
+    pub(in crate::transport::hsms) const SELECT_RSP: u8 = 2;
+    pub(in crate::transport::hsms) const DESELECT_REQ: u8 = 3;
+    pub(in crate::transport::hsms) const DESELECT_RSP: u8 = 4;
+    pub(in crate::transport::hsms) const LINKTEST_REQ: u8 = 5;
+    pub(in crate::transport::hsms) const LINKTEST_RSP: u8 = 6;
+    pub(in crate::transport::hsms) const REJECT_REQ: u8 = 7;
+    pub(in crate::transport::hsms) const SEPARATE_REQ: u8 = 9;
+}
+
+/// The number of a transaction. A reply repeats that of its request.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub(crate) struct SystemBytes(pub(crate) u32);
+
+impl fmt::Display for SystemBytes {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{:08X}", self.0)
+    }
+}
+
+/// The header of a frame.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Header {
+    /// The device ID, in a data message.
+    pub(crate) session_id: u16,
+    pub(super) byte2: u8,
+    pub(super) byte3: u8,
+    pub(super) ptype: u8,
+    pub(super) stype: u8,
+    pub(crate) system: SystemBytes,
+    /// Not on the wire: the selection that it arrived in. System bytes mean nothing in a later one.
+    pub(super) epoch: u32,
+}
+
+impl Header {
+    pub(crate) fn data(session_id: u16, message: &Message, system: SystemBytes) -> Self {
+        let byte2 = message.stream & 0x7F | u8::from(message.wait) << 7;
+        Self { session_id, byte2, ..Self::control(stype::DATA, message.function, system) }
+    }
+
+    pub(super) fn control(stype: u8, code: u8, system: SystemBytes) -> Self {
+        Self { session_id: 0xFFFF, byte2: 0, byte3: code, ptype: 0, stype, system, epoch: 0 }
+    }
+
+    pub(crate) fn from_bytes([a, b, byte2, byte3, ptype, stype, system @ ..]: [u8; HEADER]) -> Self {
+        let system = SystemBytes(u32::from_be_bytes(system));
+        Self { session_id: u16::from_be_bytes([a, b]), byte2, byte3, ptype, stype, system, epoch: 0 }
+    }
+
+    /// As on the wire, and in the body of a stream 9 message.
+    pub(crate) fn to_bytes(self) -> [u8; HEADER] {
+        let ([a, b], [w, x, y, z]) = (self.session_id.to_be_bytes(), self.system.0.to_be_bytes());
+        [a, b, self.byte2, self.byte3, self.ptype, self.stype, w, x, y, z]
+    }
+
+    /// The header that a stream 9 message complains of.
+    pub(crate) fn quoted_in(message: &Message) -> Option<Self> {
+        if message.stream != 9 {
+            return None;
+        }
+        let item = message.item(&crate::secs::Limits::default()).ok()??;
+        let item = item.fields().map_or(item, |[only]| only);
+        item.bytes().try_into().ok().map(Self::from_bytes)
+    }
+
+    /// Stream and function.
+    pub(crate) fn kind(self) -> (u8, u8) {
+        (self.byte2 & 0x7F, self.byte3)
+    }
+
+    pub(crate) fn is_primary(self) -> bool {
+        self.byte3 % 2 == 1
+    }
+
+    /// The message with this header and this body.
+    pub(crate) fn message(self, body: Bytes) -> Message {
+        let (stream, function) = self.kind();
+        Message { stream, function, wait: self.byte2 & 0x80 != 0, body }
+    }
+
+    /// Appends a frame. The caller has checked `body` with [`fits`].
+    pub(super) fn write(self, body: &[u8], out: &mut BytesMut) {
+        out.reserve(PREFIX + HEADER + body.len());
+        out.put_u32((HEADER + body.len()) as u32);
+        out.put_slice(&self.to_bytes());
+        out.put_slice(body);
+    }
+}
+
+/// Whether a frame with this body stays within `limit` and within its length field.
+pub(super) fn fits(body: &[u8], limit: usize) -> bool {
+    HEADER + body.len() <= limit.min(u32::MAX as usize)
+}
+
+/// Collects bytes and cuts them into frames.
+#[derive(Default)]
+pub(super) struct Reader {
+    buffer: BytesMut,
+    /// Whether the buffer has been made larger than an idle one.
+    grown: bool,
+}
+
+impl Reader {
+    fn announced(&self) -> Option<usize> {
+        self.buffer.first_chunk().map(|prefix| u32::from_be_bytes(*prefix) as usize)
+    }
+
+    /// Room for one read.
+    pub(super) fn space(&mut self) -> Limit<&mut BytesMut> {
+        let held = self.buffer.len();
+        let missing = self.announced().map_or(0, |length| length.saturating_add(PREFIX).saturating_sub(held));
+        // The last read filled the buffer, so more is likely to be waiting.
+        let busy = held > 0 && held == self.buffer.capacity();
+        if busy {
+            self.buffer.reserve(missing.min(held).max(BATCH));
+        } else if self.buffer.capacity() - held < IDLE_BUFFER / 2 {
+            self.buffer.reserve(if self.grown { BATCH } else { IDLE_BUFFER });
+        }
+        self.grown |= self.buffer.capacity() > 2 * IDLE_BUFFER;
+        (&mut self.buffer).limit(missing.clamp(BATCH, 8 * BATCH))
+    }
+
+    /// Gives back a large buffer that holds little.
+    pub(super) fn shrink(&mut self) {
+        if self.grown && self.buffer.len() < IDLE_BUFFER / 2 {
+            let mut buffer = BytesMut::with_capacity(IDLE_BUFFER);
+            buffer.put_slice(&self.buffer);
+            *self = Self { buffer, grown: false };
+        }
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.buffer.is_empty()
+    }
+
+    /// The next whole frame. After an error the stream cannot be cut any further.
+    pub(super) fn next(&mut self, limit: usize) -> Result<Option<(Header, Bytes)>, Reason> {
+        let Some(length) = self.announced() else { return Ok(None) };
+        if length < HEADER {
+            return Err(Reason::NotHsms(length as u32));
+        }
+        if length > limit {
+            return Err(Reason::TooLong { length, limit });
+        }
+        if self.buffer.len() - PREFIX < length {
+            return Ok(None);
+        }
+        let mut header = [0; HEADER];
+        self.buffer.advance(PREFIX);
+        self.buffer.copy_to_slice(&mut header);
+        let body = if length == HEADER { Bytes::new() } else { self.buffer.split_to(length - HEADER).freeze() };
+        Ok(Some((Header::from_bytes(header), body)))
+    }
+}
