@@ -1,7 +1,7 @@
 //! Delivery: what is in the journal reaches the broker at least once, in order.
 //!
 //! [`Uplink`] is the driver. Under it `feed`, `cursor`, `ledger`, `walk` and `sizes` have no socket and no
-//! clock. `docs/delivery.md` states the promise and its limits.
+//! clock. `docs/reference/delivery.md` states the promise and its limits.
 
 mod cursor;
 mod dial;

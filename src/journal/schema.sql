@@ -1,4 +1,4 @@
--- Format 1; docs/journal.md describes it. Salvage tells the rows of these tables apart by the types of
+-- Format 1; docs/reference/journal.md describes it. Salvage tells the rows of these tables apart by the types of
 -- their columns, so no two tables have the same.
 CREATE TABLE runs (seq INTEGER PRIMARY KEY, node TEXT NOT NULL, records BLOB NOT NULL);
 

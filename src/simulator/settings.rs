@@ -247,7 +247,7 @@ mod tests {
 
     #[test]
     fn the_manual_lists_every_setting() {
-        let manual = include_str!("../../docs/simulator.md");
+        let manual = include_str!("../../docs/guides/simulator.md");
         for (key, ..) in TABLE {
             assert!(manual.contains(&format!("`{key}`")), "{key} is missing");
         }

@@ -79,7 +79,7 @@ fn no_damage_to_a_sample_file_causes_a_panic_or_an_empty_error() {
 
 #[test]
 fn the_examples_in_the_reference_load() {
-    let page = fs::read_to_string(sample("../docs/configuration.md")).unwrap();
+    let page = fs::read_to_string(sample("../docs/reference/configuration.md")).unwrap();
     let examples: Vec<_> = page.split("```toml\n").skip(1).map(|rest| rest.split_once("```").unwrap().0).collect();
     let (site_file, models) = examples.split_first().unwrap();
     let config = site(site_file, &[("etcher.toml", &models.concat())]).unwrap();
