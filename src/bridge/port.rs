@@ -2,10 +2,10 @@
 
 use crate::config::Tool;
 use crate::gem::host::{Cause, RequestError, Wire};
-use crate::ops::sml_log::SmlLog;
+use crate::ops::sml_log::{Envelope, SmlLog};
 use crate::passthrough::Relay;
 use crate::secs::Message;
-use crate::transport::{Counters, Event, Failure, Header, Link, SendError, Tap};
+use crate::transport::{Counters, Direction, Event, Failure, Header, Link, SendError, Tap};
 
 #[derive(Debug)]
 pub(crate) enum Input {
@@ -48,7 +48,15 @@ pub(crate) fn link(tool: &Tool) -> Link {
 
 /// What writes the tool's SML log, if it has one.
 pub(crate) fn tap(tool: &Tool) -> Option<Tap> {
-    tool.sml_log.as_ref().map(|settings| SmlLog::new(settings, tool.dialect.encoding).tap("tool"))
+    let record = SmlLog::new(tool.sml_log.as_ref()?, tool.dialect.encoding).recorder("tool");
+    Some(Box::new(move |direction, header, body| {
+        let Message { stream, function, wait, .. } = header.message(Default::default());
+        let received = direction == Direction::In;
+        record(
+            Envelope { received, device_id: header.session_id, system: header.system.0, stream, function, wait },
+            body,
+        );
+    }))
 }
 
 impl Port {

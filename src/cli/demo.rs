@@ -12,7 +12,7 @@ use crate::{Bridge, Simulator};
 
 const MODEL: &str = include_str!("../../config/gem-tool.toml");
 const GROUP: &str = "gemspark";
-/// Not the default node: on a broker in use, the demo's commands must never reach a real tool.
+/// This differs from the default node, because on a shared broker the demo's commands must never reach a real tool.
 const NODE: &str = "Demo";
 const DEVICE: &str = "HostCommandPPSELECT";
 
@@ -75,16 +75,16 @@ pub(super) async fn run(args: Args) -> Result<(), Failure> {
 /// Once the first lot is loaded, selects a recipe that the tool has, and then one that it lacks.
 async fn operate(mut connection: Connection) -> Result<(), String> {
     next_with(&mut connection, "EventMessage", "LastEvent").await?;
-    for (recipe, story) in
+    for (recipe, description) in
         [("RECIPE2", "a recipe that the tool has"), ("NO_SUCH_RECIPE", "a recipe that the tool lacks")]
     {
-        remark(&format!("Selecting {story}:"));
+        remark(&format!("Selecting {description}:"));
         let text = |name, text: &str| Value::from(text).to_metric(name, &DataType::String.into(), 0);
         let send = Value::from(true).to_metric("sendMessage", &DataType::Boolean.into(), 0);
         let metrics = vec![text("PPIDParamValue", recipe), text("LOTIDParamValue", "LOT-DEMO"), send];
         command(&mut connection, (GROUP, NODE, Some(DEVICE)), metrics).map_err(|error| error.to_string())?;
         next_with(&mut connection, "HostCommandReply", "HCACK").await?;
-        // Time to read it.
+        // The pause gives the user time to read the reply.
         tokio::time::sleep(Duration::from_millis(300)).await;
     }
     connection.close(false).await;

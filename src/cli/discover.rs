@@ -1,6 +1,6 @@
 //! `gemspark discover`: asks a tool what it has, changes nothing on it, and prints a model file.
 
-use super::{Failure, emit, remark, visit};
+use super::{Failure, emit, probe, remark};
 use crate::config::{self};
 use crate::model::VariableClass;
 
@@ -12,16 +12,16 @@ use crate::model::VariableClass;
 A tool has one host at a time: stop the bridge or the MES first.")]
 pub(super) struct Args {
     #[command(flatten)]
-    tool: visit::Flags,
+    tool: probe::Flags,
 }
 
 pub(super) async fn run(args: Args) -> Result<(), Failure> {
     let tool = args.tool.tool();
     let (dialect, address) = (tool.dialect, tool.endpoint.to_string());
-    let survey = visit::open(tool, true).await?;
-    let (mut model, identity) = (survey.model(), survey.host().status().identity.clone());
-    survey.host().problems().for_each(|problem| remark(&format!("warning: {problem}")));
-    survey.close().await;
+    let session = probe::open(tool, true).await?;
+    let (mut model, identity) = (session.model(), session.host().status().identity.clone());
+    session.host().problems().for_each(|problem| remark(&format!("warning: {problem}")));
+    session.close().await;
     if model.variables.is_empty() && model.events.is_empty() && model.alarms.is_empty() {
         return Err(Failure::Other(
             "the tool lists nothing: make a model from its manual with `gemspark import`".into(),

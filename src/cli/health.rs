@@ -8,7 +8,7 @@ use tokio::net::TcpStream;
 
 use super::Failure;
 
-const PATIENCE: Duration = Duration::from_secs(4);
+const TIMEOUT: Duration = Duration::from_secs(4);
 const RESPONSE_BYTES: u64 = 64 << 10;
 
 #[derive(clap::Args)]
@@ -27,7 +27,7 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
 }
 
 async fn check(address: &str) -> Result<(), String> {
-    let response = tokio::time::timeout(PATIENCE, fetch(address))
+    let response = tokio::time::timeout(TIMEOUT, fetch(address))
         .await
         .unwrap_or_else(|_| Err(io::ErrorKind::TimedOut.into()))
         .map_err(|error| {

@@ -13,10 +13,10 @@ mod health;
 mod import;
 mod journal;
 mod man;
+mod probe;
 mod run;
 mod send;
 mod simulate;
-mod visit;
 mod watch;
 mod write;
 
@@ -91,7 +91,7 @@ impl From<crate::ConfigError> for Failure {
     }
 }
 
-/// Writes to standard output; false if its reader has gone, as `head` does when it has enough.
+/// Writes to standard output. Returns false if the reader has closed the pipe, as `head` does.
 fn emit(bytes: impl AsRef<[u8]>) -> Result<bool, Failure> {
     use std::io::{ErrorKind, Write as _};
     let mut out = std::io::stdout().lock();

@@ -1,4 +1,4 @@
-//! `gemspark run`: the daemon, with its signals, its HTTP listener and its word to systemd.
+//! `gemspark run`: the daemon, with its signals, its HTTP listener and its reports to systemd.
 
 use std::path::PathBuf;
 
@@ -57,7 +57,7 @@ impl From<BridgeError> for Failure {
 pub(super) fn run(args: Args) -> Result<(), Failure> {
     let config = args.load()?;
     let logging = ops::logging::init(&config.log)?;
-    // One tool is one task, which more threads would only hand about.
+    // One tool is one task, so more threads would only add the cost of moving it between them.
     let mut runtime = if config.tools.len() > 1 { Builder::new_multi_thread() } else { Builder::new_current_thread() };
     let runtime = runtime.enable_all().build()?;
     let outcome = runtime.block_on(serve(&args, config, &logging));
@@ -84,7 +84,7 @@ async fn serve(args: &Args, config: Config, logging: &Logging) -> Result<(), Fai
             () = &mut stop => break,
             _ = reload.recv() => ops::systemd::reloading(),
         }
-        let reloaded = match load_aside(args).await? {
+        let reloaded = match load_in_background(args).await? {
             Ok(config) => {
                 let level = config.log.level;
                 bridge.reload(config).await.map(|()| logging.set_level(level)).map_err(|error| error.to_string())
@@ -103,12 +103,12 @@ async fn serve(args: &Args, config: Config, logging: &Logging) -> Result<(), Fai
 }
 
 /// Loads the settings on another thread, so that the tools are served meanwhile.
-async fn load_aside(args: &Args) -> std::io::Result<Result<Config, ConfigError>> {
+async fn load_in_background(args: &Args) -> std::io::Result<Result<Config, ConfigError>> {
     let args = args.clone();
     Ok(tokio::task::spawn_blocking(move || args.load()).await?)
 }
 
-/// Each fault with its place, but without the quoted source, as an entry of the log is one line.
+/// Lists each fault with its place. The quoted source is left out, because a log entry is one line.
 fn in_one_line(error: &ConfigError) -> String {
     error.to_string().split("\n\n").filter_map(|fault| fault.lines().next()).collect::<Vec<_>>().join("; ")
 }

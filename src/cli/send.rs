@@ -2,7 +2,7 @@
 
 use std::io::Read as _;
 
-use super::{Failure, emit, remark, visit};
+use super::{Failure, emit, probe, remark};
 use crate::config::read_text;
 use crate::secs::Message;
 
@@ -17,7 +17,7 @@ pub(super) struct Args {
     #[arg(value_name = "SML")]
     message: String,
     #[command(flatten)]
-    tool: visit::Flags,
+    tool: probe::Flags,
 }
 
 pub(super) async fn run(args: Args) -> Result<(), Failure> {
@@ -31,9 +31,9 @@ pub(super) async fn run(args: Args) -> Result<(), Failure> {
     let encoding = tool.dialect.encoding;
     let message = Message::from_sml(&text, &tool.dialect)
         .map_err(|error| Failure::Usage(format!("the message is not valid SML: {error}")))?;
-    let mut survey = visit::open(tool, false).await?;
-    let outcome = survey.send(message).await;
-    survey.close().await;
+    let mut session = probe::open(tool, false).await?;
+    let outcome = session.send(message).await;
+    session.close().await;
     match outcome.map_err(Failure::Other)? {
         Some(reply) => emit(format!("{:#}\n", reply.sml(encoding, usize::MAX))).map(drop),
         None => {

@@ -11,9 +11,10 @@ use crate::config::parse;
 use crate::model::Model;
 use crate::secs::{Dialect, Item, Message};
 use crate::simulator::{Activity, Answer, ControlState, LinkState, Simulator, SimulatorError, settings_help};
+use crate::terminal::printable;
 
 /// The most SML that the log shows of one message, in bytes.
-const SHOWN: usize = 2000;
+const LONGEST_SML: usize = 2000;
 
 /// The longest line of standard input, in bytes.
 const MAX_LINE: u64 = 64 << 20;
@@ -73,14 +74,14 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
         })?;
         let (mut activities, mut lines) = (tool.subscribe(), read_lines());
         match tool.address() {
-            Some(address) => say(format_args!("listening on {address}")),
-            None => say(format_args!("connecting to {}", args.connect.unwrap_or_default())),
+            Some(address) => print_line(format_args!("listening on {address}")),
+            None => print_line(format_args!("connecting to {}", args.connect.unwrap_or_default())),
         }
         loop {
             tokio::select! {
                 Some(activity) = activities.recv() => show(&activity, &tool, args.quiet),
                 Some(line) = lines.recv() => if let Err(error) = operate(&tool, line.trim(), &dialect) {
-                    log(format_args!("error: {}", printable(&error.to_string())));
+                    log_error(&error.to_string());
                 },
                 () = &mut stop => break,
             }
@@ -93,8 +94,8 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
     })
 }
 
-/// The tool runs on even if nobody reads its output.
-fn say(line: std::fmt::Arguments<'_>) {
+/// Prints a line. A failure is ignored, because the tool runs on even if nobody reads its output.
+fn print_line(line: std::fmt::Arguments<'_>) {
     _ = writeln!(std::io::stdout(), "{line}");
 }
 
@@ -103,22 +104,23 @@ fn log(line: std::fmt::Arguments<'_>) {
     _ = std::io::stderr().write_all(line.as_bytes());
 }
 
-fn printable(text: &str) -> String {
-    text.replace(|c: char| crate::terminal::is_hidden(c) && c != '\n', "\u{FFFD}")
+fn log_error(text: &str) {
+    let lines: Vec<_> = text.lines().map(printable).collect();
+    log(format_args!("error: {}", lines.join("\n")));
 }
 
 fn show(activity: &Activity, tool: &Simulator, quiet: bool) {
     match activity {
-        Activity::Communicating(true) => say(format_args!("communicating")),
-        Activity::Communicating(false) => say(format_args!("not communicating")),
-        Activity::Acknowledged { number, event } => say(format_args!("acknowledged {number} {event}")),
+        Activity::Communicating(true) => print_line(format_args!("communicating")),
+        Activity::Communicating(false) => print_line(format_args!("not communicating")),
+        Activity::Acknowledged { number, event } => print_line(format_args!("acknowledged {number} {event}")),
         _ if quiet => {}
-        Activity::Received(message) => log(format_args!("host: {}", message.sml(tool.encoding(), SHOWN))),
-        Activity::Sent(message) => log(format_args!("tool: {}", message.sml(tool.encoding(), SHOWN))),
+        Activity::Received(message) => log(format_args!("host: {}", message.sml(tool.encoding(), LONGEST_SML))),
+        Activity::Sent(message) => log(format_args!("tool: {}", message.sml(tool.encoding(), LONGEST_SML))),
     }
 }
 
-/// A thread of its own, as a read of standard input cannot be cancelled.
+/// Reads lines on a thread of its own, because a read of standard input cannot be cancelled.
 fn read_lines() -> mpsc::Receiver<String> {
     let (sender, receiver) = mpsc::channel(16);
     std::thread::spawn(move || {
@@ -140,8 +142,8 @@ fn operate(tool: &Simulator, line: &str, dialect: &Dialect) -> Result<(), Box<dy
     match (verb, rest) {
         ("", _) => {}
         ("fire", event) => match tool.fire(event)? {
-            Some(number) => say(format_args!("fired {number} {}", printable(event))),
-            None => say(format_args!("not reported: {}", printable(event))),
+            Some(number) => print_line(format_args!("fired {number} {}", printable(event))),
+            None => print_line(format_args!("not reported: {}", printable(event))),
         },
         ("value", _) => {
             let (variable, item) = rest.split_at(rest.find('<').ok_or_else(unknown)?);
@@ -157,7 +159,7 @@ fn operate(tool: &Simulator, line: &str, dialect: &Dialect) -> Result<(), Box<dy
             let encoding = dialect.encoding;
             tokio::spawn(async move {
                 match reply.await {
-                    Ok(Some(reply)) => say(format_args!("reply {}", reply.sml(encoding, SHOWN))),
+                    Ok(Some(reply)) => print_line(format_args!("reply {}", reply.sml(encoding, LONGEST_SML))),
                     Ok(None) => {}
                     Err(error) => log(format_args!("error: {error}")),
                 }

@@ -1,6 +1,8 @@
-//! What is wrong with a configuration: every fault, each with its place.
+//! The error that lists every fault in a configuration, each with its file, line and column.
 
 use std::fmt;
+
+use crate::terminal::{Escape, escaped};
 
 /// Every fault found in a site file and its models. `Display` lists them all, and never shows a secret.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -19,7 +21,7 @@ pub(super) struct Place {
     pub(super) file: String,
     pub(super) line: usize,
     pub(super) column: usize,
-    /// What may be shown of the line.
+    /// The part of the line that holds no secret, and so may be shown.
     pub(super) quote: String,
     /// How many characters of the quote stand before the fault.
     pub(super) caret: Option<usize>,
@@ -32,8 +34,8 @@ impl Fault {
 }
 
 impl ConfigError {
-    /// The value, unless there are faults.
-    pub(super) fn or<T>(faults: Vec<Fault>, value: Option<T>) -> Result<T, Self> {
+    /// Returns the value if there are no faults, and otherwise the faults.
+    pub(super) fn unless_faulty<T>(faults: Vec<Fault>, value: Option<T>) -> Result<T, Self> {
         value.filter(|_| faults.is_empty()).ok_or(Self { faults })
     }
 }
@@ -42,16 +44,17 @@ impl std::error::Error for ConfigError {}
 
 impl fmt::Display for ConfigError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let shown = |text| escaped(text, Escape::SameWidth);
         for (index, Fault { message, place }) in self.faults.iter().enumerate() {
             if index > 0 {
                 f.write_str("\n\n")?;
             }
             let Some(Place { file, line, column, quote, caret }) = place else {
-                write!(f, "error: {}", printable(message))?;
+                write!(f, "error: {}", shown(message))?;
                 continue;
             };
-            write!(f, "{}:{line}:{column}: error: {}", printable(file), printable(message))?;
-            write!(f, "\n{line:>6} | {}", printable(quote))?;
+            write!(f, "{}:{line}:{column}: error: {}", shown(file), shown(message))?;
+            write!(f, "\n{line:>6} | {}", shown(quote))?;
             if let Some(caret) = caret {
                 write!(f, "\n       | {:caret$}^", "")?;
             }
@@ -63,17 +66,7 @@ impl fmt::Display for ConfigError {
     }
 }
 
-/// Text that cannot steer a terminal, with one character for each given so that a caret lines up.
-fn printable(text: &str) -> String {
-    let shown = |c: char| match c {
-        '\t' => ' ',
-        _ if crate::terminal::is_hidden(c) => char::REPLACEMENT_CHARACTER,
-        _ => c,
-    };
-    text.chars().map(shown).collect()
-}
-
-/// The candidate that `word` is most likely a slip for.
+/// Returns the candidate of which `word` is most likely a misspelling.
 pub(super) fn nearest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let word = word.to_lowercase();
     let tolerance = (word.chars().count() / 3).clamp(1, 3);

@@ -10,7 +10,7 @@ use super::{Broker, MqttVersion};
 use crate::model::names;
 use crate::secs::{Encoding, Format, Id, ValueType};
 
-/// Far from where adding to an `Instant` overflows.
+/// The longest duration. It is far below the point at which adding it to an `Instant` overflows.
 const MAX_SECONDS: f64 = 3650.0 * 86_400.0;
 
 /// Lower case, without `-`, `_` and spaces.
@@ -18,7 +18,7 @@ fn folded(text: &str) -> String {
     text.chars().filter(|c| !matches!(c, '-' | '_') && !c.is_whitespace()).flat_map(char::to_lowercase).collect()
 }
 
-/// One of a few words.
+/// Parses one of a few words, whatever its letter case.
 pub(super) fn word<T: Copy>(text: &str, words: &[(&str, T)]) -> Result<T, String> {
     let given = folded(text);
     words.iter().find(|(word, _)| folded(word) == given).map(|(_, value)| *value).ok_or_else(|| {

@@ -24,7 +24,7 @@ pub struct Config {
 /// `[mqtt]`.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Mqtt {
-    /// Never empty.
+    /// There is always at least one.
     pub(crate) brokers: Vec<Broker>,
     pub(crate) version: MqttVersion,
     pub(crate) keep_alive: Duration,

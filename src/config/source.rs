@@ -57,17 +57,16 @@ pub(super) struct Source {
     name: String,
     text: String,
     root: Option<Node>,
-    /// Whether the file may hold credentials.
-    guarded: bool,
+    may_hold_secrets: bool,
     faults: RefCell<Vec<(usize, String)>>,
     /// The end of each stretch that is never quoted, by its start.
     hidden: RefCell<BTreeMap<usize, usize>>,
 }
 
 impl Source {
-    pub(super) fn read(path: &Path, guarded: bool) -> Result<Self, String> {
+    pub(super) fn read(path: &Path, may_hold_secrets: bool) -> Result<Self, String> {
         let (bytes, name) = (read_bytes(path, path.display())?, path.display());
-        let new = |text: &str| Self::new(name.to_string(), text, guarded);
+        let new = |text: &str| Self::new(name.to_string(), text, may_hold_secrets);
         read_text(&bytes).map(|text| new(&text)).or_else(|error| {
             // Comments may be in any code page, but for a key or a value it would have to be guessed.
             let source = Some(new(&String::from_utf8_lossy(&bytes)));
@@ -75,19 +74,19 @@ impl Source {
         })
     }
 
-    pub(super) fn new(name: String, text: &str, guarded: bool) -> Self {
+    pub(super) fn new(name: String, text: &str, may_hold_secrets: bool) -> Self {
         let text = text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n");
         // A site file may be given where a model belongs.
-        let guarded = guarded || text.contains("mqtt") || text.contains("password");
+        let may_hold_secrets = may_hold_secrets || text.contains("mqtt") || text.contains("password");
         let (table, errors) = DeTable::parse_recoverable(&text);
         let root = errors.is_empty().then(|| Node { span: 0..0, kind: table_kind(table.get_ref()) });
         let mut faults: Vec<_> = errors.iter().map(|error| syntax_fault(&text, error)).collect();
         faults.sort_by_key(|(at, _)| *at);
         faults.dedup_by(|later, first| text.get(first.0..later.0).is_some_and(|between| !between.contains('\n')));
-        let source = Self { name, text, root, guarded, faults: faults.into(), hidden: RefCell::default() };
+        let source = Self { name, text, root, may_hold_secrets, faults: faults.into(), hidden: RefCell::default() };
         match &source.root {
-            Some(root) if guarded => source.hide_credentials(root),
-            None if guarded => source.hide_lines_near_credentials(),
+            Some(root) if may_hold_secrets => source.hide_credentials(root),
+            None if may_hold_secrets => source.hide_lines_near_credentials(),
             _ => {}
         }
         source
@@ -114,7 +113,7 @@ impl Source {
     /// Keeps a value out of every quote.
     pub(super) fn hide(&self, node: &Node) {
         match &node.kind {
-            _ if !self.guarded => {}
+            _ if !self.may_hold_secrets => {}
             Kind::List(nodes) => nodes.iter().for_each(|node| self.hide(node)),
             // The span of a table that is not inline is only its header.
             Kind::Table(entries) if !self.raw(node).starts_with('{') => {
@@ -182,7 +181,7 @@ impl Source {
             return ("(not shown, as it may hold a secret)".into(), None);
         }
         let secret = hidden.range(line.clone()).next().map_or(line.end, |(start, _)| *start);
-        let comment = self.text[line.clone()].find('#').filter(|_| self.guarded).map(|at| line.start + at);
+        let comment = self.text[line.clone()].find('#').filter(|_| self.may_hold_secrets).map(|at| line.start + at);
         let secret = comment.filter(|at| hints_at_credentials(&self.text[*at..line.end])).unwrap_or(secret).min(secret);
         let end = self.text.floor_char_boundary(secret.min(at + QUOTE_REACH));
         let start = self.text.floor_char_boundary(at.min(end).saturating_sub(QUOTE_REACH)).max(line.start);

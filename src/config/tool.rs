@@ -28,10 +28,10 @@ pub(crate) struct Tool {
     pub(crate) dialect: Dialect,
     /// The zone of the tool's clock; this machine's by default.
     pub(crate) timezone: jiff::tz::TimeZone,
-    /// Without it, the format that the tool itself uses.
+    /// The format in which the tool's clock is set. By default it is the one that the tool itself uses.
     pub(crate) clock_format: Option<ClockFormat>,
     pub(crate) set_clock: bool,
-    /// The period of S1F1 as a heartbeat; none without it.
+    /// How often S1F1 is sent as a heartbeat, if at all.
     pub(crate) heartbeat: Option<Duration>,
     pub(crate) request_online: bool,
     pub(crate) spool: bool,

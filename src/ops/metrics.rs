@@ -6,9 +6,9 @@ use super::monitor::BUCKETS;
 use super::{Monitor, ToolStats};
 
 /// Name, help and value. Names that end in `_total` are counters, the others gauges.
-type Simple = (&'static str, &'static str, fn(&ToolStats) -> u64);
+type Scalar = (&'static str, &'static str, fn(&ToolStats) -> u64);
 
-const SIMPLE: [Simple; 10] = [
+const SCALARS: [Scalar; 10] = [
     ("task_live", "1 while the tool's task is running.", |tool| tool.is_live().into()),
     ("link_selected", "1 while the HSMS link is selected.", |tool| tool.selected.get().into()),
     ("communicating", "1 while GEM communication is established.", |tool| tool.communicating.get().into()),
@@ -40,7 +40,7 @@ impl Display for Metrics<'_> {
         let tools: Vec<_> = self.0.tools().into_iter().map(|(node, stats)| (label(&node), stats)).collect();
         heading(f, "build_info", "gauge", "Always 1.")?;
         writeln!(f, "gemspark_build_info{{version=\"{}\"}} 1", env!("CARGO_PKG_VERSION"))?;
-        for (name, help, value) in SIMPLE {
+        for (name, help, value) in SCALARS {
             heading(f, name, if name.ends_with("_total") { "counter" } else { "gauge" }, help)?;
             for (tool, stats) in &tools {
                 writeln!(f, "gemspark_{name}{{{tool}}} {}", value(stats))?;

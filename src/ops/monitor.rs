@@ -46,7 +46,7 @@ impl Count {
 
 #[derive(Default)]
 pub(crate) struct Histogram {
-    /// Not cumulative. The last has no upper bound.
+    /// The counts are not cumulative, and the last bucket has no upper bound.
     pub(super) buckets: [Count; BUCKETS.len() + 1],
     pub(super) micros: Count,
 }
@@ -85,15 +85,15 @@ pub(crate) struct ToolStats {
     pub(crate) records: Count,
     pub(crate) backlog: Count,
     pub(crate) dropped: Count,
-    /// From a message's arrival until it is in the journal and acknowledged.
+    /// The time from a message's arrival until it is in the journal and acknowledged.
     pub(crate) latency: Histogram,
-    /// By `responseStatus`.
+    /// The number of commands that ended with each `responseStatus`.
     pub(super) commands: [Count; 10],
     heartbeat: Heartbeat,
 }
 
 impl ToolStats {
-    /// To be called every second, from the loop that serves the tool.
+    /// Shows that the task is alive. The loop that serves the tool calls this every second.
     pub(crate) fn beat(&self) {
         self.heartbeat.millis.set(self.heartbeat.origin.elapsed().as_millis() as u64);
     }
@@ -108,8 +108,8 @@ impl ToolStats {
         self.heartbeat.origin.elapsed() < Duration::from_millis(self.heartbeat.millis.get()) + STALE
     }
 
-    /// What keeps this tool's data from flowing.
-    pub(super) fn obstacle(&self) -> Option<&'static str> {
+    /// Returns the first thing that keeps this tool's data from flowing.
+    pub(super) fn not_ready_reason(&self) -> Option<&'static str> {
         let needs = [
             (self.is_live(), "its task is stuck"),
             (self.selected.get(), "no link to the tool"),
@@ -117,7 +117,7 @@ impl ToolStats {
             (self.broker_connected.get(), "no broker"),
             (self.born.get(), "not born; the primary host may be offline"),
         ];
-        needs.into_iter().find_map(|(met, obstacle)| (!met).then_some(obstacle))
+        needs.into_iter().find_map(|(met, reason)| (!met).then_some(reason))
     }
 }
 
@@ -137,7 +137,7 @@ impl Monitor {
         stats
     }
 
-    /// For a tool that was stopped on purpose. One whose task just vanishes stays, and goes stale.
+    /// Removes a tool that was stopped on purpose. A tool whose task vanishes stays, and goes stale.
     pub(crate) fn remove(&self, node: &str) {
         self.lock().remove(node);
     }

@@ -46,10 +46,10 @@ impl<T: Send + 'static> Queue<T> {
             && self.jobs.send(Job::Item(item(), cost)).is_ok()
     }
 
-    /// Blocks until all that is queued has been handled, or until patience ends. Says which.
-    pub(super) fn flush(&self, patience: Duration) -> bool {
+    /// Blocks until all that is queued has been handled, or until the timeout. Returns whether all was handled.
+    pub(super) fn flush(&self, timeout: Duration) -> bool {
         let (done, wait) = mpsc::sync_channel(1);
-        self.jobs.send(Job::Flush(done)).is_ok() && wait.recv_timeout(patience).is_ok()
+        self.jobs.send(Job::Flush(done)).is_ok() && wait.recv_timeout(timeout).is_ok()
     }
 }
 

@@ -16,7 +16,7 @@ fn notify(states: &[NotifyState<'_>]) {
     }
 }
 
-/// After the start, and after each reload whether it worked or not.
+/// Reports readiness. It is called after the start, and after each reload whether that worked or not.
 pub(crate) fn ready() {
     notify(&[NotifyState::Ready]);
 }
@@ -59,9 +59,9 @@ async fn report(monitor: &Monitor, watchdog: Option<Duration>, mut send: impl Fn
 
 fn status(monitor: &Monitor) -> String {
     let tools = monitor.tools();
-    let down: Vec<_> = tools.iter().filter_map(|(node, tool)| Some((node, tool.obstacle()?))).collect();
+    let down: Vec<_> = tools.iter().filter_map(|(node, tool)| Some((node, tool.not_ready_reason()?))).collect();
     // A line break in a name would start another assignment.
-    let first = down.first().map(|(node, obstacle)| format!("; {}: {obstacle}", node.escape_debug()));
+    let first = down.first().map(|(node, reason)| format!("; {}: {reason}", node.escape_debug()));
     format!("{} of {} tools publishing{}", tools.len() - down.len(), tools.len(), first.unwrap_or_default())
 }
 

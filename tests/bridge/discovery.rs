@@ -7,7 +7,7 @@ use gemspark::simulator::{Answer, ControlState};
 use serde_json::json;
 use tempfile::TempDir;
 
-use crate::support::{Broker, Host, MODEL, NODE, Process, Site, Tool, free_address, gemspark};
+use crate::support::{Broker, Host, MODEL, NODE, Process, Site, Tool, free_address, gemspark, run_tool};
 
 const ETCHER: &str = r#"
 [variables]
@@ -44,18 +44,6 @@ fn only_reads(tool: &Tool) {
     assert_eq!(others, [""; 0]);
 }
 
-fn run_bare(tool: &Tool, broker: &Broker, state: &TempDir) -> Process {
-    gemspark([
-        "run",
-        "--tool",
-        &tool.address().to_string(),
-        "--broker",
-        &broker.url(),
-        "--state-dir",
-        state.path().to_str().unwrap(),
-    ])
-}
-
 /// Every tag born so far, as `device/metric`.
 fn born(host: &Host) -> BTreeSet<String> {
     let births = host.all("DBIRTH", "");
@@ -71,7 +59,7 @@ fn born(host: &Host) -> BTreeSet<String> {
 fn a_tool_with_no_model_is_born_by_its_own_names_and_keeps_them() {
     let (broker, tool, state) = (Broker::start(), Tool::start(ETCHER, &AWKWARD), TempDir::new().unwrap());
     let mut host = Host::connect(broker.address);
-    let bridge = run_bare(&tool, &broker, &state);
+    let bridge = run_tool(tool.address(), &broker.url(), state.path());
     let variables = host.next("DBIRTH", "gemspark/GEMHost/Variables");
     for (name, datatype) in [
         ("Clock", "String"),
@@ -102,7 +90,7 @@ fn a_tool_with_no_model_is_born_by_its_own_names_and_keeps_them() {
     tool.set_variable("Pressure", "<L>".parse().unwrap()).unwrap();
     let before = born(&host);
     host.skip();
-    let _bridge = run_bare(&tool, &broker, &state);
+    let _bridge = run_tool(tool.address(), &broker.url(), state.path());
     let variables = host.next("DBIRTH", "Variables");
     assert_eq!([variables.datatype("Pressure"), variables.datatype("Slot")], ["Float", "Int32"]);
     host.next("DBIRTH", "SendStatusPoll");
@@ -114,7 +102,7 @@ fn a_tool_that_lacks_some_lists_gives_what_it_has() {
     let tool = Tool::start(ETCHER, &["unknown=S1F21,S2F29,S5F5", "ignore=S1F23"]);
     let (broker, state) = (Broker::start(), TempDir::new().unwrap());
     let mut host = Host::connect(broker.address);
-    let _bridge = run_bare(&tool, &broker, &state);
+    let _bridge = run_tool(tool.address(), &broker.url(), state.path());
     assert_eq!(host.next("DBIRTH", "Variables").datatype("Pressure"), "Float");
     // With no list of events to go by, all of them are enabled.
     assert_eq!(tool.expect("S2F37"), "S2F37 W <L <BOOLEAN TRUE> <L>>");
@@ -155,7 +143,7 @@ fn discover_changes_nothing_and_prints_a_model_that_gives_the_same_tags() {
     let site =
         Site::new(&broker.url(), tool.address()).unset("sparkplug.primary_host").unset("tool.allow").model(&model);
     gemspark(["check", "--config", &site.file(), "--live"]).finish().success();
-    assert_eq!(tags(&|| site.run()), tags(&|| run_bare(&tool, &broker, &state)));
+    assert_eq!(tags(&|| site.run()), tags(&|| run_tool(tool.address(), &broker.url(), state.path())));
 }
 
 #[test]
@@ -233,7 +221,7 @@ fn send_prints_the_reply_or_why_there_is_none() {
 }
 
 #[test]
-fn a_visit_prints_the_tools_data_and_never_acknowledges_it() {
+fn a_probe_prints_the_tools_data_and_never_acknowledges_it() {
     let tool = Tool::start(ETCHER, &[]);
     tool.answer(1, 3, Answer::Silence);
     let mut send = gemspark(["send", "--tool", &tool.address().to_string(), "S1F3 W <L>"]);

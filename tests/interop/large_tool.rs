@@ -6,7 +6,7 @@ use std::time::Instant;
 use serde_json::json;
 use tempfile::TempDir;
 
-use crate::support::{Host, Mosquitto, Tool, gemspark};
+use crate::support::{Host, Mosquitto, Tool, run_tool};
 
 /// The name that the tool reports: every tenth is a duplicate, not ASCII, or illegal in a tag.
 fn reported(kind: &str, i: usize) -> String {
@@ -46,15 +46,7 @@ fn a_tool_with_35000_names_is_born_whole() {
     let (broker, tool, state) =
         (Mosquitto::start(), Tool::start(&model(), &["names=description"]), TempDir::new().unwrap());
     let (mut host, start) = (Host::connect(broker.address), Instant::now());
-    let _bridge = gemspark([
-        "run",
-        "--tool",
-        &tool.address().to_string(),
-        "--broker",
-        &broker.url(),
-        "--state-dir",
-        state.path().to_str().unwrap(),
-    ]);
+    let _bridge = run_tool(tool.address(), &broker.url(), state.path());
     for (device, folder, count) in
         [("Variables", "", 20_000), ("EventMessage", "Count/", 5000), ("Alarms", "Set/", 10_000)]
     {

@@ -28,9 +28,9 @@ pub(crate) use broker::{Broker, Mosquitto};
 pub(crate) use host::Host;
 pub(crate) use line::{LINE_MODEL, Line, exported_numbers};
 pub(crate) use message::{Message, metric, payload};
-pub(crate) use process::{Finished, Process, binary, gemspark};
+pub(crate) use process::{Finished, Process, binary, gemspark, run_tool};
 pub(crate) use session::HostOptions;
-pub(crate) use site::{MODEL, NODE, PRIMARY_HOST, Site};
+pub(crate) use site::{CARRIER_MESSAGES, MODEL, NODE, PRIMARY_HOST, Site};
 pub(crate) use tool::Tool;
 
 #[allow(unreachable_pub, clippy::enum_variant_names)]

@@ -2,6 +2,8 @@
 
 use std::ffi::{OsStr, OsString};
 use std::io::{BufRead, BufReader, Read, Write};
+use std::net::SocketAddr;
+use std::path::Path;
 use std::process::{Child, Command, Stdio};
 use std::sync::{Arc, Mutex};
 use std::thread::{self, JoinHandle};
@@ -16,6 +18,11 @@ pub(crate) fn binary() -> OsString {
 /// The `gemspark` under test, with these arguments.
 pub(crate) fn gemspark(arguments: impl IntoIterator<Item = impl AsRef<OsStr>>) -> Process {
     Process::spawn(Command::new(binary()).args(arguments))
+}
+
+/// Starts `gemspark run --tool`, which bridges one tool with no site file.
+pub(crate) fn run_tool(tool: SocketAddr, broker_url: &str, state_dir: &Path) -> Process {
+    gemspark(["run", "--tool", &tool.to_string(), "--broker", broker_url, "--state-dir", state_dir.to_str().unwrap()])
 }
 
 pub(crate) struct Process {

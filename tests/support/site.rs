@@ -14,6 +14,17 @@ const SITE: &str = include_str!("../../config/site.toml");
 pub(crate) const PRIMARY_HOST: &str = "Servers_HostNode";
 pub(crate) const NODE: &str = "Fab1/GEMHost";
 
+/// Two declared messages to add to a model: one that is sent, and one that is received.
+pub(crate) const CARRIER_MESSAGES: &str = r#"
+[messages.ProceedWithCarrier]
+send = 'S3F17 W <L <U4 0> <A "ProceedWithCarrier"> <A {CarrierID}> <U1 {Port}> <L>>'
+reply = '<L <U1 {CAACK}> {Errors}>'
+
+[messages.JobAlert]
+receive = 'S16F7 <L <A {Time}> <A {JobID}> <U1 {Milestone}> {Status}>'
+answer = 'S16F8'
+"#;
+
 pub(crate) struct Site {
     folder: TempDir,
     pub(crate) settings: Table,

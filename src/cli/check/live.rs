@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use crate::cli::{Failure, visit};
+use crate::cli::{Failure, probe};
 use crate::config::Tool;
 use crate::mapping::natural_type;
 use crate::model::{Model, Variable, VariableClass};
@@ -11,19 +11,19 @@ use crate::secs::{Format, Id, ItemRef, ValueType};
 #[derive(Default)]
 pub(super) struct Findings {
     pub(super) disagreements: Vec<String>,
-    /// What may be meant so, or could not be checked.
+    /// Differences that may be intended, and things that could not be checked.
     pub(super) notes: Vec<String>,
 }
 
 pub(super) async fn compare(tool: &Tool) -> Result<Findings, Failure> {
-    let survey = visit::open(tool.clone(), true).await?;
-    let (model, listed, mut findings) = (&tool.model, survey.host().listed(), Findings::default());
+    let session = probe::open(tool.clone(), true).await?;
+    let (model, listed, mut findings) = (&tool.model, session.host().listed(), Findings::default());
     let variables: HashMap<&Id, &Variable> = listed.variables.iter().map(|variable| (&variable.id, variable)).collect();
     for ours in &model.variables {
         findings.variable(
             ours,
             variables.get(&ours.id).copied(),
-            survey.value(&ours.id).map(|value| value.view()),
+            session.value(&ours.id).map(|value| value.view()),
             &listed,
         );
     }
@@ -33,8 +33,8 @@ pub(super) async fn compare(tool: &Tool) -> Result<Findings, Failure> {
         |model: &Model| model.alarms.iter().map(|alarm| (alarm.id.clone(), alarm.name.clone())).collect::<Vec<_>>();
     findings.named("event", events(model), events(&listed));
     findings.named("alarm", alarms(model), alarms(&listed));
-    findings.notes.extend(survey.host().problems().map(String::from));
-    survey.close().await;
+    findings.notes.extend(session.host().problems().map(String::from));
+    session.close().await;
     Ok(findings)
 }
 

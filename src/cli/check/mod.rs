@@ -37,7 +37,7 @@ pub(super) struct Args {
 pub(super) fn run(args: Args) -> Result<(), Failure> {
     if let Some(path) = args.model {
         let model = Model::load(&path)?;
-        say(&format!("{} is valid: {}", path.display(), contents(&model)))?;
+        print_line(&format!("{} is valid: {}", path.display(), contents(&model)))?;
     }
     let Some(path) = args.config else { return Ok(()) };
     let config = Config::load(&path)?;
@@ -48,32 +48,32 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
     }
     let brokers: Vec<_> = config.mqtt.brokers.iter().map(ToString::to_string).collect();
     let (number, group) = (count(config.tools.len(), "tool"), &config.sparkplug.group);
-    say(&format!("{} is valid: {number} in group {group} on {}", path.display(), brokers.join(", ")))?;
-    tools.iter().try_for_each(|tool| say(&format!("  {}", summary(tool))))?;
+    print_line(&format!("{} is valid: {number} in group {group} on {}", path.display(), brokers.join(", ")))?;
+    tools.iter().try_for_each(|tool| print_line(&format!("  {}", summary(tool))))?;
     for tool in tools.iter().filter(|_| args.tags) {
         emit(tags::list(tool, &config.sparkplug))?;
     }
-    let mut troubled = 0;
+    let mut failed = 0;
     for tool in tools.iter().filter(|_| args.live) {
         match block_on(compare(tool)) {
-            Ok(()) => say(&format!("{}: the model and the tool agree", tool.node))?,
+            Ok(()) => print_line(&format!("{}: the model and the tool agree", tool.node))?,
             Err(Failure::Usage(text) | Failure::Other(text)) => {
-                troubled += 1;
-                say(&format!("{}: {text}", tool.node))?;
+                failed += 1;
+                print_line(&format!("{}: {text}", tool.node))?;
             }
         }
     }
-    if troubled > 0 { Err(Failure::Other(format!("{} did not pass", count(troubled, "tool")))) } else { Ok(()) }
+    if failed > 0 { Err(Failure::Other(format!("{} did not pass", count(failed, "tool")))) } else { Ok(()) }
 }
 
-fn say(line: &str) -> Result<(), Failure> {
+fn print_line(line: &str) -> Result<(), Failure> {
     emit(format!("{}\n", printable(line))).map(drop)
 }
 
 async fn compare(tool: &Tool) -> Result<(), Failure> {
     let findings = live::compare(tool).await?;
-    findings.disagreements.iter().try_for_each(|text| say(&format!("{}: {text}", tool.node)))?;
-    findings.notes.iter().try_for_each(|text| say(&format!("{}: note: {text}", tool.node)))?;
+    findings.disagreements.iter().try_for_each(|text| print_line(&format!("{}: {text}", tool.node)))?;
+    findings.notes.iter().try_for_each(|text| print_line(&format!("{}: note: {text}", tool.node)))?;
     match findings.disagreements.len() {
         0 => Ok(()),
         number => Err(Failure::Other(count(number, "disagreement"))),

@@ -10,6 +10,7 @@ use serde_json::{Value as Json, json};
 
 use crate::journal::{AuditEntry, Record};
 use crate::sparkplug::{self, proto};
+use crate::terminal::{Escape, escaped};
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 pub(super) enum Format {
@@ -50,7 +51,7 @@ impl<W: Write> Output<W> {
                 let parts = body.parts.iter();
                 parts.flat_map(|part| part.metrics.iter().map(|metric| describe(&part.device, metric))).collect()
             }
-            // What cannot be decoded still comes out.
+            // A record that cannot be decoded is exported as its bytes.
             Err(_) => {
                 let body = json!({ "base64": base64::engine::general_purpose::STANDARD.encode(record.body) });
                 vec![[Json::Null, Json::Null, "Unknown".into(), body, Json::Null, Json::Null]]
@@ -88,7 +89,7 @@ impl<W: Write> Output<W> {
     }
 
     fn line(&mut self, value: &Json) -> io::Result<()> {
-        writeln!(self.out, "{}", printable(&value.to_string()))
+        writeln!(self.out, "{}", escaped(&value.to_string(), Escape::Json))
     }
 
     fn row<'a>(&mut self, cells: impl Iterator<Item = &'a Json>) -> io::Result<()> {
@@ -116,8 +117,8 @@ fn cell(value: &Json) -> String {
     let text = match value {
         Json::Null => return String::new(),
         Json::Bool(_) | Json::Number(_) => return value.to_string(),
-        Json::String(text) => printable(text),
-        Json::Array(_) | Json::Object(_) => printable(&value.to_string()),
+        Json::String(text) => escaped(text, Escape::Json).into_owned(),
+        Json::Array(_) | Json::Object(_) => escaped(&value.to_string(), Escape::Json).into_owned(),
     };
     // Some spreadsheets split at semicolons and pay no heed to quotes that do not open the cell.
     let defused = text.split(';').map(|piece| {
@@ -126,19 +127,6 @@ fn cell(value: &Json) -> String {
     });
     let text = defused.collect::<Vec<_>>().join(";");
     if text.contains([',', '"', ';']) { format!("\"{}\"", text.replace('"', "\"\"")) } else { text }
-}
-
-/// With control characters written as JSON would.
-pub(super) fn printable(text: &str) -> String {
-    let mut shown = String::with_capacity(text.len());
-    for character in text.chars() {
-        match character {
-            '\n' => shown.push_str("\\n"),
-            _ if crate::terminal::is_hidden(character) => shown.push_str(&format!("\\u{:04x}", u32::from(character))),
-            _ => shown.push(character),
-        }
-    }
-    shown
 }
 
 pub(super) fn time_text(millis: u64) -> String {

@@ -1,4 +1,4 @@
-//! Entries of `allow` that can match nothing, and would leave a command refused when it is needed.
+//! Finds entries of `allow` that match nothing. Such an entry would leave a command refused when it is needed.
 
 use std::collections::HashMap;
 
@@ -12,19 +12,19 @@ const COMMAND: &str = "HostCommand";
 const CONSTANT: &str = "Constants/";
 
 /// What `allow` can name for the tools of one model.
-pub(super) struct Targets {
+pub(super) struct AllowTargets {
     names: Vec<String>,
-    verdicts: HashMap<String, Result<(), String>>,
+    results: HashMap<String, Result<(), String>>,
 }
 
-impl Targets {
+impl AllowTargets {
     pub(super) fn new(model: &Model) -> Self {
         let constants = model.variables.iter().filter(|variable| variable.class == VariableClass::Constant);
         let names = (names::builtin_devices().map(String::from))
             .chain(model.device_names())
             .chain(constants.map(|constant| format!("{CONSTANT}{}", constant.name)))
             .collect();
-        Self { names, verdicts: HashMap::new() }
+        Self { names, results: HashMap::new() }
     }
 
     /// With `discover`, the tool may have constants that the model lacks.
@@ -32,11 +32,11 @@ impl Targets {
         if discover && entry.starts_with(CONSTANT) {
             return Ok(());
         }
-        self.verdicts.entry(entry.into()).or_insert_with(|| verdict(&self.names, entry)).clone()
+        self.results.entry(entry.into()).or_insert_with(|| check_entry(&self.names, entry)).clone()
     }
 }
 
-fn verdict(names: &[String], entry: &str) -> Result<(), String> {
+fn check_entry(names: &[String], entry: &str) -> Result<(), String> {
     // A site gives these two to all its tools, whether or not each has commands and constants.
     let families = ["HostCommand*", "Constants/*"];
     let candidates = || names.iter().map(String::as_str).chain(families);

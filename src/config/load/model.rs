@@ -39,7 +39,7 @@ pub(super) fn read(source: Source, file: &Path) -> Result<Model, ConfigError> {
     // With a file missing, references into it would be reported too.
     let roots: Option<Vec<_>> = files.sources.iter().map(Source::top).collect();
     let model = roots.filter(|_| !files.incomplete).map(|roots| model(&roots));
-    ConfigError::or(files.sources.into_iter().flat_map(Source::into_faults).collect(), model)
+    ConfigError::unless_faulty(files.sources.into_iter().flat_map(Source::into_faults).collect(), model)
 }
 
 #[derive(Default)]

@@ -17,7 +17,7 @@ pub(super) fn range(min: Option<Value<'_>>, max: Option<Value<'_>>) -> (Option<f
     }
 }
 
-/// `sendable` has the last word on each value.
+/// Reads the rules of a parameter. Each value that they name must also pass `sendable`.
 pub(super) fn read(
     table: &Table<'_>,
     value_type: Option<ValueType>,

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use tracing::Level;
 
-use super::tool::Tools;
+use super::tool::ToolLoader;
 use super::{folder_of, mqtt, path};
 use crate::config::error::Fault;
 use crate::config::reader::{Table, Value};
@@ -20,9 +20,9 @@ impl Config {
     pub fn load(path: impl AsRef<Path>) -> Result<Self, ConfigError> {
         let path = path.as_ref();
         let source = Source::read(path, true).map_err(|error| ConfigError { faults: vec![Fault::unplaced(error)] })?;
-        let mut tools = Tools::new(folder_of(path));
+        let mut tools = ToolLoader::new(folder_of(path));
         let config = source.top().and_then(Value::table).map(|root| site(&root, folder_of(path), &mut tools));
-        ConfigError::or([source.into_faults(), tools.model_faults].concat(), config)
+        ConfigError::unless_faulty([source.into_faults(), tools.model_faults].concat(), config)
     }
 
     /// A site of one tool with no model, from the text of the flags of these names.
@@ -52,7 +52,7 @@ impl Config {
                 tools: vec![Arc::new(Tool::new(node?, Endpoint::Connect(address?)))],
             })
         };
-        ConfigError::or(faults, config())
+        ConfigError::unless_faulty(faults, config())
     }
 
     /// The same site with this model and these `allow` entries for its tools.
@@ -72,7 +72,7 @@ fn default_state_dir(folder: &Path) -> PathBuf {
     given.filter(|first| !first.as_os_str().is_empty()).unwrap_or_else(|| folder.join("state"))
 }
 
-fn site(root: &Table<'_>, folder: &Path, tools: &mut Tools<'_>) -> Config {
+fn site(root: &Table<'_>, folder: &Path, tools: &mut ToolLoader<'_>) -> Config {
     let mqtt = root.require("mqtt", r#"{ brokers = ["mqtt://HOST:1883"] }"#).and_then(Value::table);
     if root.list("tool").next().is_none() {
         root.missing(&["tool"], "add a [[tool]] table with `node` and `connect`");
@@ -134,7 +134,7 @@ fn log(value: Value<'_>) -> Option<Log> {
     Some(log)
 }
 
-fn http(value: Value<'_>, tools: &mut Tools<'_>) -> Option<SocketAddr> {
+fn http(value: Value<'_>, tools: &mut ToolLoader<'_>) -> Option<SocketAddr> {
     let listen = value.table()?.get("listen");
     let default = Some((Ipv4Addr::LOCALHOST, 9464).into());
     let address = listen.map_or(default, |listen| listen.parse(parse::listen_address))?;

@@ -1,4 +1,4 @@
-//! `[[tool]]`, and what no two tools may share.
+//! Reads each `[[tool]]`, and checks that no two share a name, a port or a log file.
 
 use std::collections::{HashMap, HashSet};
 use std::net::SocketAddr;
@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use jiff::tz::TimeZone;
 
-use super::allow::Targets;
+use super::allow::AllowTargets;
 use super::{dialect, identity, model, path};
 use crate::config::error::Fault;
 use crate::config::reader::{Table, Value};
@@ -30,37 +30,37 @@ impl Tool {
 }
 
 /// A model file, with the checks that its tools need done only once.
-struct Shared {
+struct LoadedModel {
     model: Arc<Model>,
-    targets: Targets,
+    targets: AllowTargets,
     /// The dialects in which every ID is known to fit.
-    fitting: Vec<Dialect>,
+    checked_dialects: Vec<Dialect>,
 }
 
-impl Shared {
+impl LoadedModel {
     fn new(model: Model) -> Self {
-        Self { targets: Targets::new(&model), fitting: vec![model.dialect], model: Arc::new(model) }
+        Self { targets: AllowTargets::new(&model), checked_dialects: vec![model.dialect], model: Arc::new(model) }
     }
 }
 
 /// Reads the tools of one site.
-pub(super) struct Tools<'a> {
+pub(super) struct ToolLoader<'a> {
     folder: &'a Path,
-    /// `None` for a model with faults.
-    models: HashMap<PathBuf, Option<Shared>>,
-    no_model: Shared,
+    /// Each model file is loaded once. One with faults is kept as `None`.
+    models: HashMap<PathBuf, Option<LoadedModel>>,
+    no_model: LoadedModel,
     pub(super) model_faults: Vec<Fault>,
     nodes: Names,
     listeners: HashMap<u16, Vec<(SocketAddr, String)>>,
     sml_logs: HashSet<PathBuf>,
 }
 
-impl<'a> Tools<'a> {
+impl<'a> ToolLoader<'a> {
     pub(super) fn new(folder: &'a Path) -> Self {
         Self {
             folder,
             models: HashMap::new(),
-            no_model: Shared::new(Model::default()),
+            no_model: LoadedModel::new(Model::default()),
             model_faults: Vec::new(),
             nodes: Names::default(),
             listeners: HashMap::new(),
@@ -142,7 +142,7 @@ impl<'a> Tools<'a> {
         Some(SmlLog { path, max_size, files })
     }
 
-    /// `model`, and the settings that depend on it.
+    /// Reads `model` and the settings that depend on it.
     fn read_model(&mut self, table: &Table<'_>, tool: &mut Tool) {
         let shared = match table.get("model") {
             Some(value) => self.model(value).inspect(|shared| tool.set_model(shared.model.clone())),
@@ -156,20 +156,20 @@ impl<'a> Tools<'a> {
         for ((value, _), entry) in allow.iter().zip(&tool.allow) {
             value.check(shared.targets.check(entry, tool.discover));
         }
-        if !shared.fitting.contains(&tool.dialect) {
+        if !shared.checked_dialects.contains(&tool.dialect) {
             let cause = table.get("id_format").or(table.get("encoding")).unwrap_or(table.value);
             if cause.check(dialect::model_fits(&shared.model, &tool.dialect)).is_some() {
-                shared.fitting.push(tool.dialect);
+                shared.checked_dialects.push(tool.dialect);
             }
         }
     }
 
-    fn model(&mut self, value: Value<'_>) -> Option<&mut Shared> {
+    fn model(&mut self, value: Value<'_>) -> Option<&mut LoadedModel> {
         let file = path(value, self.folder)?;
         let load = || {
             let source = value.check(Source::read(&file, false))?;
             let model = model::read(source, &file).map_err(|error| self.model_faults.extend(error.faults));
-            model.ok().map(Shared::new)
+            model.ok().map(LoadedModel::new)
         };
         self.models.entry(identity(&file)).or_insert_with(load).as_mut()
     }

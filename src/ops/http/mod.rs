@@ -14,8 +14,8 @@ use super::{Monitor, ToolStats};
 
 const CONNECTIONS: usize = 32;
 const REQUEST_BYTES: u64 = 8 << 10;
-/// For a whole exchange.
-const PATIENCE: Duration = Duration::from_secs(10);
+/// The time that a client has to send its request and read the response.
+const EXCHANGE_TIMEOUT: Duration = Duration::from_secs(10);
 
 pub(crate) async fn bind(address: SocketAddr) -> Result<TcpListener, String> {
     TcpListener::bind(address).await.map_err(|error| {
@@ -41,7 +41,7 @@ pub(crate) async fn serve(listener: TcpListener, monitor: Monitor) {
         {
             oldest.abort();
         }
-        open.push_back(tasks.spawn(tokio::time::timeout(PATIENCE, exchange(stream, monitor.clone()))));
+        open.push_back(tasks.spawn(tokio::time::timeout(EXCHANGE_TIMEOUT, exchange(stream, monitor.clone()))));
     }
 }
 
@@ -80,14 +80,14 @@ async fn read_request(stream: &mut (impl AsyncBufReadExt + Unpin)) -> io::Result
 
 fn page(path: &str, monitor: &Monitor) -> (&'static str, String) {
     match path {
-        "/healthz" => verdict(monitor, |tool| if tool.is_live() { None } else { tool.obstacle() }),
-        "/readyz" => verdict(monitor, ToolStats::obstacle),
+        "/healthz" => health_report(monitor, |tool| if tool.is_live() { None } else { tool.not_ready_reason() }),
+        "/readyz" => health_report(monitor, ToolStats::not_ready_reason),
         "/metrics" => ("200 OK", Metrics(monitor).to_string()),
         _ => ("404 Not Found", "the pages are /healthz, /readyz and /metrics\n".into()),
     }
 }
 
-fn verdict(monitor: &Monitor, fault: impl Fn(&ToolStats) -> Option<&'static str>) -> (&'static str, String) {
+fn health_report(monitor: &Monitor, fault: impl Fn(&ToolStats) -> Option<&'static str>) -> (&'static str, String) {
     let tools = monitor.tools();
     let faults: String =
         tools.iter().filter_map(|(node, tool)| Some(format!("{}: {}\n", node.escape_debug(), fault(tool)?))).collect();

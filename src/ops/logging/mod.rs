@@ -22,7 +22,7 @@ use crate::config::Log;
 use crate::terminal::is_hidden;
 
 const QUEUE_BYTES: usize = 1 << 20;
-const LAST_WORDS: Duration = Duration::from_secs(1);
+const FLUSH_TIMEOUT: Duration = Duration::from_secs(1);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Style {
@@ -54,7 +54,7 @@ pub(crate) fn init(settings: &Log) -> io::Result<Logging> {
 }
 
 impl Logging {
-    /// For a reload. The format stays as it was at the start.
+    /// Changes the level on a reload. The format stays as it was at the start.
     pub(crate) fn set_level(&self, level: Level) {
         self.set_filter(level, &std::env::var("RUST_LOG").unwrap_or_default());
     }
@@ -73,7 +73,7 @@ impl Logging {
 
 impl Drop for Logging {
     fn drop(&mut self) {
-        self.output.0.queue.flush(LAST_WORDS);
+        self.output.0.queue.flush(FLUSH_TIMEOUT);
     }
 }
 
@@ -99,7 +99,7 @@ fn build(style: Style, mut sink: impl Write + Send + 'static) -> io::Result<(imp
     Ok((Registry::default().with(filter).with(layer), Logging { filter: handle, output }))
 }
 
-/// Made by hand, as an event would meet the same full queue.
+/// Formats the notice of dropped lines directly, because a log event would meet the same full queue.
 fn gap_notice(style: Style, count: u64) -> String {
     let time = jiff::Timestamp::now();
     let text = format!("{count} log lines were dropped, as standard error was not read fast enough");

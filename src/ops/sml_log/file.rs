@@ -8,7 +8,7 @@ use crate::config;
 
 pub(super) struct RotatingFile {
     settings: config::SmlLog,
-    /// With its size.
+    /// The open file and its size.
     open: Option<(File, u64)>,
     failing: bool,
 }
@@ -18,7 +18,7 @@ impl RotatingFile {
         Self { settings, open: None, failing: false }
     }
 
-    /// Says whether it worked. Warns once for each spell of failures.
+    /// Returns whether the entry was written. A run of failures is logged once.
     pub(super) fn append(&mut self, entry: &[u8]) -> bool {
         let result = self.try_append(entry);
         if let (Err(error), false) = (&result, self.failing) {

@@ -2,30 +2,29 @@ use std::fs;
 use std::path::Path;
 
 use super::*;
-use crate::secs::Message;
 
-/// S1F3 W from device 7 with system bytes 0x73.
-const HEADER: [u8; 10] = [0, 7, 0x81, 3, 0, 0, 0, 0, 0, 0x73];
+const SENT: Envelope = Envelope { received: false, device_id: 7, system: 0x73, stream: 1, function: 3, wait: true };
+const RECEIVED: Envelope = Envelope { received: true, ..SENT };
 const PATIENCE: Duration = Duration::from_secs(60);
 
 fn settings(path: &Path, max_size: u64, files: u32) -> config::SmlLog {
     config::SmlLog { path: path.into(), max_size, files }
 }
 
-fn log_with_queue(path: &Path, bytes: usize) -> (SmlLog, Tap, &'static Queue<Entry>) {
+fn log_with_queue(path: &Path, bytes: usize) -> (SmlLog, Recorder, &'static Queue<Entry>) {
     let queue = Box::leak(Box::new(Queue::start("test", bytes, Entry::write).unwrap()));
     let log = SmlLog::new(&settings(path, 1 << 20, 2), Encoding::default());
-    let tap = log.tap_into(queue, "tool");
-    (log, tap, queue)
+    let record = log.recorder_into(queue, "tool");
+    (log, record, queue)
 }
 
 #[test]
 fn an_entry_names_its_direction_and_reads_back_as_the_message() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("new/tool.sml");
-    let (_, mut tap, queue) = log_with_queue(&path, QUEUE_BYTES);
+    let (_, record, queue) = log_with_queue(&path, QUEUE_BYTES);
     let body = b"\x01\x01\x41\x04a\n\x1b.";
-    tap(Direction::Out, &Header::from_bytes(HEADER), body);
+    record(SENT, body);
     assert!(queue.flush(PATIENCE));
     let text = fs::read_to_string(path).unwrap();
     assert!(text.contains("Z to tool, device 7, system 00000073\nS1F3 W") && !text.contains('\x1b'), "{text}");
@@ -36,8 +35,8 @@ fn an_entry_names_its_direction_and_reads_back_as_the_message() {
 fn a_huge_body_is_logged_by_its_size() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("tool.sml");
-    let (_, mut tap, queue) = log_with_queue(&path, 1000);
-    tap(Direction::In, &Header::from_bytes(HEADER), &vec![0; 3_000_000]);
+    let (_, record, queue) = log_with_queue(&path, 1000);
+    record(RECEIVED, &vec![0; 3_000_000]);
     assert!(queue.flush(PATIENCE));
     assert!(fs::read_to_string(path).unwrap().contains("from tool, device 7, system 00000073, body of 3000000 bytes"));
 }
@@ -46,12 +45,12 @@ fn a_huge_body_is_logged_by_its_size() {
 fn what_a_stuck_disk_loses_is_counted_at_the_gap() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("tool.sml");
-    let (log, mut tap, queue) = log_with_queue(&path, 300);
+    let (log, record, queue) = log_with_queue(&path, 300);
     let stuck = log.0.file.lock().unwrap();
-    (0..10).for_each(|_| tap(Direction::In, &Header::from_bytes(HEADER), &[]));
+    (0..10).for_each(|_| record(RECEIVED, &[]));
     drop(stuck);
     assert!(queue.flush(PATIENCE));
-    tap(Direction::In, &Header::from_bytes(HEADER), &[]);
+    record(RECEIVED, &[]);
     assert!(queue.flush(PATIENCE));
     let text = fs::read_to_string(path).unwrap();
     let (before, after) = text.split_once("* 8 messages are missing").unwrap();

@@ -6,21 +6,13 @@ use gemspark::simulator::Answer;
 use serde_json::json;
 
 use super::{Rig, sends};
-use crate::support::{MODEL, Tool};
+use crate::support::{CARRIER_MESSAGES, MODEL, Tool};
 
 const GEM300: &str = include_str!("../../../config/gem300.toml");
 
 const VENDOR: &str = r#"
-[messages.ProceedWithCarrier]
-send = 'S3F17 W <L <U4 0> <A "ProceedWithCarrier"> <A {CarrierID}> <U1 {Port}> <L>>'
-reply = '<L <U1 {CAACK}> {Errors}>'
-
 [messages.Purge]
 send = 'S64F1 <L <F4 {Seconds=2.5}> <L {Valves}... <U2 {Valve}>>>'
-
-[messages.JobAlert]
-receive = 'S16F7 <L <A {Time}> <A {JobID}> <U1 {Milestone}> {Status}>'
-answer = 'S16F8'
 
 [messages.Badge]
 receive = 'S64F3 <A {Operator}>'
@@ -29,7 +21,7 @@ answer = '<L <A {Operator}> <B {Grant=0}>>'
 
 #[test]
 fn a_declared_message_is_sent_with_its_values_as_items_and_its_reply_is_read() {
-    let (mut rig, tool) = Rig::simulated(&format!("{MODEL}{VENDOR}"), &[], "");
+    let (mut rig, tool) = Rig::simulated(&format!("{MODEL}{CARRIER_MESSAGES}{VENDOR}"), &[], "");
     tool.answer(3, 17, Answer::Reply("S3F18 <L <U1 5> <L <L <U2 9> <A 'busy'>>>>".parse().unwrap()));
     let wire = r#"S3F17 W <L <U4 0> <A "ProceedWithCarrier"> <A "C1> <U1 9"> <U1 2> <L>>"#;
     let outcome = sends(&mut rig, &tool, "ProceedWithCarrier", json!({"CarrierID": "C1> <U1 9", "Port": 2}), wire);
@@ -41,7 +33,7 @@ fn a_declared_message_is_sent_with_its_values_as_items_and_its_reply_is_read() {
 
 #[test]
 fn a_declared_message_from_the_tool_is_shown_and_answered_and_any_other_is_aborted() {
-    let (mut rig, tool) = Rig::simulated(&format!("{MODEL}{VENDOR}"), &[], "");
+    let (mut rig, tool) = Rig::simulated(&format!("{MODEL}{CARRIER_MESSAGES}{VENDOR}"), &[], "");
     assert_eq!(tool.exchange("S16F7 W <L <A '1200'> <A 'PJ1'> <U1 3> <L <BOOLEAN TRUE> <L>>>").unwrap(), "S16F8");
     rig.host.data("JobAlert", json!({"JobID": "PJ1", "Milestone": 3}));
     assert_eq!(tool.exchange("S64F3 W <A 'op7'>").unwrap(), r#"S64F4 <L <A "op7"> <B 0x00>>"#);

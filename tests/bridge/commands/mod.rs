@@ -10,7 +10,7 @@ use std::sync::atomic::{AtomicU32, Ordering};
 use serde_json::{Value, json};
 
 use crate::support::stories::Scene;
-use crate::support::{Broker, MODEL, NODE, gemspark, wait_until};
+use crate::support::{Broker, CARRIER_MESSAGES, MODEL, NODE, gemspark, wait_until};
 
 const SELECT: &str = "HostCommandPPSELECT";
 const START: &str = "HostCommandSTART";
@@ -24,21 +24,15 @@ parameters = [
     { name = "Slots", type = "L", optional = true },
 ]
 
-[messages.ProceedWithCarrier]
-send = 'S3F17 W <L <U4 0> <A "ProceedWithCarrier"> <A {CarrierID}> <U1 {Port}> <L>>'
-reply = '<L <U1 {CAACK}> {Errors}>'
-
 [messages.Notify]
 send = 'S64F1 <A {Text}>'
-
-[messages.JobAlert]
-receive = 'S16F7 <L <A {Time}> <A {JobID}> <U1 {Milestone}> {Status}>'
-answer = 'S16F8'
 "#;
 
 /// The reference site with more commands, and these `settings`.
 fn open(broker: &Broker, settings: &str) -> Scene {
-    Scene::open(broker.address, &format!("{MODEL}{EXTRAS}"), |site| site.set("tool.command_rate = 1000").set(settings))
+    Scene::open(broker.address, &format!("{MODEL}{EXTRAS}{CARRIER_MESSAGES}"), |site| {
+        site.set("tool.command_rate = 1000").set(settings)
+    })
 }
 
 /// The next `Status/LastCommand`.

@@ -12,6 +12,7 @@ use jiff::{Timestamp, civil, tz::TimeZone};
 
 use super::Failure;
 use crate::journal::{self, Inspector, Record, Summary};
+use crate::terminal::{Escape, escaped};
 use crate::{Config, config};
 use export::{Format, Output};
 
@@ -32,7 +33,7 @@ pub(super) struct Args {
     state_dir: Option<PathBuf>,
     /// Print these instead of a summary
     #[arg(long, value_name = "WHAT")]
-    export: Option<What>,
+    export: Option<ExportKind>,
     /// The format of the export
     #[arg(long, default_value = "jsonl", requires = "export")]
     format: Format,
@@ -54,7 +55,7 @@ pub(super) struct Args {
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
-enum What {
+enum ExportKind {
     /// All stored records
     Records,
     /// The records that are not known to have reached the broker
@@ -66,19 +67,19 @@ enum What {
 }
 
 /// Why the output ended early.
-enum Stop {
+enum Interruption {
     Failed(Failure),
-    /// As with `| head`.
-    NobodyReads,
+    /// The reader has closed the pipe, as `head` does.
+    PipeClosed,
 }
 
-impl From<io::Error> for Stop {
+impl From<io::Error> for Interruption {
     fn from(error: io::Error) -> Self {
-        if error.kind() == io::ErrorKind::BrokenPipe { Self::NobodyReads } else { Self::Failed(error.into()) }
+        if error.kind() == io::ErrorKind::BrokenPipe { Self::PipeClosed } else { Self::Failed(error.into()) }
     }
 }
 
-impl From<journal::Error> for Stop {
+impl From<journal::Error> for Interruption {
     fn from(error: journal::Error) -> Self {
         let remedy = match error {
             journal::Error::Damaged(_) => "; `gemspark run` saves what can be read of it when it meets the damage",
@@ -93,23 +94,25 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
 }
 
 fn print(args: &Args, mut out: impl Write) -> Result<(), Failure> {
-    if args.export == Some(What::Audit) && args.from_id.or(args.to_id).is_some() {
+    if args.export == Some(ExportKind::Audit) && args.from_id.or(args.to_id).is_some() {
         return Err(Failure::Usage("commands have no RecordId; choose them with --since and --until".into()));
     }
     let config = args.config.as_ref().map(Config::load).transpose()?;
     match inspect(args, config.as_ref(), &mut out).and_then(|()| Ok(out.flush()?)) {
-        Err(Stop::Failed(failure)) => Err(failure),
-        Ok(()) | Err(Stop::NobodyReads) => Ok(()),
+        Err(Interruption::Failed(failure)) => Err(failure),
+        Ok(()) | Err(Interruption::PipeClosed) => Ok(()),
     }
 }
 
-fn inspect(args: &Args, config: Option<&Config>, out: &mut impl Write) -> Result<(), Stop> {
+fn inspect(args: &Args, config: Option<&Config>, out: &mut impl Write) -> Result<(), Interruption> {
     let dir = config.map(|config| config.state_dir.clone()).or_else(|| args.state_dir.clone()).unwrap_or_default();
     let journal = Inspector::open(&dir)?;
     let all = journal.summaries();
     if let Some(unknown) = args.node.iter().find(|name| all.iter().all(|summary| summary.node != **name)) {
         let known: Vec<_> = all.iter().map(|summary| &summary.node).collect();
-        return Err(Stop::Failed(Failure::Usage(format!("the journal has no node {unknown:?}; it has {known:?}"))));
+        return Err(Interruption::Failed(Failure::Usage(format!(
+            "the journal has no node {unknown:?}; it has {known:?}"
+        ))));
     }
     let mut nodes = all.iter().filter(|summary| args.node.is_empty() || args.node.contains(&summary.node));
     let Some(what) = args.export else {
@@ -120,13 +123,13 @@ fn inspect(args: &Args, config: Option<&Config>, out: &mut impl Write) -> Result
         return Ok(());
     };
     let mut output = match what {
-        What::Audit => Output::for_audit(args.format, out)?,
-        _ => Output::for_records(args.format, what == What::Refused, out)?,
+        ExportKind::Audit => Output::for_audit(args.format, out)?,
+        _ => Output::for_records(args.format, what == ExportKind::Refused, out)?,
     };
     let in_time = |time| args.since.is_none_or(|since| time >= since) && args.until.is_none_or(|until| time < until);
     let ids = args.from_id.unwrap_or(0)..=args.to_id.unwrap_or(u64::MAX);
     nodes.try_for_each(|Summary { node, delivered_id, last_id, .. }| {
-        if what == What::Audit {
+        if what == ExportKind::Audit {
             return journal.audit(node, |entry| {
                 if in_time(entry.time) {
                     output.command(node, entry)?;
@@ -140,10 +143,10 @@ fn inspect(args: &Args, config: Option<&Config>, out: &mut impl Write) -> Result
             }
             Ok(())
         };
-        if what == What::Refused {
+        if what == ExportKind::Refused {
             return journal.refused(node, |record, reason| write(record, Some(reason)));
         }
-        let after = ids.start().saturating_sub(1).max(if what == What::Undelivered { *delivered_id } else { 0 });
+        let after = ids.start().saturating_sub(1).max(if what == ExportKind::Undelivered { *delivered_id } else { 0 });
         journal.records(node, after, *last_id.min(ids.end()), |record| write(record, None))
     })
 }
@@ -159,7 +162,7 @@ fn summarise<'a>(
         let gone = config.is_some_and(|config| config.tools.iter().all(|tool| *tool.node != *summary.node));
         let time = |time: Option<u64>| time.map_or("-".into(), export::time_text);
         rows.push([
-            format!("{}{}", export::printable(&summary.node), if gone { " (not configured)" } else { "" }),
+            format!("{}{}", escaped(&summary.node, Escape::Json), if gone { " (not configured)" } else { "" }),
             summary.stored.to_string(),
             format!("{:.1}", summary.bytes as f64 / f64::from(1 << 20)),
             summary.undelivered.to_string(),
@@ -181,7 +184,7 @@ fn summarise<'a>(
     })
 }
 
-/// In milliseconds since 1970.
+/// Parses a time or an age into milliseconds since 1970.
 fn time(text: &str) -> Result<u64, String> {
     let in_utc = || TimeZone::UTC.to_timestamp(text.parse::<civil::DateTime>().ok()?).ok();
     let age = || Timestamp::now().checked_sub(config::parse::duration(text).ok()?).ok();

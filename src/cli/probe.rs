@@ -1,4 +1,4 @@
-//! How `discover`, `send` and `check --live` reach a tool, and what they say meanwhile.
+//! The flags with which `discover`, `send` and `check --live` reach a tool, and the progress that they print.
 
 use std::net::SocketAddr;
 use std::time::Duration;
@@ -50,7 +50,7 @@ impl Flags {
     }
 }
 
-/// Connects, and with `explore` asks the tool for all that it has.
+/// Connects to the tool. With `explore`, it also asks for all names and values.
 pub(super) async fn open(tool: Tool, explore: bool) -> Result<Probe<impl FnMut(News<'_>)>, Failure> {
     if explore {
         remark(&format!("asking the tool on {} what it has", tool.endpoint));
