@@ -1,43 +1,43 @@
 //! What a station does with each thing that comes from its tool.
 
 use super::command_queue::no_link;
-use super::port::Input;
 use super::problems::Incident;
 use super::recipes::Job;
 use super::tool_task::{Held, ToolTask};
 use crate::gem::host::{Answer, Asker, Fact, Notice, Received, RequestError};
+use crate::passthrough::ToolInput;
 use crate::secs::{Limits, Message, codes};
 use crate::time::Now;
-use crate::transport::{Event, Header, Reason};
+use crate::transport::{Header, LinkEvent, Reason};
 
 impl ToolTask {
-    pub(super) fn on_input(&mut self, input: Input, now: Now) {
+    pub(super) fn on_input(&mut self, input: ToolInput, now: Now) {
         match input {
-            Input::Link(Event::Message { header, message }) => return self.on_message(header, &message, now),
-            Input::Link(Event::Reply { system, result }) => {
+            ToolInput::Link(LinkEvent::Message { header, message }) => return self.on_message(header, &message, now),
+            ToolInput::Link(LinkEvent::Reply { system, result }) => {
                 return self.on_reply(system.0, result.as_ref().map_err(RequestError::from), now);
             }
-            Input::Unsent { system, setback } => return self.on_reply(system, Err(setback), now),
-            Input::Link(Event::Late { message, .. }) | Input::FromMes(message) => {
+            ToolInput::Unsent { system, error } => return self.on_reply(system, Err(error), now),
+            ToolInput::Link(LinkEvent::Late { message, .. }) | ToolInput::FromMes(message) => {
                 return self.show_stray(&message, now);
             }
-            Input::Exchange { request, reply } => return self.on_exchange(&request, &reply, now),
-            Input::Counted(counters) => return self.count(counters),
-            Input::Link(Event::Selected) => {
+            ToolInput::Exchange { request, reply } => return self.on_exchange(&request, &reply, now),
+            ToolInput::Counted(counters) => return self.count(counters),
+            ToolInput::Link(LinkEvent::Up) => {
                 self.problems.link = None;
                 self.host.on_selected(now);
             }
-            Input::Link(Event::Down(reason)) => {
+            ToolInput::Link(LinkEvent::Down(reason)) => {
                 self.on_link_down(now);
                 self.on_no_link(&reason);
             }
-            Input::Link(Event::Failed(reason)) => self.on_no_link(&reason),
-            Input::Link(Event::TurnedAway(reason)) => {
+            ToolInput::Link(LinkEvent::Failed(reason)) => self.on_no_link(&reason),
+            ToolInput::Link(LinkEvent::TurnedAway(reason)) => {
                 self.problems.note(Incident::TurnedAway, || reason.to_string(), now.instant)
             }
-            Input::Communicating => self.host.set_communicating(now),
-            Input::Waiting(why) => self.problems.link = why,
-            Input::Missed(count) => {
+            ToolInput::Communicating => self.host.set_communicating(now),
+            ToolInput::Waiting(why) => self.problems.link = why,
+            ToolInput::Missed(count) => {
                 self.outlet.journal.count_dropped(count);
                 self.outlet.unstored += count;
             }

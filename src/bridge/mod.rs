@@ -2,11 +2,11 @@
 
 mod command_queue;
 mod inputs;
-pub(crate) mod port;
 mod probe;
 mod problems;
 mod recipes;
 mod record_sink;
+mod tool_link;
 mod tool_task;
 
 pub(crate) use probe::{News, Probe};

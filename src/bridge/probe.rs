@@ -16,7 +16,7 @@ use crate::model::Model;
 use crate::secs::{Id, Item, Message};
 use crate::stored::State;
 use crate::time::Now;
-use crate::transport::{Endpoint, Event, Link};
+use crate::transport::{Endpoint, Link, LinkEvent};
 
 /// What happens during a survey.
 pub(crate) enum News<'a> {
@@ -42,7 +42,7 @@ impl<F: FnMut(News<'_>)> Probe<F> {
     pub(crate) async fn open(tool: Tool, explore: bool, tell: F) -> Result<Self, String> {
         let tool = Arc::new(tool);
         let host = Host::new(tool.clone(), Role::Probe { explore }, &State::new());
-        let link = Link::new(tool.endpoint.clone(), tool.device_id, tool.timers, tool.limits);
+        let link = Link::new(tool.link_settings());
         let mut survey = Self { tool, link, host, tell, values: HashMap::new(), outcome: None };
         survey.run(|survey| survey.host.status().selected && survey.host.is_idle()).await?;
         let status = survey.host.status();
@@ -113,14 +113,14 @@ impl<F: FnMut(News<'_>)> Probe<F> {
         }
     }
 
-    fn on_event(&mut self, event: Event) -> Result<(), String> {
+    fn on_event(&mut self, event: LinkEvent) -> Result<(), String> {
         let now = Now::read();
         match event {
-            Event::Selected => self.host.on_selected(now),
-            Event::Down(reason) | Event::Failed(reason) => {
+            LinkEvent::Up => self.host.on_selected(now),
+            LinkEvent::Down(reason) | LinkEvent::Failed(reason) => {
                 return Err(format!("no link to the tool on {}: {reason}", self.tool.endpoint));
             }
-            Event::Reply { system, result } => {
+            LinkEvent::Reply { system, result } => {
                 for fact in self.host.on_reply(system.0, result.as_ref().map_err(RequestError::from), now) {
                     if let Fact::Values(values) = fact {
                         self.values.extend(values.into_iter().map(|(id, value)| (id, value.to_item())));
@@ -128,7 +128,7 @@ impl<F: FnMut(News<'_>)> Probe<F> {
                     }
                 }
             }
-            Event::Message { header, message } => {
+            LinkEvent::Message { header, message } => {
                 let received = self.host.on_message(&message, now);
                 match received.answer {
                     // An answer to S2F17 would set the tool's clock.
@@ -138,8 +138,8 @@ impl<F: FnMut(News<'_>)> Probe<F> {
                     _ => (self.tell)(News::Unacknowledged(&message)),
                 }
             }
-            Event::Late { message, .. } => (self.tell)(News::Unacknowledged(&message)),
-            Event::TurnedAway(_) => {}
+            LinkEvent::Late { message, .. } => (self.tell)(News::Unacknowledged(&message)),
+            LinkEvent::TurnedAway(_) => {}
         }
         Ok(())
     }

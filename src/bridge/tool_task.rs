@@ -12,10 +12,10 @@ use tokio::sync::oneshot;
 use tokio::time::{Sleep, sleep_until};
 
 use super::command_queue::CommandQueue;
-use super::port::{self, Port};
 use super::problems::{Incident, Problems};
 use super::recipes::Recipes;
 use super::record_sink::RecordSink;
+use super::tool_link::{self, ToolLink};
 use crate::config::{Config, OnLinkLoss, Tool, WhenFull};
 use crate::delivery::{self, Uplink};
 use crate::gem::host::{Host, Role};
@@ -48,7 +48,7 @@ pub(super) struct Held {
 
 pub(super) struct ToolTask {
     pub(super) tool: Arc<Tool>,
-    pub(super) port: Port,
+    pub(super) port: ToolLink,
     pub(super) host: Host,
     pub(super) mapper: Mapper,
     pub(super) tree: Tree,
@@ -104,9 +104,9 @@ impl ToolTask {
         mapper.restore_commands(&stored.state, &mut tree.tags);
 
         let port = match (&tool.mes, relay) {
-            (None, _) => Port::Direct(Box::new(port::link(&tool))),
-            (Some(_), Some(relay)) => Port::Relay(relay.resume(&tool)),
-            (Some(mes), None) => Port::Relay(Relay::open(&tool, mes, host.trace_owners())?),
+            (None, _) => ToolLink::direct(&tool),
+            (Some(_), Some(relay)) => ToolLink::Relay(relay.resume(&tool)),
+            (Some(mes), None) => ToolLink::Relay(Relay::open(&tool, mes, host.trace_owners(), tool_link::tap)?),
         };
         let (mqtt, sparkplug) = (config.mqtt.clone(), config.sparkplug.clone());
         let uplink =
@@ -168,8 +168,8 @@ impl ToolTask {
         let status = host.status().clone();
         let leave = async {
             match port {
-                Port::Direct(link) => link.close().await,
-                Port::Relay(relay) => return Some(relay.suspend(&status)),
+                ToolLink::Direct(link) => link.close().await,
+                ToolLink::Relay(relay) => return Some(relay.suspend(&status)),
             }
             None
         };

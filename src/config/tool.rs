@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use crate::model::Model;
 use crate::secs::{self, ClockFormat, Dialect};
-use crate::transport::{Endpoint, Timers};
+use crate::transport::{self, Endpoint, LinkSettings, Role, Timers};
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Tool {
@@ -77,6 +77,17 @@ impl Tool {
             inject: false,
         }
     }
+
+    /// The settings of the link to the tool.
+    pub(crate) fn link_settings(&self) -> LinkSettings {
+        LinkSettings {
+            endpoint: self.endpoint.clone(),
+            role: Role::Host,
+            device_id: self.device_id,
+            timers: self.timers,
+            limits: self.limits.of_link(),
+        }
+    }
 }
 
 /// `limits = { message_size, nesting, items, transactions, devices, metrics }`.
@@ -93,15 +104,16 @@ pub(crate) struct Limits {
     pub(crate) metrics: usize,
 }
 
+impl Limits {
+    pub(crate) fn of_link(&self) -> transport::Limits {
+        transport::Limits { message_size: self.message_size, transactions: self.transactions }
+    }
+}
+
 impl Default for Limits {
     fn default() -> Self {
-        Self {
-            message_size: 64 << 20,
-            body: secs::Limits::default(),
-            transactions: 64,
-            devices: 10_000,
-            metrics: 200_000,
-        }
+        let transport::Limits { message_size, transactions } = transport::Limits::default();
+        Self { message_size, body: secs::Limits::default(), transactions, devices: 10_000, metrics: 200_000 }
     }
 }
 

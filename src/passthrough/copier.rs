@@ -1,4 +1,4 @@
-//! The copies on their way from the relay to the station. Forwarding never waits for them.
+//! The copies on their way from the relay to the tool's task. Forwarding never waits for them.
 
 use std::collections::VecDeque;
 use std::time::Duration;
@@ -6,10 +6,10 @@ use std::time::Duration;
 use tokio::sync::mpsc;
 use tokio::time::Instant;
 
-use crate::bridge::port::Input;
+use super::ToolInput;
 use crate::transport::Counters;
 
-/// Copies wait this long, so that waking the station never comes between a request and its reply.
+/// Copies wait this long, so that waking the task never comes between a request and its reply.
 const DELAY: Duration = Duration::from_millis(10);
 /// The most that each kind of copy may take.
 const ROOM: usize = 8 << 20;
@@ -20,13 +20,13 @@ const OVERHEAD: usize = 256;
 #[derive(Clone, Copy)]
 pub(super) enum Kind {
     Data,
-    /// Definitions, the state of the link, and the ends of our requests.
+    /// These are definitions, the state of the link, and the ends of our requests.
     State,
 }
 
 pub(super) struct Copier {
-    station: mpsc::Sender<VecDeque<Input>>,
-    batch: VecDeque<Input>,
+    task: mpsc::Sender<VecDeque<ToolInput>>,
+    batch: VecDeque<ToolInput>,
     /// The bytes in the batch, by kind.
     sizes: [usize; 2],
     missed: u64,
@@ -34,12 +34,12 @@ pub(super) struct Copier {
 }
 
 impl Copier {
-    pub(super) fn new(station: mpsc::Sender<VecDeque<Input>>) -> Self {
-        Self { station, batch: VecDeque::new(), sizes: [0; 2], missed: 0, due: None }
+    pub(super) fn new(task: mpsc::Sender<VecDeque<ToolInput>>) -> Self {
+        Self { task, batch: VecDeque::new(), sizes: [0; 2], missed: 0, due: None }
     }
 
-    /// Queues something for the station, or counts it if there is no room.
-    pub(super) fn copy(&mut self, kind: Kind, size: usize, input: Input) {
+    /// Queues something for the task, or counts it if there is no room.
+    pub(super) fn copy(&mut self, kind: Kind, size: usize, input: ToolInput) {
         if self.sizes[kind as usize] > ROOM {
             self.hand_over(None);
         }
@@ -64,15 +64,15 @@ impl Copier {
 
     /// Hands over the rest. Forwarding has ended, so this alone may wait.
     pub(super) async fn close(mut self) {
-        self.batch.push_back(Input::Missed(self.missed));
-        let _ = self.station.send(self.batch).await;
+        self.batch.push_back(ToolInput::Missed(self.missed));
+        let _ = self.task.send(self.batch).await;
     }
 
-    /// Gives the station the batch, and says whether it had room for it.
+    /// Gives the task the batch, and says whether it had room for it.
     fn hand_over(&mut self, counters: Option<Counters>) -> bool {
-        let Ok(permit) = self.station.try_reserve() else { return false };
+        let Ok(permit) = self.task.try_reserve() else { return false };
         let missed = Some(std::mem::take(&mut self.missed)).filter(|missed| *missed > 0);
-        self.batch.extend(missed.map(Input::Missed).into_iter().chain(counters.map(Input::Counted)));
+        self.batch.extend(missed.map(ToolInput::Missed).into_iter().chain(counters.map(ToolInput::Counted)));
         permit.send(std::mem::take(&mut self.batch));
         self.sizes = [0; 2];
         true
@@ -84,18 +84,21 @@ mod tests {
     use super::*;
 
     #[tokio::test]
-    async fn a_stuck_station_costs_data_which_is_counted_but_no_state() {
-        let (sender, mut station) = mpsc::channel(1);
+    async fn a_stuck_task_costs_data_which_is_counted_but_no_state() {
+        let (sender, mut task) = mpsc::channel(1);
         let mut copier = Copier::new(sender);
         for _ in 0..5 {
-            copier.copy(Kind::Data, 4 * ROOM, Input::Waiting(None));
+            copier.copy(Kind::Data, 4 * ROOM, ToolInput::Waiting(None));
         }
-        copier.copy(Kind::State, 0, Input::Communicating);
-        assert_eq!(station.try_recv().unwrap().len(), 1);
+        copier.copy(Kind::State, 0, ToolInput::Communicating);
+        assert_eq!(task.try_recv().unwrap().len(), 1);
         copier.on_timer(Counters::default(), Instant::now() + DELAY);
-        let batch = Vec::from(station.try_recv().unwrap());
+        let batch = Vec::from(task.try_recv().unwrap());
         assert!(
-            matches!(batch[..], [Input::Waiting(_), Input::Communicating, Input::Missed(3), Input::Counted(_)]),
+            matches!(
+                batch[..],
+                [ToolInput::Waiting(_), ToolInput::Communicating, ToolInput::Missed(3), ToolInput::Counted(_)]
+            ),
             "{batch:?}"
         );
         assert_eq!(copier.deadline(), None);

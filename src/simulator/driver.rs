@@ -13,10 +13,11 @@ use tokio::time::Sleep;
 
 use super::equipment::{Equipment, MAX_MESSAGE, Output, stream9};
 use super::{Activity, LinkState, SimulatorError};
-use crate::config::Limits;
 use crate::secs::Message;
 use crate::time::Now;
-use crate::transport::{Endpoint, Event, Failure, Header, Link, Reason, SendError, SystemBytes, Timers};
+use crate::transport::{
+    Endpoint, Failure, Header, Limits, Link, LinkEvent, LinkSettings, Reason, Role, SendError, SystemBytes, Timers,
+};
 
 /// Data messages wait in the equipment while the link holds this many unwritten bytes.
 const MAX_QUEUED: usize = 256 << 10;
@@ -52,8 +53,13 @@ impl Driver {
     pub(super) fn new(equipment: Equipment, endpoint: Endpoint) -> Result<(Self, Option<SocketAddr>), SimulatorError> {
         let settings = equipment.settings();
         let timers = Timers { t3: settings.t3.0, t5: settings.retry.0, ..Timers::default() };
-        let limits = Limits { message_size: MAX_MESSAGE as usize, transactions: 1 << 17, ..Limits::default() };
-        let mut link = Link::new(endpoint, settings.device_id, timers, limits);
+        let limits = Limits { message_size: MAX_MESSAGE as usize, transactions: 1 << 17 };
+        let mut link = Link::new(LinkSettings {
+            device_id: settings.device_id,
+            timers,
+            limits,
+            ..LinkSettings::new(endpoint, Role::Equipment)
+        });
         let address = link.bind().map_err(|reason| SimulatorError::Link(reason.to_string()))?;
         let driver = Self {
             equipment,
@@ -159,23 +165,23 @@ impl Driver {
         self.link.queued() < MAX_QUEUED
     }
 
-    fn handle(&mut self, event: Event) {
+    fn handle(&mut self, event: LinkEvent) {
         match event {
-            Event::Selected => {
+            LinkEvent::Up => {
                 self.failed = None;
                 self.equipment.link_up();
             }
-            Event::Message { header, message } => {
+            LinkEvent::Message { header, message } => {
                 self.equipment.receive(header, &message);
                 self.tell(|| Activity::Received(message.clone()));
             }
-            Event::Late { message, .. } => self.tell(|| Activity::Received(message.clone())),
-            Event::Reply { system, result } => self.finish(system, result),
-            Event::Down(reason) => {
+            LinkEvent::Late { message, .. } => self.tell(|| Activity::Received(message.clone())),
+            LinkEvent::Reply { system, result } => self.finish(system, result),
+            LinkEvent::Down(reason) => {
                 tracing::info!("the simulator's link is down: {reason}");
                 self.lose_link();
             }
-            Event::Failed(reason) | Event::TurnedAway(reason) => {
+            LinkEvent::Failed(reason) | LinkEvent::TurnedAway(reason) => {
                 if self.failed.as_ref() != Some(&reason) {
                     tracing::warn!("simulator: {reason}");
                 }
@@ -227,7 +233,7 @@ impl Driver {
 
     /// Moves the equipment's outputs to the link and the subscribers.
     fn pump(&mut self) {
-        while let Some(output) = self.equipment.poll_output(self.link.is_selected() && self.has_room()) {
+        while let Some(output) = self.equipment.poll_output(self.link.is_up() && self.has_room()) {
             match output {
                 Output::Activity(activity) => self.tell(|| activity.clone()),
                 Output::Reply(header, reply) => match self.link.reply(&header, &reply) {

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::*;
-use crate::transport::{Event, Link, Reason, Timers};
+use crate::transport::{Link, LinkEvent, LinkSettings, Reason, Role, Timers};
 
 fn builder() -> Builder {
     Simulator::builder(Model::parse(include_str!("../../config/gem-tool.toml")).unwrap()).lot_cycle(false)
@@ -14,7 +14,7 @@ struct Host(Link);
 impl Host {
     fn new(endpoint: Endpoint) -> Self {
         let timers = Timers { t5: Duration::from_millis(10), t6: Duration::from_secs(60), ..Timers::default() };
-        Self(Link::new(endpoint, 0, timers, Default::default()))
+        Self(Link::new(LinkSettings { timers, ..LinkSettings::new(endpoint, Role::Host) }))
     }
 
     /// A host that has enabled all events and their spooling.
@@ -26,10 +26,10 @@ impl Host {
         host
     }
 
-    async fn next(&mut self) -> Event {
+    async fn next(&mut self) -> LinkEvent {
         loop {
             match tokio::time::timeout(Duration::from_secs(60), self.0.next()).await.unwrap() {
-                Event::Selected | Event::Failed(_) => {}
+                LinkEvent::Up | LinkEvent::Failed(_) => {}
                 event => return event,
             }
         }
@@ -37,7 +37,7 @@ impl Host {
 
     /// Takes the tool's next message, and answers it if an answer is given.
     async fn take(&mut self, answer: Option<&str>) -> Message {
-        let Event::Message { header, message } = self.next().await else { panic!("expected a message") };
+        let LinkEvent::Message { header, message } = self.next().await else { panic!("expected a message") };
         if let Some(answer) = answer {
             self.0.reply(&header, &answer.parse().unwrap()).unwrap();
             self.0.flush();
@@ -51,7 +51,7 @@ impl Host {
 
     async fn ask(&mut self, sml: &str) -> String {
         self.0.send(&sml.parse().unwrap()).unwrap();
-        let Event::Reply { result, .. } = self.next().await else { panic!("expected a reply") };
+        let LinkEvent::Reply { result, .. } = self.next().await else { panic!("expected a reply") };
         result.unwrap().to_string()
     }
 }
@@ -69,7 +69,7 @@ async fn an_event_that_a_lost_link_left_unanswered_is_spooled_and_acknowledged_o
         assert_eq!(tool.fire("STARTED"), Ok(Some(2)));
         tool.set_link(LinkState::Up);
 
-        assert!(matches!(host.next().await, Event::Down(_)));
+        assert!(matches!(host.next().await, LinkEvent::Down(_)));
         host.establish().await;
         assert_eq!(host.ask("S6F23 W <U1 0>").await, "S6F24 <B 0x00>");
         assert_eq!(host.take(Some("S6F12 <B 0>")).await, first);
@@ -115,14 +115,14 @@ async fn an_active_tool_sends_the_operators_message_and_separates_when_stopped()
     );
 
     let ((), end) = tokio::join!(tool.stop(), host.next());
-    assert_eq!(end, Event::Down(Reason::Separated));
+    assert_eq!(end, LinkEvent::Down(Reason::Separated));
 }
 
 #[tokio::test]
 async fn a_reply_that_never_comes_gets_s9f9() {
     let tool = builder().set("open_with=none").set("t3=20ms").start().unwrap();
     let mut host = Host::new(Endpoint::Connect(tool.address().unwrap().to_string()));
-    while host.0.next().await != Event::Selected {}
+    while host.0.next().await != LinkEvent::Up {}
     let reply = tool.send("S1F1 W".parse().unwrap());
     host.take(None).await;
     let error = host.take(None).await;

@@ -1,7 +1,21 @@
 //! The links that carry SECS-II messages to and from a peer.
+//!
+//! Every [`Link`] offers the same, whatever protocol it speaks: it comes up and goes down, it carries messages, and
+//! it ends each request with exactly one reply or failure. Each protocol has a folder of its own.
 
+mod connector;
+mod event;
+mod header;
 pub(crate) mod hsms;
+mod link;
+mod settings;
+pub(crate) mod stream9;
+mod traffic;
+mod transactions;
 
-pub(crate) use hsms::{
-    Counters, Direction, Endpoint, Event, Failure, Header, Link, Reason, SendError, SystemBytes, Tap, Timers,
-};
+pub(crate) use event::{Failure, LinkEvent, Reason, SendError};
+pub(crate) use header::{Header, SystemBytes};
+pub(crate) use link::Link;
+pub(crate) use settings::{Endpoint, Limits, LinkSettings, Role, Timers};
+pub(crate) use traffic::{Counters, Direction, Tap};
+pub(crate) use transactions::reply_result;

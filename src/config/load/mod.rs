@@ -3,6 +3,7 @@
 mod allow;
 mod commands;
 mod dialect;
+mod link;
 mod messages;
 mod model;
 mod mqtt;

@@ -138,6 +138,6 @@ fn http(value: Value<'_>, tools: &mut ToolLoader<'_>) -> Option<SocketAddr> {
     let listen = value.table()?.get("listen");
     let default = Some((Ipv4Addr::LOCALHOST, 9464).into());
     let address = listen.map_or(default, |listen| listen.parse(parse::listen_address))?;
-    tools.claim_address(listen.unwrap_or(value), address, "[http]");
+    tools.links.claim_address(listen.unwrap_or(value), address, "[http]");
     Some(address)
 }

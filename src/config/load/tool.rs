@@ -1,13 +1,13 @@
 //! Reads each `[[tool]]`, and checks that no two share a name, a port or a log file.
 
 use std::collections::{HashMap, HashSet};
-use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use jiff::tz::TimeZone;
 
 use super::allow::AllowTargets;
+use super::link::Links;
 use super::{dialect, identity, model, path};
 use crate::config::error::Fault;
 use crate::config::reader::{Table, Value};
@@ -16,10 +16,7 @@ use crate::config::{ExistingReports, Limits, OnLinkLoss, SmlLog, Tool, parse};
 use crate::model::Model;
 use crate::model::names::Names;
 use crate::secs::Dialect;
-use crate::transport::{Endpoint, Timers};
-
-const TOOL_KEYS: [&str; 3] = ["connect", "listen", "allow_from"];
-const MES_KEYS: [&str; 3] = ["mes_connect", "mes_listen", "mes_allow_from"];
+use crate::transport::{Endpoint, LinkSettings, Role};
 
 impl Tool {
     /// Takes a model, and the defaults that come with it.
@@ -51,7 +48,7 @@ pub(super) struct ToolLoader<'a> {
     no_model: LoadedModel,
     pub(super) model_faults: Vec<Fault>,
     nodes: Names,
-    listeners: HashMap<u16, Vec<(SocketAddr, String)>>,
+    pub(super) links: Links,
     sml_logs: HashSet<PathBuf>,
 }
 
@@ -63,7 +60,7 @@ impl<'a> ToolLoader<'a> {
             no_model: LoadedModel::new(Model::default()),
             model_faults: Vec::new(),
             nodes: Names::default(),
-            listeners: HashMap::new(),
+            links: Links::default(),
             sml_logs: HashSet::new(),
         }
     }
@@ -71,13 +68,13 @@ impl<'a> ToolLoader<'a> {
     pub(super) fn read(&mut self, table: &Table<'_>) -> Option<Tool> {
         let node = table.require("node", "\"Etch1\"").and_then(|value| self.node(value));
         let owner = node.as_deref().unwrap_or("another tool");
-        let endpoint = self.endpoint(table, TOOL_KEYS, owner);
-        let mes = self.endpoint(table, MES_KEYS, owner);
-        if table.get("connect").or(table.get("listen")).is_none() {
-            table.missing(&["connect", "listen"], "add `connect = \"HOST:PORT\"` with the tool's address");
-        }
-        let complete = node.is_some() && endpoint.is_some();
-        let mut tool = Tool::new(node.unwrap_or_default(), endpoint.unwrap_or(Endpoint::Connect(String::new())));
+        let mes = self.links.read_mes(table, owner);
+        let link = self.links.read(table, owner, Role::Host);
+        let complete = node.is_some() && link.is_some();
+        let link = link.unwrap_or_else(|| LinkSettings::new(Endpoint::Connect(String::new()), Role::Host));
+        let mut tool = Tool::new(node.unwrap_or_default(), link.endpoint);
+        tool.device_id = link.device_id;
+        tool.timers = link.timers;
         tool.mes = mes;
         tool.inject = table.read("inject", |value| inject(value, table)).unwrap_or_default();
         tool.sml_log = table.read("sml_log", |value| self.sml_log(value));
@@ -92,37 +89,6 @@ impl<'a> ToolLoader<'a> {
             value.fault(format!("another tool is named {node}; give each its own name, not only its own letter case"));
         }
         Some(node)
-    }
-
-    fn endpoint(&mut self, table: &Table<'_>, keys: [&'static str; 3], owner: &str) -> Option<Endpoint> {
-        let [connect, listen, allow_from] = keys.map(|key| table.get(key));
-        match allow_from {
-            Some(value) if listen.is_none() => value.fault(format!("applies only with `{}`; leave it out", keys[1])),
-            Some(value) if value.list().len() == 0 => value.fault("name an address, or leave it out to accept any"),
-            _ => {}
-        }
-        let allow_from = table.list(keys[2]).filter_map(|value| value.parse(parse::network)).collect();
-        match (connect, listen) {
-            (None, None) => None,
-            (Some(connect), None) => connect.parse(parse::host_port).map(Endpoint::Connect),
-            (Some(connect), Some(listen)) => listen.refuse(format!("give this or `{}`, not both", connect.key)),
-            (None, Some(listen)) => {
-                let address = listen.parse(parse::listen_address)?;
-                self.claim_address(listen, address, owner);
-                Some(Endpoint::Listen { address, allow_from })
-            }
-        }
-    }
-
-    pub(super) fn claim_address(&mut self, value: Value<'_>, address: SocketAddr, owner: &str) {
-        // Linux gives a listener on `::` the IPv4 addresses as well.
-        let covers = |a: SocketAddr, b: SocketAddr| a == b || (a.ip().is_unspecified() && (a.is_ipv6() || b.is_ipv4()));
-        let others = self.listeners.entry(address.port()).or_default();
-        match others.iter().find(|(other, _)| covers(address, *other) || covers(*other, address)) {
-            _ if address.port() == 0 => {}
-            Some((other, owner)) => value.fault(format!("{owner} listens on {other} already; choose another port")),
-            None => others.push((address, owner.into())),
-        }
     }
 
     fn sml_log(&mut self, value: Value<'_>) -> Option<SmlLog> {
@@ -185,9 +151,7 @@ fn inject(value: Value<'_>, table: &Table<'_>) -> Option<bool> {
 }
 
 fn behaviour(table: &Table<'_>, tool: &mut Tool) {
-    table.set("device_id", &mut tool.device_id, |value| value.integer(0..=0x7FFF));
     table.set("discover_poll", &mut tool.discover_poll, Value::period);
-    table.set("timers", &mut tool.timers, timers);
     table.set("limits", &mut tool.limits, limits);
     table.set("timezone", &mut tool.timezone, |value| value.parse(timezone));
     table.set("set_clock", &mut tool.set_clock, Value::boolean);
@@ -206,17 +170,7 @@ fn behaviour(table: &Table<'_>, tool: &mut Tool) {
     table.set("command_rate", &mut tool.command_rate, |value| value.integer(1..=1_000_000));
 }
 
-fn timers(value: Value<'_>) -> Option<Timers> {
-    let (table, mut timers) = (value.table()?, Timers::default());
-    let Timers { t3, t5, t6, t7, t8, linktest } = &mut timers;
-    for (key, timer) in [("t3", t3), ("t5", t5), ("t6", t6), ("t7", t7), ("t8", t8)] {
-        table.set(key, timer, Value::period);
-    }
-    table.set("linktest", linktest, |value| value.parse(parse::duration));
-    Some(timers)
-}
-
-fn limits(value: Value<'_>) -> Option<Limits> {
+pub(super) fn limits(value: Value<'_>) -> Option<Limits> {
     let (table, mut limits) = (value.table()?, Limits::default());
     table.set("message_size", &mut limits.message_size, |value| value.size(256..=u32::MAX.into()));
     table.set("nesting", &mut limits.body.nesting, |value| value.integer(4..=256));

@@ -14,6 +14,7 @@ mod extend;
 mod facts;
 mod inbound;
 mod inventory;
+mod link;
 mod machine;
 mod observe;
 mod procedure;

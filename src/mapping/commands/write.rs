@@ -12,14 +12,12 @@ use super::parts::Parts;
 use super::{Action, Order, ResponseStatus, Verdict, Written, constants, remote};
 use crate::config::Tool;
 use crate::gem::host::HostRequest;
+use crate::gem::shared_tool::is_reserved_for_mes;
 use crate::mapping::standard::{ENABLE_ALL_ALARMS, LIMITS_DEFINE};
 use crate::mapping::variable::Variable;
 use crate::mapping::variables::Variables;
 use crate::mapping::{Mapper, Out};
 use crate::sparkplug::{Device, DeviceId, Value};
-
-/// The requests that change reports, links, events and the spool.
-const OF_THE_MES: [(u8, u8); 5] = [(2, 33), (2, 35), (2, 37), (2, 43), (6, 23)];
 
 pub(super) fn bad(text: String) -> Verdict {
     Verdict::new(ResponseStatus::BadParameter, text)
@@ -98,7 +96,7 @@ impl Mapper {
                 .transpose();
         }
         if let (true, Some(_), Action::Request(request, _)) = (sends, &tool.mes, &sender.action)
-            && OF_THE_MES.contains(&(request.send.stream, request.send.function))
+            && is_reserved_for_mes((request.send.stream, request.send.function))
         {
             let text = "not allowed: the MES's reports and spool are never touched";
             return Err(Verdict::new(ResponseStatus::NotAllowed, text));

@@ -5,14 +5,13 @@ use std::time::{Duration, Instant};
 use bytes::BufMut;
 
 use super::session::Session;
-use super::{Event, Reason, SystemBytes, Timers};
-use crate::config::Limits;
 use crate::secs::Message;
+use crate::transport::{Limits, LinkEvent, Reason, SystemBytes, Timers};
 
 /// The input is a script. Each step is one byte, with an action in its low three bits and an amount in the rest.
 pub fn hsms(mut script: &[u8]) {
     let now = Instant::now();
-    let limits = Limits { message_size: 512, transactions: 4, ..Limits::default() };
+    let limits = Limits { message_size: 512, transactions: 4 };
     let session = Session::new(0, Timers::default(), limits, SystemBytes(1), now);
     let mut run = Run { session, now, selected: false, open: Vec::new() };
     while let Some(&step) = script.split_off_first() {
@@ -88,13 +87,13 @@ impl Run {
     fn take_events(&mut self) {
         while let Some(event) = self.session.poll_event() {
             match event {
-                Event::Selected => assert!(!std::mem::replace(&mut self.selected, true)),
-                Event::Down(_) => assert!(std::mem::take(&mut self.selected) && self.open.is_empty()),
-                Event::Reply { system, .. } => {
+                LinkEvent::Up => assert!(!std::mem::replace(&mut self.selected, true)),
+                LinkEvent::Down(_) => assert!(std::mem::take(&mut self.selected) && self.open.is_empty()),
+                LinkEvent::Reply { system, .. } => {
                     assert!(self.open.contains(&system), "a reply to no open request");
                     self.open.retain(|open| *open != system);
                 }
-                Event::Message { header, message } => {
+                LinkEvent::Message { header, message } => {
                     assert!(self.selected);
                     let _ = self.session.reply(&header, &message.abort());
                 }

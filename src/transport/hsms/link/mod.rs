@@ -1,10 +1,9 @@
 //! Drives a session over TCP, connection after connection.
 //!
-//! One task owns a [`Link`]. It awaits `next`, takes the rest of that read with `try_next`, and flushes.
+//! The methods are described on [`Link`](crate::transport::Link).
 
 mod socket;
 
-use std::future::poll_fn;
 use std::net::SocketAddr;
 use std::pin::{Pin, pin};
 use std::task::{Context, Poll, ready};
@@ -15,11 +14,10 @@ use tokio::task::JoinHandle;
 use tokio::time::Sleep;
 
 use self::socket::Socket;
-use super::connector::Connector;
 use super::session::Session;
-use super::{Counters, Endpoint, Event, Header, Reason, SendError, SystemBytes, Tap, Timers};
-use crate::config::Limits;
 use crate::secs::Message;
+use crate::transport::connector::Connector;
+use crate::transport::{Counters, Header, LinkEvent, LinkSettings, Reason, SendError, SystemBytes, Tap};
 
 /// The longest wait for a peer to take our last bytes and close.
 const LINGER: Duration = Duration::from_secs(2);
@@ -28,7 +26,7 @@ fn now() -> Instant {
     tokio::time::Instant::now().into_std()
 }
 
-pub(crate) struct Link {
+pub(crate) struct HsmsLink {
     session: Session,
     connector: Connector,
     socket: Option<Socket>,
@@ -42,8 +40,9 @@ pub(crate) struct Link {
     alarm: Option<Pin<Box<Sleep>>>,
 }
 
-impl Link {
-    pub(crate) fn new(endpoint: Endpoint, device_id: u16, timers: Timers, limits: Limits) -> Self {
+impl HsmsLink {
+    pub(crate) fn new(settings: LinkSettings) -> Self {
+        let LinkSettings { endpoint, device_id, timers, limits, .. } = settings;
         // A tool may answer an earlier run's request on this run's connection, so runs start apart.
         let first = SystemBytes(fastrand::u32(1..1 << 30));
         Self {
@@ -58,7 +57,6 @@ impl Link {
         }
     }
 
-    /// Listens now instead of in `next`, and gives the address; `None` for an active link.
     pub(crate) fn bind(&mut self) -> Result<Option<SocketAddr>, Reason> {
         let address = self.connector.bind()?;
         if !self.enabled {
@@ -67,44 +65,33 @@ impl Link {
         Ok(address)
     }
 
-    /// Connects, writes, reads and keeps time until something happens. Cancel-safe.
-    pub(crate) async fn next(&mut self) -> Event {
-        poll_fn(|cx| self.poll_next(cx)).await
-    }
-
-    /// The next event from what has been read already.
-    pub(crate) fn try_next(&mut self) -> Option<Event> {
+    pub(crate) fn try_next(&mut self) -> Option<LinkEvent> {
         self.session.poll_event()
     }
 
-    /// Queues a primary message. With the W-bit, exactly one `Event::Reply` follows.
     pub(crate) fn send(&mut self, message: &Message) -> Result<SystemBytes, SendError> {
         self.session.send(message, now())
     }
 
-    /// Queues the reply to a primary, unless the link has been down since that came.
     pub(crate) fn reply(&mut self, primary: &Header, message: &Message) -> Result<(), SendError> {
         self.session.reply(primary, message)
     }
 
-    /// Queues another link's message byte for byte. No transaction opens.
     pub(crate) fn forward(&mut self, header: &Header, body: &[u8]) -> Result<(), SendError> {
         self.session.forward(header, body)
     }
 
-    /// Writes what the socket takes at once. `next` writes the rest, and reports any failure.
     pub(crate) fn flush(&mut self) {
         if let Some(socket) = &mut self.socket {
             socket.write(&mut self.session);
         }
     }
 
-    /// The bytes that wait to be written.
     pub(crate) fn queued(&self) -> usize {
         self.session.output().len()
     }
 
-    pub(crate) fn is_selected(&self) -> bool {
+    pub(crate) fn is_up(&self) -> bool {
         self.session.is_selected()
     }
 
@@ -116,12 +103,10 @@ impl Link {
         self.session.tap = Some(tap);
     }
 
-    /// While off, a selected link reads nothing, and T3, T6, T8 and the Linktest stand still.
     pub(crate) fn set_reading(&mut self, reading: bool) {
         self.session.set_reading(reading, now);
     }
 
-    /// Off: writes what is queued, separates, and refuses connections until on again.
     pub(crate) fn set_enabled(&mut self, enabled: bool) {
         if std::mem::replace(&mut self.enabled, enabled) == enabled {
             return;
@@ -139,14 +124,12 @@ impl Link {
         }
     }
 
-    /// Drops the connection at once, with no Separate and without what is queued. The link then reconnects.
     pub(crate) fn disconnect(&mut self) {
         self.session.close(Reason::Local);
         self.session.release();
         self.drop_socket();
     }
 
-    /// Writes what is queued and separates, within two seconds.
     pub(crate) async fn close(mut self) {
         self.set_enabled(false);
         if let Some(farewell) = self.farewell.take() {
@@ -160,7 +143,7 @@ impl Link {
         }
     }
 
-    fn poll_next(&mut self, cx: &mut Context<'_>) -> Poll<Event> {
+    pub(crate) fn poll_next(&mut self, cx: &mut Context<'_>) -> Poll<LinkEvent> {
         loop {
             let event = self.session.poll_event();
             if self.session.is_closed() && self.socket.is_some() {
@@ -200,7 +183,7 @@ impl Link {
         self.enabled && self.farewell.is_none() && (self.socket.is_none() || !self.connector.is_active())
     }
 
-    fn poll_connection(&mut self, cx: &mut Context<'_>) -> Poll<Option<Event>> {
+    fn poll_connection(&mut self, cx: &mut Context<'_>) -> Poll<Option<LinkEvent>> {
         if let Some(farewell) = &mut self.farewell {
             ready!(Pin::new(farewell).poll(cx)).ok();
             self.farewell = None;
@@ -226,7 +209,7 @@ impl Link {
                 self.session.probe(now());
                 self.newcomer.replace(stream).as_ref().and_then(turn_away)
             }
-            Err(Event::Failed(reason)) if self.session.is_selected() => Some(Event::TurnedAway(reason)),
+            Err(LinkEvent::Failed(reason)) if self.session.is_selected() => Some(LinkEvent::TurnedAway(reason)),
             Err(event) => Some(event),
         })
     }
@@ -249,8 +232,8 @@ impl Link {
     }
 }
 
-fn turn_away(newcomer: &TcpStream) -> Option<Event> {
-    newcomer.peer_addr().ok().map(|peer| Event::TurnedAway(Reason::Occupied(peer.ip().to_canonical())))
+fn turn_away(newcomer: &TcpStream) -> Option<LinkEvent> {
+    newcomer.peer_addr().ok().map(|peer| LinkEvent::TurnedAway(Reason::Occupied(peer.ip().to_canonical())))
 }
 
 #[cfg(test)]

@@ -10,7 +10,7 @@ use tokio::io::{AsyncReadExt, AsyncWriteExt, Interest};
 use tokio::net::TcpStream;
 
 use super::now;
-use crate::transport::hsms::Reason;
+use crate::transport::Reason;
 use crate::transport::hsms::frame::BATCH;
 use crate::transport::hsms::session::Session;
 

@@ -2,7 +2,7 @@
 
 use super::{Session, State};
 use crate::transport::hsms::frame::stype::*;
-use crate::transport::hsms::{Event, Failure, Header, Reason, SystemBytes};
+use crate::transport::{Failure, Header, LinkEvent, Reason, SystemBytes};
 
 const UNKNOWN_STYPE: u8 = 1;
 const UNKNOWN_PTYPE: u8 = 2;
@@ -52,7 +52,7 @@ impl Session {
             self.epoch = self.epoch.wrapping_add(1);
             // A pause holds from here: Select itself is always read.
             self.paused = self.paused.map(|since| since.max(self.heard));
-            self.events.push_back(Event::Selected);
+            self.events.push_back(LinkEvent::Up);
         }
     }
 

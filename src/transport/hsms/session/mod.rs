@@ -1,7 +1,7 @@
 //! The HSMS-SS state machine: bytes and `now` go in; bytes, events and a deadline come out.
 //!
 //! - Frames are handled one at a time, as events are taken, so the state is always that of the last event.
-//! - Each request ends in exactly one `Reply`, and each `Selected` in one `Down`.
+//! - Each request ends in exactly one `Reply`, and each `Up` in one `Down`.
 //! - Nothing that was queued for one connection is sent on another.
 
 mod control;
@@ -14,31 +14,16 @@ use bytes::buf::Limit;
 use bytes::{Buf, Bytes, BytesMut};
 
 use super::frame::{self, Reader, stype};
-use super::transactions::Transactions;
-use super::{Event, Failure, Header, Reason, SendError, SystemBytes, Timers};
-use crate::config::Limits;
 use crate::secs::Message;
+use crate::transport::transactions::Transactions;
+use crate::transport::{
+    Counters, Direction, Failure, Header, Limits, LinkEvent, Reason, SendError, SystemBytes, Tap, Timers,
+};
 
 /// The write buffer is given back once it has held more than this.
 const IDLE_OUTPUT: usize = 4 << 10;
 /// The queue takes frames until it holds this much, or one message of the largest size if that is more.
 const OUTPUT_LIMIT: usize = 1 << 20;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Direction {
-    In,
-    Out,
-}
-
-/// Sees the header and the body of each data message.
-pub(crate) type Tap = Box<dyn FnMut(Direction, &Header, &[u8]) + Send + Sync>;
-
-/// Data messages, over all connections.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Counters {
-    pub(crate) received: u64,
-    pub(crate) sent: u64,
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum State {
@@ -75,7 +60,7 @@ pub(super) struct Session {
     state: State,
     connection: Connection,
     transactions: Transactions,
-    events: VecDeque<Event>,
+    events: VecDeque<LinkEvent>,
     /// Counts selections.
     epoch: u32,
     /// When bytes last arrived.
@@ -138,7 +123,7 @@ impl Session {
         self.connection.input.shrink();
     }
 
-    pub(super) fn poll_event(&mut self) -> Option<Event> {
+    pub(super) fn poll_event(&mut self) -> Option<LinkEvent> {
         while self.events.is_empty() && !self.is_closed() {
             match self.connection.input.next(self.limits.message_size) {
                 Ok(Some((header, body))) if self.is_selected() && (header.ptype, header.stype) == (0, stype::DATA) => {
@@ -156,7 +141,7 @@ impl Session {
         self.events.pop_front()
     }
 
-    fn data(&mut self, header: Header, body: Bytes) -> Event {
+    fn data(&mut self, header: Header, body: Bytes) -> LinkEvent {
         self.counters.received += 1;
         if let Some(tap) = &mut self.tap {
             tap(Direction::In, &header, &body);
@@ -254,15 +239,15 @@ impl Session {
             (State::Closed, _) | (_, Reason::Local) => {}
             _ if self.connection.deselected => {}
             (State::Selecting(_), Reason::Closed | Reason::Io(_)) => {
-                self.events.push_back(Event::Failed(Reason::ClosedBeforeSelect));
+                self.events.push_back(LinkEvent::Failed(Reason::ClosedBeforeSelect));
             }
-            (_, reason) => self.events.push_back(Event::Failed(reason)),
+            (_, reason) => self.events.push_back(LinkEvent::Failed(reason)),
         }
     }
 
     fn report_down(&mut self, reason: Reason) {
         self.events.extend(std::iter::from_fn(|| self.transactions.fail_oldest(Failure::LinkLost)));
-        self.events.push_back(Event::Down(reason));
+        self.events.push_back(LinkEvent::Down(reason));
     }
 }
 

@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use super::{Session, State};
 use crate::transport::hsms::frame::stype;
-use crate::transport::hsms::{Failure, Reason};
+use crate::transport::{Failure, Reason};
 
 #[derive(Clone, Copy)]
 enum Timer {

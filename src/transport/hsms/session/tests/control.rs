@@ -38,7 +38,7 @@ fn data_directly_behind_select_is_taken() {
     let mut rig = Rig::new(true);
     assert_eq!(rig.written(), [0, 0, 0, 10, 0xFF, 0xFF, 0, 0, 0, 1, 0, 0, 0, 0x70]);
     let events = rig.feed(&[frame("FFFF 0000 0002 00000070"), frame("0000 810D 0000 00000001 0100")].concat());
-    assert_eq!(events[0], Event::Selected);
+    assert_eq!(events[0], LinkEvent::Up);
     assert_eq!(*only_message(&events[1..]).1, Message { stream: 1, function: 13, wait: true, body: vec![1, 0].into() });
     assert_eq!(rig.written(), b"");
 }
@@ -48,7 +48,7 @@ fn when_both_sides_select_the_answer_to_ours_no_longer_matters() {
     for answer in [Some(0), Some(1), Some(2), None] {
         let mut rig = Rig::new(true);
         rig.written();
-        assert_eq!(rig.take("FFFF 0000 0001 00000009"), [Event::Selected]);
+        assert_eq!(rig.take("FFFF 0000 0001 00000009"), [LinkEvent::Up]);
         if let Some(status) = answer {
             assert_eq!(rig.take(&format!("FFFF 00{status:02} 0002 00000070")), NOTHING);
         }
@@ -63,7 +63,7 @@ fn after_deselect_the_peer_has_t7_to_select_again() {
     let system = rig.request(1, 1);
     assert_eq!(
         rig.take("FFFF 0000 0003 00000002"),
-        [failed(system, Failure::LinkLost), Event::Down(Reason::Deselected)]
+        [failed(system, Failure::LinkLost), LinkEvent::Down(Reason::Deselected)]
     );
     assert_eq!(rig.wait(secs(9)), NOTHING);
     let mut rig = rig.select();
@@ -78,7 +78,7 @@ fn separate_goes_out_behind_what_is_queued() {
     let (header, _) = only_message(&rig.take("0000 860B 0000 00000005"));
     rig.session.reply(&header, &Message::new(6, 12, None)).unwrap();
     assert_eq!(rig.session.separate(), [frame("0000 060C 0000 00000005"), frame("FFFF 0000 0009 00000070")].concat());
-    assert_eq!(rig.events(), [Event::Down(Reason::Local)]);
+    assert_eq!(rig.events(), [LinkEvent::Down(Reason::Local)]);
 }
 
 #[test]
@@ -107,13 +107,13 @@ fn a_length_field_reserves_no_memory() {
 fn an_impossible_length_ends_the_connection_at_once() {
     let limit = Limits::default().message_size;
     let too_long = Rig::selected().feed(&(limit as u32 + 1).to_be_bytes());
-    assert_eq!(too_long, [Event::Down(Reason::TooLong { length: limit + 1, limit })]);
-    assert_eq!(Rig::selected().feed(&[0, 0, 0, 9]), [Event::Down(Reason::NotHsms(9))]);
-    assert_eq!(Rig::new(true).feed(b"SSH-2.0"), [Event::Failed(Reason::NotHsms(0x5353_482D))]);
+    assert_eq!(too_long, [LinkEvent::Down(Reason::TooLong { length: limit + 1, limit })]);
+    assert_eq!(Rig::selected().feed(&[0, 0, 0, 9]), [LinkEvent::Down(Reason::NotHsms(9))]);
+    assert_eq!(Rig::new(true).feed(b"SSH-2.0"), [LinkEvent::Failed(Reason::NotHsms(0x5353_482D))]);
 }
 
 #[test]
 fn a_peer_that_asks_and_never_reads_is_cut_off() {
     let mut rig = Rig::with(false, Timers::default(), Limits { message_size: 100, ..Limits::default() }).select();
-    assert_eq!(rig.feed(&frame("FFFF 0000 0005 00000001").repeat(300_000)), [Event::Down(Reason::Stalled)]);
+    assert_eq!(rig.feed(&frame("FFFF 0000 0005 00000001").repeat(300_000)), [LinkEvent::Down(Reason::Stalled)]);
 }

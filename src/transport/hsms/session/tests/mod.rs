@@ -13,7 +13,7 @@ use super::*;
 
 /// The system bytes of the first message that a rig sends.
 const FIRST: u32 = 0x70;
-const NOTHING: [Event; 0] = [];
+const NOTHING: [LinkEvent; 0] = [];
 
 /// A frame from its header and body in hexadecimal.
 fn frame(hex: &str) -> Vec<u8> {
@@ -26,8 +26,8 @@ fn secs(count: u64) -> Duration {
     Duration::from_secs(count)
 }
 
-fn failed(system: u32, failure: Failure) -> Event {
-    Event::Reply { system: SystemBytes(system), result: Err(failure) }
+fn failed(system: u32, failure: Failure) -> LinkEvent {
+    LinkEvent::Reply { system: SystemBytes(system), result: Err(failure) }
 }
 
 struct Rig {
@@ -49,7 +49,7 @@ impl Rig {
 
     /// Has the peer select a passive rig.
     fn select(mut self) -> Self {
-        assert_eq!(self.take("FFFF 0000 0001 00000001"), [Event::Selected]);
+        assert_eq!(self.take("FFFF 0000 0001 00000001"), [LinkEvent::Up]);
         self.written();
         self
     }
@@ -62,11 +62,11 @@ impl Rig {
         Self::with(false, Timers { linktest: Duration::ZERO, ..Timers::default() }, Limits::default()).select()
     }
 
-    fn events(&mut self) -> Vec<Event> {
+    fn events(&mut self) -> Vec<LinkEvent> {
         std::iter::from_fn(|| self.session.poll_event()).collect()
     }
 
-    fn feed(&mut self, mut bytes: &[u8]) -> Vec<Event> {
+    fn feed(&mut self, mut bytes: &[u8]) -> Vec<LinkEvent> {
         let mut events = Vec::new();
         while !bytes.is_empty() && !self.session.is_closed() {
             let mut space = self.session.input();
@@ -79,7 +79,7 @@ impl Rig {
         events
     }
 
-    fn take(&mut self, hex: &str) -> Vec<Event> {
+    fn take(&mut self, hex: &str) -> Vec<LinkEvent> {
         self.feed(&frame(hex))
     }
 
@@ -96,7 +96,7 @@ impl Rig {
     }
 
     /// Lets time pass, waking the session only at the deadlines that it names.
-    fn wait(&mut self, time: Duration) -> Vec<Event> {
+    fn wait(&mut self, time: Duration) -> Vec<LinkEvent> {
         let end = self.now + time;
         while let Some(due) = self.session.deadline().filter(|&due| due <= end) {
             self.now = self.now.max(due);
@@ -108,16 +108,16 @@ impl Rig {
     }
 
     /// The events at the end of `time`, having checked that there are none before.
-    fn after_exactly(&mut self, time: Duration) -> Vec<Event> {
+    fn after_exactly(&mut self, time: Duration) -> Vec<LinkEvent> {
         let tick = Duration::from_millis(1);
         assert_eq!(self.wait(time - tick), NOTHING);
         self.wait(tick)
     }
 }
 
-fn only_message(events: &[Event]) -> (Header, &Message) {
+fn only_message(events: &[LinkEvent]) -> (Header, &Message) {
     match events {
-        [Event::Message { header, message }] => (*header, message),
+        [LinkEvent::Message { header, message }] => (*header, message),
         _ => panic!("not one message: {events:?}"),
     }
 }

@@ -13,19 +13,19 @@ struct Owner {
 }
 
 impl Owner {
-    fn see(&mut self, event: Event) {
-        assert_eq!(self.selected, !matches!(event, Event::Selected | Event::Failed(_)), "{event:?}");
+    fn see(&mut self, event: LinkEvent) {
+        assert_eq!(self.selected, !matches!(event, LinkEvent::Up | LinkEvent::Failed(_)), "{event:?}");
         match event {
-            Event::Selected => self.selected = true,
-            Event::Down(_) => {
+            LinkEvent::Up => self.selected = true,
+            LinkEvent::Down(_) => {
                 assert!(self.open.is_empty());
                 self.selected = false;
             }
-            Event::Reply { system, result } => {
+            LinkEvent::Reply { system, result } => {
                 assert!(self.open.remove(&system));
                 self.replies += usize::from(result.is_ok());
             }
-            Event::Late { system, .. } => assert!(!self.open.contains(&system)),
+            LinkEvent::Late { system, .. } => assert!(!self.open.contains(&system)),
             _ => {}
         }
     }

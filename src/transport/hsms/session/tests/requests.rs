@@ -9,8 +9,8 @@ fn outcome(hex: &str) -> Option<Result<Message, Failure>> {
     let events = rig.take(hex);
     assert_eq!(rig.written(), b"");
     match &events[..] {
-        [Event::Reply { system: SystemBytes(FIRST), result }] => Some(result.clone()),
-        [] | [Event::Message { .. }] if rig.session.transactions.is_open(SystemBytes(FIRST)) => None,
+        [LinkEvent::Reply { system: SystemBytes(FIRST), result }] => Some(result.clone()),
+        [] | [LinkEvent::Message { .. }] if rig.session.transactions.is_open(SystemBytes(FIRST)) => None,
         _ => panic!("{events:?}"),
     }
 }
@@ -21,8 +21,10 @@ fn requests_carry_the_device_id_and_end_in_any_order() {
     rig.session.send(&Message::request(1, 3, crate::secs::Item::of([])), rig.now).unwrap();
     assert_eq!(rig.written(), frame("0007 8103 0000 00000070 0100"));
     rig.request(1, 1);
-    let reply =
-        |system, function| Event::Reply { system: SystemBytes(system), result: Ok(Message::new(1, function, None)) };
+    let reply = |system, function| LinkEvent::Reply {
+        system: SystemBytes(system),
+        result: Ok(Message::new(1, function, None)),
+    };
     assert_eq!(rig.take("0007 0102 0000 00000071"), [reply(0x71, 2)]);
     assert_eq!(rig.take("0007 0104 0000 00000070"), [reply(0x70, 4)]);
 }
@@ -92,13 +94,13 @@ fn what_comes_too_late_is_still_known_to_be_ours() {
         ("0007 0907 0000 00000001 210A 0007 8103 0000 00000070", 0x70),
         ("0007 0903 0000 00000002 210A 0007 0A03 0000 00000071", 0x71),
     ] {
-        assert!(matches!(rig.take(late)[..], [Event::Late { system, .. }] if system.0 == ours), "{late}");
+        assert!(matches!(rig.take(late)[..], [LinkEvent::Late { system, .. }] if system.0 == ours), "{late}");
     }
 }
 
 #[test]
 fn sending_is_refused_past_each_limit_and_without_a_link() {
-    let limits = Limits { transactions: 1, message_size: 1000, ..Limits::default() };
+    let limits = Limits { transactions: 1, message_size: 1000 };
     let sized = |size| Message { body: vec![0; size].into(), ..Message::new(1, 1, None) };
     let mut rig = Rig::with(false, Timers::default(), limits);
     assert_eq!(rig.session.send(&sized(0), rig.now), Err(SendError::Down));

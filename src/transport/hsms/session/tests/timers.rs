@@ -2,11 +2,11 @@ use super::*;
 
 #[test]
 fn select_is_bounded_by_t6_when_active_and_t7_when_passive() {
-    assert_eq!(Rig::new(true).after_exactly(secs(5)), [Event::Failed(Reason::SelectTimeout(secs(5)))]);
+    assert_eq!(Rig::new(true).after_exactly(secs(5)), [LinkEvent::Failed(Reason::SelectTimeout(secs(5)))]);
     let mut rig = Rig::new(false);
     rig.wait(secs(4));
     rig.take("FFFF 0000 0005 00000001");
-    assert_eq!(rig.after_exactly(secs(6)), [Event::Failed(Reason::NeverSelected(secs(10)))]);
+    assert_eq!(rig.after_exactly(secs(6)), [LinkEvent::Failed(Reason::NeverSelected(secs(10)))]);
 }
 
 #[test]
@@ -15,7 +15,7 @@ fn t8_runs_from_the_first_byte_of_the_length_and_starts_again_with_each_byte() {
     rig.feed(&[0]);
     assert_eq!(rig.wait(secs(4)), NOTHING);
     rig.feed(&[0]);
-    assert_eq!(rig.after_exactly(secs(5)), [Event::Down(Reason::FrameTimeout(secs(5)))]);
+    assert_eq!(rig.after_exactly(secs(5)), [LinkEvent::Down(Reason::FrameTimeout(secs(5)))]);
 }
 
 #[test]
@@ -25,7 +25,7 @@ fn a_silent_peer_is_found_out_on_every_connection() {
         let system = rig.request(1, 1);
         assert_eq!(rig.wait(secs(30)), NOTHING);
         assert_eq!(rig.written(), frame(&format!("FFFF 0000 0005 {:08X}", system + 1)));
-        let expected = [failed(system, Failure::LinkLost), Event::Down(Reason::LinktestTimeout(secs(5)))];
+        let expected = [failed(system, Failure::LinkLost), LinkEvent::Down(Reason::LinktestTimeout(secs(5)))];
         assert_eq!(rig.after_exactly(secs(5)), expected);
         rig.session.connected(false, rig.now);
         rig = rig.select();
@@ -72,7 +72,7 @@ fn a_pause_does_not_hold_up_select() {
     rig.feed(&[0]);
     assert_eq!(rig.wait(secs(100)), NOTHING);
     rig.session.set_reading(true, || rig.now);
-    assert_eq!(rig.after_exactly(secs(5)), [Event::Down(Reason::FrameTimeout(secs(5)))]);
+    assert_eq!(rig.after_exactly(secs(5)), [LinkEvent::Down(Reason::FrameTimeout(secs(5)))]);
 }
 
 #[test]
@@ -85,6 +85,6 @@ fn a_slow_reader_lives_and_one_that_has_stopped_does_not() {
             assert_eq!(rig.wait(secs(4)), NOTHING);
             rig.session.wrote(1, || rig.now);
         }
-        assert_eq!(rig.after_exactly(secs(wait)), [Event::Down(reason)]);
+        assert_eq!(rig.after_exactly(secs(wait)), [LinkEvent::Down(reason)]);
     }
 }

@@ -7,18 +7,18 @@ use super::{Header, SystemBytes};
 use crate::secs::{Message, codes};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) enum Event {
+pub(crate) enum LinkEvent {
     /// Data messages may flow.
-    Selected,
+    Up,
     /// A data message that answers nothing of ours: a primary, a stray reply or an unmatched stream 9 error.
     Message { header: Header, message: Message },
     /// The end of a request. Each request has exactly one.
     Reply { system: SystemBytes, result: Result<Message, Failure> },
-    /// A reply or stream 9 error for a message of ours that no longer waits for one. Never to be forwarded.
+    /// A reply or stream 9 error for a message of ours that no longer waits for one. It is never forwarded.
     Late { system: SystemBytes, message: Message },
-    /// A selected link ended. The replies that it failed came before.
+    /// The link has gone down. The replies that it failed came before.
     Down(Reason),
-    /// An attempt ended before Select. Another will follow.
+    /// An attempt ended before the link was up. Another will follow.
     Failed(Reason),
     /// A passive link closed a newcomer's connection. The link itself is as it was.
     TurnedAway(Reason),
@@ -33,10 +33,10 @@ pub(crate) enum Failure {
     LinkLost,
     #[error("aborted (function 0), as by a tool that is offline")]
     Aborted,
-    /// With the function.
+    /// It holds the function of the stream 9 error.
     #[error("rejected with S9F{} ({}{})", .0, codes::stream9(*.0), stream9_remedy(*.0))]
     Stream9(u8),
-    /// With the reason code.
+    /// It holds the reason code.
     #[error("rejected with Reject.req ({})", reject_meaning(*.0))]
     Rejected(u8),
     /// The system bytes are the request's, but the stream or the function belongs to another message.
@@ -73,7 +73,7 @@ fn select_meaning(status: u8) -> &'static str {
 /// Why a connection ended or never came about.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub(crate) enum Reason {
-    /// Connecting, binding or accepting failed; with the cause and the remedy.
+    /// Connecting, binding or accepting failed. The text has the cause and the remedy.
     #[error("{0}")]
     Unreachable(String),
     #[error("the connection failed: {0}")]
@@ -114,7 +114,7 @@ pub(crate) enum Reason {
     NotAllowed(IpAddr),
     #[error("refused a second connection, from {0}, as the first is in use")]
     Occupied(IpAddr),
-    /// The owner's own doing.
+    /// The owner has ended the connection.
     #[error("closed from this side")]
     Local,
 }
@@ -122,7 +122,7 @@ pub(crate) enum Reason {
 /// Why a message was not sent.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub(crate) enum SendError {
-    /// For a reply, also: the link has been down since its primary came.
+    /// The link is down or, for a reply, has been down since the primary came.
     #[error("the link is down")]
     Down,
     #[error("too many requests are waiting for a reply (limits.transactions)")]

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
 
-use super::{Endpoint, Event, Reason, Timers};
+use super::{Endpoint, LinkEvent, Reason, Timers};
 
 type Attempt = Pin<Box<dyn Future<Output = Result<TcpStream, Reason>> + Send + Sync>>;
 
@@ -72,7 +72,7 @@ impl Connector {
     }
 
     /// The next connection, or the event that tells why there was none.
-    pub(super) fn poll(&mut self, cx: &mut Context<'_>, now: Instant) -> Poll<Result<TcpStream, Event>> {
+    pub(super) fn poll(&mut self, cx: &mut Context<'_>, now: Instant) -> Poll<Result<TcpStream, LinkEvent>> {
         let result = loop {
             match (&mut self.state, &self.endpoint) {
                 (State::Dialling(attempt), _) => {
@@ -86,7 +86,7 @@ impl Connector {
                         Ok((stream, peer)) => {
                             let ip = peer.ip().to_canonical();
                             if !allow_from.is_empty() && !allow_from.iter().any(|net| net.contains(&ip)) {
-                                return Poll::Ready(Err(Event::TurnedAway(Reason::NotAllowed(ip))));
+                                return Poll::Ready(Err(LinkEvent::TurnedAway(Reason::NotAllowed(ip))));
                             }
                             break Ok(stream);
                         }
@@ -111,7 +111,7 @@ impl Connector {
         };
         Poll::Ready(result.map_err(|reason| {
             self.back_off(now);
-            Event::Failed(reason)
+            LinkEvent::Failed(reason)
         }))
     }
 }

@@ -1,4 +1,4 @@
-//! Our own requests on a link that we share with an MES. No I/O.
+//! Our own requests on a link that we share with an MES.
 //!
 //! Their system bytes all come from one narrow band. So an answer is known for ours even when its request is
 //! long given up, or was made by a process that has since been killed.
@@ -9,7 +9,7 @@ use std::ops::Range;
 use tokio::time::Instant;
 
 use crate::secs::Message;
-use crate::transport::{Event, Failure, SystemBytes};
+use crate::transport::{Failure, LinkEvent, SystemBytes, reply_result};
 
 const BAND: Range<u32> = 0xE5A0_0000..0xE5B0_0000;
 /// How many unanswered messages keep their system bytes from the MES.
@@ -17,17 +17,17 @@ const REMEMBERED: usize = 256;
 
 struct Request {
     system: SystemBytes,
-    /// The station's name for it.
+    /// The number under which the tool's task knows it.
     number: u32,
     kind: (u8, u8),
     deadline: Instant,
 }
 
 #[derive(Default)]
-pub(super) struct Ours {
-    /// Oldest first.
+pub(super) struct InjectedRequests {
+    /// The oldest comes first.
     open: VecDeque<Request>,
-    /// Given up, or sent with no W-bit: the tool may yet say something about these.
+    /// These were given up or had no W-bit, and the tool may yet say something about them.
     unanswered: VecDeque<SystemBytes>,
 }
 
@@ -35,7 +35,7 @@ pub(super) fn in_band(system: SystemBytes) -> bool {
     BAND.contains(&system.0)
 }
 
-impl Ours {
+impl InjectedRequests {
     pub(super) fn open(&self) -> usize {
         self.open.len()
     }
@@ -45,7 +45,7 @@ impl Ours {
         in_band(system) && (self.open.iter().any(|open| open.system == system) || self.unanswered.contains(&system))
     }
 
-    /// Free system bytes, at random, so that an MES that counts through the band does not keep step with us.
+    /// Picks free system bytes at random, so that an MES that counts through the band does not keep step with us.
     pub(super) fn pick(&self, taken: impl Fn(SystemBytes) -> bool) -> SystemBytes {
         loop {
             let system = SystemBytes(fastrand::u32(BAND));
@@ -70,30 +70,25 @@ impl Ours {
     }
 
     /// The event for a reply, abort or stream 9 error that concerns these system bytes.
-    pub(super) fn answered(&mut self, system: SystemBytes, message: Message) -> Event {
+    pub(super) fn answered(&mut self, system: SystemBytes, message: Message) -> LinkEvent {
         let index = self.open.iter().position(|open| open.system == system);
         let Some(Request { number, kind, .. }) = index.and_then(|index| self.open.remove(index)) else {
-            return Event::Late { system, message };
+            return LinkEvent::Late { system, message };
         };
-        let result = match message.kind() {
-            (_, 0) => Err(Failure::Aborted),
-            (9, function) => Err(Failure::Stream9(function)),
-            reply if reply == (kind.0, kind.1.wrapping_add(1)) => Ok(message),
-            _ => Err(Failure::WrongReply(message)),
-        };
+        let result = reply_result(kind, message);
         if result.is_err() {
             self.remember(system);
         }
-        Event::Reply { system: SystemBytes(number), result }
+        LinkEvent::Reply { system: SystemBytes(number), result }
     }
 
     pub(super) fn deadline(&self) -> Option<Instant> {
         self.open.front().map(|open| open.deadline)
     }
 
-    pub(super) fn fail_oldest(&mut self, failure: Failure) -> Option<Event> {
+    pub(super) fn fail_oldest(&mut self, failure: Failure) -> Option<LinkEvent> {
         let Request { system, number, .. } = self.open.pop_front()?;
         self.remember(system);
-        Some(Event::Reply { system: SystemBytes(number), result: Err(failure) })
+        Some(LinkEvent::Reply { system: SystemBytes(number), result: Err(failure) })
     }
 }

@@ -1,14 +1,52 @@
-//! Where a link goes, and how long it waits.
+//! Where a link goes, how long it waits, and how much it holds.
 
 use std::fmt;
 use std::net::SocketAddr;
 use std::time::Duration;
 
+/// All that a link is made from.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct LinkSettings {
+    pub(crate) endpoint: Endpoint,
+    pub(crate) role: Role,
+    pub(crate) device_id: u16,
+    pub(crate) timers: Timers,
+    pub(crate) limits: Limits,
+}
+
+impl LinkSettings {
+    /// The default settings.
+    pub(crate) fn new(endpoint: Endpoint, role: Role) -> Self {
+        Self { endpoint, role, device_id: 0, timers: Timers::default(), limits: Limits::default() }
+    }
+}
+
+/// The part that our end of a link plays, whichever end connects.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Role {
+    Host,
+    Equipment,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Limits {
+    /// The most bytes in a message, its header included.
+    pub(crate) message_size: usize,
+    /// The most requests of ours that may wait for a reply.
+    pub(crate) transactions: usize,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self { message_size: 64 << 20, transactions: 64 }
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum Endpoint {
-    /// Active: `HOST:PORT`.
+    /// We connect to `HOST:PORT`.
     Connect(String),
-    /// Passive. Any peer may connect if `allow_from` is empty.
+    /// The peer connects to us. Any peer may connect if `allow_from` is empty.
     Listen { address: SocketAddr, allow_from: Vec<ipnet::IpNet> },
 }
 

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
-use super::{Event, Failure, Header, SystemBytes};
+use super::{Failure, Header, LinkEvent, SystemBytes};
 use crate::secs::Message;
 
 /// How many unanswered messages of ours stay recognisable.
@@ -29,22 +29,23 @@ impl Sent {
             _ => !header.is_primary() && header.system == self.system,
         }
     }
+}
 
-    fn result(self, message: Message) -> Result<Message, Failure> {
-        match message.kind() {
-            (_, 0) => Err(Failure::Aborted),
-            (9, function) => Err(Failure::Stream9(function)),
-            kind if kind == (self.kind.0, self.kind.1.wrapping_add(1)) => Ok(Message { wait: false, ..message }),
-            _ => Err(Failure::WrongReply(message)),
-        }
+/// What it means that this message has ended a request of this stream and function.
+pub(crate) fn reply_result((stream, function): (u8, u8), message: Message) -> Result<Message, Failure> {
+    match message.kind() {
+        (_, 0) => Err(Failure::Aborted),
+        (9, error) => Err(Failure::Stream9(error)),
+        kind if kind == (stream, function.wrapping_add(1)) => Ok(Message { wait: false, ..message }),
+        _ => Err(Failure::WrongReply(message)),
     }
 }
 
 pub(super) struct Transactions {
     next: u32,
-    /// Oldest first, so also by deadline.
+    /// The oldest comes first, so they are also in the order of their deadlines.
     open: VecDeque<(Sent, Instant)>,
-    /// Failed, or sent with no W-bit: the peer may yet say something about these.
+    /// These have failed or had no W-bit, and the peer may yet say something about them.
     unanswered: VecDeque<Sent>,
 }
 
@@ -71,7 +72,7 @@ impl Transactions {
         }
     }
 
-    /// Notes a primary of ours; with a deadline if it waits for a reply.
+    /// Notes a primary of ours. It has a deadline if it waits for a reply.
     pub(super) fn sent(&mut self, header: &Header, deadline: Option<Instant>) {
         let sent = Sent { system: header.system, kind: header.kind() };
         match deadline {
@@ -88,24 +89,24 @@ impl Transactions {
     }
 
     /// The event for an incoming data message.
-    pub(super) fn receive(&mut self, header: Header, message: Message) -> Event {
+    pub(super) fn receive(&mut self, header: Header, message: Message) -> LinkEvent {
         if header.is_primary() && message.stream != 9 {
-            return Event::Message { header, message };
+            return LinkEvent::Message { header, message };
         }
         let quoted = Header::quoted_in(&message);
         let ours = || self.open.iter().map(|(sent, _)| sent).chain(&self.unanswered).copied();
         let ended = || ours().filter(|sent| sent.is_ended_by(&header, quoted));
         // The quoted header outranks the error's own system bytes, which may be ours by chance.
         let named = quoted.and_then(|quoted| ended().find(|sent| sent.system == quoted.system));
-        let Some(sent) = named.or_else(|| ended().next()) else { return Event::Message { header, message } };
+        let Some(sent) = named.or_else(|| ended().next()) else { return LinkEvent::Message { header, message } };
         if self.take(sent.system).is_none() {
-            return Event::Late { system: sent.system, message };
+            return LinkEvent::Late { system: sent.system, message };
         }
-        let result = sent.result(message);
+        let result = reply_result(sent.kind, message);
         if result.is_err() {
             self.remember(sent);
         }
-        Event::Reply { system: sent.system, result }
+        LinkEvent::Reply { system: sent.system, result }
     }
 
     fn take(&mut self, system: SystemBytes) -> Option<Sent> {
@@ -114,13 +115,13 @@ impl Transactions {
     }
 
     /// Ends a request, if it is open.
-    pub(super) fn fail(&mut self, system: SystemBytes, failure: Failure) -> Option<Event> {
+    pub(super) fn fail(&mut self, system: SystemBytes, failure: Failure) -> Option<LinkEvent> {
         let sent = self.take(system)?;
         self.remember(sent);
-        Some(Event::Reply { system, result: Err(failure) })
+        Some(LinkEvent::Reply { system, result: Err(failure) })
     }
 
-    pub(super) fn fail_oldest(&mut self, failure: Failure) -> Option<Event> {
+    pub(super) fn fail_oldest(&mut self, failure: Failure) -> Option<LinkEvent> {
         self.fail(self.open.front()?.0.system, failure)
     }
 

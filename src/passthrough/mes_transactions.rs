@@ -1,11 +1,12 @@
-//! What is the MES's on a link that we share with it: its open requests and its TRIDs. No I/O.
+//! What is the MES's on a link that we share with it: its open requests and its TRIDs.
 
 use std::collections::{BTreeMap, VecDeque};
 use std::ops::Range;
 use std::sync::Arc;
 
 use crate::config::Tool;
-use crate::secs::{Id, ItemRef, Message};
+use crate::gem::shared_tool::TraceReader;
+use crate::secs::{Id, Message};
 use crate::transport::SystemBytes;
 
 /// The most of the MES's requests that are remembered, and their most bytes. The oldest give way.
@@ -15,18 +16,18 @@ const MOST_OPEN_BYTES: usize = 64 << 20;
 const OUR_TRIDS: Range<u64> = i32::MAX as u64 - 1024..i32::MAX as u64;
 
 /// A request of the MES's.
-pub(super) struct Open {
-    /// As it went to the tool.
+pub(super) struct MesRequest {
+    /// The system bytes with which it went to the tool.
     system: SystemBytes,
-    /// As the MES sent it.
+    /// The system bytes with which the MES sent it.
     pub(super) original: SystemBytes,
     pub(super) request: Message,
 }
 
 pub(super) struct MesTransactions {
     tool: Arc<Tool>,
-    /// Oldest first. Replies mostly come in this order.
-    open: VecDeque<Open>,
+    /// The oldest comes first. Replies mostly come in this order.
+    open: VecDeque<MesRequest>,
     open_bytes: usize,
     /// For each TRID in use, whether it is ours.
     traces: BTreeMap<Id, bool>,
@@ -39,7 +40,7 @@ impl MesTransactions {
         Self { tool, open: VecDeque::new(), open_bytes: 0, traces, shared }
     }
 
-    pub(super) fn follow(&mut self, tool: Arc<Tool>) {
+    pub(super) fn reconfigure(&mut self, tool: Arc<Tool>) {
         self.shared |= tool.inject;
         self.tool = tool;
     }
@@ -57,7 +58,7 @@ impl MesTransactions {
     /// Remembers a request of the MES's that went to the tool under `system`.
     pub(super) fn asked(&mut self, system: SystemBytes, original: SystemBytes, request: Message) {
         self.open_bytes += request.body.len();
-        self.open.push_back(Open { system, original, request });
+        self.open.push_back(MesRequest { system, original, request });
         while self.open.len() > MOST_OPEN || (self.open_bytes > MOST_OPEN_BYTES && self.open.len() > 1) {
             self.open_bytes -= self.open.pop_front().map_or(0, |open| open.request.body.len());
         }
@@ -69,54 +70,45 @@ impl MesTransactions {
     }
 
     /// The MES's request that a message from the tool answers, aborts or complains of.
-    pub(super) fn answered(&mut self, system: SystemBytes, answer: &Message) -> Option<Open> {
+    pub(super) fn answered(&mut self, system: SystemBytes, answer: &Message) -> Option<MesRequest> {
         // Of two with the same system bytes, the older was never answered.
         let open = self.open.remove(self.open.iter().rposition(|open| open.system == system)?)?;
         self.open_bytes -= open.request.body.len();
         // A request to stop takes no TRID over: samples of ours may still be on their way.
-        if answer.kind() == (2, 24)
-            && self.body(answer).and_then(ItemRef::integer) == Some(0)
-            && self.body(&open.request).and_then(|body| body.items().nth(2)?.integer()).is_some_and(|total| total != 0)
-            && let Some(id) = self.trace_id(&open.request, (2, 23))
-        {
-            self.cede(id);
+        if let Some(id) = self.trace_reader().started(&open.request, answer) {
+            self.leave_to_mes(id);
         }
         Some(open)
     }
 
-    fn cede(&mut self, id: Id) {
+    fn leave_to_mes(&mut self, id: Id) {
         if self.traces.len() < self.tool.limits.devices || self.traces.contains_key(&id) {
             self.traces.insert(id, false);
         }
     }
 
-    fn body<'a>(&self, message: &'a Message) -> Option<ItemRef<'a>> {
-        message.item(&self.tool.limits.body).ok()?
-    }
-
-    fn trace_id(&self, message: &Message, kind: (u8, u8)) -> Option<Id> {
-        let body = (message.kind() == kind).then(|| self.body(message))??;
-        self.tool.dialect.id(body.items().next()?)
+    fn trace_reader(&self) -> TraceReader<'_> {
+        TraceReader::new(&self.tool.dialect, &self.tool.limits.body)
     }
 
     fn is_asked_for(&self, id: &Id) -> bool {
-        self.open.iter().any(|open| self.trace_id(&open.request, (2, 23)).as_ref() == Some(id))
+        self.open.iter().any(|open| self.trace_reader().requested(&open.request).as_ref() == Some(id))
     }
 
     /// Whether we may send this: not if it would start or stop a trace under a TRID that the MES has or has asked for.
     pub(super) fn claim(&mut self, request: &Message) -> bool {
-        let Some(id) = self.trace_id(request, (2, 23)) else { return true };
+        let Some(id) = self.trace_reader().requested(request) else { return true };
         !self.is_asked_for(&id) && *self.traces.entry(id).or_insert(true)
     }
 
     pub(super) fn is_our_trace_data(&mut self, message: &Message) -> bool {
-        let Some(id) = self.shared.then(|| self.trace_id(message, (6, 1))).flatten() else { return false };
+        let Some(id) = self.shared.then(|| self.trace_reader().sampled(message)).flatten() else { return false };
         if let Some(ours) = self.traces.get(&id) {
             return *ours;
         }
         let ours = id.number().is_some_and(|number| OUR_TRIDS.contains(&number)) && !self.is_asked_for(&id);
         if !ours {
-            self.cede(id);
+            self.leave_to_mes(id);
         }
         ours
     }

@@ -1,0 +1,298 @@
+//! The relay's own task: two links that rise and fall together.
+//!
+//! The tool is approached only while the MES is there, and when either drops so does the other, once it has
+//! been given all that came before. So neither ever takes the bridge for the peer that it has lost.
+
+use std::collections::{BTreeMap, VecDeque};
+use std::future::poll_fn;
+use std::pin::pin;
+use std::sync::Arc;
+use std::task::{Context, Poll};
+use std::time::Duration;
+
+use tokio::sync::mpsc;
+use tokio::time::{Instant, sleep_until};
+
+use super::ToolInput;
+use super::copier::{Copier, Kind};
+use super::router::{Links, Router};
+use crate::config::Tool;
+use crate::secs::{Id, Message};
+use crate::transport::{Endpoint, Header, Link, LinkEvent, LinkSettings, Reason, Role, Tap};
+
+/// A side is not read while this much waits to be written to the other.
+const WRITE_ROOM: usize = 256 << 10;
+/// The least that a message counts for while it waits for the tool's link.
+const EARLY_OVERHEAD: usize = 256;
+/// The MES's attempts set the pace towards the tool. A full T5 of ours on top would keep the MES waiting.
+const TOOL_T5: Duration = Duration::from_secs(1);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Phase {
+    /// There is no MES.
+    Idle,
+    /// The MES's link is up, and the tool's has until then to follow.
+    Connecting(Instant),
+    Open,
+    /// One side has gone, and the other is being given its last messages.
+    Draining,
+}
+
+enum Side {
+    Tool,
+    Mes,
+}
+
+/// What the tool's task asks of the relay.
+pub(super) enum RelayCommand {
+    /// Send this to the tool. The reply comes back under the number.
+    Send(u32, Message),
+    /// Go by these settings, as far as that needs no new connection.
+    Reconfigure(Arc<Tool>),
+}
+
+/// Makes the tap for the link to a tool, if the tool has a log.
+pub(super) type TapMaker = fn(&Tool) -> Option<Tap>;
+
+pub(super) struct Forwarder {
+    settings: Arc<Tool>,
+    links: Links,
+    phase: Phase,
+    router: Router,
+    copier: Copier,
+    tap: TapMaker,
+    mes_endpoint: Endpoint,
+    /// The settings with which the links were made.
+    link_settings: LinkSettings,
+    /// What the MES sent before the tool's link was up, and its size.
+    early: Vec<(Header, Message)>,
+    early_bytes: usize,
+    /// Whether the tool and the MES are read.
+    reading: (bool, bool),
+    /// Why the relay was last not open.
+    problem: String,
+}
+
+/// Makes the links. The one to the tool stays disabled until an MES comes.
+fn links(settings: &Tool, mes: &Endpoint, tap: TapMaker) -> Links {
+    let mut to_tool = settings.link_settings();
+    let to_mes = LinkSettings { endpoint: mes.clone(), role: Role::Equipment, ..to_tool.clone() };
+    to_tool.timers.t5 = to_tool.timers.t5.min(TOOL_T5);
+    let mut tool = Link::new(to_tool);
+    if let Some(tap) = tap(settings) {
+        tool.set_tap(tap);
+    }
+    tool.set_enabled(false);
+    Links { tool, mes: Link::new(to_mes) }
+}
+
+impl Forwarder {
+    pub(super) fn new(
+        settings: Arc<Tool>,
+        mes_endpoint: Endpoint,
+        traces: BTreeMap<Id, bool>,
+        tap: TapMaker,
+        task: mpsc::Sender<VecDeque<ToolInput>>,
+    ) -> Self {
+        Self {
+            links: links(&settings, &mes_endpoint, tap),
+            tap,
+            phase: Phase::Idle,
+            router: Router::new(settings.clone(), traces),
+            copier: Copier::new(task),
+            link_settings: settings.link_settings(),
+            early: Vec::new(),
+            early_bytes: 0,
+            reading: (true, true),
+            problem: format!("waiting for the MES on {mes_endpoint}"),
+            mes_endpoint,
+            settings,
+        }
+    }
+
+    /// Runs until the task's end is dropped.
+    pub(super) async fn run(mut self, mut commands: mpsc::Receiver<RelayCommand>) {
+        let mut timer = pin!(sleep_until(Instant::now()));
+        self.report_problem();
+        loop {
+            let patience = if let Phase::Connecting(until) = self.phase { Some(until) } else { None };
+            let due = [self.copier.deadline(), self.router.deadline(), patience].into_iter().flatten().min();
+            if let Some(due) = due.filter(|due| *due != timer.deadline()) {
+                timer.as_mut().reset(due);
+            }
+            tokio::select! {
+                (side, event) = poll_fn(|cx| self.poll_links(cx)) => self.on_events(side, event),
+                command = commands.recv() => match command {
+                    Some(RelayCommand::Send(number, message)) => self.inject(number, &message),
+                    Some(RelayCommand::Reconfigure(settings)) => self.reconfigure(settings),
+                    None => break,
+                },
+                () = &mut timer, if due.is_some() => self.on_timer(),
+            }
+            self.links.mes.flush();
+            self.links.tool.flush();
+        }
+        tokio::join!(self.links.tool.close(), self.links.mes.close());
+        self.copier.close().await;
+    }
+
+    /// A link empties its queue with no event to tell of it, so what waits for that is looked at after each poll.
+    fn poll_links(&mut self, cx: &mut Context<'_>) -> Poll<(Side, LinkEvent)> {
+        self.regulate();
+        loop {
+            if let Poll::Ready(event) = pin!(self.links.mes.next()).poll(cx) {
+                return Poll::Ready((Side::Mes, event));
+            }
+            if let Poll::Ready(event) = pin!(self.links.tool.next()).poll(cx) {
+                return Poll::Ready((Side::Tool, event));
+            }
+            if !self.regulate() {
+                return Poll::Pending;
+            }
+        }
+    }
+
+    /// Acts on how much waits to be written, and says whether that changed anything.
+    fn regulate(&mut self) -> bool {
+        let is_done = |link: &Link| link.queued() == 0 || !link.is_up();
+        let drained = self.phase == Phase::Draining && is_done(&self.links.tool) && is_done(&self.links.mes);
+        if drained {
+            self.links.tool.set_enabled(false);
+            self.links.mes.set_enabled(false);
+            self.links.mes.set_enabled(true);
+            self.phase = Phase::Idle;
+            self.renew_links();
+        }
+        let reading = (self.links.mes.queued() < WRITE_ROOM, self.links.tool.queued() + self.early_bytes < WRITE_ROOM);
+        self.links.tool.set_reading(reading.0);
+        self.links.mes.set_reading(reading.1);
+        std::mem::replace(&mut self.reading, reading) != reading || drained
+    }
+
+    /// Takes an event, and the rest of the read that brought it.
+    fn on_events(&mut self, side: Side, first: LinkEvent) {
+        let mut next = Some(first);
+        while let Some(event) = next {
+            next = match side {
+                Side::Tool => {
+                    self.on_tool(event);
+                    self.links.tool.try_next()
+                }
+                Side::Mes => {
+                    self.on_mes(event);
+                    self.links.mes.try_next()
+                }
+            };
+        }
+    }
+
+    fn on_mes(&mut self, event: LinkEvent) {
+        match (event, self.phase) {
+            (LinkEvent::Message { header, message }, Phase::Open) => {
+                if let Err(why) = self.router.pass_to_tool(&mut self.links.tool, &mut self.copier, header, message) {
+                    self.drain(why);
+                }
+            }
+            (LinkEvent::Message { header, message }, Phase::Connecting(_)) => {
+                self.early_bytes += message.body.len() + EARLY_OVERHEAD;
+                self.early.push((header, message));
+            }
+            (LinkEvent::Up, Phase::Idle) => {
+                self.phase = Phase::Connecting(Instant::now() + self.settings.timers.t5 + self.settings.timers.t7);
+                self.links.tool.set_enabled(true);
+            }
+            (LinkEvent::Down(Reason::Local), _) | (_, Phase::Draining) => {}
+            (LinkEvent::Down(reason) | LinkEvent::Failed(reason), phase) => {
+                let why = format!("no link to the MES on {}: {reason}", self.mes_endpoint);
+                if phase == Phase::Idle {
+                    self.problem = why;
+                    return self.report_problem();
+                }
+                self.links.mes.set_enabled(false);
+                self.drain(why);
+            }
+            (event @ LinkEvent::TurnedAway(_), _) => self.copier.copy(Kind::Data, 0, ToolInput::Link(event)),
+            _ => {}
+        }
+    }
+
+    fn on_tool(&mut self, event: LinkEvent) {
+        match (event, self.phase) {
+            (LinkEvent::Message { header, message }, Phase::Open) => {
+                if let Err(why) = self.router.pass_to_mes(&mut self.links, &mut self.copier, header, message) {
+                    self.drain(why);
+                }
+            }
+            (event @ LinkEvent::Up, Phase::Connecting(_)) => {
+                (self.phase, self.early_bytes) = (Phase::Open, 0);
+                self.copier.copy(Kind::State, 0, ToolInput::Link(event));
+                for (header, message) in std::mem::take(&mut self.early) {
+                    self.on_mes(LinkEvent::Message { header, message });
+                }
+            }
+            (LinkEvent::Down(Reason::Local), _) => {}
+            (LinkEvent::Down(reason) | LinkEvent::Failed(reason), Phase::Open | Phase::Connecting(_)) => {
+                self.links.tool.set_enabled(false);
+                self.drain(format!("no link to the tool on {}: {reason}", self.settings.endpoint));
+            }
+            (event @ LinkEvent::TurnedAway(_), _) => self.copier.copy(Kind::Data, 0, ToolInput::Link(event)),
+            _ => {}
+        }
+    }
+
+    fn inject(&mut self, number: u32, message: &Message) {
+        let tool = (self.phase == Phase::Open).then_some(&mut self.links.tool);
+        if let Err(error) = self.router.inject(tool, number, message) {
+            self.copier.copy(Kind::State, 0, ToolInput::Unsent { system: number, error });
+        }
+    }
+
+    /// Passes nothing more on. Each side is dropped once it has taken what is on its way to it.
+    fn drain(&mut self, why: String) {
+        // The requests of ours that were open end before the link does.
+        self.router.end_requests(&mut self.copier);
+        if std::mem::replace(&mut self.phase, Phase::Draining) == Phase::Open {
+            self.copier.copy(Kind::State, 0, ToolInput::Link(LinkEvent::Down(Reason::Local)));
+        }
+        (self.early, self.early_bytes, self.problem) = (Vec::new(), 0, why);
+        self.report_problem();
+    }
+
+    fn report_problem(&mut self) {
+        self.copier.copy(Kind::State, self.problem.len(), ToolInput::Waiting(Some(self.problem.clone())));
+    }
+
+    /// Takes the settings of a new task.
+    fn reconfigure(&mut self, settings: Arc<Tool>) {
+        if (&settings.sml_log, settings.dialect.encoding) != (&self.settings.sml_log, self.settings.dialect.encoding) {
+            self.links.tool.set_tap((self.tap)(&settings).unwrap_or_else(|| Box::new(|_, _, _| {})));
+        }
+        self.router.reconfigure(settings.clone());
+        self.settings = settings;
+        if self.phase == Phase::Idle {
+            self.renew_links();
+        }
+        if self.phase != Phase::Open {
+            self.report_problem();
+        }
+    }
+
+    /// New timers and limits need new links, and so wait until there is no connection to lose.
+    fn renew_links(&mut self) {
+        let wanted = self.settings.link_settings();
+        if self.link_settings != wanted {
+            self.link_settings = wanted;
+            self.links = links(&self.settings, &self.mes_endpoint, self.tap);
+        }
+    }
+
+    fn on_timer(&mut self) {
+        let now = Instant::now();
+        if matches!(self.phase, Phase::Connecting(until) if until <= now) {
+            let tool = &self.settings.endpoint;
+            self.drain(format!("no link to the tool on {tool}: it did not come within T5 and T7 of the MES"));
+        }
+        self.router.on_timer(&mut self.copier, now);
+        self.copier.on_timer(self.links.tool.counters(), now);
+    }
+}

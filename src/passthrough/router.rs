@@ -1,0 +1,161 @@
+//! Where each data message goes while the relay is open.
+//!
+//! What is the MES's passes byte for byte, and is copied only afterwards. What is ours never reaches the MES.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use tokio::time::Instant;
+
+use super::ToolInput;
+use super::copier::{Copier, Kind};
+use super::injected::{self, InjectedRequests};
+use super::mes_transactions::MesTransactions;
+use crate::config::Tool;
+use crate::gem::host::{Cause, RequestError};
+use crate::gem::shared_tool::{is_definition, is_reserved_for_mes};
+use crate::secs::{Id, Item, Message};
+use crate::transport::{Failure, Header, Link, LinkEvent, SendError, stream9};
+
+/// The two links of a relay.
+pub(super) struct Links {
+    pub(super) tool: Link,
+    pub(super) mes: Link,
+}
+
+pub(super) struct Router {
+    settings: Arc<Tool>,
+    mes_requests: MesTransactions,
+    injected: InjectedRequests,
+}
+
+impl Router {
+    pub(super) fn new(settings: Arc<Tool>, traces: BTreeMap<Id, bool>) -> Self {
+        let mes_requests = MesTransactions::new(settings.clone(), traces);
+        Self { settings, mes_requests, injected: InjectedRequests::default() }
+    }
+
+    pub(super) fn reconfigure(&mut self, settings: Arc<Tool>) {
+        self.mes_requests.reconfigure(settings.clone());
+        self.settings = settings;
+    }
+
+    /// When the oldest request of ours runs out of time.
+    pub(super) fn deadline(&self) -> Option<Instant> {
+        self.injected.deadline()
+    }
+
+    pub(super) fn on_timer(&mut self, copier: &mut Copier, now: Instant) {
+        while self.injected.deadline().is_some_and(|due| due <= now)
+            && let Some(event) = self.injected.fail_oldest(Failure::Timeout)
+        {
+            copier.copy(Kind::State, 0, ToolInput::Link(event));
+        }
+    }
+
+    /// Fails our open requests and forgets the MES's, as the links are about to go.
+    pub(super) fn end_requests(&mut self, copier: &mut Copier) {
+        while let Some(event) = self.injected.fail_oldest(Failure::LinkLost) {
+            copier.copy(Kind::State, 0, ToolInput::Link(event));
+        }
+        self.mes_requests.forget_requests();
+    }
+
+    /// Passes on a message of the MES's. The error says why the relay cannot stay open.
+    pub(super) fn pass_to_tool(
+        &mut self,
+        tool: &mut Link,
+        copier: &mut Copier,
+        mut header: Header,
+        message: Message,
+    ) -> Result<(), String> {
+        let original = header.system;
+        let is_primary = header.is_primary();
+        // An MES that lands on system bytes of ours borrows others, which it never sees.
+        if is_primary && self.injected.holds(original) {
+            header.system = self.injected.pick(|system| self.mes_requests.is_open(system));
+        }
+        tool.forward(&header, &message.body)
+            .map_err(|error| format!("{} could not be passed to the tool: {error}", message.name()))?;
+        if is_primary && message.wait {
+            self.mes_requests.asked(header.system, original, message);
+            return Ok(());
+        }
+        // An error about this message would otherwise pass for ours.
+        if is_primary && injected::in_band(header.system) {
+            self.mes_requests.asked(header.system, original, message.clone());
+        }
+        if is_primary || matches!(message.kind(), (1, 14 | 66)) || self.settings.publish_all_messages {
+            copier.copy(Kind::Data, message.body.len(), ToolInput::FromMes(message));
+        }
+        Ok(())
+    }
+
+    /// Passes on a message of the tool's, unless it is meant for us. The error says why the relay cannot stay open.
+    pub(super) fn pass_to_mes(
+        &mut self,
+        links: &mut Links,
+        copier: &mut Copier,
+        mut header: Header,
+        mut message: Message,
+    ) -> Result<(), String> {
+        let size = message.body.len();
+        if self.mes_requests.is_our_trace_data(&message) {
+            if message.wait {
+                // If the link has just fallen, there is no one to acknowledge to.
+                let _ = links.tool.reply(&header, &message.reply(Item::byte(0)));
+            }
+            copier.copy(Kind::Data, size, ToolInput::Link(LinkEvent::Message { header, message }));
+            return Ok(());
+        }
+        let system = stream9::request_of(&header, &message);
+        let open = system.and_then(|system| self.mes_requests.answered(system, &message));
+        match (system, &open) {
+            (Some(system), Some(open)) if system != open.original => {
+                stream9::redirect(&mut header, &mut message, open.original);
+            }
+            (Some(system), None) if injected::in_band(system) && self.mes_requests.is_shared() => {
+                match self.injected.answered(system, message) {
+                    // No more of these can wait than the task has requests open, whatever their size.
+                    event @ LinkEvent::Reply { .. } => copier.copy(Kind::State, 0, ToolInput::Link(event)),
+                    event => copier.copy(Kind::Data, size, ToolInput::Link(event)),
+                }
+                return Ok(());
+            }
+            _ => {}
+        }
+        let passed = links.mes.forward(&header, &message.body);
+        passed.map_err(|error| format!("{} could not be passed to the MES: {error}", message.name()))?;
+        match open.map(|open| open.request) {
+            Some(request) => {
+                let kind = if is_definition(&request) { Kind::State } else { Kind::Data };
+                copier.copy(kind, size + request.body.len(), ToolInput::Exchange { request, reply: message });
+            }
+            None => copier.copy(Kind::Data, size, ToolInput::Link(LinkEvent::Message { header, message })),
+        }
+        Ok(())
+    }
+
+    /// Sends a message of ours, whose end comes back under `number`. There is no `tool` unless the relay is open.
+    pub(super) fn inject(
+        &mut self,
+        tool: Option<&mut Link>,
+        number: u32,
+        message: &Message,
+    ) -> Result<(), RequestError> {
+        if is_reserved_for_mes(message.kind()) {
+            return Err(RequestError::new(Cause::Declined, "the MES's reports and spool are never touched"));
+        }
+        let tool = tool.ok_or(SendError::Down)?;
+        if message.wait && self.injected.open() >= self.settings.limits.transactions {
+            return Err(SendError::TooManyOpen.into());
+        }
+        if !self.mes_requests.claim(message) {
+            return Err(RequestError::new(Cause::Busy, "the MES uses this TRID"));
+        }
+        let system = self.injected.pick(|system| self.mes_requests.is_open(system));
+        tool.forward(&Header::data(self.settings.device_id, message, system), &message.body)?;
+        self.injected.sent(system, number, message, Instant::now() + self.settings.timers.t3);
+        Ok(())
+    }
+}
