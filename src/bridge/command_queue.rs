@@ -1,89 +1,272 @@
 //! A command's way from a write to the tool: rate limit, `requestId`, audit trail, sending, outcome.
 //!
-//! An order goes to the tool only once its audit entry is durable, and only on the link that was up when
+//! A command goes to the tool only once its audit entry is durable, and only on the link that was up when
 //! it came. So it is sent at most once, and a restart knows that it may have been.
 
 use std::collections::{BTreeMap, VecDeque};
+use std::fmt::Display;
+use std::sync::Arc;
 use std::time::Instant;
 
 use serde_json::Value as Json;
 
-use super::tool_task::ToolTask;
-use crate::gem::host::{HostRequest, RequestError};
-use crate::journal::{self, Answer, AuditEntry, AuditKey, Ticket};
+use super::outputs::Outputs;
+use super::rate_limit::RateLimit;
+use crate::config::Tool;
+use crate::gem::host::{Host, HostRequest, RequestError};
+use crate::journal::{self, AuditEntry, AuditKey, Reply, Ticket};
 use crate::mapping::{Order, ResponseStatus, Verdict};
 use crate::secs::Message;
 use crate::sparkplug::DeviceId;
-use crate::time::Now;
 
 const MOST_WAITING: usize = 64;
 /// The longest reply that the audit trail keeps, as SML.
 const LONGEST_REPLY: usize = 32 << 10;
 
-type Found = Result<Option<AuditEntry>, journal::Error>;
+/// The command that was sent under a `requestId` before, if there is one.
+pub(super) type LookupResult = Result<Option<AuditEntry>, journal::Error>;
 
-struct Job {
+/// A command that has not been sent.
+struct Unsent {
     order: Order,
-    errand: HostRequest,
+    request: HostRequest,
     since: Instant,
-    /// Whether the tool was communicating when the order came.
-    linked: bool,
+    /// Whether the tool was communicating when the command came.
+    had_link: bool,
+}
+
+/// A command whose audit entry is on its way to the disk.
+struct Audited {
+    command: Unsent,
+    key: AuditKey,
+    ticket: Ticket,
+}
+
+/// A command that waits for the tool's reply.
+struct Sent {
+    order: Order,
+    key: AuditKey,
 }
 
 pub(super) struct CommandQueue {
-    /// The commands that may still come at once, and when that was worked out.
-    allowance: (f64, Instant),
-    /// Orders not yet in the audit trail. `lookup` is for the first.
-    waiting: VecDeque<Job>,
-    lookup: Option<Answer<Option<AuditEntry>>>,
-    audited: VecDeque<(Ticket, AuditKey, Job)>,
-    sent: BTreeMap<u64, (AuditKey, Order)>,
+    tool: Arc<Tool>,
+    rate_limit: RateLimit,
+    /// The commands that are not in the audit trail yet.
+    waiting: VecDeque<Unsent>,
+    /// The search of the audit trail for the `requestId` of the first waiting command.
+    lookup: Option<Reply<Option<AuditEntry>>>,
+    audited: VecDeque<Audited>,
+    /// The commands that were sent, by the token that the host knows them by.
+    sent: BTreeMap<u64, Sent>,
     last_token: u64,
+    stopping: bool,
 }
 
 impl CommandQueue {
-    pub(super) fn new(rate: u32, now: Instant) -> Self {
-        let (waiting, audited) = (VecDeque::new(), VecDeque::new());
-        Self { allowance: (rate.into(), now), waiting, lookup: None, audited, sent: BTreeMap::new(), last_token: 0 }
+    pub(super) fn new(tool: Arc<Tool>, now: Instant) -> Self {
+        Self {
+            rate_limit: RateLimit::new(tool.command_rate, now),
+            tool,
+            waiting: VecDeque::new(),
+            lookup: None,
+            audited: VecDeque::new(),
+            sent: BTreeMap::new(),
+            last_token: 0,
+            stopping: false,
+        }
     }
 
     pub(super) fn is_idle(&self) -> bool {
         self.waiting.is_empty() && self.audited.is_empty() && self.sent.is_empty()
     }
 
-    /// Waits for word on whether the first order's `requestId` is known. Cancel-safe.
-    pub(super) async fn found(&mut self) -> Found {
+    /// Takes a DCMD. With a `refusal`, it is answered and not carried out.
+    pub(super) fn on_write(
+        &mut self,
+        device: DeviceId,
+        values: Vec<(String, Json)>,
+        refusal: Option<String>,
+        host: &mut Host,
+        outputs: &mut Outputs<'_>,
+    ) {
+        let now = outputs.now;
+        let refusal = refusal.or_else(|| self.stopping.then(|| "the bridge is stopping".into()));
+        let (mapper, mut out) = outputs.publisher.live(now);
+        let written = mapper.write(&mut out, device, values, refusal);
+        drop(out);
+        match written.switch {
+            Some((order, sampler, running)) if self.rate_limit.admit(now.instant) => {
+                let verdict = Verdict::new(ResponseStatus::Done, if running { "switched on" } else { "switched off" });
+                audit(&order, &verdict, outputs);
+                host.set_running(sampler, running, now);
+            }
+            Some((order, ..)) => {
+                // Showing the status puts `enabled` back.
+                outputs.status.mark_changed();
+                self.conclude(&order, None, self.too_many(), outputs);
+            }
+            None => {}
+        }
+        match written.order {
+            Some((order, Err(verdict))) => self.conclude(&order, None, verdict, outputs),
+            Some((order, Ok(request))) if self.waiting.len() + self.audited.len() < MOST_WAITING => {
+                let had_link = host.status().communicating;
+                self.waiting.push_back(Unsent { order, request, since: now.instant, had_link });
+            }
+            Some((order, Ok(_))) => self.conclude(&order, None, self.too_many(), outputs),
+            None => {}
+        }
+    }
+
+    /// Moves the commands on as far as they can go.
+    pub(super) fn advance(&mut self, host: &mut Host, outputs: &mut Outputs<'_>) {
+        while let Some(Unsent { order, .. }) = self.waiting.front().filter(|_| self.lookup.is_none()) {
+            let journal = outputs.publisher.sink_mut().journal_mut();
+            match &order.request_id {
+                Some(id) => self.lookup = Some(journal.find_sent(&order.device_name, id)),
+                None => self.on_lookup(Ok(None), host, outputs),
+            }
+        }
+        let oldest = self.audited.front().map(|audited| &audited.command).or(self.waiting.front());
+        if oldest.is_some_and(|command| outputs.now.instant > command.since + self.tool.max_command_age) {
+            self.refuse_unsent(&not_sent("the audit trail took longer than max_command_age"), outputs);
+        }
+        let journal = outputs.publisher.sink().journal();
+        while let Some(Audited { command, key, .. }) = self.audited.pop_front_if(|it| journal.is_committed(it.ticket)) {
+            self.last_token += 1;
+            host.run_errand(self.last_token, command.request, outputs.now);
+            self.sent.insert(self.last_token, Sent { order: command.order, key });
+        }
+    }
+
+    /// Waits until it is known whether the first command's `requestId` was used before. It is cancel-safe.
+    pub(super) async fn next_lookup(&mut self) -> LookupResult {
         let Some(lookup) = &mut self.lookup else { return std::future::pending().await };
-        let found = lookup.await;
+        let result = lookup.await;
         self.lookup = None;
-        found
+        result
     }
 
-    /// Whether the order that was sent under this one's `requestId` still lacks its outcome.
-    fn is_open(&self, repeat: &Order) -> bool {
-        let mut open =
-            self.audited.iter().map(|(.., job)| &job.order).chain(self.sent.values().map(|(_, order)| order));
-        open.any(|order| order.device_name == repeat.device_name && order.request_id == repeat.request_id)
+    /// Decides on the first waiting command.
+    pub(super) fn on_lookup(&mut self, result: LookupResult, host: &Host, outputs: &mut Outputs<'_>) {
+        let Some(command) = self.waiting.pop_front() else { return };
+        let order = &command.order;
+        let verdict = match result {
+            // The outcome came during the search. A second search finds it, so that the repeat is not left waiting.
+            Ok(Some(earlier)) if earlier.status == ResponseStatus::Waiting as u8 && !self.is_under_way(order) => {
+                return self.waiting.push_front(command);
+            }
+            Ok(Some(earlier)) if earlier.has_parameters(&parameters(order)) => {
+                return self.repeat_answer(order, earlier, outputs);
+            }
+            Ok(Some(_)) => Verdict::new(
+                ResponseStatus::BadParameter,
+                "not sent: this requestId was used before, with other parameters",
+            ),
+            Err(error) => not_sent(format_args!("the audit trail cannot be read: {error}")),
+            Ok(None) if !(command.had_link && host.status().communicating) => no_link(),
+            // The rate is checked only now, because "not sent" would be a false answer to a repeat.
+            Ok(None) if !self.rate_limit.admit(outputs.now.instant) => self.too_many(),
+            Ok(None) if outputs.publisher.sink().journal().is_failing() => {
+                not_sent("the audit trail cannot be written")
+            }
+            Ok(None) => {
+                let key = audit(order, &Verdict::new(ResponseStatus::Waiting, ""), outputs);
+                outputs.publisher.mapper_mut().note_sending(order, outputs.now.millis);
+                let ticket = outputs.publisher.sink().journal().ticket();
+                return self.audited.push_back(Audited { command, key, ticket });
+            }
+        };
+        self.conclude(order, None, verdict, outputs);
     }
 
-    fn admits(&mut self, rate: u32, now: Instant) -> bool {
-        let (left, since) = self.allowance;
-        let left = (left + now.saturating_duration_since(since).as_secs_f64() * f64::from(rate)).min(rate.into());
-        let admitted = left >= 1.0;
-        self.allowance = (left - f64::from(u8::from(admitted)), now);
-        admitted
+    /// Takes the outcome of the request that the host knows by `token`.
+    pub(super) fn on_request_done(
+        &mut self,
+        token: u64,
+        result: Result<Option<Message>, RequestError>,
+        outputs: &mut Outputs<'_>,
+    ) {
+        if let Some(Sent { order, key }) = self.sent.remove(&token) {
+            self.conclude(&order, Some(key), result.into(), outputs);
+        }
+    }
+
+    pub(super) fn on_link_down(&mut self, outputs: &mut Outputs<'_>) {
+        self.refuse_unsent(&no_link(), outputs);
+    }
+
+    pub(super) fn on_audit_failed(&mut self, cause: &str, outputs: &mut Outputs<'_>) {
+        self.refuse_unsent(&not_sent(format_args!("the audit trail cannot be written: {cause}")), outputs);
+    }
+
+    /// Refuses every write from now on. The commands that are under way go on.
+    pub(super) fn stop_accepting(&mut self) {
+        self.stopping = true;
+    }
+
+    /// Ends every command, because the task is about to stop.
+    pub(super) fn close(&mut self, outputs: &mut Outputs<'_>) {
+        self.refuse_unsent(&not_sent("the bridge is stopping"), outputs);
+        while let Some((_, Sent { order, key })) = self.sent.pop_first() {
+            let text = "the bridge stopped before the reply came; the tool may have acted";
+            self.conclude(&order, Some(key), Verdict::new(ResponseStatus::Unknown, text), outputs);
+        }
+    }
+
+    /// Whether the command that was accepted under the same `requestId` still lacks its outcome.
+    fn is_under_way(&self, repeat: &Order) -> bool {
+        let audited = self.audited.iter().map(|audited| &audited.command.order);
+        let mut under_way = audited.chain(self.sent.values().map(|sent| &sent.order));
+        under_way.any(|order| order.device_name == repeat.device_name && order.request_id == repeat.request_id)
+    }
+
+    /// Answers a repeated `requestId` from the audit trail.
+    fn repeat_answer(&self, order: &Order, earlier: AuditEntry, outputs: &mut Outputs<'_>) {
+        let reply = Message::from_sml(&earlier.outcome, &self.tool.dialect).ok();
+        let mut verdict = Verdict { status: ResponseStatus::from_code(earlier.status), text: earlier.text, reply };
+        let (mapper, mut out) = outputs.publisher.live(outputs.now);
+        mapper.conclude(&mut out, order, &mut verdict, false);
+        drop(out);
+        audit(order, &not_sent("a repeated requestId, answered from the record"), outputs);
+    }
+
+    /// Ends every command that has not gone out. None is ever held for later.
+    fn refuse_unsent(&mut self, verdict: &Verdict, outputs: &mut Outputs<'_>) {
+        self.lookup = None;
+        while let Some(Audited { command, key, .. }) = self.audited.pop_front() {
+            self.conclude(&command.order, Some(key), verdict.clone(), outputs);
+        }
+        while let Some(command) = self.waiting.pop_front() {
+            self.conclude(&command.order, None, verdict.clone(), outputs);
+        }
+    }
+
+    /// Publishes an outcome and puts it in the audit trail, under `key` if the command has an entry already.
+    fn conclude(&self, order: &Order, key: Option<AuditKey>, mut verdict: Verdict, outputs: &mut Outputs<'_>) {
+        let (mapper, mut out) = outputs.publisher.live(outputs.now);
+        mapper.conclude(&mut out, order, &mut verdict, true);
+        drop(out);
+        outputs.status.stats().command(verdict.status as u8);
+        let Some(key) = key else {
+            audit(order, &verdict, outputs);
+            return;
+        };
+        let reply = verdict.reply.map(|reply| reply.sml(self.tool.dialect.encoding, LONGEST_REPLY).to_string());
+        let journal = outputs.publisher.sink_mut().journal_mut();
+        journal.audit_outcome(key, verdict.status as u8, &verdict.text, &reply.unwrap_or_default());
+    }
+
+    fn too_many(&self) -> Verdict {
+        not_sent(format_args!("too many commands at once (command_rate is {} a second)", self.tool.command_rate))
     }
 }
 
-fn not_sent(why: impl std::fmt::Display) -> Verdict {
+fn not_sent(why: impl Display) -> Verdict {
     Verdict::new(ResponseStatus::NotSent, format!("not sent: {why}"))
 }
 
-fn too_many(rate: u32) -> Verdict {
-    not_sent(format_args!("too many commands at once (command_rate is {rate} a second)"))
-}
-
-pub(super) fn no_link() -> Verdict {
+fn no_link() -> Verdict {
     Verdict::new(ResponseStatus::NoLink, "not sent: the tool is not communicating")
 }
 
@@ -91,154 +274,15 @@ fn parameters(order: &Order) -> String {
     serde_json::to_string(&order.parameters).unwrap_or_default()
 }
 
-fn entry(order: &Order, verdict: &Verdict, now: Now) -> AuditEntry {
-    AuditEntry {
-        time: now.millis,
+/// Adds an entry to the audit trail.
+fn audit(order: &Order, verdict: &Verdict, outputs: &mut Outputs<'_>) -> AuditKey {
+    outputs.publisher.sink_mut().journal_mut().audit(AuditEntry {
+        time: outputs.now.millis,
         device: order.device_name.clone(),
         parameters: parameters(order),
         request_id: order.request_id.clone(),
         status: verdict.status as u8,
         text: verdict.text.clone(),
         outcome: String::new(),
-    }
-}
-
-impl ToolTask {
-    pub(super) fn on_write(
-        &mut self,
-        device: DeviceId,
-        values: Vec<(String, Json)>,
-        refusal: Option<String>,
-        now: Now,
-    ) {
-        let refusal = refusal.or_else(|| self.stopping.then(|| "the bridge is stopping".into()));
-        let written = self.mapper.write(&mut self.tree.live(&mut self.outlet, now.millis), device, values, refusal);
-        let rate = self.tool.command_rate;
-        match written.switch {
-            Some((order, sampler, running)) if self.desk.admits(rate, now.instant) => {
-                let verdict = Verdict::new(ResponseStatus::Done, if running { "switched on" } else { "switched off" });
-                self.outlet.journal.audit(entry(&order, &verdict, now));
-                self.host.set_running(sampler, running, now);
-            }
-            Some((order, ..)) => {
-                // The status puts `enabled` back.
-                self.status_changed = true;
-                self.conclude(&order, None, too_many(rate), now);
-            }
-            None => {}
-        }
-        match written.order {
-            Some((order, Err(verdict))) => self.conclude(&order, None, verdict, now),
-            Some((order, Ok(errand))) if self.desk.waiting.len() + self.desk.audited.len() < MOST_WAITING => {
-                let linked = self.host.status().communicating;
-                self.desk.waiting.push_back(Job { order, errand, since: now.instant, linked });
-            }
-            Some((order, Ok(_))) => self.conclude(&order, None, too_many(rate), now),
-            None => {}
-        }
-    }
-
-    /// Moves orders on as far as they can go.
-    pub(super) fn serve_desk(&mut self, now: Now) {
-        while let Some(job) = self.desk.waiting.front().filter(|_| self.desk.lookup.is_none()) {
-            match &job.order.request_id {
-                Some(id) => self.desk.lookup = Some(self.outlet.journal.find_sent(&job.order.device_name, id)),
-                None => self.on_found(Ok(None), now),
-            }
-        }
-        let oldest = self.desk.audited.front().map(|(.., job)| job).or(self.desk.waiting.front());
-        if oldest.is_some_and(|job| now.instant > job.since + self.tool.max_command_age) {
-            self.refuse_unsent(&not_sent("the audit trail took longer than max_command_age"), now);
-        }
-        while let Some((_, key, job)) =
-            self.desk.audited.pop_front_if(|(ticket, ..)| self.outlet.journal.is_committed(*ticket))
-        {
-            self.desk.last_token += 1;
-            self.host.run_errand(self.desk.last_token, job.errand, now);
-            self.desk.sent.insert(self.desk.last_token, (key, job.order));
-        }
-    }
-
-    /// Decides on the first waiting order, given the command that its `requestId` has sent before, if any.
-    pub(super) fn on_found(&mut self, found: Found, now: Now) {
-        let Some(job) = self.desk.waiting.pop_front() else { return };
-        let (rate, waiting) = (self.tool.command_rate, ResponseStatus::Waiting as u8);
-        let verdict = match found {
-            // Its outcome came while we looked, so look again rather than show it as waiting for good.
-            Ok(Some(earlier)) if earlier.status == waiting && !self.desk.is_open(&job.order) => {
-                return self.desk.waiting.push_front(job);
-            }
-            Ok(Some(earlier)) if earlier.has_parameters(&parameters(&job.order)) => {
-                return self.repeat(&job.order, earlier, now);
-            }
-            Ok(Some(_)) => Verdict::new(
-                ResponseStatus::BadParameter,
-                "not sent: this requestId was used before, with other parameters",
-            ),
-            Err(error) => not_sent(format_args!("the audit trail cannot be read: {error}")),
-            Ok(None) if !(job.linked && self.host.status().communicating) => no_link(),
-            // A repeat does not count: "not sent" would be a false answer to it.
-            Ok(None) if !self.desk.admits(rate, now.instant) => too_many(rate),
-            Ok(None) if self.outlet.journal.is_failing() => not_sent("the audit trail cannot be written"),
-            Ok(None) => {
-                let key = self.outlet.journal.audit(entry(&job.order, &Verdict::new(ResponseStatus::Waiting, ""), now));
-                self.mapper.note_sending(&job.order, now.millis);
-                return self.desk.audited.push_back((self.outlet.journal.ticket(), key, job));
-            }
-        };
-        self.conclude(&job.order, None, verdict, now);
-    }
-
-    /// Answers a repeated `requestId` from the record.
-    fn repeat(&mut self, order: &Order, earlier: AuditEntry, now: Now) {
-        let reply = Message::from_sml(&earlier.outcome, &self.tool.dialect).ok();
-        let mut verdict = Verdict { status: ResponseStatus::from_code(earlier.status), text: earlier.text, reply };
-        self.mapper.conclude(&mut self.tree.live(&mut self.outlet, now.millis), order, &mut verdict, false);
-        self.outlet.journal.audit(entry(order, &not_sent("a repeated requestId, answered from the record"), now));
-    }
-
-    pub(super) fn on_errand_done(&mut self, token: u64, result: Result<Option<Message>, RequestError>, now: Now) {
-        if let Some((key, order)) = self.desk.sent.remove(&token) {
-            self.conclude(&order, Some(key), result.into(), now);
-        }
-    }
-
-    /// Ends every order that has not gone out. None is ever held for later.
-    pub(super) fn refuse_unsent(&mut self, verdict: &Verdict, now: Now) {
-        self.desk.lookup = None;
-        while let Some((_, key, job)) = self.desk.audited.pop_front() {
-            self.conclude(&job.order, Some(key), verdict.clone(), now);
-        }
-        while let Some(job) = self.desk.waiting.pop_front() {
-            self.conclude(&job.order, None, verdict.clone(), now);
-        }
-    }
-
-    pub(super) fn on_audit_failed(&mut self, cause: &str, now: Now) {
-        self.refuse_unsent(&not_sent(format_args!("the audit trail cannot be written: {cause}")), now);
-    }
-
-    /// Ends every order, as the station is about to stop.
-    pub(super) fn close_desk(&mut self, now: Now) {
-        self.refuse_unsent(&not_sent("the bridge is stopping"), now);
-        while let Some((_, (key, order))) = self.desk.sent.pop_first() {
-            let verdict = Verdict::new(
-                ResponseStatus::Unknown,
-                "the bridge stopped before the reply came; the tool may have acted",
-            );
-            self.conclude(&order, Some(key), verdict, now);
-        }
-    }
-
-    /// Publishes an outcome and puts it in the audit trail.
-    fn conclude(&mut self, order: &Order, key: Option<AuditKey>, mut verdict: Verdict, now: Now) {
-        self.mapper.conclude(&mut self.tree.live(&mut self.outlet, now.millis), order, &mut verdict, true);
-        self.stats.command(verdict.status as u8);
-        let Some(key) = key else {
-            self.outlet.journal.audit(entry(order, &verdict, now));
-            return;
-        };
-        let reply = verdict.reply.map(|reply| reply.sml(self.tool.dialect.encoding, LONGEST_REPLY).to_string());
-        self.outlet.journal.audit_outcome(key, verdict.status as u8, &verdict.text, &reply.unwrap_or_default());
-    }
+    })
 }

@@ -1,16 +1,22 @@
-//! The tokio tasks that join the layers: one station per tool, each with its own links, on one journal.
+//! The tokio tasks that join the layers: one task per tool, each with its own links, on one journal.
 
 mod command_queue;
-mod inputs;
+mod outputs;
+mod pending_answers;
 mod probe;
 mod problems;
+mod rate_limit;
 mod recipes;
 mod record_sink;
+mod snapshots;
+mod status_reporter;
+mod tag_publisher;
 mod tool_link;
+mod tool_session;
 mod tool_task;
 
-pub(crate) use probe::{News, Probe};
-pub(crate) use tool_task::planned_tags;
+pub(crate) use probe::{Probe, ProbeEvent};
+pub(crate) use tag_publisher::planned_tags;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -43,13 +49,13 @@ pub struct Bridge {
     config: Config,
     journal: Journal,
     monitor: Monitor,
-    running: BTreeMap<String, Running>,
+    running: BTreeMap<String, RunningTool>,
 }
 
-struct Running {
+struct RunningTool {
     tool: Arc<Tool>,
     stop: oneshot::Sender<()>,
-    /// Ends with the tool's relay, if it has one, still open.
+    /// The task ends with the tool's relay, if it has one, still open.
     task: JoinHandle<Option<Relay>>,
 }
 
@@ -115,13 +121,13 @@ impl Bridge {
             self.config.tools.iter().filter(|tool| !self.running.contains_key(&tool.node)).cloned().collect::<Vec<_>>()
         {
             let span = tracing::error_span!("tool", node = %tool.node);
-            let station =
+            let opening =
                 ToolTask::open(&self.config, tool.clone(), &self.journal, &self.monitor, relays.remove(&tool.node));
-            match station.instrument(span.clone()).await {
-                Ok(station) => {
+            match opening.instrument(span.clone()).await {
+                Ok(tool_task) => {
                     let (stop, stopped) = oneshot::channel();
-                    let task = tokio::spawn(station.run(stopped).instrument(span));
-                    self.running.insert(tool.node.clone(), Running { tool, stop, task });
+                    let task = tokio::spawn(tool_task.run(stopped).instrument(span));
+                    self.running.insert(tool.node.clone(), RunningTool { tool, stop, task });
                 }
                 Err(error) => outcome = outcome.and(Err(BridgeError(format!("{}: {error}", tool.node)))),
             }
@@ -138,7 +144,7 @@ impl Bridge {
     async fn stop_where(&mut self, which: impl Fn(&Tool) -> bool) -> Vec<(Arc<Tool>, Relay)> {
         let stopped = self.running.extract_if(.., |_, running| which(&running.tool));
         let stopping: Vec<_> = stopped
-            .map(|(_, Running { tool, stop, task })| {
+            .map(|(_, RunningTool { tool, stop, task })| {
                 drop(stop);
                 (tool, task)
             })

@@ -11,6 +11,7 @@ use tokio::time::{Instant, sleep_until};
 
 use crate::config::Tool;
 use crate::gem::host::{Answer, Fact, Host, HostRequest, Notice, RequestError, Role};
+use crate::gem::message_kinds::is_time_request;
 use crate::mapping::natural_type;
 use crate::model::Model;
 use crate::secs::{Id, Item, Message};
@@ -18,8 +19,8 @@ use crate::stored::State;
 use crate::time::Now;
 use crate::transport::{Endpoint, Link, LinkEvent};
 
-/// What happens during a survey.
-pub(crate) enum News<'a> {
+/// What happens during a probe.
+pub(crate) enum ProbeEvent<'a> {
     /// The tool sent this of its own accord, and it was not acknowledged.
     Unacknowledged(&'a Message),
     /// The tool has listed more.
@@ -32,28 +33,28 @@ pub(crate) struct Probe<F> {
     tool: Arc<Tool>,
     link: Link,
     host: Host,
-    tell: F,
+    report: F,
     values: HashMap<Id, Item>,
     outcome: Option<Result<Option<Message>, RequestError>>,
 }
 
-impl<F: FnMut(News<'_>)> Probe<F> {
+impl<F: FnMut(ProbeEvent<'_>)> Probe<F> {
     /// Connects and establishes communication. With `explore`, also asks for all names and values.
-    pub(crate) async fn open(tool: Tool, explore: bool, tell: F) -> Result<Self, String> {
+    pub(crate) async fn open(tool: Tool, explore: bool, report: F) -> Result<Self, String> {
         let tool = Arc::new(tool);
         let host = Host::new(tool.clone(), Role::Probe { explore }, &State::new());
         let link = Link::new(tool.link_settings());
-        let mut survey = Self { tool, link, host, tell, values: HashMap::new(), outcome: None };
-        survey.run(|survey| survey.host.status().selected && survey.host.is_idle()).await?;
-        let status = survey.host.status();
+        let mut probe = Self { tool, link, host, report, values: HashMap::new(), outcome: None };
+        probe.run(|probe| probe.host.status().selected && probe.host.is_idle()).await?;
+        let status = probe.host.status();
         if status.communicating && (status.control.is_online() || !explore) {
-            return Ok(survey);
+            return Ok(probe);
         }
         let problem = match status.communicating {
             true => "the tool is off-line, and tells nothing until it is switched on-line".into(),
-            false => survey.host.problems().collect::<Vec<_>>().join(". "),
+            false => probe.host.problems().collect::<Vec<_>>().join(". "),
         };
-        survey.close().await;
+        probe.close().await;
         Err(problem)
     }
 
@@ -80,8 +81,8 @@ impl<F: FnMut(News<'_>)> Probe<F> {
     /// Sends one message, and gives its reply if it asks for one.
     pub(crate) async fn send(&mut self, message: Message) -> Result<Option<Message>, String> {
         self.host.run_errand(0, HostRequest::Send(message), Now::read());
-        self.run(|survey| survey.outcome.is_some()).await?;
-        self.outcome.take().unwrap_or(Ok(None)).map_err(|setback| setback.text)
+        self.run(|probe| probe.outcome.is_some()).await?;
+        self.outcome.take().unwrap_or(Ok(None)).map_err(|error| error.text)
     }
 
     pub(crate) async fn close(self) {
@@ -96,7 +97,7 @@ impl<F: FnMut(News<'_>)> Probe<F> {
             while let Some(notice) = self.host.next_notice() {
                 match notice {
                     Notice::ErrandDone(_, outcome) => self.outcome = Some(outcome),
-                    Notice::ModelChanged => (self.tell)(News::Listed(self.host.model())),
+                    Notice::ModelChanged => (self.report)(ProbeEvent::Listed(self.host.model())),
                     Notice::Polled(_) | Notice::AlarmsUnknown => {}
                 }
             }
@@ -124,21 +125,21 @@ impl<F: FnMut(News<'_>)> Probe<F> {
                 for fact in self.host.on_reply(system.0, result.as_ref().map_err(RequestError::from), now) {
                     if let Fact::Values(values) = fact {
                         self.values.extend(values.into_iter().map(|(id, value)| (id, value.to_item())));
-                        (self.tell)(News::Read(self.values.len()));
+                        (self.report)(ProbeEvent::Read(self.values.len()));
                     }
                 }
             }
             LinkEvent::Message { header, message } => {
                 let received = self.host.on_message(&message, now);
                 match received.answer {
-                    // An answer to S2F17 would set the tool's clock.
-                    Answer::Now(answer) if received.facts.is_empty() && message.kind() != (2, 17) => {
+                    // An answer to a request for the time would set the tool's clock.
+                    Answer::Now(answer) if received.facts.is_empty() && !is_time_request(&message) => {
                         let _ = message.wait.then(|| self.link.reply(&header, &answer));
                     }
-                    _ => (self.tell)(News::Unacknowledged(&message)),
+                    _ => (self.report)(ProbeEvent::Unacknowledged(&message)),
                 }
             }
-            LinkEvent::Late { message, .. } => (self.tell)(News::Unacknowledged(&message)),
+            LinkEvent::Late { message, .. } => (self.report)(ProbeEvent::Unacknowledged(&message)),
             LinkEvent::TurnedAway(_) => {}
         }
         Ok(())

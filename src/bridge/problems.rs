@@ -26,15 +26,20 @@ pub(super) enum Incident {
 
 #[derive(Default)]
 pub(super) struct Problems {
-    /// Why there is no link.
-    pub(super) link: Option<String>,
+    /// Why there is no link to the tool.
+    link: Option<String>,
     incidents: BTreeMap<Incident, (String, Instant)>,
     log: Log,
 }
 
 impl Problems {
-    pub(super) fn note(&mut self, incident: Incident, text: impl FnOnce() -> String, now: Instant) {
-        self.incidents.entry(incident).or_insert_with(|| (text(), now)).1 = now + LINGER;
+    pub(super) fn set_link_problem(&mut self, problem: Option<String>) {
+        self.link = problem;
+    }
+
+    pub(super) fn note(&mut self, incident: Incident, text: String, now: Instant) {
+        let (_, shown_until) = self.incidents.entry(incident).or_insert((text, now));
+        *shown_until = now + LINGER;
     }
 
     /// Joins all problems into one text. Those in `logged_elsewhere` come from layers that keep their own log.
@@ -60,37 +65,36 @@ struct Log {
     /// What was logged in the present quiet time, and when that ends.
     recent: BTreeSet<String>,
     quiet_ends: Option<Instant>,
-    /// Whether the last line was a warning.
-    troubled: bool,
+    last_was_warning: bool,
 }
 
 impl Log {
     fn follow(&mut self, problems: &[&str], now: Instant) {
-        for problem in self.news(problems, now) {
+        for problem in self.unlogged(problems, now) {
             tracing::warn!("{problem}");
-            self.troubled = true;
+            self.last_was_warning = true;
         }
-        if problems.is_empty() && std::mem::take(&mut self.troubled) {
+        if problems.is_empty() && std::mem::take(&mut self.last_was_warning) {
             tracing::info!("all is well with the tool");
         }
     }
 
-    /// Those of the present problems that are to be logged now.
-    fn news<'a>(&mut self, problems: &[&'a str], now: Instant) -> Vec<&'a str> {
+    /// Returns those of the present problems that are to be logged now.
+    fn unlogged<'a>(&mut self, problems: &[&'a str], now: Instant) -> Vec<&'a str> {
         if self.quiet_ends.take_if(|end| *end <= now).is_some() {
             self.recent.clear();
         }
         self.standing.retain(|logged| problems.contains(&logged.as_str()));
-        let mut news = Vec::new();
+        let mut unlogged = Vec::new();
         for &problem in problems {
             if !self.standing.contains(problem) && self.recent.len() < MOST_WARNINGS && !self.recent.contains(problem) {
                 self.standing.insert(problem.into());
                 self.recent.insert(problem.into());
                 self.quiet_ends.get_or_insert(now + QUIET);
-                news.push(problem);
+                unlogged.push(problem);
             }
         }
-        news
+        unlogged
     }
 }
 
@@ -103,7 +107,7 @@ mod tests {
         let (mut log, start) = (Log::default(), Instant::now());
         let is_logged = |second: &u64| {
             let problem = problem_at(*second);
-            !log.news(problem.as_deref().as_slice(), start + Duration::from_secs(*second)).is_empty()
+            !log.unlogged(problem.as_deref().as_slice(), start + Duration::from_secs(*second)).is_empty()
         };
         (0..300).filter(is_logged).collect()
     }

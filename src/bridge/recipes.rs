@@ -1,6 +1,6 @@
 //! The recipes that a tool has sent, kept as files so that it can ask for them again.
 //!
-//! A file holds the body of the S7F3, which is also that of the S7F6. Its name is derived from the
+//! A file holds the body of the message that brought the recipe. Its name is derived from the
 //! recipe's and holds only letters, digits, `-`, `_` and `%`, so no recipe name can leave the folder.
 
 use std::collections::VecDeque;
@@ -10,7 +10,8 @@ use std::path::{Path, PathBuf};
 
 use tokio::task::{JoinHandle, spawn_blocking};
 
-use crate::secs::{Format, Item, Message};
+use crate::gem::recipe_replies;
+use crate::secs::Message;
 use crate::transport::Header;
 
 /// What one tool's recipes may take.
@@ -19,36 +20,36 @@ const MOST_FILES: usize = 10_000;
 const MOST_WAITING: usize = 8;
 const LONGEST_FILE_NAME: usize = 200;
 
-pub(super) enum Job {
-    /// S7F1, with the size.
-    Inquire(u64),
-    /// S7F3, with the name.
+pub(super) enum RecipeJob {
+    /// The tool asks whether there is room for a recipe of this size.
+    CheckRoom(u64),
+    /// The tool sends the recipe of this name.
     Keep(String),
-    /// S7F5, with the name.
+    /// The tool asks for the recipe of this name.
     Fetch(String),
 }
 
 /// The answer for the tool, and what went wrong if anything did.
-pub(super) struct Done {
+pub(super) struct RecipeOutcome {
     pub(super) primary: Option<Header>,
     pub(super) answer: Message,
-    pub(super) trouble: Option<String>,
+    pub(super) problem: Option<String>,
 }
 
-/// Does one job at a time, in order, off the runtime.
-pub(super) struct Recipes {
+/// The store does one job at a time, in order, off the runtime.
+pub(super) struct RecipeStore {
     folder: PathBuf,
-    waiting: VecDeque<(Job, Option<Header>, Message)>,
-    running: Option<JoinHandle<Done>>,
+    waiting: VecDeque<(RecipeJob, Option<Header>, Message)>,
+    running: Option<JoinHandle<RecipeOutcome>>,
 }
 
-impl Recipes {
+impl RecipeStore {
     pub(super) fn new(state_dir: &Path, node: &str) -> Self {
         Self { folder: state_dir.join("recipes").join(file_name(node)), waiting: VecDeque::new(), running: None }
     }
 
     /// Queues a job, and says whether there was room. `primary` is there if the tool waits for the answer.
-    pub(super) fn submit(&mut self, job: Job, primary: Option<Header>, message: &Message) -> bool {
+    pub(super) fn submit(&mut self, job: RecipeJob, primary: Option<Header>, message: &Message) -> bool {
         let room = self.waiting.len() < MOST_WAITING;
         if room {
             self.waiting.push_back((job, primary, message.clone()));
@@ -60,8 +61,8 @@ impl Recipes {
         self.waiting.is_empty() && self.running.is_none()
     }
 
-    /// Waits for a job to end. Cancel-safe.
-    pub(super) async fn next(&mut self) -> Done {
+    /// Waits for a job to end. It is cancel-safe.
+    pub(super) async fn next(&mut self) -> RecipeOutcome {
         loop {
             let running = match &mut self.running {
                 Some(running) => running,
@@ -73,31 +74,34 @@ impl Recipes {
                     self.running.insert(spawn_blocking(move || run(&folder, job, primary, &message)))
                 }
             };
-            let done = running.await;
+            let outcome = running.await;
             self.running = None;
-            if let Ok(done) = done {
-                return done;
+            if let Ok(outcome) = outcome {
+                return outcome;
             }
         }
     }
 }
 
-fn run(folder: &Path, job: Job, primary: Option<Header>, message: &Message) -> Done {
-    let (result, refusal) = match &job {
-        // PPGNT 2 is "out of room", and ACKC7 1 "not permitted".
-        Job::Inquire(size) => (check_room(folder, *size).map(|()| Item::byte(0).into_encoded()), Item::byte(2)),
-        Job::Keep(name) => (keep(folder, name, &message.body).map(|()| Item::byte(0).into_encoded()), Item::byte(1)),
-        Job::Fetch(name) => (fs::read(folder.join(file_name(name))), Item::empty(Format::L)),
-    };
-    match result {
-        Ok(body) => Done { primary, answer: Message { body: body.into(), ..message.reply(None) }, trouble: None },
-        Err(error) => {
-            let unknown = matches!(job, Job::Fetch(_)) && error.kind() == io::ErrorKind::NotFound;
-            let trouble =
-                (!unknown).then(|| format!("the tool's {} was refused: {}: {error}", message.name(), folder.display()));
-            Done { primary, answer: message.reply(refusal), trouble }
+fn run(folder: &Path, job: RecipeJob, primary: Option<Header>, message: &Message) -> RecipeOutcome {
+    let (answer, error) = match job {
+        RecipeJob::CheckRoom(size) => {
+            let error = check_room(folder, size).err();
+            (recipe_replies::grant(message, error.is_none()), error)
         }
-    }
+        RecipeJob::Keep(name) => {
+            let error = keep(folder, &name, &message.body).err();
+            (recipe_replies::acknowledge(message, error.is_none()), error)
+        }
+        RecipeJob::Fetch(name) => match fs::read(folder.join(file_name(&name))) {
+            Ok(body) => (recipe_replies::recipe(message, Some(body)), None),
+            Err(error) if error.kind() == io::ErrorKind::NotFound => (recipe_replies::recipe(message, None), None),
+            Err(error) => (recipe_replies::recipe(message, None), Some(error)),
+        },
+    };
+    let problem =
+        error.map(|error| format!("the tool's {} was refused: {}: {error}", message.name(), folder.display()));
+    RecipeOutcome { primary, answer, problem }
 }
 
 fn check_room(folder: &Path, size: u64) -> io::Result<()> {

@@ -1,57 +1,88 @@
-//! Where a station's records go: into the journal and to the broker, in one step.
+//! Where a tool's records go: into the journal and to the broker, in one step.
 
-use crate::delivery::Uplink;
-use crate::journal;
+use crate::config::{OnLinkLoss, Tool};
+use crate::delivery::{self, Uplink};
+use crate::journal::{JournalEvent, NodeJournal};
 use crate::mapping::Sink;
 use crate::sparkplug::Tags;
 
-/// Above this much waiting for the disk, the tool is not read until the journal has caught up.
+/// While more than this waits for the disk, the tool is not read.
 const PENDING_LIMIT: usize = 512 << 10;
-/// Beside an MES, which cannot be asked to wait, copies are dropped instead, and so later.
+/// An MES cannot be asked to wait, so beside one the copies are dropped instead. That is put off for longer.
 const PENDING_LIMIT_BESIDE_MES: usize = 16 << 20;
 
+/// What the journal or the broker connection has to tell.
+pub(super) enum SinkEvent {
+    Journal(JournalEvent),
+    Uplink(delivery::Event),
+}
+
 pub(super) struct RecordSink {
-    pub(super) journal: journal::Node,
-    pub(super) uplink: Uplink,
+    journal: NodeJournal,
+    uplink: Uplink,
     beside_mes: bool,
     node_follows_link: bool,
-    /// Whether the tool is communicating, so that its first record brings the devices to life.
-    pub(super) may_live: bool,
-    alive: bool,
-    pub(super) last_id: u64,
-    pub(super) records: u64,
-    /// Records that were published but not stored.
-    pub(super) unstored: u64,
+    /// Whether the tool is communicating. If so, its first record has the devices born.
+    communicating: bool,
+    devices_alive: bool,
+    last_stored_id: u64,
+    record_count: u64,
+    /// Whether a record has been published without being stored since [`RecordSink::take_missed`].
+    missed: bool,
 }
 
 impl RecordSink {
-    pub(super) fn new(
-        journal: journal::Node,
-        mut uplink: Uplink,
-        last_id: u64,
-        beside_mes: bool,
-        node_follows_link: bool,
-    ) -> Self {
+    pub(super) fn new(tool: &Tool, journal: NodeJournal, mut uplink: Uplink, last_stored_id: u64) -> Self {
+        let node_follows_link = tool.on_link_loss == OnLinkLoss::NodeDeath;
         uplink.set_node_alive(!node_follows_link);
         Self {
             journal,
             uplink,
-            beside_mes,
+            beside_mes: tool.mes.is_some(),
             node_follows_link,
-            may_live: false,
-            alive: false,
-            last_id,
-            records: 0,
-            unstored: 0,
+            communicating: false,
+            devices_alive: false,
+            last_stored_id,
+            record_count: 0,
+            missed: false,
         }
     }
 
-    pub(super) fn is_alive(&self) -> bool {
-        self.alive
+    pub(super) fn journal(&self) -> &NodeJournal {
+        &self.journal
     }
 
-    pub(super) fn set_alive(&mut self, alive: bool) {
-        if std::mem::replace(&mut self.alive, alive) != alive {
+    pub(super) fn journal_mut(&mut self) -> &mut NodeJournal {
+        &mut self.journal
+    }
+
+    pub(super) fn uplink(&self) -> &Uplink {
+        &self.uplink
+    }
+
+    pub(super) fn uplink_mut(&mut self) -> &mut Uplink {
+        &mut self.uplink
+    }
+
+    /// Drives the broker connection, and waits for news from it or from the journal. It is cancel-safe.
+    pub(super) async fn next(&mut self, tags: &Tags) -> SinkEvent {
+        tokio::select! {
+            biased;
+            event = self.journal.next() => SinkEvent::Journal(event),
+            event = self.uplink.next(tags) => SinkEvent::Uplink(event),
+        }
+    }
+
+    pub(super) fn set_communicating(&mut self, communicating: bool) {
+        self.communicating = communicating;
+    }
+
+    pub(super) fn devices_are_alive(&self) -> bool {
+        self.devices_alive
+    }
+
+    pub(super) fn set_devices_alive(&mut self, alive: bool) {
+        if std::mem::replace(&mut self.devices_alive, alive) != alive {
             self.uplink.set_devices_alive(alive);
             if self.node_follows_link {
                 self.uplink.set_node_alive(alive);
@@ -65,6 +96,27 @@ impl RecordSink {
         !self.journal.is_full() && self.journal.pending_bytes() < limit
     }
 
+    pub(super) fn last_stored_id(&self) -> u64 {
+        self.last_stored_id
+    }
+
+    /// The number of records since the task began.
+    pub(super) fn record_count(&self) -> u64 {
+        self.record_count
+    }
+
+    /// Counts messages that passed to the MES without being stored.
+    pub(super) fn count_missed(&mut self, count: u64) {
+        self.journal.count_dropped(count);
+        self.missed |= count > 0;
+    }
+
+    /// Whether any message was missed since the last call.
+    pub(super) fn take_missed(&mut self) -> bool {
+        std::mem::take(&mut self.missed)
+    }
+
+    /// Stores an entry of the node's state with the next commit. `None` removes the entry.
     pub(super) fn save(&mut self, key: &str, value: Option<Vec<u8>>) {
         match value {
             Some(value) => self.journal.put(key, value),
@@ -79,16 +131,15 @@ impl Sink for RecordSink {
     }
 
     fn record(&mut self, tags: &Tags, id: u64, time: u64, body: &[u8], urgent: bool) {
-        if self.may_live {
-            self.set_alive(true);
+        if self.communicating {
+            self.set_devices_alive(true);
         }
-        self.records += 1;
+        self.record_count += 1;
         if self.beside_mes && !self.has_room() {
-            self.unstored += 1;
-            self.journal.count_dropped(1);
+            self.count_missed(1);
             return self.uplink.live(tags, body);
         }
-        self.last_id = id;
+        self.last_stored_id = id;
         self.journal.append(id, time, body);
         self.uplink.record(tags, id, time, body, urgent);
     }

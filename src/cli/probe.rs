@@ -4,7 +4,7 @@ use std::net::SocketAddr;
 use std::time::Duration;
 
 use super::{Failure, remark};
-use crate::bridge::{News, Probe};
+use crate::bridge::{Probe, ProbeEvent};
 use crate::config::{Tool, parse};
 use crate::secs::{Encoding, Format, IdFormats};
 use crate::transport::Endpoint;
@@ -51,22 +51,22 @@ impl Flags {
 }
 
 /// Connects to the tool. With `explore`, it also asks for all names and values.
-pub(super) async fn open(tool: Tool, explore: bool) -> Result<Probe<impl FnMut(News<'_>)>, Failure> {
+pub(super) async fn open(tool: Tool, explore: bool) -> Result<Probe<impl FnMut(ProbeEvent<'_>)>, Failure> {
     if explore {
         remark(&format!("asking the tool on {} what it has", tool.endpoint));
     }
     let (encoding, mut shown) = (tool.dialect.encoding, 0);
-    let tell = move |news: News<'_>| match news {
-        News::Unacknowledged(message) => remark(&format!(
+    let tell = move |news: ProbeEvent<'_>| match news {
+        ProbeEvent::Unacknowledged(message) => remark(&format!(
             "warning: the tool sent this, and it was neither stored nor acknowledged: {}",
             message.sml(encoding, LONGEST_SML)
         )),
-        News::Listed(model) => remark(&format!("  {}", super::check::contents(model))),
-        News::Read(count) if count / PROGRESS_STEP > shown => {
+        ProbeEvent::Listed(model) => remark(&format!("  {}", super::check::contents(model))),
+        ProbeEvent::Read(count) if count / PROGRESS_STEP > shown => {
             shown = count / PROGRESS_STEP;
             remark(&format!("  {count} values read"));
         }
-        News::Read(_) => {}
+        ProbeEvent::Read(_) => {}
     };
     Probe::open(tool, explore, tell).await.map_err(Failure::Other)
 }

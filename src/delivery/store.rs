@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 
 use super::cursor::Request;
 use super::publisher::RecordPublisher;
-use crate::journal::{Answer, Page, Reader, Stored};
+use crate::journal::{Page, Reader, Reply, Stored};
 
 const BD_SEQ: &str = "bdSeq";
 const PAGE_RECORDS: usize = 512;
@@ -20,8 +20,8 @@ pub(super) struct Store {
     reader: Reader,
     next_bd_seq: u8,
     delivered: u64,
-    page: Option<(Request, Answer<Page>)>,
-    count: Option<(i64, Answer<u64>)>,
+    page: Option<(Request, Reply<Page>)>,
+    count: Option<(i64, Reply<u64>)>,
     /// Why the last read failed, and when to try again.
     failure: Option<(String, Instant)>,
 }

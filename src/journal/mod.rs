@@ -1,6 +1,6 @@
 //! Records, small state and the audit trail of every node, in one SQLite database.
 //!
-//! One thread owns the database. A tool's task talks to it through a [`Node`] and a [`Reader`], and
+//! One thread owns the database. A tool's task talks to it through a [`NodeJournal`] and a [`Reader`], and
 //! never waits for the disk. The invariants:
 //!
 //! - A node's batches are stored whole and in order. One that cannot be written is held, with all
@@ -36,8 +36,8 @@ pub(crate) use audit::{AuditEntry, AuditKey};
 pub(crate) use batch::Ticket;
 pub(crate) use error::Error;
 pub(crate) use inspect::{Inspector, Summary};
-pub(crate) use node::{Event, Node};
-pub(crate) use reader::{Answer, Reader};
+pub(crate) use node::{JournalEvent, NodeJournal};
+pub(crate) use reader::{Reader, Reply};
 pub(crate) use record::{Page, Record};
 
 use crate::config;
@@ -74,7 +74,7 @@ impl Journal {
     }
 
     /// Opens a node's part of the journal. It has a share of the space for as long as the handle lives.
-    pub(crate) async fn node(&self, name: &str) -> Result<(Node, Stored), Error> {
+    pub(crate) async fn node(&self, name: &str) -> Result<(NodeJournal, Stored), Error> {
         let (name, mailbox) = (Arc::<str>::from(name), self.mailbox.clone());
         self.mailbox.ask(move |writer| writer.attach(&name, &mailbox)).await
     }

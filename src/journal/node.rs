@@ -9,13 +9,13 @@ use tokio::sync::Notify;
 use super::audit::{self, AuditChange, AuditEntry, AuditKey};
 use super::batch::{Batch, Ticket};
 use super::error::Error;
-use super::reader::{Answer, Reader};
+use super::reader::{Reader, Reply};
 use super::record::Record;
 use super::writer::Mailbox;
 
 /// What the writer has to say to a node.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) enum Event {
+pub(crate) enum JournalEvent {
     /// All batches up to this one are stored.
     Committed(Ticket),
     /// The batches up to this one that were not committed cannot be written. They are held and tried
@@ -81,7 +81,7 @@ impl Shared {
 }
 
 /// One tool's handle. Changes gather in an open batch, which is stored whole or not at all.
-pub(crate) struct Node {
+pub(crate) struct NodeJournal {
     shared: Arc<Shared>,
     mailbox: Mailbox,
     open: Batch,
@@ -97,7 +97,7 @@ pub(crate) struct Node {
     dropped: u64,
 }
 
-impl Node {
+impl NodeJournal {
     /// IDs go on from `issued`, and tickets from `handed`.
     pub(super) fn new(shared: Arc<Shared>, mailbox: Mailbox, issued: u64, handed: Ticket) -> Self {
         let health = shared.status().health.clone();
@@ -127,7 +127,7 @@ impl Node {
         self.last_id
     }
 
-    /// Adds a record. Its ID, from [`Node::next_id`], must be above that of the record before.
+    /// Adds a record. Its ID, from [`NodeJournal::next_id`], must be above that of the record before.
     pub(crate) fn append(&mut self, id: u64, time: u64, body: &[u8]) {
         if self.open.records.capacity() == 0 {
             self.open.records = std::mem::take(&mut self.shared.status().spare);
@@ -163,7 +163,7 @@ impl Node {
     }
 
     /// Commits, then looks for the command that `device` sent under this `requestId`.
-    pub(crate) fn find_sent(&mut self, device: &str, request_id: &str) -> Answer<Option<AuditEntry>> {
+    pub(crate) fn find_sent(&mut self, device: &str, request_id: &str) -> Reply<Option<AuditEntry>> {
         self.commit();
         let (name, device, request_id) = (self.shared.name.clone(), device.to_owned(), request_id.to_owned());
         self.mailbox.ask(move |writer| {
@@ -201,7 +201,7 @@ impl Node {
     }
 
     /// Waits for news from the writer. Cancel-safe.
-    pub(crate) async fn next(&mut self) -> Event {
+    pub(crate) async fn next(&mut self) -> JournalEvent {
         loop {
             if let Some(event) = self.take_news() {
                 return event;
@@ -210,26 +210,26 @@ impl Node {
         }
     }
 
-    fn take_news(&mut self) -> Option<Event> {
+    fn take_news(&mut self) -> Option<JournalEvent> {
         let mut status = self.shared.status();
         let dropped = self.shared.dropped.load(Relaxed);
         // Health comes first, so that it is up to date for whoever acts on the rest.
         if status.health != self.health {
             (self.health, self.dropped) = (status.health.clone(), dropped);
-            return Some(Event::Changed);
+            return Some(JournalEvent::Changed);
         }
         // A failure that a commit has overtaken is still told, and in its place.
         let overtaken = status.failed.as_ref().is_some_and(|(ticket, _)| *ticket <= status.committed);
         let (event, settled) = if status.committed > self.committed && !overtaken {
             self.committed = status.committed;
-            (Event::Committed(self.committed), self.committed)
+            (JournalEvent::Committed(self.committed), self.committed)
         } else if let Some((ticket, cause)) = status.failed.take() {
-            (Event::Failed { ticket, cause }, if self.health.full { self.committed } else { ticket })
+            (JournalEvent::Failed { ticket, cause }, if self.health.full { self.committed } else { ticket })
         } else if dropped != self.dropped {
             self.dropped = dropped;
-            return Some(Event::Changed);
+            return Some(JournalEvent::Changed);
         } else {
-            return status.damage.take().map(Event::Damaged);
+            return status.damage.take().map(JournalEvent::Damaged);
         };
         while let Some((_, bytes)) = self.pending.pop_front_if(|(ticket, _)| *ticket <= settled) {
             self.pending_bytes -= bytes;
@@ -267,7 +267,7 @@ impl Node {
     }
 }
 
-impl Drop for Node {
+impl Drop for NodeJournal {
     fn drop(&mut self) {
         self.commit();
         let (name, issued) = (self.shared.name.clone(), self.last_id.max(self.last_key));

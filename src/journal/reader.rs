@@ -21,9 +21,9 @@ const MAX_READ: usize = 1 << 20;
 ///
 /// Polling it by reference is cancel-safe, and dropping it does not undo the request.
 #[derive(Debug)]
-pub(crate) struct Answer<T>(pub(super) oneshot::Receiver<Result<T>>);
+pub(crate) struct Reply<T>(pub(super) oneshot::Receiver<Result<T>>);
 
-impl<T> Future for Answer<T> {
+impl<T> Future for Reply<T> {
     type Output = Result<T>;
 
     fn poll(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Self::Output> {
@@ -44,7 +44,7 @@ impl Reader {
     }
 
     /// The records after an ID: as many as the bounds allow, and at least one if there is any.
-    pub(crate) fn read(&self, after: u64, max_records: usize, max_bytes: usize) -> Answer<Page> {
+    pub(crate) fn read(&self, after: u64, max_records: usize, max_bytes: usize) -> Reply<Page> {
         let name = self.shared.name.clone();
         self.mailbox.ask(move |writer| {
             let mut page = Page::new(after, max_records, max_bytes.min(MAX_READ));
@@ -54,7 +54,7 @@ impl Reader {
         })
     }
 
-    pub(crate) fn count_after(&self, id: u64) -> Answer<u64> {
+    pub(crate) fn count_after(&self, id: u64) -> Reply<u64> {
         let name = self.shared.name.clone();
         self.mailbox.ask(move |writer| writer.count_after(&name, id))
     }
@@ -65,7 +65,7 @@ impl Reader {
     }
 
     /// Stores a small value among the node's state, synced in either mode.
-    pub(crate) fn put(&self, key: &str, value: impl Into<Vec<u8>>) -> Answer<()> {
+    pub(crate) fn put(&self, key: &str, value: impl Into<Vec<u8>>) -> Reply<()> {
         let name = self.shared.name.clone();
         let state = [(key.to_owned(), Some(value.into()))].into();
         self.mailbox.hand_over(name.clone(), Batch { state, sync: true, ..Batch::default() });

@@ -12,8 +12,8 @@ use tokio::sync::oneshot;
 
 use super::batch::{Batch, Ticket};
 use super::error::{Error, Result};
-use super::node::{Node, Shared};
-use super::reader::Answer;
+use super::node::{NodeJournal, Shared};
+use super::reader::Reply;
 use super::space::Space;
 use super::sql::{LIMIT, Sql as _};
 use super::store::Store;
@@ -36,7 +36,7 @@ enum Request {
     Close(oneshot::Sender<Result<()>>),
 }
 
-/// The way to the writer. Senders bound it: by `Node::pending_bytes`, and by waiting for their answers.
+/// The way to the writer. Senders bound it: by `NodeJournal::pending_bytes`, and by waiting for their answers.
 #[derive(Clone)]
 pub(super) struct Mailbox(mpsc::Sender<Request>);
 
@@ -51,7 +51,7 @@ impl Mailbox {
     }
 
     /// A call that meets damage is made again on what was saved.
-    pub(super) fn ask<T: Send + 'static>(&self, call: impl Fn(&mut Writer) -> Result<T> + Send + 'static) -> Answer<T> {
+    pub(super) fn ask<T: Send + 'static>(&self, call: impl Fn(&mut Writer) -> Result<T> + Send + 'static) -> Reply<T> {
         let (sender, receiver) = oneshot::channel();
         self.tell(move |writer| {
             if sender.is_closed() {
@@ -65,13 +65,13 @@ impl Mailbox {
                 _ => Err(error),
             }));
         });
-        Answer(receiver)
+        Reply(receiver)
     }
 
-    pub(super) fn close(&self) -> Answer<()> {
+    pub(super) fn close(&self) -> Reply<()> {
         let (sender, receiver) = oneshot::channel();
         let _ = self.0.send(Request::Close(sender));
-        Answer(receiver)
+        Reply(receiver)
     }
 }
 
@@ -287,7 +287,7 @@ impl Writer {
         self.tidy();
     }
 
-    pub(super) fn attach(&mut self, name: &Arc<str>, mailbox: &Mailbox) -> Result<(Node, Stored)> {
+    pub(super) fn attach(&mut self, name: &Arc<str>, mailbox: &Mailbox) -> Result<(NodeJournal, Stored)> {
         if self.slots.get(name).is_some_and(|slot| slot.attached) {
             return Err(Error::InUse(name.escape_debug().to_string()));
         }
@@ -341,7 +341,7 @@ impl Writer {
             slot.attached = true;
         }
         self.share_out();
-        Ok((Node::new(shared, mailbox.clone(), issued, ticket), stored))
+        Ok((NodeJournal::new(shared, mailbox.clone(), issued, ticket), stored))
     }
 
     pub(super) fn detach(&mut self, name: &str, issued: u64) {

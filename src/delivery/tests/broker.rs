@@ -10,7 +10,7 @@ use tempfile::TempDir;
 use super::{Consumer, set, tool_tags};
 use crate::config::{self, Broker, Mqtt, MqttVersion, Sparkplug};
 use crate::delivery::{Event, Uplink};
-use crate::journal::{Journal, Node};
+use crate::journal::{Journal, NodeJournal};
 use crate::mqtt::{Connection, Connector, Hello, Incoming};
 use crate::sparkplug::{Tags, Value};
 use crate::time::Now;
@@ -38,7 +38,7 @@ pub(super) struct Site {
     pub(super) mqtt: Arc<Mqtt>,
     host: Connection,
     sparkplug: Arc<Sparkplug>,
-    journal: (Journal, Node),
+    journal: (Journal, NodeJournal),
     folder: TempDir,
     last_id: u64,
 }
@@ -126,7 +126,7 @@ impl Site {
     }
 }
 
-async fn open(folder: &TempDir, mqtt: &Arc<Mqtt>, sparkplug: &Arc<Sparkplug>) -> (Uplink, (Journal, Node)) {
+async fn open(folder: &TempDir, mqtt: &Arc<Mqtt>, sparkplug: &Arc<Sparkplug>) -> (Uplink, (Journal, NodeJournal)) {
     let (settings, max_age) = (config::Journal::default(), Duration::from_secs(300));
     let journal = Journal::open(folder.path(), settings).unwrap();
     let (node, stored) = journal.node("N").await.unwrap();

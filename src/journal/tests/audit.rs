@@ -1,6 +1,6 @@
 use super::*;
 
-async fn status(node: &mut Node, request_id: &str) -> Option<u8> {
+async fn status(node: &mut NodeJournal, request_id: &str) -> Option<u8> {
     node.find_sent("HostCommandSTART", request_id).await.unwrap().map(|entry| entry.status)
 }
 

@@ -8,12 +8,12 @@ async fn pragma(journal: &Journal, setting: &'static str) {
 }
 
 /// Commits, and returns the cause of the failure.
-async fn fail(node: &mut Node) -> String {
+async fn fail(node: &mut NodeJournal) -> String {
     let waited = node.ticket();
     node.commit();
     loop {
         match next(node).await {
-            Event::Failed { ticket, cause } if ticket == waited => return cause,
+            JournalEvent::Failed { ticket, cause } if ticket == waited => return cause,
             _ => assert!(!node.is_committed(waited)),
         }
     }

@@ -18,7 +18,7 @@ fn settings() -> config::Journal {
     config::Journal { sync: SyncMode::Interval, max_size: 32 << 20, retain: Duration::MAX, ..Default::default() }
 }
 
-async fn open(dir: &Path, settings: config::Journal) -> (Journal, Node, Stored) {
+async fn open(dir: &Path, settings: config::Journal) -> (Journal, NodeJournal, Stored) {
     let journal = Journal::open(dir, settings).unwrap();
     let (node, stored) = journal.node("Etch1").await.unwrap();
     (journal, node, stored)
@@ -31,7 +31,7 @@ fn body(id: u64, size: usize) -> Vec<u8> {
     body
 }
 
-fn append(node: &mut Node, count: usize, size: usize) -> Vec<u64> {
+fn append(node: &mut NodeJournal, count: usize, size: usize) -> Vec<u64> {
     let one = |_| {
         let id = node.next_id();
         node.append(id, 1000, &body(id, size));
@@ -40,11 +40,11 @@ fn append(node: &mut Node, count: usize, size: usize) -> Vec<u64> {
     (0..count).map(one).collect()
 }
 
-async fn next(node: &mut Node) -> Event {
+async fn next(node: &mut NodeJournal) -> JournalEvent {
     tokio::time::timeout(Duration::from_secs(120), node.next()).await.expect("the writer says nothing")
 }
 
-async fn commit(node: &mut Node) {
+async fn commit(node: &mut NodeJournal) {
     let ticket = node.ticket();
     node.commit();
     while !node.is_committed(ticket) {
@@ -52,14 +52,14 @@ async fn commit(node: &mut Node) {
     }
 }
 
-async fn store(node: &mut Node, count: usize, size: usize) -> Vec<u64> {
+async fn store(node: &mut NodeJournal, count: usize, size: usize) -> Vec<u64> {
     let ids = append(node, count, size);
     commit(node).await;
     ids
 }
 
 /// The IDs of all records, each checked against its body.
-async fn read_all(node: &Node) -> Vec<u64> {
+async fn read_all(node: &NodeJournal) -> Vec<u64> {
     let (reader, mut ids) = (node.reader(), Vec::new());
     loop {
         let page = reader.read(ids.last().copied().unwrap_or(0), 100, 1 << 20).await.unwrap();

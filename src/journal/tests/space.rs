@@ -11,7 +11,7 @@ fn assert_bounded(dir: &Path) {
     assert!(size <= MAX_SIZE, "{size} bytes");
 }
 
-async fn fill(node: &mut Node) -> Vec<u64> {
+async fn fill(node: &mut NodeJournal) -> Vec<u64> {
     let mut ids = Vec::new();
     while !node.is_full() {
         ids.extend(store(node, 10, 2000).await);

@@ -1,0 +1,70 @@
+//! Shows how a tool is doing: in the node's `Status` tags, in the log, and to the monitor behind the HTTP pages.
+
+use std::sync::Arc;
+
+use super::problems::{Incident, Problems};
+use super::tag_publisher::TagPublisher;
+use crate::gem::host::Host;
+use crate::mapping::NodeStatus;
+use crate::ops::ToolStats;
+use crate::time::Now;
+use crate::transport::Counters;
+
+pub(super) struct StatusReporter {
+    problems: Problems,
+    stats: Arc<ToolStats>,
+    /// Whether anything may have changed since the status was last shown.
+    changed: bool,
+}
+
+impl StatusReporter {
+    pub(super) fn new(stats: Arc<ToolStats>) -> Self {
+        Self { problems: Problems::default(), stats, changed: true }
+    }
+
+    pub(super) fn stats(&self) -> &ToolStats {
+        &self.stats
+    }
+
+    /// Has the status shown again at the end of this pass.
+    pub(super) fn mark_changed(&mut self) {
+        self.changed = true;
+    }
+
+    /// Notes something that happened once. It stays in `Status/Problem` for some minutes.
+    pub(super) fn note(&mut self, incident: Incident, text: impl Into<String>, now: Now) {
+        self.problems.note(incident, text.into(), now.instant);
+        self.changed = true;
+    }
+
+    /// Says why there is no link to the tool. `None` says that nothing is wrong with it.
+    pub(super) fn set_link_problem(&mut self, problem: Option<String>) {
+        self.problems.set_link_problem(problem);
+        self.changed = true;
+    }
+
+    pub(super) fn count_messages(&self, counters: Counters) {
+        self.stats.messages_in.set(counters.received);
+        self.stats.messages_out.set(counters.sent);
+    }
+
+    /// Publishes the status, if it may have changed.
+    pub(super) fn show(&mut self, host: &Host, publisher: &mut TagPublisher, now: Now) {
+        if !std::mem::take(&mut self.changed) {
+            return;
+        }
+        let journal = publisher.sink().journal();
+        let uplink = publisher.sink().uplink();
+        let standing = journal.problem().into_iter().chain(host.problems()).chain(publisher.mapper().problems());
+        let problem = self.problems.text(standing, &[uplink.problem().as_deref()], now.instant);
+        let status = NodeStatus { problem: &problem, backlog: uplink.backlog(), dropped: journal.dropped() };
+        self.stats.selected.set(host.status().selected);
+        self.stats.communicating.set(host.status().communicating);
+        self.stats.broker_connected.set(uplink.connected());
+        self.stats.born.set(uplink.born());
+        self.stats.backlog.set(status.backlog);
+        self.stats.dropped.set(status.dropped);
+        let (mapper, mut out) = publisher.live(now);
+        mapper.show_status(&mut out, host, &status);
+    }
+}

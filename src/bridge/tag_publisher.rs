@@ -1,0 +1,110 @@
+//! One tool's tags, with the mapper that sets them and the sink that stores and publishes each change.
+
+use std::sync::Arc;
+
+use super::record_sink::{RecordSink, SinkEvent};
+use super::snapshots::Snapshots;
+use crate::config::{Config, Tool};
+use crate::delivery::Uplink;
+use crate::journal::{NodeJournal, Stored};
+use crate::mapping::{Mapper, Out, Tree};
+use crate::model::Model;
+use crate::sparkplug::Tags;
+use crate::stored::State;
+use crate::time::Now;
+
+pub(super) struct TagPublisher {
+    mapper: Mapper,
+    tree: Tree,
+    sink: RecordSink,
+    snapshots: Snapshots,
+}
+
+/// The tags that a tool has before it has told anything.
+pub(crate) fn planned_tags(tool: &Arc<Tool>) -> Tags {
+    let mut tags = Tags::default();
+    Mapper::new(tool.clone(), &tool.model, &State::new(), &mut tags);
+    tags
+}
+
+impl TagPublisher {
+    /// Defines the tags of `model`, and gives them the values that the last run left.
+    pub(super) async fn open(
+        config: &Config,
+        tool: &Arc<Tool>,
+        model: &Arc<Model>,
+        journal: NodeJournal,
+        stored: &Stored,
+        now: Now,
+    ) -> Self {
+        let mut tree = Tree::default();
+        let mapper = Mapper::new(tool.clone(), model, &stored.state, &mut tree.tags);
+        let snapshots = Snapshots::restore(&mut tree.tags, &stored.state, journal.reader(), now).await;
+        mapper.restore_commands(&stored.state, &mut tree.tags);
+        let uplink = Uplink::new(
+            config.mqtt.clone(),
+            config.sparkplug.clone(),
+            config.journal,
+            &tool.node,
+            tool.max_command_age,
+            journal.reader(),
+            stored,
+        );
+        Self { mapper, tree, sink: RecordSink::new(tool, journal, uplink, stored.last_id), snapshots }
+    }
+
+    pub(super) fn mapper(&self) -> &Mapper {
+        &self.mapper
+    }
+
+    pub(super) fn mapper_mut(&mut self) -> &mut Mapper {
+        &mut self.mapper
+    }
+
+    pub(super) fn sink(&self) -> &RecordSink {
+        &self.sink
+    }
+
+    pub(super) fn sink_mut(&mut self) -> &mut RecordSink {
+        &mut self.sink
+    }
+
+    /// Returns the mapper, and an output that is stored. What comes from the tool's spool is `historical`.
+    pub(super) fn record(&mut self, now: Now, historical: bool) -> (&mut Mapper, Out<'_>) {
+        (&mut self.mapper, self.tree.record(&mut self.sink, now.millis, historical))
+    }
+
+    /// Returns the mapper, and an output that is published without being stored.
+    pub(super) fn live(&mut self, now: Now) -> (&mut Mapper, Out<'_>) {
+        (&mut self.mapper, self.tree.live(&mut self.sink, now.millis))
+    }
+
+    /// Adds the tags for what the tool has listed.
+    pub(super) fn adopt(&mut self, model: &Arc<Model>) {
+        self.mapper.adopt(model, &mut self.tree.tags);
+    }
+
+    /// Drives the broker connection, and waits for news from it or from the journal. It is cancel-safe.
+    pub(super) async fn next(&mut self) -> SinkEvent {
+        self.sink.next(&self.tree.tags).await
+    }
+
+    /// Stores the latest value of every tag with the next commit.
+    pub(super) fn take_snapshot(&mut self, now: Now) {
+        self.snapshots.take(&mut self.tree.tags, &mut self.sink, now.instant);
+    }
+
+    /// Hands the journal all that has been recorded and learned since the last call.
+    pub(super) fn commit(&mut self, now: Now) {
+        if self.snapshots.is_due(&self.sink, now.instant) {
+            self.take_snapshot(now);
+        }
+        self.mapper.save(&mut |key, value| self.sink.save(key, value));
+        self.sink.journal_mut().commit();
+    }
+
+    /// Delivers what it can in a few seconds, and publishes the node's death.
+    pub(super) async fn close(mut self) {
+        self.sink.uplink_mut().close(&self.tree.tags).await;
+    }
+}
