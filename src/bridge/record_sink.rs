@@ -14,7 +14,7 @@ const PENDING_LIMIT_BESIDE_MES: usize = 16 << 20;
 /// What the journal or the broker connection has to tell.
 pub(super) enum SinkEvent {
     Journal(JournalEvent),
-    Uplink(delivery::Event),
+    Uplink(delivery::UplinkEvent),
 }
 
 pub(super) struct RecordSink {

@@ -151,14 +151,14 @@ impl ToolTask {
         self.status.mark_changed();
     }
 
-    fn on_uplink_event(&mut self, event: delivery::Event, now: Now) {
+    fn on_uplink_event(&mut self, event: delivery::UplinkEvent, now: Now) {
         let (session, mut outputs) = self.parts(now);
         let (host, commands) = session.host_and_commands();
         match event {
-            delivery::Event::Write { device, values, refusal } => {
+            delivery::UplinkEvent::Write { device, values, refusal } => {
                 commands.on_write(device, values, refusal, host, &mut outputs);
             }
-            delivery::Event::Status => outputs.status.mark_changed(),
+            delivery::UplinkEvent::Status => outputs.status.mark_changed(),
         }
     }
 

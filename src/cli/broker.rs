@@ -2,14 +2,10 @@
 
 use std::path::PathBuf;
 
-use prost::Message as _;
-
 use super::Failure;
 use crate::config::{Broker, Mqtt, MqttVersion, Secret, parse, secrets};
-use crate::mqtt::{self, Connection, Connector, Hello, TooLarge};
-use crate::sparkplug::proto::{Metric, Payload};
-use crate::sparkplug::{Topic, Verb};
-use crate::time::Now;
+use crate::mqtt::Connector;
+use crate::sparkplug::host::{self, HostClient, HostEvent, HostOptions};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Broker")]
@@ -65,39 +61,45 @@ impl Flags {
     }
 }
 
+/// A broker, and how to log in to it.
 pub(super) struct Client {
-    pub(super) broker: Broker,
-    pub(super) settings: Mqtt,
-    pub(super) connector: Connector,
-    /// Random, so that it never takes over a bridge's connection or another user's.
-    pub(super) id: String,
+    broker: Broker,
+    connector: Connector,
+    /// The client ID is random, so that it never takes over a bridge's connection or another user's.
+    id: String,
 }
 
 impl Client {
     /// `broker` is one of those in `settings`.
     pub(super) fn new(broker: Broker, settings: Mqtt) -> Result<Self, Failure> {
         let connector = Connector::new(&settings).map_err(|error| Failure::Usage(error.to_string()))?;
-        Ok(Self { broker, settings, connector, id: format!("gemspark{:08x}", fastrand::u32(..)) })
+        Ok(Self { broker, connector, id: format!("gemspark{:08x}", fastrand::u32(..)) })
     }
 
-    pub(super) async fn connect(&self, subscriptions: Vec<String>) -> Result<Connection, mqtt::Error> {
-        self.connector.connect(&self.broker, Hello { client_id: self.id.clone(), will: None, subscriptions }).await
+    pub(super) fn broker(&self) -> &Broker {
+        &self.broker
+    }
+
+    /// Connects as a host application, which publishes STATE if it has a `host_id`.
+    pub(super) async fn connect(
+        &self,
+        subscriptions: Vec<String>,
+        host_id: Option<String>,
+    ) -> Result<HostClient, crate::mqtt::Error> {
+        let options = HostOptions { client_id: self.id.clone(), subscriptions, host_id };
+        let mut host = HostClient::new(self.connector.clone(), vec![self.broker.clone()], options);
+        match host.next().await {
+            HostEvent::Disconnected(error) => Err(error),
+            _ => Ok(host),
+        }
+    }
+
+    pub(super) async fn is_host_online(&self, host_id: &str) -> Result<bool, Failure> {
+        let online = host::is_host_online(&self.connector, &self.broker, &self.id, host_id).await;
+        online.map_err(|error| self.failure(error))
     }
 
     pub(super) fn failure(&self, error: impl std::fmt::Display) -> Failure {
         Failure::Other(format!("{}: {error}", self.broker))
     }
-}
-
-/// Queues an NCMD, or a DCMD if there is a device.
-pub(super) fn command(
-    connection: &mut Connection,
-    (group, node, device): (&str, &str, Option<&str>),
-    mut metrics: Vec<Metric>,
-) -> Result<(), TooLarge> {
-    let timestamp = Some(Now::read().millis);
-    metrics.iter_mut().for_each(|metric| metric.timestamp = timestamp);
-    let topic = Topic { group, verb: if device.is_some() { Verb::DCmd } else { Verb::NCmd }, node, device };
-    let payload = Payload { timestamp, metrics, ..Payload::default() };
-    connection.publish(&topic.to_string(), &[&payload.encode_to_vec()]).map(drop)
 }

@@ -2,12 +2,12 @@
 
 use std::time::Duration;
 
-use super::broker::{Client, command};
+use super::broker::Client;
 use super::{Failure, remark, stop_signal, watch};
 use crate::config::{Config, Mqtt};
 use crate::model::Model;
-use crate::mqtt::{Connection, Incoming};
-use crate::sparkplug::{self, DataType, Topic, Value, Verb};
+use crate::sparkplug::host::{HostClient, HostEvent, NodeId};
+use crate::sparkplug::{DataType, Value, Verb};
 use crate::{Bridge, Simulator};
 
 const MODEL: &str = include_str!("../../config/gem-tool.toml");
@@ -28,7 +28,7 @@ pub(super) struct Args {
     #[arg(long, short, value_name = "URL", required = cfg!(not(feature = "demo")))]
     broker: Option<String>,
     /// End after this many seconds
-    #[arg(long, value_name = "N", value_parser = watch::seconds)]
+    #[arg(long, value_name = "N", value_parser = crate::config::parse::seconds)]
     seconds: Option<Duration>,
 }
 
@@ -52,11 +52,13 @@ pub(super) async fn run(args: Args) -> Result<(), Failure> {
     let config = config.with_model(model, &["HostCommand*", "Constants/*"]);
     let client = || Client::new(config.mqtt.brokers[0].clone(), Mqtt::clone(&config.mqtt));
     let (viewer, operator) = (client()?, client()?);
-    let connection =
-        operator.connect(vec![format!("spBv1.0/{GROUP}/+/{NODE}/#")]).await.map_err(|error| operator.failure(error))?;
+    let connection = operator
+        .connect(vec![NodeId::new(GROUP, NODE).subscription()], None)
+        .await
+        .map_err(|error| operator.failure(error))?;
     remark(&format!(
         "A simulated tool on {address} is the edge node {GROUP}/{NODE} on {}. Ctrl-C ends it.",
-        viewer.broker
+        viewer.broker()
     ));
 
     let sources = watch::Source::parse(&format!("{GROUP}/{NODE}/*")).into_iter().collect();
@@ -73,7 +75,7 @@ pub(super) async fn run(args: Args) -> Result<(), Failure> {
 }
 
 /// Once the first lot is loaded, selects a recipe that the tool has, and then one that it lacks.
-async fn operate(mut connection: Connection) -> Result<(), String> {
+async fn operate(mut connection: HostClient) -> Result<(), String> {
     next_with(&mut connection, "EventMessage", "LastEvent").await?;
     for (recipe, description) in
         [("RECIPE2", "a recipe that the tool has"), ("NO_SUCH_RECIPE", "a recipe that the tool lacks")]
@@ -82,23 +84,28 @@ async fn operate(mut connection: Connection) -> Result<(), String> {
         let text = |name, text: &str| Value::from(text).to_metric(name, &DataType::String.into(), 0);
         let send = Value::from(true).to_metric("sendMessage", &DataType::Boolean.into(), 0);
         let metrics = vec![text("PPIDParamValue", recipe), text("LOTIDParamValue", "LOT-DEMO"), send];
-        command(&mut connection, (GROUP, NODE, Some(DEVICE)), metrics).map_err(|error| error.to_string())?;
+        connection.command(&NodeId::new(GROUP, NODE), Some(DEVICE), metrics).map_err(|error| error.to_string())?;
         next_with(&mut connection, "HostCommandReply", "HCACK").await?;
         // The pause gives the user time to read the reply.
         tokio::time::sleep(Duration::from_millis(300)).await;
     }
-    connection.close(false).await;
+    connection.close().await;
     Ok(())
 }
 
 /// Waits for a DDATA of `device` that gives `metric` a value.
-async fn next_with(connection: &mut Connection, device: &str, metric: &str) -> Result<(), String> {
+async fn next_with(connection: &mut HostClient, device: &str, metric: &str) -> Result<(), String> {
     loop {
-        if let Incoming::Message { topic, payload, .. } = connection.next().await.map_err(|error| error.to_string())?
-            && Topic::parse(&topic).is_some_and(|topic| topic.verb == Verb::DData && topic.device == Some(device))
-            && sparkplug::decode(&payload)?.metrics.iter().any(|sent| sent.name() == metric && sent.value.is_some())
-        {
-            return Ok(());
+        match connection.next().await {
+            HostEvent::Disconnected(error) => return Err(error.to_string()),
+            HostEvent::Message(message)
+                if message.verb == Verb::DData
+                    && message.device.as_deref() == Some(device)
+                    && message.metric(metric).is_some_and(|sent| sent.value.is_some()) =>
+            {
+                return Ok(());
+            }
+            _ => {}
         }
     }
 }

@@ -33,7 +33,7 @@ pub(super) struct Flags {
     #[arg(long, value_name = "NAME", default_value = "auto", value_parser = parse::encoding)]
     encoding: Encoding,
     /// How long to wait for each reply
-    #[arg(long, value_name = "DURATION", default_value = "45s", value_parser = super::watch::seconds)]
+    #[arg(long, value_name = "DURATION", default_value = "45s", value_parser = crate::config::parse::seconds)]
     t3: Duration,
 }
 

@@ -3,29 +3,20 @@
 //! It publishes nothing but requests for a rebirth, and the STATE of a primary host when told to play one.
 
 mod filter;
-mod nodes;
-mod primary;
 mod view;
 
-use std::convert::Infallible;
-use std::future::pending;
 use std::time::Duration;
 
-use tokio::time::{sleep, timeout};
+use tokio::time::timeout;
 
 use self::filter::Filter;
 pub(super) use self::filter::Source;
-use self::nodes::Nodes;
 use self::view::View;
-use super::broker::{self, Client, command};
+use super::broker::{self, Client};
 use super::{Failure, emit, remark};
 use crate::config::parse;
-use crate::mqtt::{Connection, Incoming};
-use crate::sparkplug::{self, DataType, Topic, Value};
-use crate::time::Now;
-
-const RETRY: Duration = Duration::from_secs(1);
-const STATE: &str = "spBv1.0/STATE/";
+use crate::sparkplug::Topic;
+use crate::sparkplug::host::{Continuity, HostClient, HostEvent, NodeId, NodeMessage};
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
@@ -35,7 +26,7 @@ const STATE: &str = "spBv1.0/STATE/";
   gemspark watch --broker mqtts://broker.fab --username ops --password-file pw 'Fab1/Etch*' --json")]
 pub(super) struct Args {
     /// End after this many seconds
-    #[arg(long, value_name = "N", value_parser = seconds)]
+    #[arg(long, value_name = "N", value_parser = parse::seconds)]
     seconds: Option<Duration>,
     #[command(flatten)]
     options: Options,
@@ -69,22 +60,26 @@ pub(super) struct Options {
     pub(super) force: bool,
 }
 
-/// A number of seconds, or a duration with its unit.
-pub(super) fn seconds(text: &str) -> Result<Duration, String> {
-    parse::duration(&format!("{text}s")).or_else(|_| parse::duration(text))
-}
-
 pub(super) async fn run(args: Args) -> Result<(), Failure> {
     follow(&args.broker.client()?, &args.options, args.seconds).await
 }
 
 /// Prints what the broker carries, for `limit` or until the output is closed. Only the first connection must succeed.
 pub(super) async fn follow(client: &Client, options: &Options, limit: Option<Duration>) -> Result<(), Failure> {
+    if let Some(host_id) = options.primary_host.as_ref().filter(|_| !options.force)
+        && client.is_host_online(host_id).await?
+    {
+        return Err(Failure::Other(format!(
+            "the primary host {host_id} is online already, and its nodes would stop when this command ends. \
+             Leave out --primary-host, or add --force if that host is in fact gone"
+        )));
+    }
     let filter = Filter::new(&options.sources, &options.metrics);
-    let mut watch = Watch { client, options, filter, view: View::new(options), nodes: Nodes::default() };
-    let connection = client.connect(watch.filter.subscriptions()).await.map_err(|error| client.failure(error))?;
-    remark(&format!("watching {}", client.broker));
-    timeout(limit.unwrap_or(Duration::MAX), watch.run(connection)).await.unwrap_or(Ok(()))
+    let host = client.connect(filter.subscriptions(), options.primary_host.clone()).await;
+    let host = host.map_err(|error| client.failure(error))?;
+    remark(&format!("watching {}", client.broker()));
+    let mut watch = Watch { client, options, filter, view: View::new(options), host, is_connected: true };
+    timeout(limit.unwrap_or(Duration::MAX), watch.run()).await.unwrap_or(Ok(()))
 }
 
 struct Watch<'a> {
@@ -92,105 +87,71 @@ struct Watch<'a> {
     options: &'a Options,
     filter: Filter,
     view: View,
-    nodes: Nodes,
-}
-
-/// Why a connection is no longer followed.
-enum End {
-    Lost(crate::mqtt::Error),
-    Done(Result<(), Failure>),
+    host: HostClient,
+    is_connected: bool,
 }
 
 impl Watch<'_> {
-    async fn run(&mut self, mut connection: Connection) -> Result<(), Failure> {
-        let mut first = true;
+    async fn run(&mut self) -> Result<(), Failure> {
+        self.ask_named_nodes();
         loop {
-            match self.session(&mut connection, std::mem::take(&mut first)).await {
-                Err(End::Done(outcome)) => return outcome,
-                Err(End::Lost(error)) => remark(&format!("{}: {error}; trying again", self.client.broker)),
+            let event = self.host.next().await;
+            if let Some(text) = self.handle(event)
+                && !emit(text)?
+            {
+                return Ok(());
             }
-            connection = loop {
-                sleep(RETRY).await;
-                if let Ok(connection) = self.client.connect(self.filter.subscriptions()).await {
-                    break connection;
+        }
+    }
+
+    /// Acts on an event, and returns what to print for it.
+    fn handle(&mut self, event: HostEvent) -> Option<String> {
+        match event {
+            HostEvent::Message(message) => return self.message(message),
+            HostEvent::State { host_id, state } => {
+                return self.filter.shows_hosts().then(|| self.view.state(&host_id, state));
+            }
+            HostEvent::Unreadable { topic, reason } => {
+                if Topic::parse(&topic).is_some_and(|topic| self.filter.follows(topic)) {
+                    remark(&format!("{topic}: {reason}"));
                 }
-            };
-            remark(&format!("watching {} again", self.client.broker));
-            self.nodes.forget_births();
+            }
+            HostEvent::Connected => {
+                self.is_connected = true;
+                remark(&format!("watching {} again", self.client.broker()));
+                self.ask_named_nodes();
+            }
+            HostEvent::Disconnected(error) => {
+                if std::mem::take(&mut self.is_connected) {
+                    remark(&format!("{}: {error}; trying again", self.client.broker()));
+                }
+            }
         }
+        None
     }
 
-    async fn session(&mut self, connection: &mut Connection, first: bool) -> Result<Infallible, End> {
-        let (client, options) = (self.client, self.options);
-        // The retained STATE messages come ahead of the answer to a ping.
-        connection.ping();
-        while !matches!(self.step(connection, first && !options.force).await?, Incoming::Confirmed(_)) {}
-        for (group, node) in options.sources.iter().filter_map(Source::named_node) {
-            self.ask_for_births(connection, group, node);
-        }
-        let listen = async {
-            loop {
-                self.step(connection, false).await?;
-            }
-        };
-        let play = async {
-            match &options.primary_host {
-                Some(host) => primary::play(client, host).await.map_err(End::Lost),
-                None => pending().await,
-            }
-        };
-        tokio::select! {
-            end = listen => end,
-            end = play => end,
-        }
-    }
-
-    /// Shows the next message. With `guard`, ends if the host that we are to play is online.
-    async fn step(&mut self, connection: &mut Connection, guard: bool) -> Result<Incoming, End> {
-        let incoming = connection.next().await.map_err(End::Lost)?;
-        let Incoming::Message { topic, payload, .. } = &incoming else { return Ok(incoming) };
-        let text = if let Some(host) = topic.strip_prefix(STATE) {
-            let state: serde_json::Value = serde_json::from_slice(payload).unwrap_or_default();
-            if guard && self.options.primary_host.as_deref() == Some(host) && state["online"] == true {
-                return Err(End::Done(Err(Failure::Other(format!(
-                    "the primary host {host} is online already, and its nodes would stop when this command ends. \
-                     Leave out --primary-host, or add --force if that host is in fact gone"
-                )))));
-            }
-            self.filter.shows_hosts().then(|| self.view.state(host, &state))
-        } else {
-            Topic::parse(topic).and_then(|topic| self.message(connection, topic, payload))
-        };
-        match text.map_or(Ok(true), emit) {
-            Ok(true) => Ok(incoming),
-            closed => Err(End::Done(closed.map(drop))),
-        }
-    }
-
-    fn message(&mut self, connection: &mut Connection, topic: Topic<'_>, payload: &[u8]) -> Option<String> {
-        if !self.filter.follows(topic) {
+    fn message(&mut self, mut message: NodeMessage) -> Option<String> {
+        if !self.filter.follows(message.topic()) {
             return None;
         }
-        let mut payload = match sparkplug::decode(payload) {
-            Ok(payload) => payload,
-            Err(error) => {
-                remark(&format!("{topic}: {error}"));
-                return None;
-            }
-        };
-        if !self.nodes.complete(topic, &mut payload) {
-            self.ask_for_births(connection, topic.group, topic.node);
+        if message.continuity == Continuity::BirthMissed {
+            self.request_rebirth(&message.node);
         }
+        let mut payload = std::mem::take(&mut message.payload);
+        let topic = message.topic();
         self.filter.apply(topic, &mut payload).then(|| self.view.message(topic, &payload))
     }
 
-    fn ask_for_births(&mut self, connection: &mut Connection, group: &str, node: &str) {
-        let now = Now::read();
-        if !self.options.no_rebirth && self.nodes.may_ask(group, node, now.instant) {
-            let request = Value::from(true).to_metric("Node Control/Rebirth", &DataType::Boolean.into(), now.millis);
-            if let Err(error) = command(connection, (group, node, None), vec![request]) {
-                remark(&format!("cannot ask {group}/{node} for a rebirth: {error}"));
-            }
+    /// A node that was named may be too quiet ever to show that its births were missed.
+    fn ask_named_nodes(&mut self) {
+        for (group, node) in self.options.sources.iter().filter_map(Source::named_node) {
+            self.request_rebirth(&NodeId::new(group, node));
+        }
+    }
+
+    fn request_rebirth(&mut self, node: &NodeId) {
+        if !self.options.no_rebirth {
+            self.host.request_rebirth(node);
         }
     }
 }

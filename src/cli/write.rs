@@ -8,12 +8,10 @@ mod request;
 use std::time::Duration;
 
 use self::answer::Awaited;
-use super::broker::{self, command};
-use super::watch::seconds;
+use super::broker;
 use super::{Failure, emit};
 use crate::config::parse;
-use crate::mqtt::{self, Incoming};
-use crate::sparkplug::{self, Topic};
+use crate::sparkplug::host::{HostEvent, NodeId};
 use crate::terminal::printable;
 
 /// Longer than the default T3, after which the bridge itself reports.
@@ -36,7 +34,7 @@ pub(super) struct Args {
     #[arg(required = true, value_name = "NAME=VALUE")]
     values: Vec<String>,
     /// How long to wait for the outcome [default: 60 for a write that sends a message, else 10]
-    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    #[arg(long, value_name = "SECONDS", value_parser = parse::seconds)]
     timeout: Option<Duration>,
     #[command(flatten)]
     broker: broker::Flags,
@@ -69,28 +67,31 @@ pub(super) async fn run(args: Args) -> Result<(), Failure> {
     let limit = args.timeout.unwrap_or(if request_id.is_some() { OUTCOME_TIMEOUT } else { ECHO_TIMEOUT });
 
     let unsent = |error: &dyn std::error::Error| client.failure(format!("{error}. Nothing was sent"));
-    let mut connection =
-        client.connect(vec![format!("spBv1.0/{group}/+/{node}/#")]).await.map_err(|error| unsent(&error))?;
-    command(&mut connection, (group, node, device), metrics).map_err(|error| unsent(&error))?;
+    let target = NodeId::new(group, node);
+    let mut host = client.connect(vec![target.subscription()], None).await.map_err(|error| unsent(&error))?;
+    host.command(&target, device, metrics).map_err(|error| unsent(&error))?;
     let answer = async {
         loop {
-            if let Incoming::Message { topic, payload, retained: false, .. } = connection.next().await?
-                && let (Some(topic), Ok(payload)) = (Topic::parse(&topic), sparkplug::decode(&payload))
-                && let Some(answer) = awaited.answer(device, topic, &payload)
-            {
-                return Ok::<_, mqtt::Error>(answer);
+            match host.next().await {
+                HostEvent::Disconnected(error) => return Err(error),
+                HostEvent::Message(message) if !message.retained => {
+                    if let Some(answer) = awaited.answer(device, message.topic(), &message.payload) {
+                        return Ok(answer);
+                    }
+                }
+                _ => {}
             }
         }
     };
     let answer = tokio::time::timeout(limit, answer).await;
-    connection.close(false).await;
+    host.close().await;
 
     let cause = match answer {
         Ok(Ok(answer)) => {
             emit(answer.text)?;
             return answer.failure.map_or(Ok(()), |failure| Err(Failure::Other(failure.into())));
         }
-        Ok(Err(error)) => format!("{}: {error}", client.broker),
+        Ok(Err(error)) => format!("{}: {error}", client.broker()),
         Err(_) => format!(
             "no answer from {group}/{node} within {limit:?}; check the names with `gemspark watch`, and that the node's primary host, if it has one, is online"
         ),

@@ -90,6 +90,14 @@ pub(crate) fn duration(text: &str) -> Result<Duration, String> {
     }
 }
 
+/// A [`duration`] on the command line, where a number alone means seconds.
+pub(crate) fn seconds(text: &str) -> Result<Duration, String> {
+    match leading_number(text.trim()) {
+        Some((_, "")) => duration(&format!("{text}s")),
+        _ => duration(text),
+    }
+}
+
 /// Bytes: `4096`, `64MiB`, `1.5 GB`. A letter alone is binary, as in systemd.
 pub(crate) fn size(text: &str) -> Result<u64, String> {
     const EXPECTED: &str = "expected a size such as \"512 KiB\", \"64 MiB\" or \"1.5 GB\"";

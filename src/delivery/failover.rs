@@ -2,10 +2,10 @@
 
 use std::time::{Duration, Instant};
 
-use super::sizes::Sizes;
+use super::packet_sizes::PacketSizes;
 use crate::config::Broker;
 use crate::mqtt;
-use crate::sparkplug::HostState;
+use crate::sparkplug::PrimaryHost;
 
 const FIRST_DELAY: Duration = Duration::from_millis(250);
 const LONGEST_DELAY: Duration = Duration::from_secs(5);
@@ -16,7 +16,7 @@ const RIVAL_SIGNS: u32 = 3;
 
 /// Why a connection ended, or never began.
 #[derive(Debug)]
-pub(super) enum Ending {
+pub(super) enum EndReason {
     Unreachable(mqtt::Error),
     Lost {
         error: mqtt::Error,
@@ -31,17 +31,17 @@ pub(super) enum Ending {
 }
 
 #[derive(Debug)]
-pub(super) struct Stop {
+pub(super) struct BrokerState {
     pub(super) broker: Broker,
-    pub(super) host: HostState,
-    pub(super) sizes: Sizes,
+    pub(super) host: PrimaryHost,
+    pub(super) sizes: PacketSizes,
 }
 
 #[derive(Debug)]
 pub(super) struct BrokerFailover {
     client_id: String,
     /// Never empty.
-    stops: Vec<Stop>,
+    brokers: Vec<BrokerState>,
     current: usize,
     failures: u32,
     hang_ups: u32,
@@ -56,11 +56,14 @@ pub(super) struct BrokerFailover {
 
 impl BrokerFailover {
     pub(super) fn new(client_id: &str, brokers: &[Broker]) -> Self {
-        let stop =
-            |broker: &Broker| Stop { broker: broker.clone(), host: HostState::default(), sizes: Sizes::default() };
+        let state = |broker: &Broker| BrokerState {
+            broker: broker.clone(),
+            host: PrimaryHost::default(),
+            sizes: PacketSizes::default(),
+        };
         Self {
             client_id: client_id.into(),
-            stops: brokers.iter().map(stop).collect(),
+            brokers: brokers.iter().map(state).collect(),
             current: 0,
             failures: 0,
             hang_ups: 0,
@@ -72,12 +75,12 @@ impl BrokerFailover {
         }
     }
 
-    pub(super) fn stop(&mut self) -> &mut Stop {
-        &mut self.stops[self.current]
+    pub(super) fn current(&mut self) -> &mut BrokerState {
+        &mut self.brokers[self.current]
     }
 
     pub(super) fn has_others(&self) -> bool {
-        self.stops.len() > 1
+        self.brokers.len() > 1
     }
 
     pub(super) fn problem(&self) -> Option<&str> {
@@ -87,7 +90,7 @@ impl BrokerFailover {
     /// Sets the problem with the current broker, and logs it unless this outage has had it before.
     pub(super) fn report(&mut self, problem: &str) {
         const REMEMBERED: usize = 32;
-        let problem = format!("{}: {problem}", self.stop().broker);
+        let problem = format!("{}: {problem}", self.current().broker);
         if self.warned.len() < REMEMBERED && !self.warned.contains(&problem) {
             tracing::warn!("{problem}");
             self.warned.push(problem.clone());
@@ -100,7 +103,7 @@ impl BrokerFailover {
         self.born_at.get_or_insert(now);
         self.problem.take_if(|_| !self.lasting);
         if std::mem::take(&mut self.announce) {
-            tracing::info!("publishing to {}", self.stops[self.current].broker);
+            tracing::info!("publishing to {}", self.brokers[self.current].broker);
         }
     }
 
@@ -119,21 +122,21 @@ impl BrokerFailover {
     }
 
     /// Moves on, and returns how long to wait before the next attempt.
-    pub(super) fn ended(&mut self, ending: Ending) -> Duration {
+    pub(super) fn ended(&mut self, reason: EndReason) -> Duration {
         self.born_at = None;
-        self.stop().host.forget();
+        self.current().host.forget();
         let hang_ups = std::mem::take(&mut self.hang_ups);
-        match ending {
-            Ending::Done => {
-                self.stop().sizes.left();
+        match reason {
+            EndReason::Done => {
+                self.current().sizes.left();
                 return Duration::ZERO;
             }
-            Ending::NextServer => self.stop().sizes.left(),
-            Ending::Left(problem) => {
-                self.stop().sizes.left();
+            EndReason::NextServer => self.current().sizes.left(),
+            EndReason::Left(problem) => {
+                self.current().sizes.left();
                 self.report(&problem);
             }
-            Ending::Lost { error, on_trial } if error.is_hang_up() && self.stop().sizes.hung_up(on_trial) => {
+            EndReason::Lost { error, on_trial } if error.is_hang_up() && self.current().sizes.hung_up(on_trial) => {
                 self.report(&error.to_string());
                 // The same broker again, and soon while trials are bringing a verdict nearer.
                 if on_trial {
@@ -144,8 +147,8 @@ impl BrokerFailover {
                     return FIRST_DELAY;
                 }
             }
-            Ending::Lost { error, .. } => {
-                self.stop().sizes = Sizes::default();
+            EndReason::Lost { error, .. } => {
+                self.current().sizes = PacketSizes::default();
                 if error == mqtt::Error::TakenOver {
                     self.report_rival("another client has taken over");
                 } else {
@@ -155,14 +158,14 @@ impl BrokerFailover {
                     self.count_hang_up(hang_ups);
                 }
             }
-            Ending::Unreachable(error) => {
+            EndReason::Unreachable(error) => {
                 // It may come back with other limits.
-                self.stop().sizes = Sizes::default();
+                self.current().sizes = PacketSizes::default();
                 self.report(&error.to_string());
             }
         }
-        self.current = (self.current + 1) % self.stops.len();
-        let rounds = self.failures / self.stops.len() as u32;
+        self.current = (self.current + 1) % self.brokers.len();
+        let rounds = self.failures / self.brokers.len() as u32;
         self.failures = self.failures.saturating_add(1);
         // Jitter keeps the tools of a site from all coming back at once.
         (FIRST_DELAY * (1 << rounds.min(8))).min(LONGEST_DELAY).mul_f64(0.5 + fastrand::f64() / 2.0)

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::inbox::{Arrival, Inbox};
+use super::command_reader::{Arrival, CommandReader};
 use crate::sparkplug::{DataType, Kind, Tags, Template};
 
 /// Reads any bytes as an NCMD and as a DCMD. A retained one must never be obeyed.
@@ -12,13 +12,18 @@ pub fn dcmd(payload: &[u8]) {
     let device = tags.device("D");
     tags.define(device, "Number", DataType::Int32, Vec::new());
     tags.define(device, "Flags", DataType::BooleanArray, Vec::new());
-    tags.define(device, "List", Kind::Template(Template::List), Vec::new());
-    let mut inbox = Inbox::new(Duration::from_secs(30));
+    tags.define(
+        device,
+        "List",
+        Kind::Template(&Template { name: "List", members: &[("Count", DataType::Int32)] }),
+        Vec::new(),
+    );
+    let mut commands = CommandReader::new(Duration::from_secs(30));
     for topic in ["spBv1.0/G/NCMD/N", "spBv1.0/G/DCMD/N/D"] {
         for retained in [false, true] {
-            if let Ok(errand) = inbox.read(&tags, topic, payload, Arrival { retained, ..Arrival::default() }) {
-                assert_eq!(errand.refusal.is_some(), retained);
-                assert!(!retained || errand.controls.is_empty());
+            if let Ok(command) = commands.read(&tags, topic, payload, Arrival { retained, ..Arrival::default() }) {
+                assert_eq!(command.refusal.is_some(), retained);
+                assert!(!retained || command.controls.is_empty());
             }
         }
     }

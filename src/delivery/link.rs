@@ -1,10 +1,10 @@
-//! An open connection as the feed's wire. While a packet is on trial for its size, later ones are held here.
+//! An open connection as the publisher's wire. While a packet is on trial for its size, later ones are held here.
 
 use std::collections::VecDeque;
 use std::task::{Context, Poll, ready};
 
+use super::packet_sizes::PacketSizes;
 use super::publisher::Wire;
-use super::sizes::Sizes;
 use crate::mqtt::{self, Connection, Incoming};
 use crate::sparkplug::Outbox;
 
@@ -20,7 +20,7 @@ enum Trial {
 
 pub(super) struct Link {
     connection: Connection,
-    pub(super) sizes: Sizes,
+    pub(super) sizes: PacketSizes,
     /// Where the largest packet ends in the stream.
     largest_at: u64,
     published: u64,
@@ -30,7 +30,7 @@ pub(super) struct Link {
 }
 
 impl Link {
-    pub(super) fn new(connection: Connection, sizes: Sizes) -> Self {
+    pub(super) fn new(connection: Connection, sizes: PacketSizes) -> Self {
         Self { connection, sizes, largest_at: 0, published: 0, trial: None, held: VecDeque::new(), held_bytes: 0 }
     }
 

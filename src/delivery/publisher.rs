@@ -1,4 +1,4 @@
-//! Records to the edge node, at the pace of the broker: the cursor, the ledger and the node joined, with
+//! Records to the edge node, at the pace of the broker: the cursor, the tracker and the node joined, with
 //! no socket and no clock.
 //!
 //! A new record goes out at once when nothing waits and the wire has room. Otherwise it waits in the
@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use super::cursor::Cursor;
 use super::tracker::DeliveryTracker;
 use crate::config::{Journal, ReplayOrder};
-use crate::sparkplug::{DeviceId, EdgeNode, Order, Outbox, Tags, Turn};
+use crate::sparkplug::{DeviceId, EdgeNode, Order, Outbox, PublishContext, Tags};
 use crate::time::Now;
 
 /// With this much queued, new records wait in the journal.
@@ -23,7 +23,7 @@ const PING_DELAY: Duration = Duration::from_millis(500);
 /// Back-dated samples come in groups, and a live one often follows and makes a refresh needless.
 const REFRESH_DELAY: Duration = Duration::from_millis(500);
 
-/// A connection, as the feed sees it.
+/// A connection, as the publisher sees it.
 pub(super) trait Wire: Outbox {
     /// Bytes that wait for the socket.
     fn queued(&self) -> usize;
@@ -35,8 +35,8 @@ pub(super) trait Wire: Outbox {
 
 /// How far a planned end has come.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Pace {
-    Steady,
+pub(super) enum Mode {
+    Running,
     /// Confirm without delay.
     Finishing,
     /// Confirm what was sent, and send no more of the backlog.
@@ -47,12 +47,12 @@ pub(super) enum Pace {
 pub(super) struct RecordPublisher {
     pub(super) node: EdgeNode,
     pub(super) cursor: Cursor,
-    pub(super) pace: Pace,
+    pub(super) mode: Mode,
     /// Records that could not be sent, with the reason, for the driver to take.
     pub(super) refused: Vec<(u64, String)>,
     /// Set when the cursor has moved back, for the driver to clear.
     pub(super) moved_back: bool,
-    ledger: DeliveryTracker,
+    tracker: DeliveryTracker,
     settings: Journal,
     /// Records up to this one are a replay: historical, and paced.
     replay_end: u64,
@@ -67,10 +67,10 @@ pub(super) struct RecordPublisher {
 impl RecordPublisher {
     pub(super) fn new(node: EdgeNode, cursor: Cursor, settings: Journal) -> Self {
         Self {
-            ledger: DeliveryTracker::new(settings.rewind, cursor.sent()),
+            tracker: DeliveryTracker::new(settings.rewind, cursor.sent()),
             node,
             cursor,
-            pace: Pace::Steady,
+            mode: Mode::Running,
             refused: Vec::new(),
             moved_back: false,
             settings,
@@ -84,12 +84,12 @@ impl RecordPublisher {
     }
 
     pub(super) fn delivered(&self) -> u64 {
-        self.ledger.delivered()
+        self.tracker.delivered()
     }
 
     /// Whether all that was sent is confirmed, and no more is going to be.
     pub(super) fn is_settled(&self) -> bool {
-        self.ledger.confirmed() >= self.cursor.sent() && self.is_idle()
+        self.tracker.confirmed() >= self.cursor.sent() && self.is_idle()
     }
 
     /// A new record, whose message arrived at `time`.
@@ -103,14 +103,14 @@ impl RecordPublisher {
     ) {
         let Some(wire) = wire else { return self.cursor.deferred(id, None) };
         let (queued, behind) = (wire.queued(), self.cursor.is_behind());
-        let mut turn = self.turn(wire, tags, now);
+        let mut context = self.context(wire, tags, now);
         // A birth that this record causes is dated like the record, which would otherwise be from before it.
         if now.millis.saturating_sub(time) < 1000 {
-            turn.birth_time = time.min(now.millis);
+            context.birth_time = time.min(now.millis);
         }
         let its_turn = !behind || self.settings.replay_order == ReplayOrder::LiveFirst;
-        if queued < FULL_QUEUE && self.update_births(&mut turn) && (urgent || its_turn && queued < LIVE_QUEUE) {
-            self.send(&mut turn, id, body, if behind { Order::Ahead } else { Order::InTurn });
+        if queued < FULL_QUEUE && self.update_births(&mut context) && (urgent || its_turn && queued < LIVE_QUEUE) {
+            self.send(&mut context, id, body, if behind { Order::Ahead } else { Order::InTurn });
             self.cursor.published(id);
         } else {
             self.cursor.deferred(id, (!self.node.is_silent()).then_some(body));
@@ -119,22 +119,22 @@ impl RecordPublisher {
 
     pub(super) fn live(&mut self, wire: &mut impl Wire, tags: &Tags, body: &[u8], now: Now) {
         let full = wire.queued() >= FULL_QUEUE;
-        let mut turn = self.turn(wire, tags, now);
+        let mut context = self.context(wire, tags, now);
         // A record from the same message may follow, and it must not be from before the birth.
-        turn.birth_time = now.millis.saturating_sub(1000).max(EdgeNode::time_of(body)).min(now.millis);
+        context.birth_time = now.millis.saturating_sub(1000).max(EdgeNode::time_of(body)).min(now.millis);
         if full {
             self.node.withhold(tags, body);
-        } else if self.update_births(&mut turn) {
-            self.node.live(&mut turn, body, if self.cursor.is_behind() { Order::Ahead } else { Order::InTurn });
+        } else if self.update_births(&mut context) {
+            self.node.live(&mut context, body, if self.cursor.is_behind() { Order::Ahead } else { Order::InTurn });
         }
     }
 
     /// Sends what is due, and returns when to call again. Call it too when the wire has drained or answered.
-    pub(super) fn pump(&mut self, wire: &mut impl Wire, tags: &Tags, now: Now) -> Option<Instant> {
+    pub(super) fn publish_due(&mut self, wire: &mut impl Wire, tags: &Tags, now: Now) -> Option<Instant> {
         if self.rewind_at.is_some_and(|at| at <= now.instant) {
             self.suspect_gap(now.instant);
         }
-        if wire.queued() >= FULL_QUEUE || !self.update_births(&mut self.turn(wire, tags, now)) {
+        if wire.queued() >= FULL_QUEUE || !self.update_births(&mut self.context(wire, tags, now)) {
             return None;
         }
         let replay_at = if self.cursor.is_behind() { self.replay(wire, tags, now) } else { None };
@@ -144,26 +144,26 @@ impl RecordPublisher {
                 let at = *self.refresh_at.get_or_insert(now.instant + REFRESH_DELAY);
                 if at <= now.instant || self.node.deaths_due() {
                     self.refresh_at = None;
-                    self.node.refresh(&mut self.turn(wire, tags, now));
+                    self.node.refresh(&mut self.context(wire, tags, now));
                 }
                 refresh_at = self.refresh_at;
             }
-            self.node.bury(&mut self.turn(wire, tags, now));
+            self.node.publish_due_deaths(&mut self.context(wire, tags, now));
         }
         [replay_at, refresh_at, self.confirm(wire, now.instant), self.rewind_at].into_iter().flatten().min()
     }
 
     pub(super) fn answered(&mut self, token: u64, now: Instant) {
-        self.ledger.answered(token, self.rewind_at.is_some(), now);
+        self.tracker.answered(token, self.rewind_at.is_some(), now);
     }
 
     /// The session is over. After a `planned` end, what was confirmed is not sent again.
     pub(super) fn disconnected(&mut self, planned: bool, now: Instant) {
         if planned && self.rewind_at.is_none() {
-            self.ledger.settle();
+            self.tracker.settle();
         }
         self.rewind(now);
-        self.ledger.disconnected();
+        self.tracker.disconnected();
         self.node.end();
         (self.ping_at, self.last_rewind) = (None, None);
     }
@@ -171,15 +171,15 @@ impl RecordPublisher {
     /// Sends again all that is not delivered.
     pub(super) fn rewind(&mut self, now: Instant) {
         self.rewind_at = None;
-        self.ledger.start_over(now);
-        self.move_back(self.ledger.delivered());
+        self.tracker.start_over(now);
+        self.move_back(self.tracker.delivered());
     }
 
     /// The primary host may have missed something: rewinds, but at most once per `rewind`, since a host
     /// that chokes on the replay would ask for ever.
     pub(super) fn suspect_gap(&mut self, now: Instant) {
         match self.last_rewind.and_then(|last| last.checked_add(self.settings.rewind)) {
-            _ if self.cursor.newest() <= self.ledger.delivered() => self.rewind_at = None,
+            _ if self.cursor.newest() <= self.tracker.delivered() => self.rewind_at = None,
             Some(allowed) if now < allowed => self.rewind_at = Some(allowed),
             _ => {
                 self.last_rewind = Some(now);
@@ -191,7 +191,7 @@ impl RecordPublisher {
     /// Sends the record `id` and all after it again.
     pub(super) fn replay_from(&mut self, wire: &mut impl Wire, tags: &Tags, id: u64, now: Now) {
         if self.can_answer(wire, tags, now) {
-            self.node.echo_replay(&mut self.turn(wire, tags, now), id);
+            self.node.echo_replay(&mut self.context(wire, tags, now), id);
         }
         if id <= self.cursor.sent() {
             self.move_back(id.saturating_sub(1));
@@ -200,12 +200,12 @@ impl RecordPublisher {
 
     pub(super) fn rebirth_device(&mut self, wire: &mut impl Wire, tags: &Tags, device: DeviceId, now: Now) {
         if self.can_answer(wire, tags, now) {
-            self.node.rebirth_device(&mut self.turn(wire, tags, now), device);
+            self.node.rebirth_device(&mut self.context(wire, tags, now), device);
         }
     }
 
     fn can_answer(&mut self, wire: &mut impl Wire, tags: &Tags, now: Now) -> bool {
-        wire.queued() < FULL_QUEUE && self.update_births(&mut self.turn(wire, tags, now))
+        wire.queued() < FULL_QUEUE && self.update_births(&mut self.context(wire, tags, now))
     }
 
     fn move_back(&mut self, id: u64) {
@@ -214,20 +214,20 @@ impl RecordPublisher {
         self.cursor.move_back(id);
     }
 
-    fn turn<'a>(&self, wire: &'a mut impl Wire, tags: &'a Tags, now: Now) -> Turn<'a> {
-        Turn { tags, out: wire, now: now.millis, birth_time: now.millis, newest: self.cursor.newest() }
+    fn context<'a>(&self, wire: &'a mut impl Wire, tags: &'a Tags, now: Now) -> PublishContext<'a> {
+        PublishContext { tags, out: wire, now: now.millis, birth_time: now.millis, newest: self.cursor.newest() }
     }
 
     /// Whether data may follow.
-    fn update_births(&mut self, turn: &mut Turn<'_>) -> bool {
-        if self.node.update_births(turn, self.cursor.is_behind()) {
+    fn update_births(&mut self, context: &mut PublishContext<'_>) -> bool {
+        if self.node.update_births(context, self.cursor.is_behind()) {
             self.replay_end = self.cursor.newest();
         }
         !self.node.is_silent()
     }
 
-    fn send(&mut self, turn: &mut Turn<'_>, id: u64, body: &[u8], order: Order) {
-        if let Err(reason) = self.node.record(turn, id, body, order) {
+    fn send(&mut self, context: &mut PublishContext<'_>, id: u64, body: &[u8], order: Order) {
+        if let Err(reason) = self.node.record(context, id, body, order) {
             self.refused.push((id, reason));
         }
     }
@@ -237,9 +237,9 @@ impl RecordPublisher {
         /// How much unused rate is saved up, as timers are coarser than records.
         const SAVED: Duration = Duration::from_millis(20);
         while let Some(id) = self.cursor.peek() {
-            if self.pace == Pace::Stopped
+            if self.mode == Mode::Stopped
                 || wire.queued() >= REPLAY_QUEUE
-                || wire.published() - self.ledger.confirmed_bytes() >= REPLAY_WINDOW
+                || wire.published() - self.tracker.confirmed_bytes() >= REPLAY_WINDOW
             {
                 return None;
             }
@@ -253,7 +253,7 @@ impl RecordPublisher {
                 self.next_replay = Some(at + Duration::from_secs(1) / rate);
             }
             let (id, body) = self.cursor.take()?;
-            self.send(&mut self.turn(wire, tags, now), id, &body, order);
+            self.send(&mut self.context(wire, tags, now), id, &body, order);
         }
         None
     }
@@ -261,21 +261,21 @@ impl RecordPublisher {
     /// Pings if that is due, and returns when it next will be.
     fn confirm(&mut self, wire: &mut impl Wire, now: Instant) -> Option<Instant> {
         let (sent, bytes) = (self.cursor.sent(), wire.published());
-        let due = match self.ledger.unasked(sent, bytes) {
-            Some(_) if self.pace != Pace::Steady && self.is_idle() => now,
+        let due = match self.tracker.unasked(sent, bytes) {
+            Some(_) if self.mode != Mode::Running && self.is_idle() => now,
             Some(more) if more >= REPLAY_WINDOW / 4 && self.cursor.is_behind() => now,
             Some(_) => *self.ping_at.get_or_insert(now + PING_DELAY),
-            None => self.ledger.next_maturity().filter(|_| self.rewind_at.is_none())?,
+            None => self.tracker.next_maturity().filter(|_| self.rewind_at.is_none())?,
         };
         if due > now {
             return Some(due);
         }
-        self.ledger.pinged(wire.ping()?, sent, bytes, now);
+        self.tracker.pinged(wire.ping()?, sent, bytes, now);
         self.ping_at = None;
         None
     }
 
     fn is_idle(&self) -> bool {
-        self.pace == Pace::Stopped || !self.cursor.is_behind()
+        self.mode == Mode::Stopped || !self.cursor.is_behind()
     }
 }

@@ -10,9 +10,10 @@ use super::convert::{describe, id_number};
 use super::output::{Out, define_device};
 use crate::config::Tool;
 use crate::gem::host::Alarm;
+use crate::mapping::templates;
 use crate::model::Model;
 use crate::secs::{Id, codes};
-use crate::sparkplug::{DataType, DeviceId, Kind, TagId, Tags, Template, Update, Value};
+use crate::sparkplug::{DataType, DeviceId, Kind, TagId, Tags, Update, Value};
 use crate::stored::{Save, State, StoredMap};
 
 /// A longer table goes out once a second, as a storm of alarms would otherwise cost the square of their number.
@@ -51,7 +52,7 @@ impl Alarms {
         Self {
             model: Arc::default(),
             device,
-            last: tags.define(device, "LastAlarm", Kind::Template(Template::Alarm), Vec::new()),
+            last: tags.define(device, "LastAlarm", Kind::Template(templates::ALARM), Vec::new()),
             json: tags.define(device, "Json", String, Vec::new()),
             table: tags.define(device, "Active", Kind::data_set(&columns), Vec::new()),
             count: tags.define(device, "ActiveCount", Int32, Vec::new()),

@@ -6,9 +6,10 @@ use serde_json::{Map, Value as Json};
 
 use super::convert::{convert, json_text, kind_of};
 use crate::config::Tool;
+use crate::mapping::templates;
 use crate::model::Model;
 use crate::secs::{Captured, Dialect, Format, Id, ItemRef, Message, Pattern, Placeholder, Slot, ValueType, codes};
-use crate::sparkplug::{DataType, DeviceId, Kind, TagId, Tags, Template, Value};
+use crate::sparkplug::{DataType, DeviceId, Kind, TagId, Tags, Value};
 
 /// Bytes beyond this are named by their size in JSON. They are whole in their own tag.
 const JSON_BYTES: usize = 4096;
@@ -39,7 +40,7 @@ fn cell_type(slot: &Slot, ids: DataType) -> DataType {
 
 fn kind(slot: &Slot, ids: DataType) -> Kind {
     match slot {
-        Slot::Any => Kind::Template(Template::List),
+        Slot::Any => Kind::Template(templates::LIST),
         Slot::Typed(value_type) => kind_of(*value_type),
         Slot::Id(_) => ids.into(),
         Slot::Rows(columns) => {

@@ -7,9 +7,10 @@ use super::convert::SML_CAP;
 use super::fields::{Fields, id_type};
 use super::output::{Out, define_device};
 use crate::config::Tool;
+use crate::mapping::templates;
 use crate::model::Exchange;
 use crate::secs::{Encoding, Format, Item, ItemRef, Message};
-use crate::sparkplug::{DataType, DeviceId, Kind, TagId, Tags, Template, Value};
+use crate::sparkplug::{DataType, DeviceId, Fallback, Kind, TagId, Tags, Value};
 
 pub(super) struct Messages {
     encoding: Encoding,
@@ -40,9 +41,13 @@ impl Messages {
                 declared.push((i, Fields::define(tags, device, receive.body.as_ref(), id_type(tool)), received));
             }
         }
+        let raw @ (device, [tag]) = define(tags, "Messages", [("Last", Kind::Template(templates::MESSAGE))]);
+        let wrap = |json: String| Value::Template(vec![Value::Null, Value::Null, json.into(), Value::Null]);
+        tags.set_fallback(Fallback { device, tag, wrap });
+        tags.set_templates(templates::ALL);
         Self {
             encoding: tool.dialect.encoding,
-            raw: define(tags, "Messages", [("Last", Kind::Template(Template::Message))]),
+            raw,
             terminal: define(tags, "Terminal", [("TID", number.clone()), ("TEXT", text.clone())]),
             recipes: define(tags, "Recipes", [("PPID", text), ("Size", number), ("PPBODY", bytes)]),
             declared,

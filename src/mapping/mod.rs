@@ -16,6 +16,7 @@ mod output;
 mod snapshot;
 mod standard;
 mod status;
+mod templates;
 mod variable;
 mod variables;
 

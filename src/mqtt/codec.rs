@@ -4,11 +4,10 @@
 //! copied once, and DISCONNECT because that codec mishandles a reason code without properties.
 
 use bytes::{Bytes, BytesMut};
-use prost::encoding::{encode_varint, encoded_len_varint};
 use rumqttc::mqttbytes::{self as bytes4, v4};
 use rumqttc::v5::mqttbytes::{self as bytes5, v5};
 
-use super::{Error, Hello};
+use super::{ConnectOptions, Error};
 use crate::config::{Mqtt, MqttVersion};
 
 pub(super) const PING: [u8; 2] = [0xC0, 0];
@@ -20,6 +19,12 @@ pub(super) enum Packet {
     Accepted {
         max_packet_size: Option<u32>,
         keep_alive: Option<u16>,
+        receive_maximum: Option<u16>,
+    },
+    /// A PUBACK. On MQTT 5 its reason `code` can be a refusal.
+    Acknowledged {
+        id: u16,
+        code: u8,
     },
     /// The index of the first subscription that was refused.
     Subscribed {
@@ -44,27 +49,28 @@ fn unwritable(_: impl std::error::Error) -> Error {
     Error::Settings("the client ID, login or a topic is too long for MQTT".into())
 }
 
-pub(super) fn connect(settings: &Mqtt, hello: &Hello, keep_alive: u16) -> Result<BytesMut, Error> {
+pub(super) fn connect(settings: &Mqtt, options: &ConnectOptions, keep_alive: u16) -> Result<BytesMut, Error> {
     let mut out = BytesMut::new();
-    let client_id = hello.client_id.clone();
+    let client_id = options.client_id.clone();
     let text = |secret: &Option<crate::config::Secret>| secret.as_ref().map_or("", |text| text.expose()).to_owned();
     let login = settings.username.is_some().then(|| (text(&settings.username), text(&settings.password)));
-    let will = hello.will.clone();
+    let will = options.will.clone();
     match settings.version {
         MqttVersion::V311 => v4::Connect {
             protocol: bytes4::Protocol::V4,
             keep_alive,
             client_id,
             clean_session: true,
-            last_will: will.map(|(topic, payload)| v4::LastWill::new(topic, payload, bytes4::QoS::AtLeastOnce, false)),
+            last_will: will
+                .map(|will| v4::LastWill::new(will.topic, will.payload, bytes4::QoS::AtLeastOnce, will.retain)),
             login: login.map(|(user, password)| v4::Login::new(user, password)),
         }
         .write(&mut out)
         .map_err(unwritable)?,
         MqttVersion::V5 => {
             let properties = v5::ConnectProperties { session_expiry_interval: Some(0), ..v5::ConnectProperties::new() };
-            let will =
-                will.map(|(topic, payload)| v5::LastWill::new(topic, payload, bytes5::QoS::AtLeastOnce, false, None));
+            let will = will
+                .map(|will| v5::LastWill::new(will.topic, will.payload, bytes5::QoS::AtLeastOnce, will.retain, None));
             v5::Connect { keep_alive, client_id, clean_start: true, properties: Some(properties) }
                 .write(&will, &login.map(|(user, password)| v5::Login::new(user, password)), &mut out)
                 .map_err(unwritable)?
@@ -93,25 +99,51 @@ pub(super) fn subscribe(version: MqttVersion, filters: &[String]) -> Result<Byte
     Ok(out)
 }
 
-/// The remaining length of a QoS 0 PUBLISH.
-pub(super) fn publish_length(version: MqttVersion, topic: &str, payload: &[&[u8]]) -> usize {
-    2 + topic.len() + usize::from(version == MqttVersion::V5) + payload.iter().map(|piece| piece.len()).sum::<usize>()
+/// A PUBLISH to be written.
+#[derive(Clone, Copy)]
+pub(super) struct Publish<'a> {
+    pub(super) topic: &'a str,
+    /// The pieces that make up the payload.
+    pub(super) payload: &'a [&'a [u8]],
+    /// The packet ID at QoS 1, and `None` at QoS 0.
+    pub(super) id: Option<u16>,
+    pub(super) retain: bool,
 }
 
-pub(super) fn packet_size(remaining: usize) -> usize {
-    1 + encoded_len_varint(remaining as u64) + remaining
-}
-
-/// Appends a QoS 0 PUBLISH. MQTT's variable length is protobuf's varint.
-pub(super) fn publish(out: &mut Vec<u8>, version: MqttVersion, topic: &str, payload: &[&[u8]]) {
-    out.push(0x30);
-    encode_varint(publish_length(version, topic, payload) as u64, out);
-    out.extend_from_slice(&(topic.len() as u16).to_be_bytes());
-    out.extend_from_slice(topic.as_bytes());
-    if version == MqttVersion::V5 {
-        out.push(0);
+impl Publish<'_> {
+    /// The size of the whole packet.
+    pub(super) fn size(&self, version: MqttVersion) -> usize {
+        let remaining = self.remaining_length(version);
+        let length_bytes = remaining.ilog2() as usize / 7 + 1;
+        1 + length_bytes + remaining
     }
-    payload.iter().for_each(|piece| out.extend_from_slice(piece));
+
+    pub(super) fn write(&self, out: &mut Vec<u8>, version: MqttVersion) {
+        out.push(0x30 | u8::from(self.id.is_some()) << 1 | u8::from(self.retain));
+        let mut remaining = self.remaining_length(version);
+        while remaining >= 0x80 {
+            out.push(remaining as u8 | 0x80);
+            remaining >>= 7;
+        }
+        out.push(remaining as u8);
+        out.extend_from_slice(&(self.topic.len() as u16).to_be_bytes());
+        out.extend_from_slice(self.topic.as_bytes());
+        if let Some(id) = self.id {
+            out.extend_from_slice(&id.to_be_bytes());
+        }
+        if version == MqttVersion::V5 {
+            // There are no properties.
+            out.push(0);
+        }
+        self.payload.iter().for_each(|piece| out.extend_from_slice(piece));
+    }
+
+    fn remaining_length(&self, version: MqttVersion) -> usize {
+        let id = if self.id.is_some() { 2 } else { 0 };
+        let properties = usize::from(version == MqttVersion::V5);
+        let payload: usize = self.payload.iter().map(|piece| piece.len()).sum();
+        2 + self.topic.len() + id + properties + payload
+    }
 }
 
 pub(super) fn acknowledge(id: u16) -> [u8; 4] {
@@ -146,6 +178,10 @@ pub(super) fn read(version: MqttVersion, mut packet: BytesMut, header: usize) ->
     let kind = packet.first().map_or(0, |first| first & 0xF0);
     match (kind, packet.get(header..).unwrap_or_default()) {
         (0xD0, _) => return Ok(Packet::Pong),
+        (0x40, [high, low, rest @ ..]) => {
+            let id = u16::from_be_bytes([*high, *low]);
+            return Ok(Packet::Acknowledged { id, code: rest.first().copied().unwrap_or(0) });
+        }
         (0xE0, [0x8E, ..]) => return Err(Error::TakenOver),
         (0xE0, body) => return Err(Error::Disconnected(body.first().copied().unwrap_or(0))),
         // A broker that lacks our version refuses in its own, and the code is in the same place in both.
@@ -156,7 +192,9 @@ pub(super) fn read(version: MqttVersion, mut packet: BytesMut, header: usize) ->
     let unexpected = Err(Error::Protocol(format!("packet type {} was not expected", kind >> 4)));
     match version {
         MqttVersion::V311 => Ok(match v4::Packet::read(&mut packet, LARGEST).map_err(|error| malformed(&error))? {
-            v4::Packet::ConnAck(_) => Packet::Accepted { max_packet_size: None, keep_alive: None },
+            v4::Packet::ConnAck(_) => {
+                Packet::Accepted { max_packet_size: None, keep_alive: None, receive_maximum: None }
+            }
             v4::Packet::SubAck(ack) => Packet::Subscribed {
                 refused: ack.return_codes.iter().position(|code| !matches!(code, v4::SubscribeReasonCode::Success(_))),
             },
@@ -168,6 +206,7 @@ pub(super) fn read(version: MqttVersion, mut packet: BytesMut, header: usize) ->
         MqttVersion::V5 => Ok(match v5::Packet::read(&mut packet, None).map_err(|error| malformed(&error))? {
             v5::Packet::ConnAck(v5::ConnAck { properties, .. }) => Packet::Accepted {
                 max_packet_size: properties.as_ref().and_then(|properties| properties.max_packet_size),
+                receive_maximum: properties.as_ref().and_then(|properties| properties.receive_max),
                 keep_alive: properties.and_then(|properties| properties.server_keep_alive),
             },
             v5::Packet::SubAck(ack) => Packet::Subscribed {

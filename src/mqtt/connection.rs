@@ -13,7 +13,8 @@ use bytes::Bytes;
 use tokio::io::{AsyncReadExt as _, AsyncWrite as _, AsyncWriteExt as _};
 use tokio::time::{Instant, Sleep};
 
-use super::codec::{self, Packet};
+use super::codec::{self, Packet, Publish};
+use super::in_flight::InFlight;
 use super::input::Input;
 use super::{Error, Socket};
 use crate::config::MqttVersion;
@@ -30,6 +31,8 @@ pub(crate) enum Incoming {
     Message { topic: String, payload: Bytes, retained: bool, at_least_once: bool },
     /// The broker has read everything up to the [`Connection::ping`] that returned this number.
     Confirmed(u64),
+    /// The broker has answered a QoS 1 publish. Only MQTT 5 has a `refusal`, which is its reason code.
+    Acknowledged { id: u16, refusal: Option<u8> },
     /// A queue that the socket could not take at once is empty now.
     Drained,
 }
@@ -54,6 +57,7 @@ pub(crate) struct Connection {
     /// Whether the socket or TLS holds back some of what was queued.
     blocked: bool,
     write_failure: Option<Error>,
+    in_flight: InFlight,
     input: Input,
     early: VecDeque<Packet>,
     acknowledged: VecDeque<u16>,
@@ -78,6 +82,7 @@ impl Connection {
             sent: 0,
             blocked: false,
             write_failure: None,
+            in_flight: InFlight::new(None),
             input: Input::default(),
             early: VecDeque::new(),
             acknowledged: VecDeque::new(),
@@ -90,7 +95,8 @@ impl Connection {
     }
 
     /// Takes on what CONNACK said.
-    pub(super) fn accept(&mut self, limit: Option<usize>, keep_alive: Option<u16>) {
+    pub(super) fn accept(&mut self, limit: Option<usize>, keep_alive: Option<u16>, receive_maximum: Option<u16>) {
+        self.in_flight = InFlight::new(receive_maximum);
         self.limit = self.limit.min(limit.unwrap_or(usize::MAX));
         if let Some(seconds @ 1..) = keep_alive {
             self.keep_alive = self.keep_alive.min(Duration::from_secs(seconds.into()));
@@ -120,18 +126,32 @@ impl Connection {
 
     /// The size of the packet for a message whose payload is these pieces.
     pub(crate) fn measure(&self, topic: &str, payload: &[&[u8]]) -> Result<usize, TooLarge> {
-        let size = codec::packet_size(codec::publish_length(self.version, topic, payload));
-        if size > self.limit || topic.len() > u16::MAX.into() {
-            return Err(TooLarge { size, limit: self.limit });
-        }
+        self.size_of(&Publish { topic, payload, id: None, retain: false })
+    }
+
+    /// Queues a message at QoS 0, and returns the size of its packet.
+    pub(crate) fn publish(&mut self, topic: &str, payload: &[&[u8]]) -> Result<usize, TooLarge> {
+        let packet = Publish { topic, payload, id: None, retain: false };
+        let size = self.size_of(&packet)?;
+        self.output.reserve(size);
+        packet.write(&mut self.output, self.version);
         Ok(size)
     }
 
-    /// Queues a message, and returns the size of its packet.
-    pub(crate) fn publish(&mut self, topic: &str, payload: &[&[u8]]) -> Result<usize, TooLarge> {
-        let size = self.measure(topic, payload)?;
-        self.output.reserve(size);
-        codec::publish(&mut self.output, self.version, topic, payload);
+    /// Queues a message at QoS 1, and returns the ID that [`Incoming::Acknowledged`] will have.
+    pub(crate) fn publish_at_least_once(&mut self, topic: &str, payload: &[u8], retain: bool) -> Result<u16, TooLarge> {
+        let packet = Publish { topic, payload: &[payload], id: Some(0), retain };
+        self.size_of(&packet)?;
+        let id = self.in_flight.add(self.position());
+        Publish { id: Some(id), ..packet }.write(&mut self.output, self.version);
+        Ok(id)
+    }
+
+    fn size_of(&self, packet: &Publish<'_>) -> Result<usize, TooLarge> {
+        let size = packet.size(self.version);
+        if size > self.limit || packet.topic.len() > u16::MAX.into() {
+            return Err(TooLarge { size, limit: self.limit });
+        }
         Ok(size)
     }
 
@@ -192,13 +212,13 @@ impl Connection {
     /// Writes what is queued and a DISCONNECT, within a deadline. On MQTT 5, `with_will` has the will published.
     pub(crate) async fn close(mut self, with_will: bool) {
         self.output.extend_from_slice(codec::disconnect(self.version, with_will));
-        let farewell = async {
+        let disconnect = async {
             self.socket.write_all(self.output.get(self.written..).unwrap_or_default()).await?;
             self.socket.flush().await?;
             // Closing with input unread would reset the connection, and the broker could lose our last packets.
             tokio::io::copy(&mut self.socket, &mut tokio::io::sink()).await
         };
-        if let Ok(Err(error)) = tokio::time::timeout(CLOSING, farewell).await {
+        if let Ok(Err(error)) = tokio::time::timeout(CLOSING, disconnect).await {
             tracing::debug!("the broker connection ended with: {error}");
         }
     }
@@ -224,6 +244,11 @@ impl Connection {
                 }
                 Some(Incoming::Message { topic, payload, retained, at_least_once: id != 0 })
             }
+            Packet::Acknowledged { id, code } => {
+                self.progress = Instant::now();
+                let refusal = (code >= 0x80).then_some(code);
+                self.in_flight.acknowledge(id).then_some(Incoming::Acknowledged { id, refusal })
+            }
             Packet::Oversized { id: id @ 1.. } => {
                 self.output.extend_from_slice(&codec::acknowledge(id));
                 None
@@ -244,7 +269,13 @@ impl Connection {
 
     fn poll_write(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), Error>> {
         while let Some(rest @ [_, ..]) = self.output.get(self.written..) {
-            let count = ready!(Pin::new(&mut self.socket).poll_write(cx, rest))?;
+            let allowed = self.in_flight.barrier().map_or(rest.len(), |barrier| (barrier - self.sent) as usize);
+            if allowed == 0 {
+                // The PUBACK that lifts the barrier will wake the task.
+                ready!(Pin::new(&mut self.socket).poll_flush(cx))?;
+                return Poll::Pending;
+            }
+            let count = ready!(Pin::new(&mut self.socket).poll_write(cx, &rest[..allowed]))?;
             if count == 0 {
                 return Poll::Ready(Err(Error::Closed));
             }

@@ -22,12 +22,19 @@ impl<T: AsyncRead + AsyncWrite + Send + Sync + Unpin> Stream for T {}
 /// A way to a broker on which no MQTT has been spoken yet.
 pub(crate) type Socket = Box<dyn Stream>;
 
+/// The message that the broker publishes, at QoS 1, when the client is gone.
+#[derive(Clone, Debug)]
+pub(crate) struct Will {
+    pub(crate) topic: String,
+    pub(crate) payload: Vec<u8>,
+    pub(crate) retain: bool,
+}
+
 /// What a client says about itself when it connects.
 #[derive(Clone, Debug)]
-pub(crate) struct Hello {
+pub(crate) struct ConnectOptions {
     pub(crate) client_id: String,
-    /// A topic and a payload, for QoS 1 and not retained.
-    pub(crate) will: Option<(String, Vec<u8>)>,
+    pub(crate) will: Option<Will>,
     pub(crate) subscriptions: Vec<String>,
 }
 
@@ -45,8 +52,8 @@ impl Connector {
         Ok(Self { settings: Arc::new(settings), tls: tls.map(TlsConnector::from) })
     }
 
-    pub(crate) async fn connect(&self, broker: &Broker, hello: Hello) -> Result<Connection, Error> {
-        self.greet(self.open(broker).await?, hello).await
+    pub(crate) async fn connect(&self, broker: &Broker, options: ConnectOptions) -> Result<Connection, Error> {
+        self.handshake(self.open(broker).await?, options).await
     }
 
     /// The first half of [`Self::connect`], up to where CONNECT would be sent.
@@ -67,27 +74,27 @@ impl Connector {
     }
 
     /// The second half: returns when the broker has accepted the connection and the subscriptions.
-    pub(crate) async fn greet(&self, socket: Socket, hello: Hello) -> Result<Connection, Error> {
+    pub(crate) async fn handshake(&self, socket: Socket, options: ConnectOptions) -> Result<Connection, Error> {
         let Mqtt { version, keep_alive, max_packet_size, .. } = *self.settings;
         let keep_alive = u16::try_from(keep_alive.as_secs()).unwrap_or(u16::MAX).max(1);
         let mut connection = Connection::new(socket, version, keep_alive);
-        let connect = codec::connect(&self.settings, &hello, keep_alive)?;
+        let connect = codec::connect(&self.settings, &options, keep_alive)?;
         match within("answer to CONNECT", connection.request(&connect)).await? {
-            Ok(Packet::Accepted { max_packet_size: announced, keep_alive }) => {
+            Ok(Packet::Accepted { max_packet_size: announced, keep_alive, receive_maximum }) => {
                 let limit = announced.map(|size| size as usize).into_iter().chain(max_packet_size).min();
-                connection.accept(limit, keep_alive);
+                connection.accept(limit, keep_alive, receive_maximum);
             }
             Ok(_) | Err(Error::Closed | Error::Protocol(_)) => return Err(Error::NotMqtt),
             Err(error) => return Err(error),
         }
-        if hello.subscriptions.is_empty() {
+        if options.subscriptions.is_empty() {
             return Ok(connection);
         }
-        let subscribe = codec::subscribe(version, &hello.subscriptions)?;
+        let subscribe = codec::subscribe(version, &options.subscriptions)?;
         match within("answer to SUBSCRIBE", connection.request(&subscribe)).await?? {
             Packet::Subscribed { refused: None } => Ok(connection),
             Packet::Subscribed { refused: Some(index) } => {
-                Err(Error::SubscriptionRefused(hello.subscriptions.get(index).cloned().unwrap_or_default()))
+                Err(Error::SubscriptionRefused(options.subscriptions.get(index).cloned().unwrap_or_default()))
             }
             _ => Err(Error::Protocol("SUBSCRIBE was not answered with SUBACK".into())),
         }

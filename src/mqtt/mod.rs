@@ -1,17 +1,18 @@
 //! One connection to a broker, over MQTT 3.1.1 or 5, with a clean session.
 //!
-//! Publishes are QoS 0 and leave in the order in which they were queued. Nothing here reconnects or
+//! Publishes, at QoS 0 or 1, leave in the order in which they were queued. Nothing here reconnects or
 //! retries: a connection that fails says why, and is done.
 
 mod codec;
 mod connection;
 mod connector;
 mod error;
+mod in_flight;
 mod input;
 #[cfg(test)]
 mod tests;
 mod tls;
 
 pub(crate) use connection::{Connection, Incoming, TooLarge};
-pub(crate) use connector::{Connector, Hello, Socket};
+pub(crate) use connector::{ConnectOptions, Connector, Socket, Will};
 pub(crate) use error::Error;

@@ -4,6 +4,7 @@ use super::proto::{self, Metric, metric, property_value};
 use super::{DataType, DeviceId, Kind, Property, Tags, Template, Value, json};
 use crate::config::Sparkplug;
 
+pub(super) const BD_SEQ: &str = "bdSeq";
 pub(super) const REBIRTH: &str = "Node Control/Rebirth";
 pub(super) const NEXT_SERVER: &str = "Node Control/Next Server";
 pub(super) const REPLAY_FROM: &str = "Node Control/Replay From";
@@ -22,7 +23,7 @@ pub(super) fn scalar(name: &str, datatype: DataType, value: impl Into<Value>, ti
 }
 
 pub(super) fn bd_seq(number: u8, timestamp: u64) -> Metric {
-    scalar("bdSeq", DataType::Int64, i64::from(number), timestamp)
+    scalar(BD_SEQ, DataType::Int64, i64::from(number), timestamp)
 }
 
 /// The metrics of a birth, but for bdSeq, in their shape for the wire.
@@ -39,7 +40,7 @@ pub(super) fn metrics(
     if device == DeviceId::NODE {
         own = vec![button(REBIRTH), button(NEXT_SERVER), scalar(REPLAY_FROM, DataType::Int64, 0_i64, timestamp)];
         if !settings.flat {
-            own.extend(Template::ALL.map(|template| definition(template, settings, timestamp)));
+            own.extend(tags.templates().iter().map(|template| definition(template, settings, timestamp)));
         }
     }
     own.into_iter().chain(tags[device].tags().iter().flat_map(move |tag| {
@@ -70,8 +71,8 @@ pub(crate) fn born_metrics(tags: &Tags, settings: &Sparkplug) -> Vec<(String, St
     std::iter::once((DeviceId::NODE, bd_seq(0, 0))).chain(all).map(describe).collect()
 }
 
-fn definition(template: Template, settings: &Sparkplug, timestamp: u64) -> Metric {
-    let name = format!("{}{}", settings.template_prefix, template.name());
+fn definition(template: &'static Template, settings: &Sparkplug, timestamp: u64) -> Metric {
+    let name = format!("{}{}", settings.template_prefix, template.name);
     let mut metric = Value::Null.to_metric(&name, &Kind::Template(template), timestamp);
     if let Some(metric::Value::TemplateValue(template)) = &mut metric.value {
         (template.template_ref, template.is_definition) = (None, Some(true));

@@ -103,18 +103,18 @@ fn born_type(name: &str, device: &Device) -> Option<DataType> {
     }
     let (tag, member) = name.rsplit_once('/')?;
     let Kind::Template(template) = device[device.find(tag)?].kind else { return None };
-    template.members().iter().find(|(name, _)| *name == member).map(|(_, datatype)| *datatype)
+    template.members.iter().find(|(name, _)| *name == member).map(|(_, datatype)| *datatype)
 }
 
 /// The latest commands that came at QoS 1. A publisher that misses its acknowledgement sends the same
 /// bytes again, and the broker passes them on as a new message.
 #[derive(Debug, Default)]
-pub(crate) struct Seen {
+pub(crate) struct RecentCommands {
     hasher: RandomState,
     hashes: VecDeque<u64>,
 }
 
-impl Seen {
+impl RecentCommands {
     /// Whether the message is new. It must have a timestamp, or two equal commands would look like one.
     pub(crate) fn is_new(&mut self, topic: &str, payload: &[u8]) -> bool {
         const REMEMBERED: usize = 1024;

@@ -4,23 +4,20 @@
 use serde_json::Value as Json;
 
 use super::proto::{Metric, metric::Value as Wire};
-use super::{DataType, Device, Kind, Template, Value, birth, json};
+use super::{DataType, Device, Kind, Tags, Value, birth, json};
 
 pub(super) const RECORD_ID: &str = "RecordId";
-/// Where values go that have no tag any more.
-pub(super) const STRAY_DEVICE: &str = "Messages";
-const STRAY_TAG: &str = "Last";
 
 /// The values of one record that have no tag, by device.
 #[derive(Default)]
-pub(super) struct Strays {
+pub(super) struct UnmatchedValues {
     values: serde_json::Map<String, Json>,
     timestamp: u64,
 }
 
-impl Strays {
+impl UnmatchedValues {
     /// Keeps the metrics that fit `device`, converted where need be, and takes the rest.
-    pub(super) fn sift(&mut self, name: &str, device: Option<&Device>, metrics: &mut Vec<Metric>) {
+    pub(super) fn take_from(&mut self, name: &str, device: Option<&Device>, metrics: &mut Vec<Metric>) {
         let before = metrics.len();
         metrics.retain_mut(|metric| {
             let fits = device.is_some_and(|device| conform(metric, device));
@@ -41,10 +38,13 @@ impl Strays {
         self.values.is_empty()
     }
 
-    /// Adds the values to the record's metrics for [`STRAY_DEVICE`]. False if that device cannot show them.
-    pub(super) fn add_to(self, metrics: &mut Vec<Metric>, device: &Device, record: u64) -> bool {
-        let members = vec![Value::Null, Value::Null, Json::Object(self.values).to_string().into(), Value::Null];
-        let last = Value::Template(members).to_metric(STRAY_TAG, &Kind::Template(Template::Message), self.timestamp);
+    /// Adds the values to the record's metrics for the fallback tag's device. Returns whether it can show them.
+    pub(super) fn add_to(self, metrics: &mut Vec<Metric>, tags: &Tags, record: u64) -> bool {
+        let Some(fallback) = tags.fallback() else { return false };
+        let device = &tags[fallback.device];
+        let tag = &device[fallback.tag];
+        let value = (fallback.wrap)(Json::Object(self.values).to_string());
+        let last = value.to_metric(&tag.name, &tag.kind, self.timestamp);
         let id = birth::scalar(RECORD_ID, DataType::Int64, record.cast_signed(), self.timestamp);
         let has_id = metrics.iter().any(|metric| metric.name() == RECORD_ID);
         for mut metric in std::iter::once(last).chain((!has_id).then_some(id)) {

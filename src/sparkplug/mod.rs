@@ -1,28 +1,31 @@
-//! Sparkplug B 3.0: tags, payloads, topics and the edge node.
+//! Sparkplug B 3.0: tags, payloads, topics, the edge node and the host side. It knows nothing of SECS.
 
 mod birth;
 mod command;
 mod conform;
 mod edge;
-mod host;
+pub(crate) mod host;
 pub(crate) mod json;
 mod payload;
+mod state;
 mod tags;
 #[cfg(test)]
 mod tests;
 mod topic;
 mod update;
 mod value;
+mod wire;
 
 pub(crate) use birth::born_metrics;
-pub(crate) use command::{Command, Control, Seen};
-pub(crate) use edge::{EdgeNode, Order, Outbox, Turn};
-pub(crate) use host::{HostNews, HostState};
+pub(crate) use command::{Command, Control, RecentCommands};
+pub(crate) use edge::{EdgeNode, HostChange, Order, Outbox, PrimaryHost, PublishContext};
 pub(crate) use payload::decode;
-pub(crate) use tags::{Device, DeviceId, Property, Tag, TagId, Tags};
+pub(crate) use state::State;
+pub(crate) use tags::{Device, DeviceId, Fallback, Property, Tag, TagId, Tags};
 pub(crate) use topic::{Topic, Verb};
-pub(crate) use update::{Body, LARGEST_KEPT, Update, parts};
+pub(crate) use update::{Body, LARGEST_KEPT, Update};
 pub(crate) use value::{DataType, Kind, Template, Value};
+pub(crate) use wire::parts;
 
 /// The payload types, generated from `proto/`.
 #[allow(unreachable_pub, clippy::enum_variant_names)]

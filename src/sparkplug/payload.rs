@@ -37,8 +37,7 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<Payload, String> {
 }
 
 fn plain(bytes: &[u8]) -> Result<Payload, String> {
-    let mut budget = MAX_FIELDS;
-    if count(bytes, Shape::Payload, 0, &mut budget).is_none() && budget == 0 {
+    if super::wire::has_more_fields(bytes, MAX_FIELDS) {
         return Err(format!("it has more than {MAX_FIELDS} fields"));
     }
     Payload::decode(bytes).map_err(|error| format!("it is not a Sparkplug B payload ({error})"))
@@ -46,37 +45,3 @@ fn plain(bytes: &[u8]) -> Result<Payload, String> {
 
 /// An empty metric is two bytes on the wire and some two hundred in memory, so size alone bounds too little.
 const MAX_FIELDS: usize = 2_000_000;
-
-#[derive(Clone, Copy)]
-enum Shape {
-    /// Or a template: both have their metrics in field 2.
-    Payload,
-    Metric,
-    DataSet,
-    Leaves,
-}
-
-/// Takes the fields of a message from `budget`. `None` if that runs out or the message is malformed.
-fn count(mut bytes: &[u8], shape: Shape, depth: usize, budget: &mut usize) -> Option<()> {
-    use prost::encoding::{DecodeContext, WireType, decode_key, decode_varint, skip_field};
-    // prost refuses what is nested deeper.
-    while !bytes.is_empty() && depth <= 100 {
-        *budget = budget.checked_sub(1)?;
-        let (field, wire_type) = decode_key(&mut bytes).ok()?;
-        let inner = match (shape, field, wire_type) {
-            (Shape::Payload, 2, WireType::LengthDelimited) => Shape::Metric,
-            (Shape::Metric, 17, WireType::LengthDelimited) => Shape::DataSet,
-            (Shape::Metric, 18, WireType::LengthDelimited) => Shape::Payload,
-            (Shape::Metric, 9, WireType::LengthDelimited) | (Shape::DataSet, 4, WireType::LengthDelimited) => {
-                Shape::Leaves
-            }
-            _ => {
-                skip_field(wire_type, field, &mut bytes, DecodeContext::default()).ok()?;
-                continue;
-            }
-        };
-        let length = usize::try_from(decode_varint(&mut bytes).ok()?).ok()?;
-        count(bytes.split_off(..length)?, inner, depth + 1, budget)?;
-    }
-    Some(())
-}

@@ -7,7 +7,7 @@ use std::collections::HashMap;
 use std::ops::Index;
 use std::sync::Arc;
 
-use super::{Kind, Value};
+use super::{Kind, Template, Value};
 
 /// A device's place in [`Tags`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -71,16 +71,27 @@ impl Index<TagId> for Device {
     }
 }
 
+/// The tag that shows stored values whose own tag is gone.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Fallback {
+    pub(crate) device: DeviceId,
+    pub(crate) tag: TagId,
+    /// Makes the tag's value from the JSON text of those values.
+    pub(crate) wrap: fn(String) -> Value,
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct Tags {
     pub(super) devices: Vec<Device>,
     by_name: HashMap<String, DeviceId>,
     revision: u64,
+    templates: &'static [&'static Template],
+    fallback: Option<Fallback>,
 }
 
 impl Default for Tags {
     fn default() -> Self {
-        Self { devices: vec![Device::default()], by_name: HashMap::new(), revision: 0 }
+        Self { devices: vec![Device::default()], by_name: HashMap::new(), revision: 0, templates: &[], fallback: None }
     }
 }
 
@@ -88,6 +99,28 @@ impl Tags {
     /// Rises whenever a device is added or any device's revision rises.
     pub(crate) fn revision(&self) -> u64 {
         self.revision
+    }
+
+    /// Sets the templates that NBIRTH defines. They must include all that any tag will ever use.
+    pub(crate) fn set_templates(&mut self, templates: &'static [&'static Template]) {
+        self.templates = templates;
+    }
+
+    pub(super) fn templates(&self) -> &'static [&'static Template] {
+        self.templates
+    }
+
+    pub(crate) fn set_fallback(&mut self, fallback: Fallback) {
+        self.fallback = Some(fallback);
+    }
+
+    pub(super) fn fallback(&self) -> Option<Fallback> {
+        self.fallback
+    }
+
+    /// The name of the device that has the fallback tag.
+    pub(super) fn fallback_device(&self) -> Option<&str> {
+        self.fallback.map(|fallback| self[fallback.device].name.as_str())
     }
 
     /// The devices, without the node.

@@ -23,34 +23,12 @@ pub(crate) enum DataType {
     BooleanArray = 32,
 }
 
-/// The three templates. Ignition shares them by name between nodes, so they never change.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Template {
-    Alarm,
-    Message,
-    List,
-}
-
-impl Template {
-    pub(crate) const ALL: [Self; 3] = [Self::Alarm, Self::Message, Self::List];
-
+/// The definition of a template.
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) struct Template {
     /// The name without `template_prefix`.
-    pub(crate) fn name(self) -> &'static str {
-        match self {
-            Self::Alarm => "SecsAlarmTemplate",
-            Self::Message => "00",
-            Self::List => "ArrayValue",
-        }
-    }
-
-    pub(crate) fn members(self) -> &'static [(&'static str, DataType)] {
-        use DataType::{Boolean, Bytes, Int32, Int64, String};
-        match self {
-            Self::Alarm => &[("ALID", Int64), ("ALCD", Int32), ("SET", Boolean), ("ALTX", String)],
-            Self::Message => &[("Stream", Int32), ("Function", Int32), ("SML", String), ("Bytes", Bytes)],
-            Self::List => &[("Count", Int32), ("Json", String), ("SML", String)],
-        }
-    }
+    pub(crate) name: &'static str,
+    pub(crate) members: &'static [(&'static str, DataType)],
 }
 
 /// The type of a tag.
@@ -60,7 +38,7 @@ pub(crate) enum Kind {
     Plain(DataType),
     /// A table with these columns, each of a scalar type.
     DataSet(Box<[(String, DataType)]>),
-    Template(Template),
+    Template(&'static Template),
 }
 
 impl Kind {
@@ -134,12 +112,12 @@ impl Value {
         let value = match (kind, self) {
             (Kind::Template(template), _) => {
                 let members = if let Self::Template(members) = self { members.as_slice() } else { &[] };
-                let metrics = template.members().iter().enumerate().map(|(i, (name, datatype))| {
+                let metrics = template.members.iter().enumerate().map(|(i, (name, datatype))| {
                     members.get(i).unwrap_or(&Self::Null).to_metric(name, &Kind::Plain(*datatype), timestamp)
                 });
                 Some(metric::Value::TemplateValue(proto::Template {
                     metrics: metrics.collect(),
-                    template_ref: Some(template.name().into()),
+                    template_ref: Some(template.name.into()),
                     is_definition: Some(false),
                 }))
             }
@@ -213,9 +191,9 @@ impl Value {
                 Self::DataSet(set.rows.iter().map(row).collect())
             }
             (metric::Value::TemplateValue(instance), Kind::Template(template))
-                if instance.template_ref.as_deref() == Some(template.name()) =>
+                if instance.template_ref.as_deref() == Some(template.name) =>
             {
-                let members = instance.metrics.iter().zip(template.members());
+                let members = instance.metrics.iter().zip(template.members);
                 Self::Template(
                     members
                         .map(|(member, (_, datatype))| Self::from_metric(member, &Kind::Plain(*datatype)))

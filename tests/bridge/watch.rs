@@ -115,7 +115,8 @@ fn watch_does_not_displace_a_primary_host_that_is_online() {
     let broker = Broker::start();
     let mut host = Host::primary(broker.address, "Scada");
     host.next("STATE", "Scada");
-    assert!(watch(&broker, &["--primary-host", "Scada"]).finish().failure(1).contains("online already"));
+    let refused = gemspark(["watch", "--broker", &broker.url(), "--primary-host", "Scada"]).finish().failure(1);
+    assert!(refused.contains("online already"));
     assert_eq!(host.all("STATE", "Scada").len(), 1);
     let _forced = watch(&broker, &["--primary-host", "Scada", "--force"]);
     host.next_with("STATE", "Scada", json!({"online": true}));

@@ -4,7 +4,7 @@ use wildmatch::WildMatch;
 
 use crate::config::parse;
 use crate::sparkplug::proto::Payload;
-use crate::sparkplug::{Topic, Verb};
+use crate::sparkplug::{State, Topic, Verb};
 
 /// Patterns for a group, and perhaps a node and a device.
 #[derive(Clone)]
@@ -51,10 +51,7 @@ impl Filter {
             let first = self.sources.first()?.literal(level)?;
             self.sources.iter().all(|source| source.literal(level) == Some(first)).then_some(first)
         };
-        vec![
-            format!("spBv1.0/{}/+/{}/#", common(0).unwrap_or("+"), common(1).unwrap_or("+")),
-            format!("{}+", super::STATE),
-        ]
+        vec![format!("spBv1.0/{}/+/{}/#", common(0).unwrap_or("+"), common(1).unwrap_or("+")), State::topic("+")]
     }
 
     pub(super) fn shows_hosts(&self) -> bool {

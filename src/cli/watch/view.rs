@@ -6,7 +6,7 @@ use serde_json::{Value as Json, json};
 
 use super::Options;
 use crate::sparkplug::proto::{Metric, Payload, metric, property_value};
-use crate::sparkplug::{Topic, Verb, json};
+use crate::sparkplug::{State, Topic, Verb, json};
 use crate::terminal::printable;
 use crate::time::Now;
 
@@ -26,16 +26,17 @@ impl View {
         Self { json: options.json, short_births: options.short_births, zone: TimeZone::system() }
     }
 
-    pub(super) fn state(&self, host: &str, state: &Json) -> String {
-        let (online, timestamp) = (&state["online"], &state["timestamp"]);
+    pub(super) fn state(&self, host: &str, state: Option<State>) -> String {
+        let online = state.map(|state| state.online);
+        let timestamp = state.map(|state| state.timestamp);
         if self.json {
-            let topic = format!("{}{host}", super::STATE);
+            let topic = State::topic(host);
             return line(
                 &json!({"topic": topic, "verb": "STATE", "host": host, "online": online, "timestamp": timestamp})
                     .to_string(),
             );
         }
-        let state = online.as_bool().map_or("unknown", |online| if online { "online" } else { "offline" });
+        let state = online.map_or("unknown", |online| if online { "online" } else { "offline" });
         line(&format!("{} STATE  {host}  {state}", self.time(None, false)))
     }
 

@@ -86,3 +86,11 @@ fn a_tool_address_needs_its_host_and_port() {
         assert!(parse::host_port(text).is_err() && parse::listen_address(text).is_err(), "{text}");
     }
 }
+
+#[test]
+fn a_flag_takes_seconds_alone_and_keeps_any_unit() {
+    for (text, millis) in [("2", 2000), ("0.1", 100), ("2m", 120_000), ("2ms", 2), ("1h 30m", 5_400_000)] {
+        assert_eq!(crate::config::parse::seconds(text).unwrap().as_millis(), millis, "{text}");
+    }
+    assert!(crate::config::parse::seconds("1m30").is_err());
+}

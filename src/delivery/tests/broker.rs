@@ -9,9 +9,9 @@ use tempfile::TempDir;
 
 use super::{Consumer, set, tool_tags};
 use crate::config::{self, Broker, Mqtt, MqttVersion, Sparkplug};
-use crate::delivery::{Event, Uplink};
+use crate::delivery::{Uplink, UplinkEvent};
 use crate::journal::{Journal, NodeJournal};
-use crate::mqtt::{Connection, Connector, Hello, Incoming};
+use crate::mqtt::{ConnectOptions, Connection, Connector, Incoming};
 use crate::sparkplug::{Tags, Value};
 use crate::time::Now;
 
@@ -32,7 +32,7 @@ pub(super) struct Site {
     pub(super) uplink: Uplink,
     pub(super) tags: Tags,
     pub(super) consumer: Consumer,
-    pub(super) writes: Vec<Event>,
+    pub(super) writes: Vec<UplinkEvent>,
     /// This broker lets a will, at QoS 1, overtake the data before it.
     pub(super) skip_wills: bool,
     pub(super) mqtt: Arc<Mqtt>,
@@ -49,8 +49,9 @@ impl Site {
         let mqtt = Arc::new(Mqtt { version, ..Mqtt::new(brokers.into()) });
         let primary_host = primary_host.map(String::from);
         let sparkplug = Arc::new(Sparkplug { group: "G".into(), primary_host, ..Sparkplug::default() });
-        let hello = Hello { client_id: "host".into(), will: None, subscriptions: vec!["spBv1.0/G/#".into()] };
-        let host = Connector::new(&mqtt).unwrap().connect(brokers.last().unwrap(), hello).await.unwrap();
+        let options =
+            ConnectOptions { client_id: "host".into(), will: None, subscriptions: vec!["spBv1.0/G/#".into()] };
+        let host = Connector::new(&mqtt).unwrap().connect(brokers.last().unwrap(), options).await.unwrap();
         let folder = tempfile::tempdir().unwrap();
         let (uplink, journal) = open(&folder, &mqtt, &sparkplug).await;
         let (consumer, writes, skip_wills) = Default::default();
@@ -99,7 +100,7 @@ impl Site {
         while !done(self) {
             self.journal.1.commit();
             tokio::select! {
-                event = self.uplink.next(&self.tags) => self.writes.extend((event != Event::Status).then_some(event)),
+                event = self.uplink.next(&self.tags) => self.writes.extend((event != UplinkEvent::Status).then_some(event)),
                 _ = self.journal.1.next() => {}
                 incoming = self.host.next() => match incoming.unwrap() {
                     Incoming::Message { at_least_once: true, .. } if self.skip_wills => {}

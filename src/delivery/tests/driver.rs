@@ -1,11 +1,11 @@
 use serde_json::json;
 
 use super::broker::{Site, start_broker};
-use super::inbox::command;
+use super::command_reader::command;
 use super::{BIRTHS, DEATHS, births_and};
 use crate::config::MqttVersion::{self, V5, V311};
-use crate::delivery::Event;
-use crate::mqtt::{Connector, Hello};
+use crate::delivery::UplinkEvent;
+use crate::mqtt::{ConnectOptions, Connector};
 use crate::sparkplug::DataType;
 use crate::time::Now;
 
@@ -55,7 +55,9 @@ async fn data_follows_the_primary_host() {
     press(&mut site, "spBv1.0/G/DCMD/N/Reply", "sendMessage");
     site.state(true, 10);
     assert_eq!(site.hear(replay[4]).await, replay);
-    assert!(matches!(&site.writes[..], [Event::Write { refusal: Some(why), .. }] if why.contains("primary host")));
+    assert!(
+        matches!(&site.writes[..], [UplinkEvent::Write { refusal: Some(why), .. }] if why.contains("primary host"))
+    );
     assert_eq!(site.uplink.problem(), None);
 
     site.state(false, 9);
@@ -87,7 +89,7 @@ async fn commands_are_served_or_passed_on_and_malformed_ones_stop_nothing() {
     press(&mut site, "spBv1.0/G/DCMD/N/Event", "Device Control/Rebirth");
     assert_eq!(site.hear("DBIRTH Event").await, ["DBIRTH Event"]);
     let (device, values) = (site.tags.find("Reply").unwrap(), vec![("sendMessage".into(), json!(true))]);
-    assert_eq!(site.writes, [Event::Write { device, values, refusal: None }]);
+    assert_eq!(site.writes, [UplinkEvent::Write { device, values, refusal: None }]);
     press(&mut site, "spBv1.0/G/NCMD/N", "Node Control/Next Server");
     assert_eq!(site.hear("DBIRTH Messages").await, [&["NDEATH"; 2][..], &BIRTHS].concat());
 }
@@ -131,7 +133,7 @@ async fn a_record_too_large_for_the_broker_is_reported_and_passed_over() {
 #[tokio::test]
 async fn another_client_with_our_id_is_named() {
     let mut site = born(V5, ROOMY).await;
-    let hello = Hello { client_id: "gemspark:G:N".into(), will: None, subscriptions: Vec::new() };
-    let _rival = Connector::new(&site.mqtt).unwrap().connect(&site.mqtt.brokers[0], hello).await.unwrap();
+    let options = ConnectOptions { client_id: "gemspark:G:N".into(), will: None, subscriptions: Vec::new() };
+    let _rival = Connector::new(&site.mqtt).unwrap().connect(&site.mqtt.brokers[0], options).await.unwrap();
     site.problem("another client has taken over our client ID gemspark:G:N").await;
 }

@@ -2,10 +2,10 @@
 
 #[cfg(feature = "demo")]
 mod broker;
+mod command_reader;
 #[cfg(feature = "demo")]
 mod driver;
 mod failover;
-mod inbox;
 mod publisher;
 mod random;
 mod rig;
@@ -16,7 +16,9 @@ use prost::Message as _;
 use serde_json::Value as Json;
 
 use crate::sparkplug::proto::{Metric, Payload};
-use crate::sparkplug::{Body, DataType, DeviceId, Kind, Tags, Template, Topic, Value, Verb, json};
+use crate::sparkplug::{Body, DataType, DeviceId, Fallback, Kind, Tags, Template, Topic, Value, Verb, json};
+
+const MESSAGE: &Template = &Template { name: "00", members: &[("Stream", DataType::Int32), ("SML", DataType::String)] };
 
 fn tool_tags() -> Tags {
     let mut tags = Tags::default();
@@ -24,12 +26,16 @@ fn tool_tags() -> Tags {
     for (device, name, kind) in [
         ("Event", "Number", DataType::Int32.into()),
         ("Reply", "Text", DataType::String.into()),
-        ("Messages", "Last", Kind::Template(Template::Message)),
+        ("Messages", "Last", Kind::Template(MESSAGE)),
     ] {
         let device = tags.device(device);
         tags.define(device, name, kind, vec![("documentation", "words".into())]);
         tags.define(device, "RecordId", DataType::Int64, Vec::new());
     }
+    let device = tags.device("Messages");
+    let wrap = |json: String| Value::Template(vec![Value::Null, json.into()]);
+    tags.set_fallback(Fallback { device, tag: tags[device].find("Last").unwrap(), wrap });
+    tags.set_templates(&[MESSAGE]);
     tags
 }
 

@@ -43,22 +43,22 @@ fn a_live_record_goes_out_once_and_pings_are_few() {
 fn a_backlog_is_delivered_after_the_tool_has_gone() {
     let mut rig = offline();
     rig.event();
-    rig.feed.node.set_devices_alive(false);
-    assert_eq!(rig.feed.cursor.backlog(), 1);
+    rig.publisher.node.set_devices_alive(false);
+    assert_eq!(rig.publisher.cursor.backlog(), 1);
     rig.connect();
     assert_eq!(rig.run(1000), [&BIRTHS[..], &["DDATA Event 1 historical"], &DEATHS].concat());
-    assert_eq!(rig.feed.cursor.backlog(), 0);
+    assert_eq!(rig.publisher.cursor.backlog(), 0);
 }
 
 #[test]
 fn a_lost_link_gives_one_death_each_and_its_return_new_births() {
     let mut rig = born();
-    (0..2).for_each(|_| rig.feed.node.set_devices_alive(false));
+    (0..2).for_each(|_| rig.publisher.node.set_devices_alive(false));
     assert_eq!(rig.run(1000), DEATHS);
     rig.echo("Reply", "unheard");
     rig.echo("", 1);
     assert_eq!(rig.run(1000), ["NDATA"]);
-    rig.feed.node.set_devices_alive(true);
+    rig.publisher.node.set_devices_alive(true);
     assert_eq!(rig.run(1000), BIRTHS[1..]);
 }
 
@@ -69,7 +69,7 @@ fn a_changed_device_is_born_again_before_its_data_which_stays_live() {
     rig.tags.define(device, "New", DataType::Double, Vec::new());
     let body = super::set(&mut rig.tags, "Event", 1, rig.now.millis, Some(1), false);
     let (arrival, later) = (rig.now.millis, rig.now + Duration::from_millis(3));
-    rig.feed.record(rig.wire.as_mut(), &rig.tags, (1, arrival, &body), false, later);
+    rig.publisher.record(rig.wire.as_mut(), &rig.tags, (1, arrival, &body), false, later);
     assert_eq!(rig.run(1000), ["DDEATH Event", "DBIRTH Event", "DDATA Event 1"]);
 }
 
@@ -118,9 +118,9 @@ fn a_second_gap_within_rewind_is_put_off_but_not_forgotten() {
     let mut rig = born();
     rig.event();
     rig.run(1000);
-    rig.feed.suspect_gap(rig.now.instant);
+    rig.publisher.suspect_gap(rig.now.instant);
     assert_eq!(rig.run(1000), ["DDATA Event 1 historical"]);
-    (0..5).for_each(|_| rig.feed.suspect_gap(rig.now.instant));
+    (0..5).for_each(|_| rig.publisher.suspect_gap(rig.now.instant));
     assert_eq!(rig.run(118_000), NOTHING);
     assert_eq!(rig.run(600_000), ["DDATA Event 1 historical"]);
 }
@@ -142,7 +142,7 @@ fn in_order_new_records_wait_but_outcomes_and_echoes_do_not() {
     rig.echo("Reply", "sent");
     rig.record("Reply", "done", 0, false, true);
     assert_eq!(rig.run(100), ["DDATA Reply", "DDATA Reply 5"]);
-    assert_eq!(rig.feed.cursor.backlog(), 3);
+    assert_eq!(rig.publisher.cursor.backlog(), 3);
     assert_eq!(rig.run(5000), ["DDATA Event 2 historical", "DDATA Event 3 historical", "DDATA Event 4"]);
 }
 
@@ -179,9 +179,9 @@ fn replay_from_repeats_delivered_records() {
     let mut rig = born();
     (0..3).for_each(|_| rig.event());
     rig.run(200_000);
-    rig.feed.replay_from(rig.wire.as_mut().unwrap(), &rig.tags, 2, rig.now);
+    rig.publisher.replay_from(rig.wire.as_mut().unwrap(), &rig.tags, 2, rig.now);
     assert_eq!(rig.run(5000), ["NDATA", "DDATA Event 2 historical", "DDATA Event 3 historical"]);
-    assert_eq!(rig.feed.delivered(), 3);
+    assert_eq!(rig.publisher.delivered(), 3);
 }
 
 #[test]
@@ -214,12 +214,12 @@ fn a_value_too_large_stops_neither_the_stream_nor_the_next_birth() {
     rig.record("Reply", "x".repeat(3000), 0, false, false);
     rig.event();
     assert_eq!(rig.run(1000), ["DDATA Event 2"]);
-    assert_eq!(rig.feed.refused, [(1, "too large".into())]);
-    rig.feed.node.begin();
+    assert_eq!(rig.publisher.refused, [(1, "too large".into())]);
+    rig.publisher.node.begin();
     assert_eq!(rig.run(1000), BIRTHS);
     assert_eq!(rig.consumer.value("Reply", "Text"), &json!(null));
     let problem = "the birth of Reply is too large, so it went with its long values null: too large";
-    assert_eq!(rig.feed.node.take_problems().unwrap(), [problem]);
+    assert_eq!(rig.publisher.node.take_problems().unwrap(), [problem]);
 }
 
 #[test]
@@ -230,5 +230,5 @@ fn the_values_of_a_device_too_large_to_be_born_go_to_messages() {
     (0..200).for_each(|i| _ = rig.tags.define(device, &format!("Tag{i}"), DataType::Double, Vec::new()));
     rig.event();
     assert_eq!(rig.run(1000), ["DDEATH Event", "DDATA Messages 1 historical"]);
-    assert!(rig.feed.node.take_problems().unwrap()[0].contains("its values go to Messages"));
+    assert!(rig.publisher.node.take_problems().unwrap()[0].contains("its values go to Messages"));
 }

@@ -37,18 +37,18 @@ fn missed(seed: u64, rewind: Duration) -> Vec<u64> {
                 rig.journal.pop();
             }
             (28, _) => _ = rig.tags.define(event, &format!("Tag{step}"), DataType::Double, Vec::new()),
-            (29..31, _) => rig.feed.node.set_devices_alive(random.bool()),
+            (29..31, _) => rig.publisher.node.set_devices_alive(random.bool()),
             (31..40, false) => rig.connect(),
             (31, true) => rig.cut(),
             (32, true) if !rig.deaf && random.bool() => (rig.deaf, deaf_since) = (true, rig.now.millis),
             (33, true) => {
-                rig.feed.suspect_gap(rig.now.instant);
-                rig.feed.node.begin();
+                rig.publisher.suspect_gap(rig.now.instant);
+                rig.publisher.node.begin();
             }
-            (34, true) => rig.feed.rebirth_device(rig.wire.as_mut().unwrap(), &rig.tags, event, rig.now),
-            (35, true) => rig.feed.replay_from(rig.wire.as_mut().unwrap(), &rig.tags, random.u64(1..200), rig.now),
+            (34, true) => rig.publisher.rebirth_device(rig.wire.as_mut().unwrap(), &rig.tags, event, rig.now),
+            (35, true) => rig.publisher.replay_from(rig.wire.as_mut().unwrap(), &rig.tags, random.u64(1..200), rig.now),
             (36..39, true) => rig.wire().clog = random.choice([0, 0, 0, 100 << 10, 2 << 20, 8 << 20]).unwrap(),
-            (40..55, _) => rig.pump(),
+            (40..55, _) => rig.publish_due(),
             (55..70, _) => _ = rig.read(random.usize(1..30)),
             (70..85, _) => (0..random.u32(..40)).for_each(|_| _ = rig.deliver()),
             _ => rig.now = rig.now + Duration::from_millis(random.u64(..600)),
@@ -59,10 +59,10 @@ fn missed(seed: u64, rewind: Duration) -> Vec<u64> {
         rig.connect();
     }
     rig.wire().clog = 0;
-    rig.feed.node.set_devices_alive(true);
+    rig.publisher.node.set_devices_alive(true);
     rig.run(40_000);
 
-    assert_eq!((rig.feed.cursor.backlog(), rig.feed.delivered()), (0, rig.last_id), "seed {seed}");
+    assert_eq!((rig.publisher.cursor.backlog(), rig.publisher.delivered()), (0, rig.last_id), "seed {seed}");
     for (_, device) in rig.tags.devices().take(2) {
         let tag = &device.tags()[0];
         let latest = json::value(&tag.value.to_metric("", &tag.kind, 0));

@@ -1,4 +1,4 @@
-//! A feed between a journal and a wire that are both in memory, in virtual time.
+//! A publisher between a journal and a wire that are both in memory, in virtual time.
 
 use std::collections::VecDeque;
 use std::time::Duration;
@@ -54,7 +54,7 @@ impl Wire for FakeWire {
 }
 
 pub(super) struct Rig {
-    pub(super) feed: RecordPublisher,
+    pub(super) publisher: RecordPublisher,
     pub(super) tags: Tags,
     pub(super) wire: Option<FakeWire>,
     pub(super) journal: Vec<Record>,
@@ -68,22 +68,22 @@ pub(super) struct Rig {
 
 impl Rig {
     pub(super) fn new(settings: Journal, sparkplug: Sparkplug) -> Self {
-        let mut feed = RecordPublisher::new(EdgeNode::new(sparkplug.into(), "N"), Cursor::default(), settings);
-        feed.node.set_devices_alive(true);
+        let mut publisher = RecordPublisher::new(EdgeNode::new(sparkplug.into(), "N"), Cursor::default(), settings);
+        publisher.node.set_devices_alive(true);
         let (journal, consumer) = Default::default();
         let now = Now { millis: 1_700_000_000_000, ..Now::read() };
-        Self { feed, tags: tool_tags(), wire: None, journal, consumer, deaf: false, now, last_id: 0, page: None }
+        Self { publisher, tags: tool_tags(), wire: None, journal, consumer, deaf: false, now, last_id: 0, page: None }
     }
 
     pub(super) fn connect(&mut self) {
         (self.wire, self.deaf) = (Some(FakeWire::default()), false);
-        self.feed.node.begin();
+        self.publisher.node.begin();
     }
 
     /// What is still on the wire is lost.
     pub(super) fn cut(&mut self) {
         (self.wire, self.consumer.seq) = (None, None);
-        self.feed.disconnected(false, self.now.instant);
+        self.publisher.disconnected(false, self.now.instant);
     }
 
     pub(super) fn wire(&mut self) -> &mut FakeWire {
@@ -94,7 +94,7 @@ impl Rig {
     pub(super) fn record(&mut self, device: &str, value: impl Into<Value>, age: u64, spooled: bool, urgent: bool) {
         self.last_id += 1;
         let body = set(&mut self.tags, device, value, self.now.millis - age, Some(self.last_id), spooled);
-        self.feed.record(self.wire.as_mut(), &self.tags, (self.last_id, self.now.millis, &body), urgent, self.now);
+        self.publisher.record(self.wire.as_mut(), &self.tags, (self.last_id, self.now.millis, &body), urgent, self.now);
         self.journal.push((self.last_id, body));
     }
 
@@ -105,23 +105,23 @@ impl Rig {
     pub(super) fn echo(&mut self, device: &str, value: impl Into<Value>) {
         let body = set(&mut self.tags, device, value, self.now.millis, None, false);
         if let Some(wire) = &mut self.wire {
-            self.feed.live(wire, &self.tags, &body, self.now);
+            self.publisher.live(wire, &self.tags, &body, self.now);
         }
     }
 
-    pub(super) fn pump(&mut self) {
+    pub(super) fn publish_due(&mut self) {
         if let Some(wire) = &mut self.wire {
-            self.feed.pump(wire, &self.tags, self.now);
+            self.publisher.publish_due(wire, &self.tags, self.now);
         }
     }
 
     /// One call asks the journal for a page, and the next hands it over.
     pub(super) fn read(&mut self, size: usize) -> bool {
         if let Some((request, records, end)) = self.page.take() {
-            self.feed.cursor.supply(request, records.into_iter(), end);
+            self.publisher.cursor.supply(request, records.into_iter(), end);
             return true;
         }
-        self.page = self.feed.cursor.request().filter(|_| self.wire.is_some()).map(|request| {
+        self.page = self.publisher.cursor.request().filter(|_| self.wire.is_some()).map(|request| {
             let rest = &self.journal[self.journal.partition_point(|(id, _)| *id <= request.after)..];
             (request, rest.iter().take(size).cloned().collect(), rest.len() <= size)
         });
@@ -133,7 +133,7 @@ impl Rig {
         match self.wire.as_mut().and_then(|wire| wire.items.pop_front()) {
             Some(Item::Message(topic, payload)) if !self.deaf => self.consumer.hear(&topic, &payload),
             Some(Item::Message(..)) => {}
-            Some(Item::Ping(token)) => self.feed.answered(token, self.now.instant),
+            Some(Item::Ping(token)) => self.publisher.answered(token, self.now.instant),
             None => return false,
         }
         true
@@ -143,7 +143,7 @@ impl Rig {
     pub(super) fn run(&mut self, millis: u64) -> Vec<String> {
         let end = self.now.millis + millis;
         loop {
-            self.pump();
+            self.publish_due();
             if !(self.read(100) | self.deliver()) {
                 if self.now.millis >= end {
                     return self.consumer.take();

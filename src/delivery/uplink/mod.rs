@@ -10,16 +10,16 @@ use std::time::{Duration, Instant};
 
 use tokio::time::{Sleep, timeout};
 
+use super::command_reader::CommandReader;
 use super::cursor::Cursor;
-use super::dial::Dialer;
-use super::failover::Ending;
-use super::inbox::Inbox;
-use super::notices::Notices;
-use super::publisher::{Pace, RecordPublisher, Wire as _};
-use super::store::Store;
+use super::dialer::Dialer;
+use super::failover::EndReason;
+use super::journal_client::JournalClient;
+use super::problems::Problems;
+use super::publisher::{Mode, RecordPublisher, Wire as _};
 use crate::config::{Journal, Mqtt, Sparkplug};
 use crate::journal::{Reader, Stored};
-use crate::sparkplug::{DeviceId, EdgeNode, HostState, Tags};
+use crate::sparkplug::{DeviceId, EdgeNode, State, Tags};
 use crate::time::Now;
 
 /// How long a broker has to show an online primary host. STATE is retained, so it comes at once if at all.
@@ -31,7 +31,7 @@ const CLOSING_STEP: Duration = Duration::from_secs(2);
 const STEPS: usize = 8;
 
 #[derive(Debug, PartialEq)]
-pub(crate) enum Event {
+pub(crate) enum UplinkEvent {
     /// A DCMD. With a `refusal` it must not be carried out.
     Write { device: DeviceId, values: Vec<(String, serde_json::Value)>, refusal: Option<String> },
     /// One of [`Uplink::connected`], [`Uplink::born`], [`Uplink::backlog`] and [`Uplink::problem`] has changed.
@@ -49,11 +49,11 @@ struct Shown {
 }
 
 pub(crate) struct Uplink {
-    feed: RecordPublisher,
+    publisher: RecordPublisher,
     dialer: Dialer,
-    store: Store,
-    inbox: Inbox,
-    notices: Notices,
+    journal: JournalClient,
+    commands: CommandReader,
+    problems: Problems,
     /// The primary host's ID and its STATE topic.
     host: Option<(String, String)>,
     host_deadline: Option<Instant>,
@@ -79,11 +79,11 @@ impl Uplink {
         let cursor = Cursor::new(stored.delivered, stored.last_id, stored.undelivered);
         Self {
             dialer: Dialer::new(&mqtt, &sparkplug.group, node),
-            host: sparkplug.primary_host.as_ref().map(|host| (host.clone(), HostState::topic(host))),
-            feed: RecordPublisher::new(EdgeNode::new(sparkplug, node), cursor, journal),
-            store: Store::new(reader, stored),
-            inbox: Inbox::new(max_command_age),
-            notices: Notices::default(),
+            host: sparkplug.primary_host.as_ref().map(|host| (host.clone(), State::topic(host))),
+            publisher: RecordPublisher::new(EdgeNode::new(sparkplug, node), cursor, journal),
+            journal: JournalClient::new(reader, stored),
+            commands: CommandReader::new(max_command_age),
+            problems: Problems::default(),
             host_deadline: None,
             node_alive: true,
             closing: false,
@@ -96,25 +96,25 @@ impl Uplink {
     /// A record that was just appended to the journal, which must be committed before the next poll.
     /// An `urgent` one does not wait behind a backlog. A dead device is born for it, and dies again.
     pub(crate) fn record(&mut self, tags: &Tags, id: u64, time: u64, body: &[u8], urgent: bool) {
-        self.feed.record(self.dialer.link(), tags, (id, time, body), urgent, Now::read());
+        self.publisher.record(self.dialer.link(), tags, (id, time, body), urgent, Now::read());
     }
 
     /// Values that are not journaled. They go at once, or not at all where the next birth will have them.
     pub(crate) fn live(&mut self, tags: &Tags, body: &[u8]) {
         if let Some(link) = self.dialer.link() {
-            self.feed.live(link, tags, body, Now::read());
+            self.publisher.live(link, tags, body, Now::read());
         }
     }
 
     /// Deaths follow the backlog.
     pub(crate) fn set_devices_alive(&mut self, alive: bool) {
-        self.feed.node.set_devices_alive(alive);
+        self.publisher.node.set_devices_alive(alive);
     }
 
     /// A dead node delivers its backlog, publishes NDEATH and stays away from the broker.
     pub(crate) fn set_node_alive(&mut self, alive: bool) {
         self.node_alive = alive;
-        self.feed.pace = if alive { Pace::Steady } else { Pace::Finishing };
+        self.publisher.mode = if alive { Mode::Running } else { Mode::Finishing };
     }
 
     /// Writes what is queued, without waiting.
@@ -129,12 +129,12 @@ impl Uplink {
     }
 
     pub(crate) fn born(&self) -> bool {
-        !self.feed.node.is_silent()
+        !self.publisher.node.is_silent()
     }
 
     /// How many records wait to be sent, for the first time or again.
     pub(crate) fn backlog(&self) -> u64 {
-        self.feed.cursor.backlog()
+        self.publisher.cursor.backlog()
     }
 
     pub(crate) fn problem(&self) -> Option<String> {
@@ -142,15 +142,15 @@ impl Uplink {
     }
 
     /// Drives everything until the owner has something to do. Cancel-safe.
-    pub(crate) async fn next(&mut self, tags: &Tags) -> Event {
+    pub(crate) async fn next(&mut self, tags: &Tags) -> UplinkEvent {
         poll_fn(|cx| self.poll(cx, tags)).await
     }
 
     /// Delivers what it can in a few seconds, publishes NDEATH, and stores where the next start resumes.
     pub(crate) async fn close(&mut self, tags: &Tags) {
         (self.closing, self.node_alive) = (true, false);
-        for pace in [Pace::Finishing, Pace::Stopped] {
-            self.feed.pace = pace;
+        for mode in [Mode::Finishing, Mode::Stopped] {
+            self.publisher.mode = mode;
             let finish = async {
                 // The node leaves by itself once it is settled. A command that comes now is never carried out.
                 while self.born() {
@@ -161,24 +161,24 @@ impl Uplink {
                 break;
             }
         }
-        self.end(Ending::Done, false, Now::read());
+        self.end(EndReason::Done, false, Now::read());
         self.dialer.closed().await;
     }
 
     fn problems(&self) -> impl Iterator<Item = &str> {
-        self.dialer.walk.problem().into_iter().chain(self.store.failure()).chain(self.notices.problems())
+        self.dialer.failover.problem().into_iter().chain(self.journal.failure()).chain(self.problems.problems())
     }
 
-    fn poll(&mut self, cx: &mut Context<'_>, tags: &Tags) -> Poll<Event> {
+    fn poll(&mut self, cx: &mut Context<'_>, tags: &Tags) -> Poll<UplinkEvent> {
         for _ in 0..STEPS {
             let now = Now::read();
             let due = self.advance(cx, tags, now);
             let queued = self.dialer.link().map_or(0, |link| link.queued());
-            let mut busy = self.store.poll(cx, &mut self.feed, now.instant).is_ready();
+            let mut busy = self.journal.poll(cx, &mut self.publisher, now.instant).is_ready();
             if let Some(link) = self.dialer.link() {
                 let polled = link.poll_next(cx);
                 // A write has made room for more of the backlog.
-                busy |= polled.is_ready() || link.queued() < queued && self.feed.cursor.is_behind();
+                busy |= polled.is_ready() || link.queued() < queued && self.publisher.cursor.is_behind();
                 match polled {
                     Poll::Ready(Ok(incoming)) => {
                         if let Some(write) = self.receive(incoming, tags, now) {
@@ -187,16 +187,16 @@ impl Uplink {
                     }
                     Poll::Ready(Err(error)) => {
                         let on_trial = link.on_trial();
-                        self.end(Ending::Lost { error, on_trial }, false, now);
+                        self.end(EndReason::Lost { error, on_trial }, false, now);
                     }
                     Poll::Pending => {}
                 }
             }
             let backlog_at = match self.show(now.instant) {
-                Poll::Ready(()) => return Poll::Ready(Event::Status),
+                Poll::Ready(()) => return Poll::Ready(UplinkEvent::Status),
                 Poll::Pending => self.shown.backlog_at.filter(|_| self.shown.backlog != self.backlog()),
             };
-            let due = [due, backlog_at, self.store.retry_at(now.instant)].into_iter().flatten().min();
+            let due = [due, backlog_at, self.journal.retry_at(now.instant)].into_iter().flatten().min();
             if !busy && due.is_none_or(|due| self.poll_timer(cx, due).is_pending()) {
                 return Poll::Pending;
             }
@@ -207,51 +207,54 @@ impl Uplink {
 
     /// Connects, publishes and leaves as is due, and returns when to do so again.
     fn advance(&mut self, cx: &mut Context<'_>, tags: &Tags, now: Now) -> Option<Instant> {
-        let has_news = self.feed.cursor.is_behind() && self.feed.cursor.newest() > self.left_after;
+        let has_news = self.publisher.cursor.is_behind() && self.publisher.cursor.newest() > self.left_after;
         let wanted = !self.closing && (self.node_alive || has_news);
-        if self.dialer.poll_connect(cx, wanted, &mut self.feed.node, &mut self.store, now).is_ready() {
+        if self.dialer.poll_connect(cx, wanted, &mut self.publisher.node, &mut self.journal, now).is_ready() {
             match self.host {
                 Some(_) => self.host_deadline = Some(now.instant + HOST_WAIT),
                 None => self.begin(now),
             }
         }
-        let feed_at = self.dialer.link().and_then(|link| self.feed.pump(link, tags, now));
-        for (id, reason) in self.feed.refused.drain(..) {
-            self.store.refuse(id, &reason);
-            self.notices.refused(id, &reason, now.instant);
+        let publish_at = self.dialer.link().and_then(|link| self.publisher.publish_due(link, tags, now));
+        for (id, reason) in self.publisher.refused.drain(..) {
+            self.journal.refuse(id, &reason);
+            self.problems.refused(id, &reason, now.instant);
         }
-        if let Some(problems) = self.feed.node.take_problems() {
-            self.notices.set_births(problems, now.instant);
+        if let Some(problems) = self.publisher.node.take_problems() {
+            self.problems.set_births(problems, now.instant);
         }
-        if let Some((ending, planned)) = self.reason_to_leave(now.instant) {
-            self.end(ending, planned, now);
+        if let Some((reason, planned)) = self.reason_to_leave(now.instant) {
+            self.end(reason, planned, now);
             cx.waker().wake_by_ref();
         }
-        if self.dialer.walk.stable_at().is_some_and(|at| at <= now.instant) {
-            self.dialer.walk.stable();
+        if self.dialer.failover.stable_at().is_some_and(|at| at <= now.instant) {
+            self.dialer.failover.stable();
         }
-        let (retry_at, stable_at) = (self.dialer.retry_at(now.instant), self.dialer.walk.stable_at());
-        [feed_at, retry_at, stable_at, self.host_deadline, self.notices.expire(now.instant)].into_iter().flatten().min()
+        let (retry_at, stable_at) = (self.dialer.retry_at(now.instant), self.dialer.failover.stable_at());
+        [publish_at, retry_at, stable_at, self.host_deadline, self.problems.expire(now.instant)]
+            .into_iter()
+            .flatten()
+            .min()
     }
 
-    fn reason_to_leave(&mut self, now: Instant) -> Option<(Ending, bool)> {
+    fn reason_to_leave(&mut self, now: Instant) -> Option<(EndReason, bool)> {
         if !self.connected() {
             return None;
         }
-        if self.dialer.walk.was_born() && !self.born() {
-            return Some((Ending::Left("the broker does not take the node's birth".into()), false));
+        if self.dialer.failover.was_born() && !self.born() {
+            return Some((EndReason::Left("the broker does not take the node's birth".into()), false));
         }
-        if !self.node_alive && self.feed.is_settled() {
-            self.left_after = self.feed.cursor.newest();
+        if !self.node_alive && self.publisher.is_settled() {
+            self.left_after = self.publisher.cursor.newest();
             // The fault that took the tool may have taken the primary host too, unnoticed as yet.
-            return Some((Ending::Done, self.closing || self.host.is_none()));
+            return Some((EndReason::Done, self.closing || self.host.is_none()));
         }
         self.host_deadline.take_if(|deadline| *deadline <= now)?;
-        if self.dialer.walk.has_others() {
-            return Some((Ending::Left(self.host_is_offline()), false));
+        if self.dialer.failover.has_others() {
+            return Some((EndReason::Left(self.host_is_offline()), false));
         }
         let problem = self.host_is_offline();
-        self.dialer.walk.report(&problem);
+        self.dialer.failover.report(&problem);
         None
     }
 
@@ -262,16 +265,16 @@ impl Uplink {
 
     fn begin(&mut self, now: Now) {
         self.host_deadline = None;
-        self.feed.node.begin();
-        self.dialer.walk.born(now.instant);
+        self.publisher.node.begin();
+        self.dialer.failover.born(now.instant);
     }
 
-    fn end(&mut self, ending: Ending, planned: bool, now: Now) {
+    fn end(&mut self, reason: EndReason, planned: bool, now: Now) {
         if self.connected() {
-            let death = self.born().then(|| self.feed.node.death(now.millis));
-            self.dialer.end(ending, death, now.instant);
-            self.feed.disconnected(planned, now.instant);
-            self.store.save_position(&self.feed);
+            let death = self.born().then(|| self.publisher.node.death(now.millis));
+            self.dialer.end(reason, death, now.instant);
+            self.publisher.disconnected(planned, now.instant);
+            self.journal.save_position(&self.publisher);
             self.host_deadline = None;
         }
     }

@@ -3,8 +3,9 @@
 #[cfg(test)]
 mod tests;
 
+use crate::mapping::templates;
 use crate::secs::{Dialect, Format, Id, ItemRef, Number, ValueType, json};
-use crate::sparkplug::{DataType, Kind, Property, Tag, Template, Value};
+use crate::sparkplug::{DataType, Kind, Property, Tag, Value};
 
 /// The most SML that one tag shows. The same value is always whole in another form beside it.
 pub(super) const SML_CAP: usize = 1 << 20;
@@ -22,7 +23,7 @@ const ARRAYS: [(DataType, DataType); 6] = [
 /// The tag type for a SECS type: only those that all common decoders agree on.
 pub(super) fn kind_of(ValueType { format, array }: ValueType) -> Kind {
     let element = match format {
-        Format::L => return Kind::Template(Template::List),
+        Format::L => return Kind::Template(templates::LIST),
         Format::A | Format::J | Format::Localized => return DataType::String.into(),
         Format::B if array => return DataType::Bytes.into(),
         Format::B | Format::I1 | Format::I2 | Format::I4 | Format::U1 | Format::U2 => DataType::Int32,

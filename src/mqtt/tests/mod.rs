@@ -8,16 +8,20 @@ use tokio::io::{AsyncReadExt as _, AsyncWriteExt as _, DuplexStream, duplex};
 use tokio::time::Instant;
 
 use super::input::MAX_INCOMING;
-use super::{Connection, Connector, Error, Hello, Incoming, TooLarge};
+use super::{ConnectOptions, Connection, Connector, Error, Incoming, TooLarge, Will};
 use crate::config::MqttVersion::{V5, V311};
 use crate::config::{Mqtt, MqttVersion, Secret};
 
 const ACCEPTED: &[u8] = b"\x20\x02\0\0";
 const ACCEPTED_5: &[u8] = b"\x20\x03\0\0\0";
 
-fn hello(subscriptions: &[&str]) -> Hello {
+fn options(subscriptions: &[&str]) -> ConnectOptions {
     let subscriptions = subscriptions.iter().map(|filter| (*filter).into()).collect();
-    Hello { client_id: "id".into(), will: Some(("w".into(), b"bye".into())), subscriptions }
+    ConnectOptions {
+        client_id: "id".into(),
+        will: Some(Will { topic: "w".into(), payload: b"bye".into(), retain: false }),
+        subscriptions,
+    }
 }
 
 fn settings(version: MqttVersion) -> Mqtt {
@@ -26,14 +30,14 @@ fn settings(version: MqttVersion) -> Mqtt {
 }
 
 /// Connects to a broker that has these answers ready.
-async fn greet(settings: Mqtt, filters: &[&str], answers: &[u8]) -> (Result<Connection, Error>, DuplexStream) {
+async fn handshake(settings: Mqtt, filters: &[&str], answers: &[u8]) -> (Result<Connection, Error>, DuplexStream) {
     let (ours, mut theirs) = duplex(4096);
     theirs.write_all(answers).await.unwrap();
-    (Connector::new(&settings).unwrap().greet(Box::new(ours), hello(filters)).await, theirs)
+    (Connector::new(&settings).unwrap().handshake(Box::new(ours), options(filters)).await, theirs)
 }
 
 async fn connected() -> (Connection, DuplexStream) {
-    let (connection, mut broker) = greet(settings(V311), &[], ACCEPTED).await;
+    let (connection, mut broker) = handshake(settings(V311), &[], ACCEPTED).await;
     written(&mut broker).await;
     (connection.unwrap(), broker)
 }
@@ -50,7 +54,7 @@ fn message(topic: &str, payload: &'static [u8], retained: bool, at_least_once: b
 
 #[tokio::test(start_paused = true)]
 async fn a_311_session_is_clean_with_a_qos_1_will_and_subscription() {
-    let (connection, mut broker) = greet(settings(V311), &["a"], b"\x20\x02\0\0\x90\x03\0\x01\x01").await;
+    let (connection, mut broker) = handshake(settings(V311), &["a"], b"\x20\x02\0\0\x90\x03\0\x01\x01").await;
     let mut connection = connection.unwrap();
     connection.publish("t", &[b"x", b"y"]).unwrap();
     connection.close(true).await;
@@ -65,7 +69,8 @@ async fn a_311_session_is_clean_with_a_qos_1_will_and_subscription() {
 
 #[tokio::test(start_paused = true)]
 async fn a_version_5_session_keeps_the_retain_flag_and_disconnects_with_its_will() {
-    let (connection, mut broker) = greet(settings(V5), &["a"], &[ACCEPTED_5, b"\x90\x04\0\x01\0\x01"].concat()).await;
+    let (connection, mut broker) =
+        handshake(settings(V5), &["a"], &[ACCEPTED_5, b"\x90\x04\0\x01\0\x01"].concat()).await;
     let mut connection = connection.unwrap();
     connection.publish("t", &[b"xy"]).unwrap();
     connection.close(true).await;
@@ -91,7 +96,7 @@ async fn each_way_of_not_getting_in_is_named() {
         (V311, b"", "no answer to CONNECT within 10s"),
     ];
     for (version, answers, words) in cases {
-        let error = greet(settings(version), &["a", "b"], answers).await.0.err().unwrap().to_string();
+        let error = handshake(settings(version), &["a", "b"], answers).await.0.err().unwrap().to_string();
         assert!(error.contains(words), "{error}");
     }
 }
@@ -100,7 +105,7 @@ async fn each_way_of_not_getting_in_is_named() {
 async fn the_lower_of_the_announced_and_the_configured_packet_size_holds() {
     for (configured, limit) in [(None, 100), (Some(200), 100), (Some(50), 50)] {
         let settings = Mqtt { max_packet_size: configured, ..settings(V5) };
-        let mut connection = greet(settings, &[], b"\x20\x08\0\0\x05\x27\0\0\0\x64").await.0.unwrap();
+        let mut connection = handshake(settings, &[], b"\x20\x08\0\0\x05\x27\0\0\0\x64").await.0.unwrap();
         assert_eq!(connection.publish("t", &[&vec![0; limit - 6]]), Ok(limit));
         assert_eq!(connection.publish("t", &[&vec![0; limit - 5]]), Err(TooLarge { size: limit + 1, limit }));
     }
@@ -108,7 +113,8 @@ async fn the_lower_of_the_announced_and_the_configured_packet_size_holds() {
 
 #[tokio::test(start_paused = true)]
 async fn a_message_ahead_of_suback_is_kept() {
-    let (connection, _broker) = greet(settings(V311), &["a"], b"\x20\x02\0\0\x31\x04\0\x01ax\x90\x03\0\x01\x01").await;
+    let (connection, _broker) =
+        handshake(settings(V311), &["a"], b"\x20\x02\0\0\x31\x04\0\x01ax\x90\x03\0\x01\x01").await;
     assert_eq!(connection.unwrap().next().await, message("a", b"x", true, false));
 }
 
@@ -125,7 +131,7 @@ async fn a_redelivery_is_acknowledged_but_comes_once() {
 #[tokio::test(start_paused = true)]
 async fn a_takeover_is_told_from_other_disconnects() {
     for (packet, error) in [(&b"\xe0\x01\x8e"[..], Error::TakenOver), (b"\xe0\x02\x95\0", Error::Disconnected(0x95))] {
-        let (connection, _broker) = greet(settings(V5), &[], &[ACCEPTED_5, packet].concat()).await;
+        let (connection, _broker) = handshake(settings(V5), &[], &[ACCEPTED_5, packet].concat()).await;
         assert_eq!(connection.unwrap().next().await, Err(error));
     }
 }
@@ -195,9 +201,27 @@ async fn random_packets_end_in_an_error_and_never_a_panic() {
         let length = random.u8(..24);
         let mut bytes = [accepted, &[random.u8(..), length]].concat();
         bytes.extend((0..length).map(|_| if random.bool() { random.u8(..4) } else { random.u8(..48) }));
-        let (connection, broker) = greet(settings(version), &[], &bytes).await;
+        let (connection, broker) = handshake(settings(version), &[], &bytes).await;
         let mut connection = connection.unwrap();
         drop(broker);
         assert!(connection.next().await.is_err() || connection.next().await.is_err(), "{bytes:x?}");
     }
+}
+
+#[tokio::test(start_paused = true)]
+async fn publishes_at_qos_1_keep_to_the_receive_maximum_and_their_answers_are_reported() {
+    let (connection, mut broker) = handshake(settings(V5), &[], b"\x20\x06\0\0\x03\x21\0\x01").await;
+    let mut connection = connection.unwrap();
+    written(&mut broker).await;
+    assert_eq!(connection.publish_at_least_once("t", b"x", true), Ok(2));
+    assert_eq!(connection.publish_at_least_once("t", b"y", false), Ok(3));
+    connection.publish("t", &[b"z"]).unwrap();
+    connection.flush();
+    assert_eq!(written(&mut broker).await, b"\x33\x07\0\x01t\0\x02\0x");
+    broker.write_all(b"\x40\x02\0\x02").await.unwrap();
+    assert_eq!(connection.next().await, Ok(Incoming::Acknowledged { id: 2, refusal: None }));
+    assert_eq!(connection.next().await, Ok(Incoming::Drained));
+    assert_eq!(written(&mut broker).await, b"\x32\x07\0\x01t\0\x03\0y\x30\x05\0\x01t\0z");
+    broker.write_all(b"\x40\x03\0\x03\x87").await.unwrap();
+    assert_eq!(connection.next().await, Ok(Incoming::Acknowledged { id: 3, refusal: Some(0x87) }));
 }

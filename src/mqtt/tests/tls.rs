@@ -10,7 +10,7 @@ use tokio_rustls::rustls::pki_types::PrivateKeyDer;
 use tokio_rustls::rustls::server::WebPkiClientVerifier;
 use tokio_rustls::rustls::{RootCertStore, ServerConfig, crypto};
 
-use super::{ACCEPTED, hello};
+use super::{ACCEPTED, options};
 use crate::config::{Broker, Mqtt, Secret};
 use crate::mqtt::{Connector, Error, tls};
 
@@ -38,7 +38,7 @@ fn settings(port: u16, ca: &Authority, client: Option<(rcgen::Certificate, KeyPa
 }
 
 async fn connect(settings: Mqtt) -> Result<(), Error> {
-    Connector::new(&settings)?.connect(&settings.brokers[0], hello(&[])).await.map(drop)
+    Connector::new(&settings)?.connect(&settings.brokers[0], options(&[])).await.map(drop)
 }
 
 /// A broker for one client, which must show a certificate from `ca`.

@@ -4,11 +4,11 @@
 //! latest value went out only as historical is stale, until [`EdgeNode::refresh`] sends that value live.
 
 use prost::Message as _;
-use prost::encoding::decode_varint;
 
-use super::{EdgeNode, Phase, Turn, encode};
-use crate::sparkplug::conform::{RECORD_ID, STRAY_DEVICE, Strays};
+use super::{EdgeNode, Phase, PublishContext};
+use crate::sparkplug::conform::{RECORD_ID, UnmatchedValues};
 use crate::sparkplug::proto::{Metric, Payload};
+use crate::sparkplug::wire::{encode_metrics, first_timestamp};
 use crate::sparkplug::{DataType, DeviceId, Tags, Verb, birth, parts};
 
 /// How a record stands to the others.
@@ -23,23 +23,29 @@ pub(crate) enum Order {
 
 impl EdgeNode {
     /// Publishes a record, after [`Self::update_births`]. Fails with the reason if some of it cannot be sent.
-    pub(crate) fn record(&mut self, turn: &mut Turn<'_>, id: u64, body: &[u8], order: Order) -> Result<(), String> {
+    pub(crate) fn record(
+        &mut self,
+        context: &mut PublishContext<'_>,
+        id: u64,
+        body: &[u8],
+        order: Order,
+    ) -> Result<(), String> {
         let mut outcome = Ok(());
-        let mut strays = Strays::default();
-        // Consumers drop a second message with the same device and RecordId, so strays must join this part.
+        let mut unmatched = UnmatchedValues::default();
+        // Consumers drop a second message with the same device and RecordId, so unmatched values must join this part.
         let mut messages = Vec::new();
         for (name, bytes) in parts(body) {
-            let device = self.living(turn, name);
+            let device = self.ensure_born(context, name);
             let (mut known, mut historical) = (true, true);
             if let Some(device) = device {
-                let life = self.life(device);
-                known = order == Order::Replayed || id <= life.born_after;
-                historical = known || id <= life.overtaken || timestamp(bytes) < life.born_at;
+                let birth = self.birth(device);
+                known = order == Order::Replayed || id <= birth.born_after;
+                historical = known || id <= birth.overtaken || first_timestamp(bytes) < birth.born_at;
                 if order == Order::Ahead {
-                    life.overtaken = id;
+                    birth.overtaken = id;
                 }
-                if !(historical || life.reshaped) {
-                    outcome = outcome.and(self.send(turn, data_verb(name), name, bytes));
+                if !(historical || birth.reshaped) {
+                    outcome = outcome.and(self.send(context, data_verb(name), name, bytes));
                     continue;
                 }
             }
@@ -47,52 +53,54 @@ impl EdgeNode {
                 outcome = Err("its stored form is damaged".into());
                 continue;
             };
-            strays.sift(name, device.map(|device| &turn.tags[device]), &mut metrics);
+            unmatched.take_from(name, device.map(|device| &context.tags[device]), &mut metrics);
             if historical {
                 // What was stored as historical never became its tag's latest.
                 if let (Some(device), false) = (device, known) {
-                    self.mark_stale(turn.tags, device, metrics.iter().filter(|metric| !metric.is_historical()));
+                    self.mark_stale(context.tags, device, metrics.iter().filter(|metric| !metric.is_historical()));
                 }
                 metrics.iter_mut().for_each(Metric::mark_historical);
             }
-            if name == STRAY_DEVICE {
+            if Some(name) == context.tags.fallback_device() {
                 messages.append(&mut metrics);
             } else {
-                outcome = outcome.and(self.send_shaped(turn, name, metrics));
+                outcome = outcome.and(self.send_shaped(context, name, metrics));
             }
         }
-        if !strays.is_empty()
-            && !self
-                .living(turn, STRAY_DEVICE)
-                .is_some_and(|device| strays.add_to(&mut messages, &turn.tags[device], id))
-        {
-            outcome = Err("it has values with no tag, and Messages cannot show them".into());
+        let fallback = context.tags.fallback_device().unwrap_or_default();
+        if !unmatched.is_empty() {
+            let is_shown =
+                self.ensure_born(context, fallback).is_some() && unmatched.add_to(&mut messages, context.tags, id);
+            if !is_shown {
+                outcome = Err(format!("it has values with no tag, and {fallback} cannot show them"));
+            }
         }
-        outcome.and(self.send_shaped(turn, STRAY_DEVICE, messages))
+        outcome.and(self.send_shaped(context, fallback, messages))
     }
 
     /// Publishes values that are no record, after [`Self::update_births`], for the devices that are born.
-    pub(crate) fn live(&mut self, turn: &mut Turn<'_>, body: &[u8], order: Order) {
+    pub(crate) fn live(&mut self, context: &mut PublishContext<'_>, body: &[u8], order: Order) {
         for (name, bytes) in parts(body) {
-            let Some(life) = find(turn.tags, name).map(|device| self.life(device)).filter(|life| life.born) else {
+            let Some(birth) = find(context.tags, name).map(|device| self.birth(device)).filter(|birth| birth.born)
+            else {
                 continue;
             };
             if order == Order::Ahead {
-                life.overtaken = turn.newest;
+                birth.overtaken = context.newest;
             }
-            let born_at = life.born_at;
-            if !life.reshaped && timestamp(bytes) >= born_at {
-                self.send_or_drop(turn, data_verb(name), name, bytes);
+            let born_at = birth.born_at;
+            if !birth.reshaped && first_timestamp(bytes) >= born_at {
+                self.send_or_drop(context, data_verb(name), name, bytes);
             } else if let Ok(Payload { mut metrics, .. }) = Payload::decode(bytes) {
                 metrics.iter_mut().for_each(|metric| not_before(metric, born_at));
-                self.send_or_drop(turn, data_verb(name), name, &self.shaped(metrics));
+                self.send_or_drop(context, data_verb(name), name, &self.shaped(metrics));
             }
         }
     }
 
     /// The timestamp of a body's first values.
     pub(crate) fn time_of(body: &[u8]) -> u64 {
-        parts(body).next().map_or(0, |(_, bytes)| timestamp(bytes))
+        parts(body).next().map_or(0, |(_, bytes)| first_timestamp(bytes))
     }
 
     /// Leaves values that are no record, and for which there is no room now, to [`Self::refresh`].
@@ -105,10 +113,10 @@ impl EdgeNode {
     }
 
     /// Shows that a write to `Node Control/Replay From` was taken.
-    pub(crate) fn echo_replay(&mut self, turn: &mut Turn<'_>, id: u64) {
+    pub(crate) fn echo_replay(&mut self, context: &mut PublishContext<'_>, id: u64) {
         if self.phase == Phase::Born {
-            let metric = birth::scalar(birth::REPLAY_FROM, DataType::Int64, id.cast_signed(), turn.now);
-            self.send_or_drop(turn, Verb::NData, "", &encode([metric]));
+            let metric = birth::scalar(birth::REPLAY_FROM, DataType::Int64, id.cast_signed(), context.now);
+            self.send_or_drop(context, Verb::NData, "", &encode_metrics([metric]));
         }
     }
 
@@ -118,47 +126,52 @@ impl EdgeNode {
 
     /// Sends the values of stale tags live. They go with the device's latest `RecordId`, so that they are
     /// a repeat and no new event; hence no record may be waiting.
-    pub(crate) fn refresh(&mut self, turn: &mut Turn<'_>) {
+    pub(crate) fn refresh(&mut self, context: &mut PublishContext<'_>) {
         self.has_stale = false;
-        for id in (0..self.lives.len()).map(DeviceId) {
-            let (device, life) = (&turn.tags[id], self.life(id));
-            let (stale, born_at) = (std::mem::take(&mut life.stale), life.born_at);
+        for id in (0..self.births.len()).map(DeviceId) {
+            let (device, birth) = (&context.tags[id], self.birth(id));
+            let (stale, born_at) = (std::mem::take(&mut birth.stale), birth.born_at);
             let stale = stale.into_iter().filter(|(tag, timestamp)| device[*tag].timestamp == *timestamp);
             let mut tags: Vec<_> = stale.map(|(tag, _)| &device[tag]).filter(|tag| &*tag.name != RECORD_ID).collect();
-            if tags.is_empty() || !life.born {
+            if tags.is_empty() || !birth.born {
                 continue;
             }
             tags.extend(device.find(RECORD_ID).map(|tag| &device[tag]));
             tags.sort_by_key(|tag| (tag.timestamp, &tag.name));
             let metrics = tags.iter().map(|tag| tag.value.to_metric(&tag.name, &tag.kind, tag.timestamp.max(born_at)));
-            self.send_or_drop(turn, data_verb(&device.name), &device.name, &self.shaped(metrics));
+            self.send_or_drop(context, data_verb(&device.name), &device.name, &self.shaped(metrics));
         }
     }
 
     /// The device of this name, if it is or can be born. A dead one is born for the sake of its record.
-    fn living(&mut self, turn: &mut Turn<'_>, name: &str) -> Option<DeviceId> {
-        let device = find(turn.tags, name)?;
-        let life = self.life(device);
-        let untried = life.revision != Some(turn.tags[device].revision);
-        (life.born || untried && self.bear(turn, device)).then_some(device)
+    fn ensure_born(&mut self, context: &mut PublishContext<'_>, name: &str) -> Option<DeviceId> {
+        let device = find(context.tags, name)?;
+        let birth = self.birth(device);
+        let untried = birth.revision != Some(context.tags[device].revision);
+        (birth.born || untried && self.publish_birth(context, device)).then_some(device)
     }
 
     fn mark_stale<'a>(&mut self, tags: &Tags, id: DeviceId, metrics: impl Iterator<Item = &'a Metric>) {
         let device = &tags[id];
         for metric in metrics {
             if let Some(tag) = device.find(metric.name()).filter(|tag| device[*tag].timestamp == metric.timestamp()) {
-                self.life(id).stale.insert(tag, metric.timestamp());
+                self.birth(id).stale.insert(tag, metric.timestamp());
                 self.has_stale = true;
             }
         }
     }
 
     fn shaped(&self, metrics: impl IntoIterator<Item = Metric>) -> Vec<u8> {
-        encode(metrics.into_iter().flat_map(|metric| birth::shape(metric, &self.settings)))
+        encode_metrics(metrics.into_iter().flat_map(|metric| birth::shape(metric, &self.settings)))
     }
 
-    fn send_shaped(&mut self, turn: &mut Turn<'_>, device: &str, metrics: Vec<Metric>) -> Result<(), String> {
-        if metrics.is_empty() { Ok(()) } else { self.send(turn, data_verb(device), device, &self.shaped(metrics)) }
+    fn send_shaped(
+        &mut self,
+        context: &mut PublishContext<'_>,
+        device: &str,
+        metrics: Vec<Metric>,
+    ) -> Result<(), String> {
+        if metrics.is_empty() { Ok(()) } else { self.send(context, data_verb(device), device, &self.shaped(metrics)) }
     }
 }
 
@@ -175,14 +188,4 @@ fn not_before(metric: &mut Metric, time: u64) {
     if let Some(crate::sparkplug::proto::metric::Value::TemplateValue(template)) = &mut metric.value {
         template.metrics.iter_mut().for_each(|member| not_before(member, time));
     }
-}
-
-/// The timestamp that all metrics of a part share, or 0. Our metrics begin with their name and their timestamp.
-fn timestamp(mut part: &[u8]) -> u64 {
-    fn number(bytes: &mut &[u8], key: u8) -> Option<u64> {
-        *bytes = bytes.strip_prefix(&[key])?;
-        decode_varint(bytes).ok()
-    }
-    let name = number(&mut part, 2 << 3 | 2).and_then(|_| number(&mut part, 1 << 3 | 2));
-    name.and_then(|length| number(&mut part.get(usize::try_from(length).ok()?..)?, 3 << 3)).unwrap_or(0)
 }

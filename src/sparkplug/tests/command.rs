@@ -7,7 +7,7 @@ use serde_json::json;
 
 use crate::sparkplug::payload::MAX_INFLATED;
 use crate::sparkplug::proto::{self, Metric, Payload, metric::Value as Wire};
-use crate::sparkplug::{Command, Control, DataType, Kind, Tags, Template};
+use crate::sparkplug::{Command, Control, DataType, Kind, Tags};
 
 fn untyped(name: &str, value: Wire) -> Metric {
     Metric { name: Some(name.into()), value: Some(value), ..Metric::default() }
@@ -32,7 +32,7 @@ fn read(payload: &[u8]) -> Result<Command, String> {
     let mut tags = Tags::default();
     let device = tags.device("D");
     tags.define(device, "Offset", DataType::Int32, Vec::new());
-    tags.define(device, "List", Kind::Template(Template::List), Vec::new());
+    tags.define(device, "List", Kind::Template(super::LIST), Vec::new());
     Command::read(payload, &tags[device])
 }
 

@@ -1,7 +1,7 @@
 use serde_json::{Value as Json, json};
 
 use crate::sparkplug::proto::{Metric, metric::Value as Wire};
-use crate::sparkplug::{DataType, Kind, Template, Value, json};
+use crate::sparkplug::{DataType, Kind, Value, json};
 
 fn read(datatype: u32, value: Wire) -> Json {
     json::value(&Metric { datatype: Some(datatype), value: Some(value), ..Metric::default() })
@@ -53,6 +53,6 @@ fn tables_are_arrays_of_objects_and_templates_objects() {
     let kind = Kind::data_set(&[("n", DataType::Int32), ("s", DataType::String)]);
     let table = Value::DataSet(vec![vec![(-1).into(), Value::Null]]).to_metric("t", &kind, 0);
     assert_eq!(json::value(&table), json!([{"n": -1, "s": null}]));
-    let list = Value::Template(vec![0.into(), "[]".into()]).to_metric("l", &Kind::Template(Template::List), 0);
+    let list = Value::Template(vec![0.into(), "[]".into()]).to_metric("l", &Kind::Template(super::LIST), 0);
     assert_eq!(json::value(&list), json!({"Count": 0, "Json": "[]", "SML": null}));
 }

@@ -3,10 +3,15 @@ mod json;
 
 use prost::Message as _;
 
-use super::conform::Strays;
+use super::conform::UnmatchedValues;
 use super::proto::{Part, RecordBody, metric::Value as Wire};
-use super::{Body, DataType, HostNews, HostState, Kind, Tags, Template, Topic, Value, Verb, born_metrics, parts};
+use super::{Body, DataType, HostChange, Kind, PrimaryHost, Tags, Template, Topic, Value, Verb, born_metrics, parts};
 use crate::config::Sparkplug;
+
+const LIST: &Template = &Template {
+    name: "ArrayValue",
+    members: &[("Count", DataType::Int32), ("Json", DataType::String), ("SML", DataType::String)],
+};
 
 #[test]
 fn a_body_has_the_bytes_that_prost_writes() {
@@ -22,7 +27,7 @@ fn a_body_has_the_bytes_that_prost_writes() {
         (DataType::FloatArray.into(), Value::Bytes(vec![0; 400])),
         (table.clone(), Value::DataSet(vec![vec![1.into(), "x".into()]])),
         (table, Value::Null),
-        (Kind::Template(Template::List), Value::Template(vec![1.into(), "[1]".into(), Value::Null])),
+        (Kind::Template(LIST), Value::Template(vec![1.into(), "[1]".into(), Value::Null])),
     ];
     cases.extend((90..140).chain([0, 20_000]).map(|size| (DataType::String.into(), "x".repeat(size).into())));
     for ((kind, value), (timestamp, historical)) in
@@ -66,9 +71,9 @@ fn a_stored_number_takes_its_tags_new_type_only_if_nothing_is_lost() {
         let mut tags = Tags::default();
         let device = tags.device("D");
         tags.define(device, "Tag", to, Vec::new());
-        let (mut strays, mut metrics) = (Strays::default(), vec![value.to_metric("Tag", &from.into(), 1)]);
-        strays.sift("D", Some(&tags[device]), &mut metrics);
-        assert_eq!(strays.is_empty(), expected.is_some());
+        let (mut unmatched, mut metrics) = (UnmatchedValues::default(), vec![value.to_metric("Tag", &from.into(), 1)]);
+        unmatched.take_from("D", Some(&tags[device]), &mut metrics);
+        assert_eq!(unmatched.is_empty(), expected.is_some());
         let found = metrics.pop().map(|metric| (metric.datatype(), metric.value.unwrap()));
         assert_eq!(found, expected.map(|value| (to as u32, value)), "{value:?} to {to:?}");
     }
@@ -86,14 +91,14 @@ fn topics_have_a_device_exactly_when_their_verb_does() {
 
 #[test]
 fn an_old_state_is_ignored_and_an_equal_one_counts() {
-    let mut host = HostState::default();
+    let mut host = PrimaryHost::default();
     let mut hear = |online, time| host.hear(format!(r#"{{"online":{online},"timestamp":{time}}}"#).as_bytes()).unwrap();
     assert_eq!(hear(false, 5), None);
-    assert_eq!(hear(true, 10), Some(HostNews::Online));
+    assert_eq!(hear(true, 10), Some(HostChange::Online));
     assert_eq!(hear(true, 10), None);
     assert_eq!(hear(false, 9), None);
-    assert_eq!(hear(true, 11), Some(HostNews::Online));
-    assert_eq!(hear(false, 11), Some(HostNews::Offline));
+    assert_eq!(hear(true, 11), Some(HostChange::Online));
+    assert_eq!(hear(false, 11), Some(HostChange::Offline));
     assert_eq!(hear(true, 10), None);
     assert!(host.hear(b"ONLINE").is_err());
 }
@@ -102,7 +107,8 @@ fn an_old_state_is_ignored_and_an_equal_one_counts() {
 fn births_follow_flat_and_the_template_prefix() {
     let mut tags = Tags::default();
     let device = tags.device("D");
-    tags.define(device, "List", Kind::Template(Template::List), Vec::new());
+    tags.set_templates(&[LIST]);
+    tags.define(device, "List", Kind::Template(LIST), Vec::new());
     tags.define(device, "Table", Kind::data_set(&[("a", DataType::Int32)]), Vec::new());
     let list = |settings| -> Vec<_> {
         born_metrics(&tags, &settings).iter().map(|(device, name, kind)| format!("{device}:{name}:{kind}")).collect()
@@ -113,12 +119,10 @@ fn births_follow_flat_and_the_template_prefix() {
         ":Node Control/Rebirth:Boolean",
         ":Node Control/Next Server:Boolean",
         ":Node Control/Replay From:Int64",
-        ":gs_SecsAlarmTemplate:Template definition",
-        ":gs_00:Template definition",
         ":gs_ArrayValue:Template definition",
     ];
-    assert_eq!(prefixed[..7], node);
-    assert_eq!(prefixed[7..], ["D:Device Control/Rebirth:Boolean", "D:List:Template gs_ArrayValue", "D:Table:DataSet"]);
+    assert_eq!(prefixed[..5], node);
+    assert_eq!(prefixed[5..], ["D:Device Control/Rebirth:Boolean", "D:List:Template gs_ArrayValue", "D:Table:DataSet"]);
     let flat = list(Sparkplug { flat: true, ..Sparkplug::default() });
     assert_eq!(flat[5..], ["D:List/Count:Int32", "D:List/Json:String", "D:List/SML:String", "D:Table:String"]);
 }

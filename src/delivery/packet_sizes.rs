@@ -13,7 +13,7 @@ const SLACK: usize = 4;
 
 /// What is known about one broker.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(super) struct Sizes {
+pub(super) struct PacketSizes {
     /// The size that was found to be too large.
     pub(super) too_large: Option<usize>,
     suspect: Option<usize>,
@@ -24,7 +24,7 @@ pub(super) struct Sizes {
     largest: usize,
 }
 
-impl Sizes {
+impl PacketSizes {
     pub(super) fn needs_trial(&self, size: usize) -> bool {
         self.suspect.is_some() && size > self.proven.max(ALWAYS_FITS)
     }

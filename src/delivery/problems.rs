@@ -27,7 +27,7 @@ impl Throttle {
 }
 
 #[derive(Debug, Default)]
-pub(super) struct Notices {
+pub(super) struct Problems {
     births: Vec<String>,
     /// The latest record that could not be sent, and until when it is shown.
     record: Option<(String, Instant)>,
@@ -36,7 +36,7 @@ pub(super) struct Notices {
     message_warnings: Throttle,
 }
 
-impl Notices {
+impl Problems {
     /// A message from the broker was not obeyed. The topic is someone else's text.
     pub(super) fn ignored(&mut self, topic: &str, reason: &str, now: Instant) {
         let topic: String = topic.chars().take(200).flat_map(char::escape_debug).collect();

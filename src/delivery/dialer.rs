@@ -4,11 +4,11 @@ use std::pin::Pin;
 use std::task::{Context, Poll, ready};
 use std::time::Instant;
 
-use super::failover::{BrokerFailover, Ending};
+use super::failover::{BrokerFailover, EndReason};
+use super::journal_client::JournalClient;
 use super::link::Link;
-use super::store::Store;
 use crate::config::Mqtt;
-use crate::mqtt::{self, Connection, Connector, Hello, Socket};
+use crate::mqtt::{self, ConnectOptions, Connection, Connector, Socket, Will};
 use crate::sparkplug::EdgeNode;
 use crate::time::Now;
 
@@ -17,13 +17,13 @@ type Step<T> = Pin<Box<dyn Future<Output = T> + Send + Sync>>;
 enum State {
     Waiting,
     Opening(Step<Result<Socket, mqtt::Error>>),
-    Greeting(Step<Result<Connection, mqtt::Error>>),
+    Handshaking(Step<Result<Connection, mqtt::Error>>),
     Up(Box<Link>),
     Closing(Step<()>),
 }
 
 pub(super) struct Dialer {
-    pub(super) walk: BrokerFailover,
+    pub(super) failover: BrokerFailover,
     connector: Result<Connector, mqtt::Error>,
     client_id: String,
     state: State,
@@ -33,8 +33,8 @@ pub(super) struct Dialer {
 impl Dialer {
     pub(super) fn new(settings: &Mqtt, group: &str, node: &str) -> Self {
         let client_id = format!("{}:{group}:{node}", settings.client_id_prefix);
-        let walk = BrokerFailover::new(&client_id, &settings.brokers);
-        Self { walk, connector: Connector::new(settings), client_id, state: State::Waiting, not_before: None }
+        let failover = BrokerFailover::new(&client_id, &settings.brokers);
+        Self { failover, connector: Connector::new(settings), client_id, state: State::Waiting, not_before: None }
     }
 
     pub(super) fn is_up(&self) -> bool {
@@ -56,31 +56,32 @@ impl Dialer {
         cx: &mut Context<'_>,
         wanted: bool,
         node: &mut EdgeNode,
-        store: &mut Store,
+        journal: &mut JournalClient,
         now: Now,
     ) -> Poll<()> {
         loop {
             let due = wanted && self.retry_at(now.instant).is_none();
             let next = match &mut self.state {
                 State::Waiting if due => self.connector.clone().map(|connector| {
-                    let broker = self.walk.stop().broker.clone();
+                    let broker = self.failover.current().broker.clone();
                     State::Opening(Box::pin(async move { connector.open(&broker).await }))
                 }),
                 State::Waiting | State::Up(_) => return Poll::Pending,
                 State::Opening(step) => ready!(step.as_mut().poll(cx)).and_then(|socket| {
                     let connector = self.connector.clone()?;
                     // bdSeq rises with each CONNECT, not with each attempt.
-                    let (bd_seq, saved) = store.take_bd_seq();
+                    let (bd_seq, saved) = journal.take_bd_seq();
                     node.set_bd_seq(bd_seq);
-                    let (client_id, will) = (self.client_id.clone(), Some(node.death(now.millis)));
-                    let hello = Hello { client_id, will, subscriptions: node.subscriptions() };
-                    Ok(State::Greeting(Box::pin(async move {
+                    let (client_id, will) = (self.client_id.clone(), node.death(now.millis));
+                    let will = Some(Will { topic: will.0, payload: will.1, retain: false });
+                    let options = ConnectOptions { client_id, will, subscriptions: node.subscriptions() };
+                    Ok(State::Handshaking(Box::pin(async move {
                         saved.await;
-                        connector.greet(socket, hello).await
+                        connector.handshake(socket, options).await
                     })))
                 }),
-                State::Greeting(step) => ready!(step.as_mut().poll(cx))
-                    .map(|connection| State::Up(Box::new(Link::new(connection, self.walk.stop().sizes)))),
+                State::Handshaking(step) => ready!(step.as_mut().poll(cx))
+                    .map(|connection| State::Up(Box::new(Link::new(connection, self.failover.current().sizes)))),
                 State::Closing(step) => {
                     ready!(step.as_mut().poll(cx));
                     Ok(State::Waiting)
@@ -88,7 +89,7 @@ impl Dialer {
             };
             match next {
                 Ok(next) => self.state = next,
-                Err(error) => self.end(Ending::Unreachable(error), None, now.instant),
+                Err(error) => self.end(EndReason::Unreachable(error), None, now.instant),
             }
             if self.is_up() {
                 return Poll::Ready(());
@@ -97,15 +98,15 @@ impl Dialer {
     }
 
     /// Gives up the connection. Unless it was lost, it is closed in good order, with `death` first.
-    pub(super) fn end(&mut self, ending: Ending, death: Option<(String, Vec<u8>)>, now: Instant) {
+    pub(super) fn end(&mut self, reason: EndReason, death: Option<(String, Vec<u8>)>, now: Instant) {
         if let State::Up(link) = std::mem::replace(&mut self.state, State::Waiting) {
-            self.walk.stop().sizes = link.sizes;
-            if !matches!(ending, Ending::Lost { .. }) {
+            self.failover.current().sizes = link.sizes;
+            if !matches!(reason, EndReason::Lost { .. }) {
                 self.state = State::Closing(Box::pin(link.close(death)));
             }
         }
 
-        self.not_before = Some(now + self.walk.ended(ending));
+        self.not_before = Some(now + self.failover.ended(reason));
     }
 
     /// Waits until a connection that was given up has ended.

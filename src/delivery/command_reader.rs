@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use serde_json::Value as Json;
 
-use crate::sparkplug::{Command, Control, DeviceId, Seen, Tags, Topic, Verb};
+use crate::sparkplug::{Command, Control, DeviceId, RecentCommands, Tags, Topic, Verb};
 
 /// A command that is not a duplicate. `refusal` concerns the values; controls that may not be obeyed are left out.
 #[derive(Debug, PartialEq)]
@@ -26,14 +26,14 @@ pub(super) struct Arrival {
 }
 
 #[derive(Debug)]
-pub(super) struct Inbox {
+pub(super) struct CommandReader {
     max_age: Duration,
-    seen: Seen,
+    seen: RecentCommands,
 }
 
-impl Inbox {
+impl CommandReader {
     pub(super) fn new(max_age: Duration) -> Self {
-        Self { max_age, seen: Seen::default() }
+        Self { max_age, seen: RecentCommands::default() }
     }
 
     /// Reads an NCMD or a DCMD. Fails with the reason for ignoring it.

@@ -3,7 +3,7 @@ use std::time::Duration;
 use prost::Message as _;
 
 use super::tool_tags;
-use crate::delivery::inbox::{Arrival, InboundCommand, Inbox};
+use crate::delivery::command_reader::{Arrival, CommandReader, InboundCommand};
 use crate::sparkplug::proto::Payload;
 use crate::sparkplug::{Control, DataType, Value};
 
@@ -16,7 +16,12 @@ pub(super) fn command(name: &str, datatype: DataType, value: impl Into<Value>, t
 }
 
 fn press(topic: &str, name: &str, arrival: Arrival) -> Result<InboundCommand, String> {
-    Inbox::new(Duration::from_secs(30)).read(&tool_tags(), topic, &command(name, DataType::Boolean, true, 0), arrival)
+    CommandReader::new(Duration::from_secs(30)).read(
+        &tool_tags(),
+        topic,
+        &command(name, DataType::Boolean, true, 0),
+        arrival,
+    )
 }
 
 #[test]
@@ -39,9 +44,10 @@ fn of_the_controls_only_a_rebirth_is_obeyed_late_and_none_when_retained() {
 #[test]
 fn the_same_bytes_twice_are_one_command_only_at_qos_1() {
     for at_least_once in [true, false] {
-        let (mut inbox, tags) = (Inbox::new(Duration::MAX), tool_tags());
+        let (mut commands, tags) = (CommandReader::new(Duration::MAX), tool_tags());
         let arrival = Arrival { at_least_once, ..Arrival::default() };
-        let mut obeyed = |time| inbox.read(&tags, DCMD, &command("go", DataType::Boolean, true, time), arrival).is_ok();
+        let mut obeyed =
+            |time| commands.read(&tags, DCMD, &command("go", DataType::Boolean, true, time), arrival).is_ok();
         assert_eq!([obeyed(1), obeyed(1), obeyed(2)], [true, !at_least_once, true]);
     }
 }

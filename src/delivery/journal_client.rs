@@ -16,7 +16,7 @@ const RETRY: Duration = Duration::from_secs(1);
 /// A broker does not wait long for CONNECT.
 const SAVE_DEADLINE: Duration = Duration::from_secs(3);
 
-pub(super) struct Store {
+pub(super) struct JournalClient {
     reader: Reader,
     next_bd_seq: u8,
     delivered: u64,
@@ -26,7 +26,7 @@ pub(super) struct Store {
     failure: Option<(String, Instant)>,
 }
 
-impl Store {
+impl JournalClient {
     pub(super) fn new(reader: Reader, stored: &Stored) -> Self {
         let last_bd_seq = stored.state.get(BD_SEQ).and_then(|value| value.first());
         let next_bd_seq = last_bd_seq.map_or(0, |last| last.wrapping_add(1));
@@ -54,9 +54,9 @@ impl Store {
         self.reader.refuse(id, reason);
     }
 
-    pub(super) fn save_position(&mut self, feed: &RecordPublisher) {
-        if self.delivered != feed.delivered() {
-            self.delivered = feed.delivered();
+    pub(super) fn save_position(&mut self, publisher: &RecordPublisher) {
+        if self.delivered != publisher.delivered() {
+            self.delivered = publisher.delivered();
             self.reader.set_delivered(self.delivered);
         }
     }
@@ -66,27 +66,31 @@ impl Store {
         self.failure.as_ref().map(|(_, at)| *at).filter(|at| *at > now)
     }
 
-    /// Asks for what the feed lacks. Ready when a read has ended.
-    pub(super) fn poll(&mut self, cx: &mut Context<'_>, feed: &mut RecordPublisher, now: Instant) -> Poll<()> {
-        self.save_position(feed);
+    /// Asks for what the publisher lacks. Ready when a read has ended.
+    pub(super) fn poll(&mut self, cx: &mut Context<'_>, publisher: &mut RecordPublisher, now: Instant) -> Poll<()> {
+        self.save_position(publisher);
         if let Some((estimate, answer)) = &mut self.count
             && let Poll::Ready(count) = Pin::new(answer).poll(cx)
         {
-            count.into_iter().for_each(|count| feed.cursor.correct(*estimate, count));
+            count.into_iter().for_each(|count| publisher.cursor.correct(*estimate, count));
             self.count = None;
         }
-        if self.count.is_none() && std::mem::take(&mut feed.moved_back) {
-            self.count = Some((feed.cursor.estimate(), self.reader.count_after(feed.cursor.sent())));
+        if self.count.is_none() && std::mem::take(&mut publisher.moved_back) {
+            self.count = Some((publisher.cursor.estimate(), self.reader.count_after(publisher.cursor.sent())));
             return Poll::Ready(());
         }
-        if self.page.is_none() && !feed.node.is_silent() && self.retry_at(now).is_none() {
+        if self.page.is_none() && !publisher.node.is_silent() && self.retry_at(now).is_none() {
             let read = |request: Request| (request, self.reader.read(request.after, PAGE_RECORDS, PAGE_BYTES));
-            self.page = feed.cursor.request().map(read);
+            self.page = publisher.cursor.request().map(read);
         }
         let Some((request, answer)) = &mut self.page else { return Poll::Pending };
         self.failure = match std::task::ready!(Pin::new(answer).poll(cx)) {
             Ok(page) => {
-                feed.cursor.supply(*request, page.records().map(|record| (record.id, record.body.into())), page.end);
+                publisher.cursor.supply(
+                    *request,
+                    page.records().map(|record| (record.id, record.body.into())),
+                    page.end,
+                );
                 None
             }
             Err(error) => Some((format!("the backlog cannot be read: {error}"), now + RETRY)),
