@@ -3,6 +3,7 @@
 //! Names are legal for tags and unique without regard to case, IDs are unique within their kind and
 //! fit their format, and every reference is to something declared.
 
+pub(crate) mod extension;
 pub(crate) mod names;
 
 use std::time::Duration;

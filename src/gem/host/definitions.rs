@@ -2,6 +2,7 @@
 //!
 //! They say what the values in a message are, so they change only on the tool's word and are stored.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
@@ -31,12 +32,12 @@ pub(super) struct TraceDefinition {
 
 #[derive(Clone, Debug)]
 pub(super) struct Definitions {
-    pub(super) reports: StoredMap<Id, ReportDefinition>,
+    reports: StoredMap<Id, ReportDefinition>,
     /// Reports that we sent and heard no answer to.
-    pub(super) attempts: StoredMap<Id, Arc<[Id]>>,
+    attempts: StoredMap<Id, Arc<[Id]>>,
     /// The links that we made, by event.
-    pub(super) links: StoredMap<Id, Vec<Id>>,
-    pub(super) traces: StoredMap<Id, TraceDefinition>,
+    links: StoredMap<Id, Vec<Id>>,
+    traces: StoredMap<Id, TraceDefinition>,
     limit: usize,
     overflowed: bool,
 }
@@ -65,7 +66,31 @@ impl Definitions {
             .then_some("more reports and traces are defined than limits.devices allows: the rest come out by position")
     }
 
-    /// Whether another's definition can be added.
+    pub(super) fn reports(&self) -> &BTreeMap<Id, ReportDefinition> {
+        &self.reports
+    }
+
+    /// The links that we made, by event.
+    pub(super) fn links(&self) -> &BTreeMap<Id, Vec<Id>> {
+        &self.links
+    }
+
+    pub(super) fn traces(&self) -> &BTreeMap<Id, TraceDefinition> {
+        &self.traces
+    }
+
+    /// The variables that we sent for this report, if no answer came.
+    pub(super) fn attempted(&self, report: &Id) -> Option<&Arc<[Id]>> {
+        self.attempts.get(report)
+    }
+
+    /// Forgets all reports and links, as the tool has deleted them.
+    pub(super) fn forget_reports(&mut self) {
+        self.reports.retain(|_| false);
+        self.links.retain(|_| false);
+    }
+
+    /// Whether another host's definition can be added.
     fn has_room(&mut self) -> bool {
         // An MES may use a new TRID for each run.
         if self.reports.len() + self.traces.len() >= self.limit {
@@ -112,12 +137,11 @@ impl Definitions {
         }
     }
 
-    /// An accepted S2F33. No reports deletes all, and no variables deletes that report.
+    /// Takes in an accepted S2F33. One with no reports deletes all, and a report with no variables is deleted.
     pub(super) fn observe_reports(&mut self, request: ItemRef<'_>, ours: bool, dialect: &Dialect) -> Option<()> {
         let reports = groups(request, dialect)?;
         if reports.is_empty() {
-            self.reports.retain(|_| false);
-            self.links.retain(|_| false);
+            self.forget_reports();
         }
         for (report, variables) in reports {
             if variables.is_empty() {
@@ -129,7 +153,7 @@ impl Definitions {
         Some(())
     }
 
-    /// An accepted S2F35. An event names its reports, so another's link only tells that ours is gone.
+    /// Takes in an accepted S2F35. An event names its reports, so another host's link only tells that ours is gone.
     pub(super) fn observe_links(&mut self, request: ItemRef<'_>, ours: bool, dialect: &Dialect) -> Option<()> {
         for (event, reports) in groups(request, dialect)? {
             self.link(event, if ours { reports } else { Vec::new() });
@@ -144,7 +168,7 @@ impl Definitions {
         }
     }
 
-    /// An accepted S2F23. `ours` is the model's ID, if the trace is ours.
+    /// Takes in an accepted S2F23. `ours` is the model's ID, if the trace is ours.
     pub(super) fn observe_trace(&mut self, request: ItemRef<'_>, ours: Option<Id>, dialect: &Dialect) -> Option<()> {
         let [id, period, total] = request.fields()?;
         let id = dialect.id(id)?;
@@ -165,7 +189,7 @@ impl Definitions {
     }
 }
 
-/// The body of S2F33 or S2F35: `[DATAID, [[ID, [ID…]]…]]`.
+/// Reads the body of S2F33 or S2F35: `[DATAID, [[ID, [ID…]]…]]`.
 fn groups(request: ItemRef<'_>, dialect: &Dialect) -> Option<Vec<(Id, Vec<Id>)>> {
     let [_, groups] = request.fields()?;
     let group = |group: ItemRef<'_>| {

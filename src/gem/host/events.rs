@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use super::{Event, Host, Report, Sampler};
+use super::definitions::Definitions;
+use super::{Event, Report};
 use crate::secs::{Dialect, Format, Id, ItemRef};
-use crate::time::Now;
 
-/// `[[VID, V]…]`, or the same without the inner lists.
+/// Reads `[[VID, V]…]`, or the same without the inner lists.
 pub(super) fn annotated<'a>(list: ItemRef<'a>, dialect: &Dialect) -> Option<(Arc<[Id]>, Vec<ItemRef<'a>>)> {
     let paired = list.items().all(|pair| pair.format() == Format::L && pair.len() == 2);
     let flat: Vec<_> = if paired { list.items().flat_map(ItemRef::items).collect() } else { list.items().collect() };
@@ -20,19 +20,29 @@ pub(super) fn values(list: ItemRef<'_>) -> Vec<ItemRef<'_>> {
     if list.format() == Format::L { list.items().collect() } else { vec![list] }
 }
 
-impl Host {
-    /// One report's values, named if that can be done with certainty.
+/// Reads events and reports by the definitions that the tool has accepted.
+pub(super) struct EventReader<'d> {
+    definitions: &'d Definitions,
+    dialect: &'d Dialect,
+}
+
+impl<'d> EventReader<'d> {
+    pub(super) fn new(definitions: &'d Definitions, dialect: &'d Dialect) -> Self {
+        Self { definitions, dialect }
+    }
+
+    /// Reads one report's values, and names them if that can be done with certainty.
     pub(super) fn report<'a>(&self, id: Id, list: ItemRef<'a>, is_annotated: bool) -> Option<Report<'a>> {
         if is_annotated {
-            let (variables, values) = annotated(list, &self.tool.dialect)?;
+            let (variables, values) = annotated(list, self.dialect)?;
             return Some(Report { id, variables: Some(variables), values });
         }
         let values = values(list);
-        let layout = self.definitions.reports.get(&id).map(|stored| &stored.variables);
+        let layout = self.definitions.reports().get(&id).map(|stored| &stored.variables);
         Some(Report { variables: layout.filter(|layout| layout.len() == values.len()).cloned(), id, values })
     }
 
-    /// The body of S6F11, S6F13, S6F3 or S6F9, or of a reply that is shaped like one.
+    /// Reads the body of S6F11, S6F13, S6F3 or S6F9, or of a reply that is shaped like one.
     pub(super) fn event<'a>(&self, body: ItemRef<'a>, function: u8) -> Option<Event<'a>> {
         // S6F9 opens with a form code.
         let mut fields = body.items().skip(usize::from(function == 9 && body.len() > 3));
@@ -44,28 +54,10 @@ impl Host {
             let mut parts = report.items();
             let (id, values) = (parts.next()?, parts.next().unwrap_or(ItemRef::EMPTY_LIST));
             parts.next().is_none().then_some(())?;
-            self.report(self.tool.dialect.id(id)?, values, matches!(function, 3 | 13 | 18))
+            self.report(self.dialect.id(id)?, values, matches!(function, 3 | 13 | 18))
         };
         // Some tools send an empty list in place of a report that they lack.
         let reports = list.items().filter(|report| !report.is_empty()).map(report).collect::<Option<_>>()?;
-        Some(Event { id: self.tool.dialect.id(id)?, reports, time: None })
-    }
-
-    /// Acts on an event: dates a spooled one, and starts and stops traces and polls.
-    pub(super) fn on_event(&mut self, event: &mut Event<'_>, spooled: bool, now: Now) {
-        let value_of =
-            |id: &Option<Id>| id.as_ref().and_then(|id| event.reports.iter().find_map(|report| report.value_of(id)));
-        if spooled {
-            event.time = value_of(&self.model.clock_variable).and_then(|clock| self.on_our_clock(clock, now));
-        } else if let Some(state) = value_of(&self.control_variable) {
-            self.on_control_value(state, now);
-        }
-        for sampler in Sampler::all(&self.model) {
-            let sampling = sampler.sampling(&self.model);
-            let starts = sampling.start_on.contains(&event.id);
-            if starts || sampling.stop_on.contains(&event.id) {
-                self.set_running(sampler, starts, now);
-            }
-        }
+        Some(Event { id: self.dialect.id(id)?, reports, time: None })
     }
 }

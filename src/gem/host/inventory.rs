@@ -3,45 +3,29 @@
 //! An entry keeps the name and the place that it was first seen with, so that tags stay the same from
 //! run to run, whatever the tool lists later and in whichever order.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
+use super::list::List;
 use super::procedure::{Outcome, ProcedureContext};
 use super::{Cause, alarms};
 use crate::model::VariableClass;
 use crate::secs::{Dialect, Format, Id, Item, ItemRef};
 use crate::stored::{Save, State, StoredMap};
 
-/// The lists that a tool can give.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum List {
-    /// Before the variables, as some tools count their constants among those too.
-    Constants,
-    Status,
-    Data,
-    Events,
-    Alarms,
-}
-
-impl List {
-    pub(super) const ALL: [Self; 5] = [Self::Constants, Self::Status, Self::Data, Self::Events, Self::Alarms];
-
-    /// The stream and function that ask for it.
-    pub(super) fn kind(self) -> (u8, u8) {
-        [(2, 29), (1, 11), (1, 21), (1, 23), (5, 5)][self as usize]
-    }
-}
-
-pub(super) async fn ask(port: ProcedureContext, list: List) -> Outcome {
+/// Asks the tool for one of its lists.
+pub(super) async fn ask(context: ProcedureContext, list: List) -> Outcome {
     let (stream, function) = list.kind();
     let reply = match list {
-        List::Alarms => alarms::list(&port).await,
-        _ => port.ask(stream, function, Item::empty(Format::L)).await,
+        List::Alarms => alarms::list(&context).await,
+        _ => context.ask(stream, function, Item::empty(Format::L)).await,
     };
     let remedy = "declare them in a model file";
-    match reply.and_then(|reply| port.body(&reply).map(|_| ())) {
-        Err(setback) if list == List::Status => Err(setback.of("the tool does not list its variables").hint(remedy)),
-        Err(setback) if matches!(setback.cause, Cause::Unreadable | Cause::Congested) => {
-            Err(setback.of("a list of names was not read"))
+    match reply.and_then(|reply| context.body(&reply).map(|_| ())) {
+        Err(error) if list == List::Status => Err(error.of("the tool does not list its variables").hint(remedy)),
+        Err(error) if matches!(error.cause, Cause::Unreadable | Cause::Congested) => {
+            Err(error.of("a list of names was not read"))
         }
         // Few tools have all the lists.
         _ => Ok(None),
@@ -53,7 +37,7 @@ pub(super) async fn ask(port: ProcedureContext, list: List) -> Outcome {
 pub(super) struct Entry {
     /// How many entries of its kind were known before it.
     pub(super) place: usize,
-    /// As the tool has it. For an alarm, its text.
+    /// The name as the tool has it, or an alarm's text.
     pub(super) name: String,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) class: Option<VariableClass>,
@@ -71,9 +55,9 @@ pub(super) struct Entry {
 }
 
 pub(super) struct Inventory {
-    pub(super) variables: StoredMap<Id, Entry>,
-    pub(super) events: StoredMap<Id, Entry>,
-    pub(super) alarms: StoredMap<Id, Entry>,
+    variables: StoredMap<Id, Entry>,
+    events: StoredMap<Id, Entry>,
+    alarms: StoredMap<Id, Entry>,
     limit: usize,
     overflowed: bool,
 }
@@ -86,6 +70,18 @@ impl Inventory {
 
     pub(super) fn save(&mut self, save: Save<'_>) {
         [&mut self.variables, &mut self.events, &mut self.alarms].into_iter().for_each(|entries| entries.save(save));
+    }
+
+    pub(super) fn variables(&self) -> &BTreeMap<Id, Entry> {
+        &self.variables
+    }
+
+    pub(super) fn events(&self) -> &BTreeMap<Id, Entry> {
+        &self.events
+    }
+
+    pub(super) fn alarms(&self) -> &BTreeMap<Id, Entry> {
+        &self.alarms
     }
 
     pub(super) fn overflow(&self) -> Option<&'static str> {
@@ -126,7 +122,7 @@ impl Inventory {
     }
 }
 
-/// One row of a list; `None` if it cannot be read.
+/// Reads one row of a list.
 fn entry(list: List, row: ItemRef<'_>, dialect: &Dialect) -> Option<(Id, Entry)> {
     let field = |i: usize| row.items().nth(i);
     let text = |i: usize| {

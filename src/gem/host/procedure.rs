@@ -1,6 +1,6 @@
 //! Exchanges of several messages, written as plain `async` code that no runtime ever sees.
 //!
-//! A procedure leaves its next wish in a mailbox and yields. The host fulfils the wish and polls it
+//! A procedure leaves its next action in a mailbox and yields. The host performs the action and polls it
 //! again, so a procedure has neither socket nor clock, and dropping it cancels it.
 
 use std::future::poll_fn;
@@ -9,8 +9,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::task::{Context, Poll, Waker};
 use std::time::Duration;
 
-use super::communication::ControlState;
-use super::{Cause, RequestError};
+use super::{Cause, ControlState, RequestError};
 use crate::config::Tool;
 use crate::model::Model;
 use crate::secs::{Dialect, Id, Item, ItemRef, Message};
@@ -52,26 +51,26 @@ pub(super) enum Note {
     Polled(usize),
 }
 
-/// The host's answer to a wish.
+/// What came of an action.
 pub(super) struct ActionResult {
     pub(super) reply: Outcome,
-    /// How long the wish took.
+    /// How long the action took.
     pub(super) took: Duration,
-    /// Data messages from the tool so far.
+    /// How many events, alarms and samples the tool has sent so far.
     pub(super) received: u64,
 }
 
 #[derive(Default)]
 struct Mailbox {
-    wish: Option<Action>,
-    grant: Option<ActionResult>,
+    action: Option<Action>,
+    result: Option<ActionResult>,
 }
 
 fn lock(mailbox: &Mutex<Mailbox>) -> MutexGuard<'_, Mailbox> {
     mailbox.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// A procedure's way to the tool.
+/// What a procedure reaches the tool through. It must await nothing else.
 pub(super) struct ProcedureContext {
     mailbox: Arc<Mutex<Mailbox>>,
     pub(super) tool: Arc<Tool>,
@@ -79,13 +78,18 @@ pub(super) struct ProcedureContext {
 }
 
 impl ProcedureContext {
-    pub(super) async fn wish(&self, wish: Action) -> ActionResult {
-        lock(&self.mailbox).wish = Some(wish);
-        poll_fn(|_| lock(&self.mailbox).grant.take().map_or(Poll::Pending, Poll::Ready)).await
+    pub(super) async fn perform(&self, action: Action) -> ActionResult {
+        lock(&self.mailbox).action = Some(action);
+        poll_fn(|_| lock(&self.mailbox).result.take().map_or(Poll::Pending, Poll::Ready)).await
     }
 
     pub(super) async fn note(&self, note: Note) {
-        self.wish(Action::Note(note)).await;
+        self.perform(Action::Note(note)).await;
+    }
+
+    /// Sends a message, and waits for its reply if it asks for one.
+    pub(super) async fn send(&self, message: Message) -> Outcome {
+        self.perform(Action::Send(message)).await.reply
     }
 
     /// Sends a request and waits for its reply.
@@ -97,7 +101,7 @@ impl ProcedureContext {
     ) -> Result<Message, RequestError> {
         let request = Message::request(stream, function, item);
         let empty = request.reply(None);
-        Ok(self.wish(Action::Send(request)).await.reply?.unwrap_or(empty))
+        Ok(self.send(request).await?.unwrap_or(empty))
     }
 
     /// Sends a request and reads the acknowledge code of its reply.
@@ -112,7 +116,7 @@ impl ProcedureContext {
         code.ok_or_else(|| RequestError::new(Cause::Unreadable, format!("{} holds no acknowledge code", reply.name())))
     }
 
-    /// A reply's item; `<L>` if it has none.
+    /// A reply's item, or `<L>` if it has none.
     pub(super) fn body<'a>(&self, reply: &'a Message) -> Result<ItemRef<'a>, RequestError> {
         match reply.item(&self.tool.limits.body) {
             Ok(item) => Ok(item.unwrap_or(ItemRef::EMPTY_LIST)),
@@ -152,13 +156,32 @@ impl Procedure {
         Self { mailbox, future }
     }
 
-    /// Starts the procedure, or resumes it with the answer to its last wish.
-    pub(super) fn resume(&mut self, grant: Option<ActionResult>) -> Progress {
-        lock(&self.mailbox).grant = grant;
+    /// Starts the procedure, or resumes it with the result of its last action.
+    pub(super) fn resume(&mut self, result: Option<ActionResult>) -> Progress {
+        lock(&self.mailbox).result = result;
         match self.future.as_mut().poll(&mut Context::from_waker(Waker::noop())) {
             Poll::Ready(outcome) => Progress::Ended(outcome),
-            // A procedure waits on nothing but its port, so it has always left a wish.
-            Poll::Pending => lock(&self.mailbox).wish.take().map_or(Progress::Ended(Ok(None)), Progress::Wants),
+            Poll::Pending => lock(&self.mailbox).action.take().map_or_else(stalled, Progress::Wants),
         }
+    }
+}
+
+/// Ends a procedure that awaits something other than its context, as nothing would ever wake it.
+fn stalled() -> Progress {
+    let text = "internal error: a GEM procedure awaited a future that the host does not drive";
+    tracing::error!("{text}");
+    Progress::Ended(Err(RequestError::new(Cause::Unanswered, text)))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::transport::Endpoint;
+
+    #[test]
+    fn a_procedure_that_awaits_a_foreign_future_fails() {
+        let tool = Arc::new(Tool::new("Etch1".into(), Endpoint::Connect("tool:5000".into())));
+        let mut procedure = Procedure::new(&tool, &tool.model, |_| std::future::pending());
+        assert!(matches!(procedure.resume(None), Progress::Ended(Err(error)) if error.text.contains("internal error")));
     }
 }

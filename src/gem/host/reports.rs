@@ -6,9 +6,9 @@
 
 use std::collections::{BTreeMap, HashSet};
 
-use super::checks::Checks;
 use super::definitions::Definitions;
 use super::procedure::{Note, Outcome, ProcedureContext};
+use super::read_back::ReadBack;
 use super::{Cause, RequestError, variables};
 use crate::config::ExistingReports;
 use crate::model::{Event, Report};
@@ -21,23 +21,24 @@ const TAKE_OVER: &str =
 const EXISTS: i128 = 3;
 
 /// `cleared` says that `existing_reports = "delete-all"` was carried out on an earlier connection.
-pub(super) async fn define_all(port: ProcedureContext, stored: Definitions, cleared: bool) -> Outcome {
-    let links = (*stored.links).clone();
-    let (shared, checks) = (HashSet::new(), Checks::new(&port));
-    let mut run = Run { port: &port, stored, links, shared, took_over: false, checks, setbacks: Vec::new() };
-    if let Err(setback) = run.clear_define_and_link(cleared).await {
-        run.setbacks.push(setback);
+pub(super) async fn define_all(context: ProcedureContext, stored: Definitions, cleared: bool) -> Outcome {
+    let links = stored.links().clone();
+    let (shared, read_back) = (HashSet::new(), ReadBack::new(&context));
+    let mut set_up =
+        ReportSetUp { context: &context, stored, links, shared, took_over: false, read_back, errors: Vec::new() };
+    if let Err(error) = set_up.clear_define_and_link(cleared).await {
+        set_up.errors.push(error);
     }
     // Last, because linking disables the event on some tools.
-    if let Err(setback) = run.enable().await {
-        run.setbacks.push(setback);
+    if let Err(error) = set_up.enable().await {
+        set_up.errors.push(error);
     }
-    RequestError::gather(run.setbacks).map(|()| None)
+    RequestError::gather(set_up.errors).map(|()| None)
 }
 
-struct Run<'a> {
-    port: &'a ProcedureContext,
-    /// As at the start.
+struct ReportSetUp<'a> {
+    context: &'a ProcedureContext,
+    /// The stored definitions, as they were at the start.
     stored: Definitions,
     /// Our links, as they are now.
     links: BTreeMap<Id, Vec<Id>>,
@@ -45,55 +46,55 @@ struct Run<'a> {
     shared: HashSet<Id>,
     /// Whether a report or link of another host's was in the way, and was replaced.
     took_over: bool,
-    checks: Checks<'a>,
-    setbacks: Vec<RequestError>,
+    read_back: ReadBack<'a>,
+    errors: Vec<RequestError>,
 }
 
-impl Run<'_> {
-    /// Keeps a setback that concerns one report or event, and passes on one that concerns all.
+impl ReportSetUp<'_> {
+    /// Keeps an error that concerns one report or event, and passes on one that concerns all.
     fn keep(&mut self, result: Result<(), RequestError>) -> Result<bool, RequestError> {
         match result {
             Ok(()) => return Ok(true),
-            Err(setback) if setback.is_general() => return Err(setback),
-            Err(setback) => self.setbacks.push(setback),
+            Err(error) if error.is_general() => return Err(error),
+            Err(error) => self.errors.push(error),
         }
         Ok(false)
     }
 
     fn takes_over(&self) -> bool {
-        self.port.tool.existing_reports != ExistingReports::Keep
+        self.context.tool.existing_reports != ExistingReports::Keep
     }
 
     /// "delete-all" clears the tool once, and again only if another host's definitions turn up.
     async fn clear_define_and_link(&mut self, cleared: bool) -> Result<(), RequestError> {
-        let clears = self.port.tool.existing_reports == ExistingReports::DeleteAll;
+        let clears = self.context.tool.existing_reports == ExistingReports::DeleteAll;
         if cleared || !clears {
             self.define_and_link().await?;
             if !(clears && self.took_over) {
                 return Ok(());
             }
-            self.setbacks.clear();
+            self.errors.clear();
         }
         let result = self.send(33, None).await.and_then(|code| accepted("DRACK", code));
-        if self.keep(result.map_err(|setback| setback.of("the tool's reports were not deleted")))? {
-            self.port.note(Note::Cleared).await;
-            self.stored.reports.retain(|_| false);
+        if self.keep(result.map_err(|error| error.of("the tool's reports were not deleted")))? {
+            self.context.note(Note::Cleared).await;
+            self.stored.forget_reports();
             self.links.clear();
         }
         self.define_and_link().await
     }
 
     async fn define_and_link(&mut self) -> Result<(), RequestError> {
-        let model = &self.port.model;
+        let model = &self.context.model;
         self.retire().await?;
         let mut defined = HashSet::new();
         for report in &model.reports {
             let result = self.define(report).await;
-            if result.as_ref().is_err_and(|setback| setback.cause == Cause::Unsupported) {
-                self.port.note(Note::FixedReports).await;
+            if result.as_ref().is_err_and(|error| error.cause == Cause::Unsupported) {
+                self.context.note(Note::FixedReports).await;
             }
             // A tool that would not listen still has what it had, so the links to that stay as they are.
-            let unheard = result.as_ref().is_err_and(|setback| setback.cause != Cause::Declined);
+            let unheard = result.as_ref().is_err_and(|error| error.cause != Cause::Declined);
             if self.keep(result)? || (unheard && self.stored.is_ours(&report.id, &report.variables)) {
                 defined.insert(&report.id);
             }
@@ -110,7 +111,7 @@ impl Run<'_> {
 
     /// Sends S2F33 or S2F35 for one ID, or with none for all, and gives the code.
     async fn send(&self, function: u8, group: Option<(&Id, &[Id])>) -> Result<i128, RequestError> {
-        let dialect = self.port.dialect();
+        let dialect = self.context.dialect();
         let (outer, inner) = if function == 33 { (IdKind::Rptid, IdKind::Vid) } else { (IdKind::Ceid, IdKind::Rptid) };
         let groups = match group {
             Some((id, members)) => {
@@ -118,7 +119,7 @@ impl Run<'_> {
             }
             None => Item::empty(Format::L),
         };
-        self.port.code(2, function, Item::of([dialect.id_item(IdKind::Dataid, &Id::Number(0))?, groups])).await
+        self.context.code(2, function, Item::of([dialect.id_item(IdKind::Dataid, &Id::Number(0))?, groups])).await
     }
 
     async fn unlink(&mut self, event: &Id) -> Result<(), RequestError> {
@@ -129,7 +130,7 @@ impl Run<'_> {
     /// Removes a link of ours, unless another host has since made it theirs.
     async fn unlink_ours(&mut self, event: &Id) -> Result<(), RequestError> {
         let ours = self.links.get(event).cloned().unwrap_or_default();
-        match self.checks.linked(event).await {
+        match self.read_back.linked(event).await {
             Some(found) if !found.iter().all(|id| ours.contains(id)) => Ok(()),
             _ => self.unlink(event).await,
         }
@@ -147,44 +148,44 @@ impl Run<'_> {
 
     /// Removes the reports and links of ours that the model no longer has.
     async fn retire(&mut self) -> Result<(), RequestError> {
-        let model = &self.port.model;
+        let model = &self.context.model;
         let reports: HashSet<&Id> = model.reports.iter().map(|report| &report.id).collect();
-        for (id, stored) in (*self.stored.reports).clone() {
+        for (id, stored) in self.stored.reports().clone() {
             if stored.ours
                 && !reports.contains(&id)
-                && self.checks.layout(&id).await.is_none_or(|found| *found == *stored.variables)
+                && self.read_back.layout(&id).await.is_none_or(|found| *found == *stored.variables)
             {
                 let result = self.delete(&id).await;
-                self.keep(result.map_err(|setback| setback.of(format_args!("report {id} was not deleted"))))?;
+                self.keep(result.map_err(|error| error.of(format_args!("report {id} was not deleted"))))?;
             }
         }
         let events: HashSet<&Id> =
             model.events.iter().filter(|event| !event.reports.is_empty()).map(|event| &event.id).collect();
         for event in self.links.clone().into_keys().filter(|event| !events.contains(event)) {
             let result = self.unlink_ours(&event).await;
-            self.keep(result.map_err(|setback| setback.of(format_args!("event {event} was not unlinked"))))?;
+            self.keep(result.map_err(|error| error.of(format_args!("event {event} was not unlinked"))))?;
         }
         Ok(())
     }
 
     async fn define(&mut self, report: &Report) -> Result<(), RequestError> {
         let Report { id, name, variables } = report;
-        let refused = |setback: RequestError| setback.of(format_args!("report {name} was refused"));
+        let refused = |error: RequestError| error.of(format_args!("report {name} was refused"));
         let unchanged = self.stored.is_ours(id, variables);
         if !unchanged {
-            self.port.note(Note::Defining(id.clone(), variables.as_slice().into())).await;
+            self.context.note(Note::Defining(id.clone(), variables.as_slice().into())).await;
         }
         let mut code = self.send(33, Some((id, variables))).await.map_err(refused)?;
         // Some tools look for room, or give a code of their own, before they notice that they have the report.
         if code == EXISTS || (unchanged && !matches!(code, 0 | 4)) {
-            let ours = self.stored.reports.get(id).filter(|stored| stored.ours).map(|stored| &stored.variables);
+            let ours = self.stored.reports().get(id).filter(|stored| stored.ours).map(|stored| &stored.variables);
             // An unanswered attempt cannot have replaced a report that the tool was known to have.
-            let ours = ours.or(self.stored.attempts.get(id)).map(|variables| variables.to_vec());
-            let found = self.checks.layout(id).await.or(ours.clone());
+            let ours = ours.or(self.stored.attempted(id)).map(|variables| variables.to_vec());
+            let found = self.read_back.layout(id).await.or(ours.clone());
             if found.as_ref() == Some(variables) {
                 let ours = ours.is_some() || self.takes_over();
                 self.shared.extend((!ours).then(|| id.clone()));
-                self.port.note(Note::Kept { id: id.clone(), variables: variables.as_slice().into(), ours }).await;
+                self.context.note(Note::Kept { id: id.clone(), variables: variables.as_slice().into(), ours }).await;
                 return Ok(());
             }
             if found.is_none() || found != ours {
@@ -194,11 +195,11 @@ impl Run<'_> {
                 self.took_over = true;
             }
             self.delete(id).await.map_err(refused)?;
-            self.port.note(Note::Defining(id.clone(), variables.as_slice().into())).await;
+            self.context.note(Note::Defining(id.clone(), variables.as_slice().into())).await;
             code = self.send(33, Some((id, variables))).await.map_err(refused)?;
         }
         match accepted("DRACK", code).map_err(refused) {
-            Err(setback) if code == 4 => Err(setback.hint(variables::name_unknown(self.port, variables).await)),
+            Err(error) if code == 4 => Err(error.hint(variables::name_unknown(self.context, variables).await)),
             result => result,
         }
     }
@@ -207,18 +208,18 @@ impl Run<'_> {
         let ours = self.links.get(&event.id).cloned();
         // Some tools add to a link instead of refusing, so one of ours that has changed is looked at first.
         let changed = ours.as_ref().is_some_and(|ours| *ours != wanted);
-        let failed = |setback: RequestError| setback.of(format_args!("event {} was not linked", event.name));
+        let failed = |error: RequestError| error.of(format_args!("event {} was not linked", event.name));
         let code = if changed { EXISTS } else { self.send(35, Some((&event.id, &wanted))).await.map_err(failed)? };
         if code != EXISTS {
             return accepted("LRACK", code).map_err(failed);
         }
-        let found = self.checks.linked(&event.id).await.or(ours.clone());
+        let found = self.read_back.linked(&event.id).await.or(ours.clone());
         let is_ours = |id: &Id| wanted.contains(id) || ours.iter().flatten().any(|ours| ours == id);
         let all_ours = found.as_ref().is_some_and(|found| found.iter().all(is_ours));
         let complete = found.as_ref().is_some_and(|found| wanted.iter().all(|id| found.contains(id)));
         if complete && !(changed && all_ours) {
             if all_ours && (ours.is_some() || !wanted.iter().any(|id| self.shared.contains(id))) {
-                self.port.note(Note::Linked(event.id.clone(), wanted)).await;
+                self.context.note(Note::Linked(event.id.clone(), wanted)).await;
             }
             return Ok(());
         }
@@ -234,24 +235,24 @@ impl Run<'_> {
 
     /// Enables the model's events: all at once, or else one by one to find the one at fault.
     async fn enable(&mut self) -> Result<(), RequestError> {
-        let port = self.port;
+        let context = self.context;
         let enable = async |events: &[Event]| {
-            let ids = port.dialect().id_list_item(IdKind::Ceid, events.iter().map(|event| &event.id))?;
-            accepted("ERACK", port.code(2, 37, Item::of([Item::boolean(true), ids])).await?)
+            let ids = context.dialect().id_list_item(IdKind::Ceid, events.iter().map(|event| &event.id))?;
+            accepted("ERACK", context.code(2, 37, Item::of([Item::boolean(true), ids])).await?)
         };
         // An empty list means every event, which is wanted only of a tool that is to be discovered and lists none.
-        if port.tool.discover && port.model.events.is_empty() {
-            return enable(&[]).await.map_err(|setback| setback.of("the events were not enabled"));
+        if context.tool.discover && context.model.events.is_empty() {
+            return enable(&[]).await.map_err(|error| error.of("the events were not enabled"));
         }
-        for events in port.model.events.chunks(500) {
+        for events in context.model.events.chunks(500) {
             match enable(events).await {
                 Ok(()) => continue,
-                Err(setback) if setback.is_general() => return Err(setback.of("the events were not enabled")),
+                Err(error) if error.is_general() => return Err(error.of("the events were not enabled")),
                 Err(_) => {}
             }
             for event in events {
                 let result = enable(std::slice::from_ref(event)).await;
-                self.keep(result.map_err(|setback| setback.of(format_args!("event {} was not enabled", event.name))))?;
+                self.keep(result.map_err(|error| error.of(format_args!("event {} was not enabled", event.name))))?;
             }
         }
         Ok(())

@@ -6,17 +6,17 @@ use crate::secs::{EncodeError, codes};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Cause {
-    /// Not sent: there is no link.
+    /// It was not sent, as there is no link.
     NoLink,
-    /// Not sent: too much is waiting already.
+    /// It was not sent, as too much is waiting already.
     Congested,
-    /// Sent, but T3 ran out or the link fell. The tool may have acted.
+    /// It was sent, but T3 ran out or the link fell. The tool may have acted.
     Unanswered,
-    /// SxF0.
+    /// The tool answered with SxF0.
     Aborted,
-    /// S9F3 or S9F5: the tool does not know the message.
+    /// The tool does not know the message, and answered with S9F3 or S9F5.
     Unsupported,
-    /// Any other stream 9 error, or Reject.req.
+    /// The tool answered with any other stream 9 error, or with Reject.req.
     Rejected,
     /// The answer makes no sense to us.
     Unreadable,
@@ -44,7 +44,7 @@ impl RequestError {
         Self::new(cause, format!("{name} {code}, {}", codes::meaning(name, code).unwrap_or_default()))
     }
 
-    /// Says what it concerned.
+    /// Puts what failed in front of the text.
     pub(super) fn of(self, what: impl fmt::Display) -> Self {
         Self { text: format!("{what} ({})", self.text), ..self }
     }
@@ -63,7 +63,7 @@ impl RequestError {
         matches!(self.cause, Cause::NoLink | Cause::Congested | Cause::Unanswered | Cause::Unsupported)
     }
 
-    /// One setback for many, worth retrying if any of them is.
+    /// Joins many errors into one, which is worth retrying if any of them is.
     pub(super) fn gather(all: Vec<Self>) -> Result<(), Self> {
         const SHOWN: usize = 3;
         let Some(cause) = all.iter().find(|one| one.worth_retrying()).or(all.first()).map(|one| one.cause) else {

@@ -170,7 +170,7 @@ impl Bench {
         }
     }
 
-    /// Passes messages until none is left. Like the station, it advances the host only when that says so.
+    /// Passes messages until none is left. Like a tool's task, it advances the host only when that says so.
     fn settle(&mut self) {
         loop {
             if self.host.deadline().is_some_and(|due| due <= self.now.instant) {

@@ -1,0 +1,230 @@
+//! What the host's owner calls.
+//!
+//! Inputs only mark work as due. [`Host::advance`] does it, and is the only place that sends.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Instant;
+
+use super::agenda::Agenda;
+use super::capabilities::Capabilities;
+use super::inbound::Inbound;
+use super::observer::{self, Observer};
+use super::procedure::acknowledge_code;
+use super::run::{Run, Stop};
+use super::schedule::Work;
+use super::step::Step;
+use super::{
+    Asker, ControlState, Fact, HostRequest, Notice, Received, RequestError, Role, Sampler, Status, Wire, trace_requests,
+};
+use crate::config::Tool;
+use crate::model::Model;
+use crate::secs::{Id, Message};
+use crate::stored::{Save, State};
+use crate::time::Now;
+
+pub(crate) struct Host {
+    capabilities: Capabilities,
+    agenda: Agenda,
+}
+
+impl Host {
+    pub(crate) fn new(tool: Arc<Tool>, role: Role, state: &State) -> Self {
+        Self { agenda: Agenda::new(tool.clone(), role), capabilities: Capabilities::load(tool, role, state) }
+    }
+
+    /// Hands over what is to be stored.
+    pub(crate) fn save(&mut self, save: Save<'_>) {
+        self.capabilities.save(save);
+    }
+
+    /// The tool's model, with what the tool has listed.
+    pub(crate) fn model(&self) -> &Arc<Model> {
+        self.capabilities.catalog.model()
+    }
+
+    /// What the tool has listed, with nothing from its model file.
+    pub(crate) fn listed(&self) -> Model {
+        self.capabilities.catalog.listed()
+    }
+
+    pub(crate) fn status(&self) -> &Status {
+        self.capabilities.communication.status()
+    }
+
+    /// How many milliseconds the tool's clock is ahead of ours.
+    pub(crate) fn clock_offset(&self) -> Option<i64> {
+        self.capabilities.clock.offset()
+    }
+
+    /// What is wrong, in words.
+    pub(crate) fn problems(&self) -> impl Iterator<Item = &str> {
+        let Capabilities { catalog, definitions, .. } = &self.capabilities;
+        self.agenda.problems().chain(catalog.problem()).chain(definitions.overflow())
+    }
+
+    /// Whether the status, a problem or a switch changed since the last call.
+    pub(crate) fn take_status_changed(&mut self) -> bool {
+        self.agenda.take_status_changed()
+    }
+
+    /// Whether names and types are known as far as the tool tells them, so that births need not be repeated.
+    pub(crate) fn has_learned(&self) -> bool {
+        self.status().communicating && !self.agenda.is_learning()
+    }
+
+    /// Whether no request is open or due.
+    pub(crate) fn is_idle(&self) -> bool {
+        self.agenda.is_idle()
+    }
+
+    pub(crate) fn has_notices(&self) -> bool {
+        self.agenda.has_notices()
+    }
+
+    pub(crate) fn next_notice(&mut self) -> Option<Notice> {
+        self.agenda.next_notice()
+    }
+
+    /// For each TRID that the tool has accepted, whether it is ours.
+    pub(crate) fn trace_owners(&self) -> BTreeMap<Id, bool> {
+        let traces = self.capabilities.definitions.traces();
+        traces.iter().map(|(id, stored)| (id.clone(), stored.ours.is_some())).collect()
+    }
+
+    pub(crate) fn is_running(&self, sampler: Sampler) -> bool {
+        self.capabilities.is_running(sampler)
+    }
+
+    /// Starts or stops a trace or a poll. While the tool is away, this takes effect when it is back.
+    pub(crate) fn set_running(&mut self, sampler: Sampler, running: bool, now: Now) {
+        self.capabilities.set_running(sampler, running, &mut self.agenda, now.instant);
+    }
+
+    /// Starts a user's request with the next [`Host::advance`]. The notice of its end carries `token`.
+    pub(crate) fn run_errand(&mut self, token: u64, request: HostRequest, now: Now) {
+        let procedure = self.capabilities.procedure(|context| request.run(context));
+        self.agenda.start(Step::HostRequest(token), procedure, now.instant);
+    }
+
+    pub(crate) fn on_selected(&mut self, now: Now) {
+        self.capabilities.communication.on_selected(&mut self.agenda, now.instant);
+    }
+
+    pub(crate) fn on_link_down(&mut self) {
+        self.capabilities.communication.on_link_down(&mut self.agenda);
+        self.capabilities.spool.on_link_down();
+    }
+
+    /// Takes note that the tool and its MES were communicating before we began.
+    pub(crate) fn set_communicating(&mut self, now: Now) {
+        self.capabilities.communication.set_communicating(&mut self.agenda, now.instant);
+    }
+
+    /// Takes any data message that is not the reply to a request of ours.
+    pub(crate) fn on_message<'a>(&mut self, message: &'a Message, now: Now) -> Received<'a> {
+        Inbound::new(&mut self.capabilities, &mut self.agenda, now).receive(message)
+    }
+
+    /// Takes the answer to one of our requests, or word that none will come.
+    pub(crate) fn on_reply<'a>(
+        &mut self,
+        system: u32,
+        reply: Result<&'a Message, RequestError>,
+        now: Now,
+    ) -> Vec<Fact<'a>> {
+        let Some((step, request)) = self.agenda.schedule().close(system) else { return Vec::new() };
+        let reply =
+            reply.map_err(|error| RequestError { text: format!("{}: {}", request.name(), error.text), ..error });
+        self.agenda.schedule().deliver(step, system, &reply);
+        let asker = if step.is_users() { Asker::User } else { Asker::SetUp };
+        let mut observer = Observer::new(&mut self.capabilities, &mut self.agenda, asker, now);
+        match reply {
+            Ok(reply) => observer.on_reply(&request, reply),
+            Err(error) => {
+                observer.on_error(step, &request, &error);
+                Vec::new()
+            }
+        }
+    }
+
+    /// Learns from a request that did not go through this host, and the tool's reply.
+    pub(crate) fn observe<'a>(
+        &mut self,
+        request: &Message,
+        reply: &'a Message,
+        asker: Asker,
+        now: Now,
+    ) -> Vec<Fact<'a>> {
+        Observer::new(&mut self.capabilities, &mut self.agenda, asker, now).on_reply(request, reply)
+    }
+
+    /// The constants that an MES's accepted S2F15 has set.
+    pub(crate) fn observe_write<'a>(&self, request: &'a Message, reply: &Message) -> Option<Fact<'a>> {
+        observer::written_constants(request, reply, &self.capabilities.tool)
+    }
+
+    /// Takes note that the tool aborted a request of the MES's. For S1F1 that can only mean off-line.
+    pub(crate) fn observe_abort(&mut self, request: &Message, now: Now) {
+        if request.kind() == (1, 1) {
+            self.capabilities.communication.set_control(ControlState::Offline, &mut self.agenda, now.instant);
+        }
+    }
+
+    /// Takes note of the MES's answer to a message of the tool's.
+    pub(crate) fn observe_answer(&mut self, answer: &Message, now: Now) {
+        let code = || acknowledge_code(answer.item(&self.capabilities.tool.limits.body).ok()??);
+        if matches!(answer.kind(), (1, 14 | 66)) && code() == Some(0) {
+            self.capabilities.communication.on_opening(&mut self.agenda, now.instant);
+        }
+    }
+
+    /// Ends all else and stops our traces, before leaving. They start again on the next connection.
+    pub(crate) fn wind_down(&mut self, now: Now) {
+        let is_starting = |trace| self.is_running(trace) && self.agenda.is_running(Step::Sample(trace));
+        let starting: Vec<usize> = (0..self.model().traces.len()).filter(|i| is_starting(Sampler::Trace(*i))).collect();
+        self.agenda.cancel(|_| true);
+        if self.status().communicating && self.capabilities.role.asks() {
+            let requests = self.capabilities.traces.stop_all_requests(&self.capabilities.definitions, &starting);
+            let procedure = self.capabilities.procedure(|context| trace_requests::stop_all(context, requests));
+            self.agenda.start(Step::StrayTraces, procedure, now.instant);
+        }
+    }
+
+    /// When [`Host::advance`] has something to do.
+    pub(crate) fn deadline(&self) -> Option<Instant> {
+        self.agenda.deadline()
+    }
+
+    /// Does all that is due.
+    pub(crate) fn advance(&mut self, wire: &mut dyn Wire, now: Now) {
+        loop {
+            match self.agenda.schedule().take_due(now.instant) {
+                Some((step, Work::Resume(run))) => self.resume(step, run, wire, now),
+                Some((step, Work::Start(planned))) => match self.capabilities.procedure_of(step, &mut self.agenda, now)
+                {
+                    Some(procedure) => self.agenda.start(step, procedure, planned),
+                    None => self.agenda.set_problem(step, None),
+                },
+                None if self.agenda.release_next(self.capabilities.catalog.model(), now.instant) => {}
+                None => return,
+            }
+        }
+    }
+
+    /// Takes a step's run as far as it can go.
+    fn resume(&mut self, step: Step, mut run: Run, wire: &mut dyn Wire, now: Now) {
+        let sent = loop {
+            match run.resume(wire, self.capabilities.spool.received(), now.instant) {
+                Stop::Note(note) => self.capabilities.take_note(note, &mut self.agenda, now.instant),
+                Stop::Sent(system, request) => break Some((system, request)),
+                Stop::Paused => break None,
+                Stop::Ended(outcome) => {
+                    let period = self.capabilities.period(step, &outcome);
+                    return self.agenda.finish(step, outcome, run.planned(), period, now.instant);
+                }
+            }
+        };
+        self.agenda.schedule().suspend(step, run, sent);
+    }
+}

@@ -1,0 +1,191 @@
+//! Learning from a request and the tool's reply, whoever asked.
+
+use super::agenda::Agenda;
+use super::capabilities::Capabilities;
+use super::events::{self, EventReader};
+use super::list::List;
+use super::procedure::acknowledge_code;
+use super::step::Step;
+use super::{Asker, Cause, ControlState, Fact, Notice, RequestError, Sampler, clock};
+use crate::config::Tool;
+use crate::secs::{Id, ItemRef, Message};
+use crate::time::Now;
+
+/// Hands one exchange to the capabilities that it concerns.
+pub(super) struct Observer<'h> {
+    capabilities: &'h mut Capabilities,
+    agenda: &'h mut Agenda,
+    asker: Asker,
+    now: Now,
+}
+
+/// The constants that an accepted S2F15 has set.
+pub(super) fn written_constants<'a>(request: &'a Message, reply: &Message, tool: &Tool) -> Option<Fact<'a>> {
+    let limits = &tool.limits.body;
+    (request.kind() == (2, 15) && acknowledge_code(reply.item(limits).ok()??) == Some(0)).then_some(())?;
+    let (ids, values) = events::annotated(request.item(limits).ok()??, &tool.dialect)?;
+    Some(Fact::Values(ids.iter().cloned().zip(values).collect()))
+}
+
+impl<'h> Observer<'h> {
+    pub(super) fn new(capabilities: &'h mut Capabilities, agenda: &'h mut Agenda, asker: Asker, now: Now) -> Self {
+        Self { capabilities, agenda, asker, now }
+    }
+
+    /// Learns from a request that the tool has answered, and gives the facts in the reply.
+    pub(super) fn on_reply<'a>(&mut self, request: &Message, reply: &'a Message) -> Vec<Fact<'a>> {
+        let limits = self.capabilities.tool.limits.body;
+        let facts = match (request.item(&limits), reply.item(&limits)) {
+            (Ok(asked), Ok(told)) => {
+                self.learn(request.kind(), asked.unwrap_or(ItemRef::EMPTY_LIST), told.unwrap_or(ItemRef::EMPTY_LIST))
+            }
+            _ => None,
+        };
+        facts.unwrap_or_else(|| if self.asker == Asker::User { Vec::new() } else { vec![Fact::Unexplained] })
+    }
+
+    /// Learns from a request of ours that has failed.
+    pub(super) fn on_error(&mut self, step: Step, request: &Message, error: &RequestError) {
+        let Capabilities { tool, switches, definitions, communication, .. } = &mut *self.capabilities;
+        // The user's request to go off-line holds though the answer is lost, or the tool is off-line already.
+        if step.is_users() && request.kind() == (1, 15) && matches!(error.cause, Cause::Unanswered | Cause::Aborted) {
+            switches.hold_offline();
+        }
+        if error.cause == Cause::Unanswered {
+            return;
+        }
+        if let ((2, 33), Ok(Some(body))) = (request.kind(), request.item(&tool.limits.body)) {
+            definitions.settle_attempts(body, &tool.dialect);
+        }
+        // An off-line tool aborts everything, but an on-line one may abort what it dislikes.
+        if error.cause == Cause::Aborted && !step.tells_control_state() && communication.status().control.is_online() {
+            self.agenda.plan(Step::CheckOnline, self.now.instant);
+        }
+    }
+
+    /// Gives the facts in an exchange, unless we do not know its kind or its shape.
+    fn learn<'a>(&mut self, kind: (u8, u8), asked: ItemRef<'_>, told: ItemRef<'a>) -> Option<Vec<Fact<'a>>> {
+        if self.asker == Asker::Mes && !matches!(kind, (1, 13 | 15 | 17 | 65)) {
+            self.capabilities.communication.on_sign_of_life(self.agenda, self.now.instant);
+        }
+        if let Some(list) = List::ALL.into_iter().find(|list| list.kind() == kind) {
+            return Some(self.on_list(list, asked, told).into_iter().collect());
+        }
+        match kind {
+            (1, 3) | (2, 13) => self.on_values(asked, told),
+            (1, function) => self.on_state(function, told).map(|()| Vec::new()),
+            (6, function @ (15 | 17 | 19 | 21)) => self.on_reports(function, asked, told),
+            _ => self.on_setting(kind, asked, told).map(|()| Vec::new()),
+        }
+    }
+
+    /// Learns from the messages of stream 1 that concern communication and control.
+    fn on_state(&mut self, function: u8, told: ItemRef<'_>) -> Option<()> {
+        let Capabilities { tool, communication, switches, .. } = &mut *self.capabilities;
+        let (code, now) = (acknowledge_code(told), self.now.instant);
+        match function {
+            1 => communication.set_identity(told, &tool.dialect, self.agenda),
+            13 | 65 => {
+                communication.set_identity(
+                    told.items().nth(1).unwrap_or(ItemRef::EMPTY_LIST),
+                    &tool.dialect,
+                    self.agenda,
+                );
+                if self.asker == Asker::Mes && code? == 0 {
+                    communication.on_opening(self.agenda, now);
+                }
+            }
+            15 if code? == 0 => {
+                if self.asker == Asker::User {
+                    switches.hold_offline();
+                }
+                communication.set_control(ControlState::HostOffline, self.agenda, now);
+            }
+            15 => {}
+            17 => {
+                let state = if matches!(code?, 0 | 2) { ControlState::Online } else { ControlState::EquipmentOffline };
+                if self.asker == Asker::User {
+                    switches.release_offline();
+                }
+                communication.set_control(state, self.agenda, now);
+            }
+            _ => return None,
+        }
+        Some(())
+    }
+
+    /// Learns from the messages that read the clock or change a setting of the tool's.
+    fn on_setting(&mut self, kind: (u8, u8), asked: ItemRef<'_>, told: ItemRef<'_>) -> Option<()> {
+        let Capabilities { tool, clock, definitions, traces, spool, .. } = &mut *self.capabilities;
+        let (code, ours) = (acknowledge_code(told), self.asker == Asker::SetUp);
+        match kind {
+            (2, 17) => {
+                clock.observe(told, self.now)?;
+                self.agenda.mark_status_changed();
+            }
+            (2, 31) if !ours && code? == 0 => clock::on_set(self.agenda, self.now),
+            (2, 23) if code? == 0 => traces.observe(asked, ours, definitions, self.agenda, self.now.instant)?,
+            (2, 33) => {
+                definitions.settle_attempts(asked, &tool.dialect);
+                if code? == 0 {
+                    definitions.observe_reports(asked, ours, &tool.dialect)?;
+                }
+            }
+            (2, 35) if code? == 0 => definitions.observe_links(asked, ours, &tool.dialect)?,
+            (6, 23) => spool.observe(asked, code?, self.asker, self.now),
+            (2, 23 | 31 | 35 | 37 | 43) | (5, 3) => {}
+            _ => return None,
+        }
+        Some(())
+    }
+
+    /// Learns from a list of names. If it changes the model, the steps that depend on the model run again.
+    fn on_list<'a>(&mut self, list: List, asked: ItemRef<'_>, told: ItemRef<'_>) -> Option<Fact<'a>> {
+        let Capabilities { catalog, alarms, .. } = &mut *self.capabilities;
+        if catalog.observe(list, asked, told) {
+            let now = self.now.instant;
+            self.agenda.notify(Notice::ModelChanged);
+            self.agenda.redo(Step::Values, now);
+            self.agenda.redo(Step::Reports, now);
+            (0..catalog.model().polls.len()).for_each(|i| self.agenda.redo_sampler(Sampler::Poll(i), now));
+        }
+        (list == List::Alarms).then(|| alarms.observe_list(asked, told, catalog.alarms_variable().is_some()))?
+    }
+
+    /// Learns from variables or constants that were read.
+    fn on_values<'a>(&mut self, asked: ItemRef<'_>, told: ItemRef<'a>) -> Option<Vec<Fact<'a>>> {
+        let Capabilities { tool, catalog, clock, communication, alarms, .. } = &mut *self.capabilities;
+        let (ids, values) = (tool.dialect.id_list(asked)?, events::values(told));
+        (ids.len() == values.len()).then_some(())?;
+        let values: Vec<_> = ids.into_iter().zip(values).collect();
+        let value_of = |wanted: Option<&Id>| values.iter().find(|(id, _)| Some(id) == wanted).map(|(_, value)| *value);
+        if let Some(time) = value_of(catalog.model().clock_variable.as_ref()) {
+            clock.observe_text(time);
+        }
+        if let Some(state) = value_of(catalog.control_variable()) {
+            communication.on_control_value(state, self.agenda, self.now.instant);
+        }
+        let states = value_of(catalog.alarms_variable()).and_then(|value| alarms.read_set_variable(value));
+        Some([Fact::Values(values)].into_iter().chain(states).collect())
+    }
+
+    /// Learns from the replies to S6F15, S6F17, S6F19 and S6F21.
+    fn on_reports<'a>(&mut self, function: u8, asked: ItemRef<'_>, told: ItemRef<'a>) -> Option<Vec<Fact<'a>>> {
+        let Capabilities { tool, definitions, .. } = &mut *self.capabilities;
+        let reader = EventReader::new(definitions, &tool.dialect);
+        // What the set-up reads in order to check a definition is no news for the report's device.
+        let is_news = self.asker != Asker::SetUp;
+        if matches!(function, 15 | 17) {
+            return Some(if is_news {
+                vec![Fact::Reports(reader.event(told, function + 1)?.reports)]
+            } else {
+                Vec::new()
+            });
+        }
+        let report = reader.report(tool.dialect.id(asked)?, told, function == 21)?;
+        if let Some(variables) = report.variables.as_ref().filter(|_| function == 21) {
+            definitions.observe_layout(&report.id, variables);
+        }
+        Some(if is_news && !report.values.is_empty() { vec![Fact::Reports(vec![report])] } else { Vec::new() })
+    }
+}

@@ -1,0 +1,59 @@
+//! The kinds of work that the host does, and how each is treated when it fails.
+
+use super::Sampler;
+use super::list::List;
+
+/// The order of the variants decides only which of two steps that are due at once goes first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Step {
+    Communicate,
+    /// Asks the tool to go on-line.
+    Online,
+    /// Finds out whether the tool has gone off-line.
+    CheckOnline,
+    Heartbeat,
+    Clock,
+    /// Drains the spool.
+    Spool,
+    Names(List),
+    Values,
+    Reports,
+    /// Enables the alarms.
+    Alarms,
+    AlarmStates,
+    /// Asks the tool to spool.
+    Spooling,
+    SetClock,
+    ControlState,
+    /// Stops traces of ours that should not be running.
+    StrayTraces,
+    Sample(Sampler),
+    /// Runs the user's request with this token.
+    HostRequest(u64),
+}
+
+impl Step {
+    /// Whether nothing else can happen until it succeeds. Such a step is always tried again, and never backs off.
+    pub(super) fn is_opening(self) -> bool {
+        matches!(self, Self::Communicate | Self::Online)
+    }
+
+    /// Whether its own outcome tells the control state, so that an abort of it calls for no further check.
+    pub(super) fn tells_control_state(self) -> bool {
+        matches!(self, Self::Communicate | Self::Online | Self::CheckOnline)
+    }
+
+    /// Whether the births wait for it, as it tells names and types or comes before the steps that do.
+    pub(super) fn precedes_births(self) -> bool {
+        matches!(self, Self::Online | Self::Clock | Self::Names(_) | Self::Values)
+    }
+
+    /// Whether the tool may lack it without that being a problem.
+    pub(super) fn is_optional(self) -> bool {
+        matches!(self, Self::CheckOnline | Self::Clock | Self::AlarmStates | Self::ControlState | Self::StrayTraces)
+    }
+
+    pub(super) fn is_users(self) -> bool {
+        matches!(self, Self::HostRequest(_))
+    }
+}

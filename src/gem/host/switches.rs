@@ -1,0 +1,85 @@
+//! The choices that outlive a restart: which traces and polls run, and whether the tool is held off-line.
+
+use crate::config::{ExistingReports, Tool};
+use crate::model::{Model, Sampling};
+use crate::stored::{Save, State, StoredMap};
+
+/// The key that holds a deliberate `Request OffLine`.
+const OFFLINE: &str = "offline";
+/// The key that says that `existing_reports = "delete-all"` has been carried out.
+const CLEARED: &str = "cleared";
+
+/// A trace or a poll, by its place in the model.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Sampler {
+    Trace(usize),
+    Poll(usize),
+}
+
+impl Sampler {
+    pub(crate) fn all(model: &Model) -> impl Iterator<Item = Self> + use<> {
+        (0..model.traces.len()).map(Self::Trace).chain((0..model.polls.len()).map(Self::Poll))
+    }
+
+    pub(super) fn sampling(self, model: &Model) -> &Sampling {
+        match self {
+            Self::Trace(i) => &model.traces[i].sampling,
+            Self::Poll(i) => &model.polls[i].sampling,
+        }
+    }
+
+    fn key(self, model: &Model) -> String {
+        match self {
+            Self::Trace(i) => format!("trace {}", model.traces[i].name),
+            Self::Poll(i) => format!("poll {}", model.polls[i].name),
+        }
+    }
+}
+
+pub(super) struct Switches {
+    stored: StoredMap<String, bool>,
+}
+
+impl Switches {
+    pub(super) fn load(tool: &Tool, state: &State) -> Self {
+        let mut stored = StoredMap::load("switch", state);
+        if tool.existing_reports != ExistingReports::DeleteAll {
+            stored.remove(&CLEARED.into());
+        }
+        Self { stored }
+    }
+
+    pub(super) fn save(&mut self, save: Save<'_>) {
+        self.stored.save(save);
+    }
+
+    pub(super) fn is_running(&self, sampler: Sampler, model: &Model) -> bool {
+        self.stored.get(&sampler.key(model)).copied().unwrap_or(sampler.sampling(model).start_on.is_empty())
+    }
+
+    /// Switches a trace or a poll, and says whether that changed it.
+    pub(super) fn set_running(&mut self, sampler: Sampler, model: &Model, running: bool) -> bool {
+        self.is_running(sampler, model) != running && self.stored.insert(sampler.key(model), running)
+    }
+
+    pub(super) fn is_held_offline(&self) -> bool {
+        self.stored.contains_key(OFFLINE)
+    }
+
+    pub(super) fn hold_offline(&mut self) {
+        self.stored.insert(OFFLINE.into(), true);
+    }
+
+    pub(super) fn release_offline(&mut self) {
+        self.stored.remove(&OFFLINE.into());
+    }
+
+    /// Whether `existing_reports = "delete-all"` has been carried out.
+    pub(super) fn is_cleared(&self) -> bool {
+        self.stored.contains_key(CLEARED)
+    }
+
+    pub(super) fn set_cleared(&mut self) {
+        self.stored.insert(CLEARED.into(), true);
+    }
+}
