@@ -1,5 +1,6 @@
-//! GEM (SEMI E30): the behaviour of a host, as a state machine with no socket and no clock.
+//! GEM (SEMI E30): the behaviour of a host and of an equipment, as state machines with no socket and no clock.
 
+pub(crate) mod equipment;
 pub(crate) mod host;
 pub(crate) mod message_kinds;
 pub(crate) mod recipe_replies;

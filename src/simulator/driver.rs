@@ -1,4 +1,4 @@
-//! Joins the equipment to an HSMS link.
+//! Joins the tool to an HSMS link.
 //!
 //! One task polls the driver, and the operator's actions lock it, so each has taken effect when its
 //! call returns.
@@ -11,15 +11,16 @@ use std::task::{Context, Poll, Waker};
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::Sleep;
 
-use super::equipment::{Equipment, MAX_MESSAGE, Output, stream9};
+use super::tool::{Output, SimulatedTool};
 use super::{Activity, LinkState, SimulatorError};
+use crate::gem::equipment::{MAX_MESSAGE, stream9};
 use crate::secs::Message;
 use crate::time::Now;
 use crate::transport::{
     Endpoint, Failure, Header, Limits, Link, LinkEvent, LinkSettings, Reason, Role, SendError, SystemBytes, Timers,
 };
 
-/// Data messages wait in the equipment while the link holds this many unwritten bytes.
+/// Data messages wait in the tool while the link holds this many unwritten bytes.
 const MAX_QUEUED: usize = 256 << 10;
 
 /// How far a subscriber may fall behind.
@@ -32,12 +33,12 @@ type Outcome = Result<Message, Failure>;
 
 /// Who waits for a reply.
 enum Asker {
-    Equipment(u64),
+    Tool(u64),
     Operator(oneshot::Sender<Outcome>),
 }
 
 pub(super) struct Driver {
-    pub(super) equipment: Equipment,
+    tool: SimulatedTool,
     link: Link,
     state: LinkState,
     open: HashMap<SystemBytes, (Header, Asker)>,
@@ -50,8 +51,8 @@ pub(super) struct Driver {
 
 impl Driver {
     /// Binds at once, and gives the address if the link is passive.
-    pub(super) fn new(equipment: Equipment, endpoint: Endpoint) -> Result<(Self, Option<SocketAddr>), SimulatorError> {
-        let settings = equipment.settings();
+    pub(super) fn new(tool: SimulatedTool, endpoint: Endpoint) -> Result<(Self, Option<SocketAddr>), SimulatorError> {
+        let settings = tool.settings();
         let timers = Timers { t3: settings.t3.0, t5: settings.retry.0, ..Timers::default() };
         let limits = Limits { message_size: MAX_MESSAGE as usize, transactions: 1 << 17 };
         let mut link = Link::new(LinkSettings {
@@ -62,7 +63,7 @@ impl Driver {
         });
         let address = link.bind().map_err(|reason| SimulatorError::Link(reason.to_string()))?;
         let driver = Self {
-            equipment,
+            tool,
             link,
             state: LinkState::Up,
             open: HashMap::new(),
@@ -74,9 +75,13 @@ impl Driver {
         Ok((driver, address))
     }
 
+    pub(super) fn tool(&mut self) -> &mut SimulatedTool {
+        &mut self.tool
+    }
+
     /// Does an operator's action now, and leaves the writing to the task.
     pub(super) fn act<T>(&mut self, action: impl FnOnce(&mut Self) -> T) -> T {
-        self.equipment.advance(Now::read());
+        self.tool.advance(Now::read());
         let result = action(self);
         self.pump();
         self.waker.wake_by_ref();
@@ -126,7 +131,7 @@ impl Driver {
     pub(super) fn poll(&mut self, cx: &mut Context<'_>) {
         self.waker.clone_from(cx.waker());
         for _ in 0..ROUNDS {
-            self.equipment.advance(Now::read());
+            self.tool.advance(Now::read());
             self.pump();
             if !self.poll_link(cx) && !self.poll_timer(cx) {
                 return;
@@ -143,7 +148,7 @@ impl Driver {
         let was_full = !self.has_room();
         self.link.flush();
         let Poll::Ready(first) = pin!(self.link.next()).poll(cx) else { return was_full && self.has_room() };
-        self.equipment.advance(Now::read());
+        self.tool.advance(Now::read());
         let mut next = Some(first);
         while let Some(event) = next {
             self.handle(event);
@@ -154,7 +159,7 @@ impl Driver {
     }
 
     fn poll_timer(&mut self, cx: &mut Context<'_>) -> bool {
-        let Some(due) = self.equipment.deadline().map(tokio::time::Instant::from_std) else { return false };
+        let Some(due) = self.tool.deadline().map(tokio::time::Instant::from_std) else { return false };
         if due != self.timer.deadline() {
             self.timer.as_mut().reset(due);
         }
@@ -169,10 +174,10 @@ impl Driver {
         match event {
             LinkEvent::Up => {
                 self.failed = None;
-                self.equipment.link_up();
+                self.tool.link_up();
             }
             LinkEvent::Message { header, message } => {
-                self.equipment.receive(header, &message);
+                self.tool.receive(header, &message);
                 self.tell(|| Activity::Received(message.clone()));
             }
             LinkEvent::Late { message, .. } => self.tell(|| Activity::Received(message.clone())),
@@ -192,7 +197,7 @@ impl Driver {
 
     fn lose_link(&mut self) {
         self.open.clear();
-        self.equipment.link_down();
+        self.tool.link_down();
     }
 
     fn finish(&mut self, system: SystemBytes, result: Outcome) {
@@ -206,16 +211,16 @@ impl Driver {
         match &result {
             Ok(reply) => {
                 self.tell(|| Activity::Received(reply.clone()));
-                self.equipment.learn_from(reply);
+                self.tool.learn_from(reply);
             }
             Err(Failure::Timeout) => _ = self.send(&stream9(9, header)),
             Err(_) => {}
         }
         match asker {
             Asker::Operator(sender) => _ = sender.send(result),
-            // The equipment spools these when it hears that the link is down.
-            Asker::Equipment(_) if result == Err(Failure::LinkLost) => {}
-            Asker::Equipment(token) => self.equipment.answered(token, result.ok().as_ref()),
+            // The tool spools these when it hears that the link is down.
+            Asker::Tool(_) if result == Err(Failure::LinkLost) => {}
+            Asker::Tool(token) => self.tool.answered(token, result.ok().as_ref()),
         }
     }
 
@@ -225,15 +230,15 @@ impl Driver {
         }
         let system = self.link.send(message)?;
         if message.wait {
-            self.open.insert(system, (Header::data(self.equipment.settings().device_id, message, system), asker));
+            self.open.insert(system, (Header::data(self.tool.settings().device_id, message, system), asker));
         }
         self.tell(|| Activity::Sent(message.clone()));
         Ok(())
     }
 
-    /// Moves the equipment's outputs to the link and the subscribers.
+    /// Moves the tool's outputs to the link and the subscribers.
     fn pump(&mut self) {
-        while let Some(output) = self.equipment.poll_output(self.link.is_up() && self.has_room()) {
+        while let Some(output) = self.tool.poll_output(self.link.is_up() && self.has_room()) {
             match output {
                 Output::Activity(activity) => self.tell(|| activity.clone()),
                 Output::Reply(header, reply) => match self.link.reply(&header, &reply) {
@@ -241,11 +246,11 @@ impl Driver {
                     Err(SendError::Down) => {}
                     Err(error) => tracing::warn!("the simulator cannot send {}: {error}", reply.name()),
                 },
-                Output::Send(token, message) => match self.transmit(&message, Asker::Equipment(token)) {
+                Output::Send(token, message) => match self.transmit(&message, Asker::Tool(token)) {
                     Ok(()) | Err(SendError::Down) => {}
                     Err(error) => {
                         tracing::warn!("the simulator cannot send {}: {error}", message.name());
-                        self.equipment.answered(token, None);
+                        self.tool.answered(token, None);
                     }
                 },
             }

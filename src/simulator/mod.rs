@@ -1,6 +1,6 @@
 //! A GEM equipment driven by a model file: a tool to develop and test against.
 //!
-//! `equipment` is the protocol, with no socket and no clock; `driver` joins it to an HSMS link.
+//! `tool` puts a made-up machine behind a GEM equipment, with no socket and no clock. `driver` joins it to a link.
 //!
 //! ```no_run
 //! # async fn example(model: gemspark::Model) -> Result<(), gemspark::simulator::SimulatorError> {
@@ -11,12 +11,18 @@
 //! # Ok(()) }
 //! ```
 
+mod cycle;
+mod declared;
 mod driver;
-mod equipment;
+mod machine;
+mod quirks;
+mod recipes;
 mod settings;
 #[cfg(test)]
 mod tests;
+mod tool;
 mod types;
+mod values;
 
 use std::future::poll_fn;
 use std::net::{Ipv4Addr, SocketAddr};
@@ -28,12 +34,13 @@ use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
 use self::driver::Driver;
-pub(crate) use self::equipment::Equipment;
-#[cfg(test)]
-pub(crate) use self::equipment::Output;
 pub(crate) use self::settings::Settings;
 pub(crate) use self::settings::settings_help;
-pub use self::types::{Activity, Answer, ControlState, LinkState, SimulatorError};
+#[cfg(test)]
+pub(crate) use self::tool::Output;
+pub(crate) use self::tool::SimulatedTool;
+pub use self::types::{Activity, Answer, LinkState, SimulatorError};
+pub use crate::gem::equipment::ControlState;
 use crate::model::Model;
 use crate::secs::{Encoding, Item, Message};
 use crate::time::Now;
@@ -75,8 +82,8 @@ impl Builder {
     pub fn start(self) -> Result<Simulator, SimulatorError> {
         let runtime = Handle::try_current()
             .map_err(|_| SimulatorError::Setting("start the simulator from within a tokio runtime".into()))?;
-        let equipment = Equipment::new(self.model, Settings::new(&self.settings)?, self.lot_cycle, Now::read())?;
-        let (driver, address) = Driver::new(equipment, self.endpoint)?;
+        let tool = SimulatedTool::new(self.model, Settings::new(&self.settings)?, self.lot_cycle, Now::read())?;
+        let (driver, address) = Driver::new(tool, self.endpoint)?;
         let driver = Arc::new(Mutex::new(driver));
         let polled = driver.clone();
         let mut task = JoinSet::new();
@@ -121,12 +128,12 @@ impl Simulator {
 
     /// The encoding of the tool's text.
     pub(crate) fn encoding(&self) -> Encoding {
-        lock(&self.driver).equipment.encoding()
+        lock(&self.driver).tool().encoding()
     }
 
     /// Whether GEM communication with a host is established.
     pub fn is_communicating(&self) -> bool {
-        lock(&self.driver).equipment.is_communicating()
+        lock(&self.driver).tool().is_communicating()
     }
 
     /// All activity from now on, in order. It ends, rather than skip, if a million items lie unread.
@@ -139,33 +146,33 @@ impl Simulator {
     /// `None` if nothing will be sent: the event is disabled, the tool is off-line, or the message can
     /// be neither queued nor spooled.
     pub fn fire(&self, event: &str) -> Result<Option<u64>, SimulatorError> {
-        self.act(|driver| driver.equipment.fire(event))
+        self.act(|driver| driver.tool().fire(event))
     }
 
     /// Holds a variable or constant at this item, whatever its declared type.
     pub fn set_variable(&self, variable: &str, value: Item) -> Result<(), SimulatorError> {
-        self.act(|driver| driver.equipment.set_variable(variable, value))
+        self.act(|driver| driver.tool().set_variable(variable, value))
     }
 
     /// Sets or clears an alarm.
     pub fn set_alarm(&self, alarm: &str, set: bool) -> Result<(), SimulatorError> {
-        self.act(|driver| driver.equipment.set_alarm(alarm, set))
+        self.act(|driver| driver.tool().set_alarm(alarm, set))
     }
 
     /// Works the operator's switches. From off-line the tool sends S1F1, and is on-line once the host
     /// answers; with no answer it is host off-line.
     pub fn set_control(&self, state: ControlState) {
-        self.act(|driver| driver.equipment.set_control(state));
+        self.act(|driver| driver.tool().set_control(state));
     }
 
     /// Changes one `key=value` setting.
     pub fn set(&self, assignment: &str) -> Result<(), SimulatorError> {
-        self.act(|driver| driver.equipment.set(assignment))
+        self.act(|driver| driver.tool().set(assignment))
     }
 
     /// Decides what the tool does from now on with this message from the host.
     pub fn answer(&self, stream: u8, function: u8, answer: Answer) {
-        self.act(|driver| driver.equipment.answers.insert((stream, function), answer));
+        self.act(|driver| driver.tool().answer(stream, function, answer));
     }
 
     /// Cuts the connection with no Separate. A new one can follow at once.

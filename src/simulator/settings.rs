@@ -13,7 +13,9 @@ use serde::de::{DeserializeOwned, Error as _};
 use serde_json::Value;
 
 use super::{ControlState, SimulatorError};
-use crate::secs::Encoding;
+use crate::gem::equipment::{AlarmForm, EventForm, Opening, Options};
+use crate::model::Model;
+use crate::secs::{ClockFormat, Encoding};
 
 macro_rules! settings {
     ($(#[doc = $help:literal] $key:ident: $type:ty = $default:literal,)*) => {
@@ -133,6 +135,39 @@ impl Settings {
         Ok(settings)
     }
 
+    /// The part of the settings that the GEM equipment acts on by itself.
+    pub(super) fn options(&self, model: &Model) -> Options {
+        Options {
+            mdln: self.mdln.clone(),
+            softrev: self.softrev.clone(),
+            device_id: self.device_id,
+            opening: self.open_with,
+            retry: self.retry.0,
+            control: self.control,
+            event_form: self.events,
+            inquire: self.inquire,
+            link_disables: self.link_disables,
+            alarm_form: self.alarms,
+            wbit: self.wbit,
+            window: self.window.get(),
+            encoding: self.encoding.0.unwrap_or(model.dialect.encoding),
+            strict_ids: self.strict_ids,
+            max_traces: self.max_traces,
+            whole_seconds: self.whole_seconds,
+            sample_lists: self.sample_lists,
+            empty_stime: self.empty_stime,
+            max_spool_transmit: self.max_spool_transmit,
+            spool_size: self.spool_size,
+            clock_format: match self.clock_format {
+                ClockStyle::Short => ClockFormat::Short,
+                ClockStyle::Long => ClockFormat::Long,
+                ClockStyle::Extended => ClockFormat::Extended,
+                ClockStyle::Model => model.clock_format.unwrap_or(ClockFormat::Long),
+            },
+            timezone: self.timezone.0.clone(),
+        }
+    }
+
     pub(super) fn set(&mut self, assignment: &str) -> Result<(), SimulatorError> {
         let refuse = |cause: String| SimulatorError::Setting(format!("setting {assignment:?}: {cause}"));
         let (key, text) = assignment.split_once('=').ok_or_else(|| refuse("write it as key=value".into()))?;
@@ -170,9 +205,6 @@ macro_rules! choices {
 }
 
 choices! {
-    Opening { S1F13, S1F65, S1F1, None }
-    EventForm { S6F11, S6F3, S6F9, S6F13 }
-    AlarmForm { S5F1, S5F71, S5F73 }
     IdStyle { Model, Narrow, Varying, Text }
     TextFormat { A, J, W }
     Naming { Name, Description }

@@ -1,22 +1,6 @@
 //! The values that pass through the simulator's interface.
 
-use serde::Deserialize;
-
 use crate::secs::Message;
-
-/// GEM's control state.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum ControlState {
-    /// Off-line by the operator's switch; the host cannot change that.
-    EquipmentOffline,
-    /// Off-line until the host sends S1F17.
-    HostOffline,
-    /// On-line, but remote commands are refused.
-    Local,
-    /// On-line.
-    Remote,
-}
 
 /// What the tool does with its HSMS link.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -14,7 +14,7 @@ use super::{Cause, Fact, Host, HostRequest, Notice, RequestError, Role, Wire};
 use crate::config::Tool;
 use crate::model::Model;
 use crate::secs::Message;
-use crate::simulator::{Answer, Equipment, Output, Settings};
+use crate::simulator::{Answer, Output, Settings, SimulatedTool};
 use crate::stored::State;
 use crate::time::Now;
 use crate::transport::{Endpoint, Failure, Header, SystemBytes};
@@ -56,7 +56,7 @@ impl Wire for Cable {
 
 struct Bench {
     host: Host,
-    equipment: Equipment,
+    equipment: SimulatedTool,
     state: State,
     cable: Cable,
     now: Now,
@@ -78,7 +78,7 @@ impl Bench {
         let settings = Settings::new(&settings.iter().map(|text| text.to_string()).collect::<Vec<_>>()).unwrap();
         Self {
             host: Host::new(Arc::new(host), Role::Host, &State::new()),
-            equipment: Equipment::new(Model::parse(model).unwrap(), settings, false, now).unwrap(),
+            equipment: SimulatedTool::new(Model::parse(model).unwrap(), settings, false, now).unwrap(),
             state: State::new(),
             cable: Cable::default(),
             now,
@@ -143,7 +143,7 @@ impl Bench {
             "silence" => Answer::Silence,
             sml => Answer::Reply(sml.parse().unwrap()),
         };
-        self.equipment.answers.insert((stream, function), answer);
+        self.equipment.answer(stream, function, answer);
     }
 
     fn fire(&mut self, event: &str) {

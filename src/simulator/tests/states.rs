@@ -111,8 +111,8 @@ fn what_the_tool_cannot_serve_gets_stream_9_with_the_header() {
 #[test]
 fn an_overridden_answer_leaves_the_tool_as_it_was() {
     let mut bench = Bench::reference(&[]);
-    bench.tool.answers.insert((1, 15), Answer::Reply("S9F7".parse().unwrap()));
-    bench.tool.answers.insert((1, 1), Answer::Silence);
+    bench.tool.answer(1, 15, Answer::Reply("S9F7".parse().unwrap()));
+    bench.tool.answer(1, 1, Answer::Silence);
     bench.play("H S1F15 W\nE S9F7 <B 0 0 0x81 15 0 0 0 0 0 0x73>\nH S1F1 W\nH S1F17 W\nE S1F18 <B 2>");
 }
 

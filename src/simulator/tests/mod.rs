@@ -8,15 +8,17 @@ mod collection;
 mod dialects;
 mod lots;
 mod services;
+mod sockets;
 mod spool;
 mod states;
 
-use std::time::Duration;
+use std::collections::VecDeque;
+use std::time::{Duration, Instant};
 
 use super::*;
-use crate::transport::SystemBytes;
+use crate::transport::{Header, SystemBytes};
 
-const REFERENCE: &str = include_str!("../../../../config/gem-tool.toml");
+const REFERENCE: &str = include_str!("../../../config/gem-tool.toml");
 
 /// Report 1 holds WaferCount and is linked to STARTED, which is enabled.
 const SET_UP: &str = "
@@ -33,7 +35,8 @@ const CONNECT: &str = r#"
     H S1F14 <L <B 0> <L>>"#;
 
 struct Bench {
-    tool: Equipment,
+    tool: SimulatedTool,
+    now: Now,
     sent: VecDeque<Message>,
     open: Vec<(u64, u8)>,
     acknowledged: Vec<u64>,
@@ -44,8 +47,8 @@ impl Bench {
     fn unplugged(model: &str, settings: &[&str], lots: bool) -> Self {
         let settings = Settings::new(&settings.iter().map(|text| text.to_string()).collect::<Vec<_>>()).unwrap();
         let now = Now { instant: Instant::now(), millis: 1_772_366_400_000 };
-        let tool = Equipment::new(Model::parse(model).unwrap(), settings, lots, now).unwrap();
-        Self { tool, sent: VecDeque::new(), open: Vec::new(), acknowledged: Vec::new() }
+        let tool = SimulatedTool::new(Model::parse(model).unwrap(), settings, lots, now).unwrap();
+        Self { tool, now, sent: VecDeque::new(), open: Vec::new(), acknowledged: Vec::new() }
     }
 
     /// A communicating tool that runs no lots.
@@ -88,10 +91,11 @@ impl Bench {
     }
 
     fn wait(&mut self, time: Duration) {
-        let end = self.tool.now + time;
+        let end = self.now + time;
         while let Some(due) = self.tool.deadline().filter(|due| *due <= end.instant) {
-            self.tool.advance(self.tool.now + (due - self.tool.now.instant));
+            self.tool.advance(self.now + (due - self.now.instant));
         }
+        self.now = end;
         self.tool.advance(end);
     }
 

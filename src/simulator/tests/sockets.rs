@@ -6,7 +6,7 @@ use super::*;
 use crate::transport::{Link, LinkEvent, LinkSettings, Reason, Role, Timers};
 
 fn builder() -> Builder {
-    Simulator::builder(Model::parse(include_str!("../../config/gem-tool.toml")).unwrap()).lot_cycle(false)
+    Simulator::builder(Model::parse(include_str!("../../../config/gem-tool.toml")).unwrap()).lot_cycle(false)
 }
 
 struct Host(Link);

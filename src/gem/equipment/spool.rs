@@ -5,9 +5,8 @@
 
 use std::collections::{BTreeSet, VecDeque};
 
-use super::Equipment;
+use super::body::{Fault, Reply, code, empty_list, exactly, list, octet};
 use super::outbox::Outgoing;
-use super::wire::{Fault, Reply, code, empty_list, exactly, list, octet};
 use crate::secs::{Format, Item, ItemRef};
 
 #[derive(Default)]
@@ -20,7 +19,7 @@ pub(super) struct Spool {
     in_flight: bool,
 }
 
-/// The primary messages of a stream that the tool sends by itself; `None` for a stream that it lacks.
+/// The primary messages of a stream that the equipment sends by itself, or `None` for a stream that it lacks.
 fn spoolable(stream: u8) -> Option<&'static [u8]> {
     match stream {
         2 => Some(&[17]),
@@ -41,7 +40,7 @@ impl Spool {
         self.in_flight || !self.messages.is_empty()
     }
 
-    /// False if the spool is full.
+    /// Returns false if the spool is full.
     pub(super) fn push(&mut self, outgoing: Outgoing, size: usize) -> bool {
         let room = self.messages.len() < size;
         if room {
@@ -58,7 +57,7 @@ impl Spool {
         let outgoing = self.messages.pop_front()?;
         self.released -= 1;
         self.in_flight = true;
-        Some(Outgoing { spooled: true, ..outgoing })
+        Some(outgoing)
     }
 
     pub(super) fn delivered(&mut self) {
@@ -73,11 +72,9 @@ impl Spool {
         (self.in_flight, self.released) = (false, 0);
         unanswered.into_iter().rev().for_each(|outgoing| self.messages.push_front(outgoing));
     }
-}
 
-impl Equipment {
-    /// S2F43.
-    pub(super) fn choose_spooled(&mut self, body: ItemRef<'_>) -> Reply {
+    /// Serves S2F43.
+    pub(super) fn choose(&mut self, body: ItemRef<'_>) -> Reply {
         let (mut chosen, mut refusals) = (BTreeSet::new(), Vec::new());
         for entry in list(body)? {
             let [strid, fcnids] = exactly(entry)?;
@@ -102,20 +99,19 @@ impl Equipment {
         if !refusals.is_empty() {
             return Ok(Item::of([Item::byte(1), Item::list(refusals)?]));
         }
-        self.spool.chosen = chosen;
+        self.chosen = chosen;
         Ok(Item::of([Item::byte(0), empty_list()]))
     }
 
-    /// S6F23.
-    pub(super) fn request_spool(&mut self, body: ItemRef<'_>) -> Reply {
-        let spool = &mut self.spool;
+    /// Serves S6F23, which releases at most `most` messages, or all if that is 0.
+    pub(super) fn request(&mut self, body: ItemRef<'_>, most: usize) -> Reply {
         match octet(body, Format::U1)? {
             2.. => return Err(Fault::Data),
-            _ if spool.in_flight || spool.released > 0 => return code(1),
-            _ if spool.messages.is_empty() => return code(2),
-            0 if self.settings.max_spool_transmit == 0 => spool.released = usize::MAX,
-            0 => spool.released = self.settings.max_spool_transmit,
-            1 => spool.messages.clear(),
+            _ if self.in_flight || self.released > 0 => return code(1),
+            _ if self.messages.is_empty() => return code(2),
+            0 if most == 0 => self.released = usize::MAX,
+            0 => self.released = most,
+            1 => self.messages.clear(),
         }
         code(0)
     }

@@ -1,0 +1,55 @@
+//! The equipment's clock, which is the real one plus an offset that the host can set.
+
+use jiff::tz::TimeZone;
+
+use super::body::{Reply, code};
+use super::{Codec, Options};
+use crate::secs::{ClockFormat, Item, ItemRef, clock};
+
+pub(super) struct Clock {
+    /// The real time, in milliseconds since 1970.
+    millis: u64,
+    /// How many milliseconds this clock is ahead.
+    offset: i64,
+    format: ClockFormat,
+    zone: TimeZone,
+}
+
+impl Clock {
+    pub(super) fn new(options: &Options, millis: u64) -> Self {
+        Self { millis, offset: 0, format: options.clock_format, zone: options.timezone.clone() }
+    }
+
+    pub(super) fn configure(&mut self, options: &Options) {
+        self.format = options.clock_format;
+        self.zone = options.timezone.clone();
+    }
+
+    pub(super) fn advance(&mut self, millis: u64) {
+        self.millis = millis;
+    }
+
+    pub(super) fn set_offset(&mut self, millis: i64) {
+        self.offset = millis;
+    }
+
+    /// The time, which is also the reply to S2F17.
+    pub(super) fn item(&self, codec: &Codec) -> Item {
+        self.item_as(self.format, codec)
+    }
+
+    pub(super) fn item_as(&self, format: ClockFormat, codec: &Codec) -> Item {
+        codec.text(&clock::format(self.millis.saturating_add_signed(self.offset), format, &self.zone))
+    }
+
+    /// Takes the time in an S2F31 or an S2F18. The equipment reads only its own form of clock text.
+    pub(super) fn set(&mut self, time: ItemRef<'_>, codec: &Codec) -> Reply {
+        let parsed = clock::parse(&codec.read_text(time)?, &self.zone);
+        let own = parsed.filter(|(_, format)| *format == self.format);
+        let Some(offset) = own.and_then(|(millis, _)| millis.checked_signed_diff(self.millis)) else {
+            return code(1);
+        };
+        self.offset = offset;
+        code(0)
+    }
+}

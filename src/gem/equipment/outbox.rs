@@ -1,0 +1,175 @@
+//! The equipment's own messages, from the moment that they arise until the host has answered.
+//!
+//! Data leaves in the order in which it arose, with at most a window of it unanswered. What the host
+//! has not answered when the link falls goes back to the head of the spool.
+
+use std::collections::{BTreeMap, VecDeque};
+
+use super::spool::Spool;
+use crate::secs::{Limits, Message};
+use crate::transport::Header;
+
+/// The most messages that wait for their turn.
+const MAX_WAITING: usize = 100_000;
+
+/// What the equipment hands to its owner.
+#[derive(Debug)]
+pub(crate) enum Output {
+    /// The reply to the message that had this header.
+    Reply(Header, Message),
+    /// A primary message. If it has the W-bit, `answered` is due for this token unless the link falls first.
+    Send(u64, Message),
+    Notice(Notice),
+}
+
+/// Something that the owner may want to know.
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) enum Notice {
+    /// Communication was established, or lost.
+    Communicating(bool),
+    /// The host enabled events.
+    EventsEnabled,
+    /// The host accepted the report with this number, of the event at this position in the model.
+    Acknowledged { number: u64, event: usize },
+}
+
+/// What the answer to a message means to us.
+pub(super) enum Purpose {
+    Establish,
+    AttemptOnline,
+    Data,
+    Event {
+        number: u64,
+        event: usize,
+        /// The S6F5 that must be granted first.
+        inquiry: Option<Message>,
+    },
+}
+
+/// One message on its way to the host.
+pub(super) struct Outgoing {
+    message: Message,
+    purpose: Purpose,
+    /// It was taken from the spool.
+    spooled: bool,
+}
+
+#[derive(Default)]
+pub(super) struct Outbox {
+    outputs: VecDeque<Output>,
+    waiting: VecDeque<Outgoing>,
+    /// The unanswered messages by token, which is the order of sending.
+    open: BTreeMap<u64, Outgoing>,
+    /// The token of an S6F5, which holds back everything behind its event.
+    inquiring: Option<u64>,
+    last_token: u64,
+    spool: Spool,
+}
+
+/// Whether a reply is the one for this function of stream 6, with code 0.
+fn accepts(reply: Option<&Message>, function: u8) -> bool {
+    let code = |reply: &Message| reply.item(&Limits::default()).ok()??.number()?.to_int();
+    reply.is_some_and(|reply| reply.kind() == (6, function + 1) && code(reply) == Some(0))
+}
+
+impl Outbox {
+    pub(super) fn spool_mut(&mut self) -> &mut Spool {
+        &mut self.spool
+    }
+
+    pub(super) fn notify(&mut self, notice: Notice) {
+        self.outputs.push_back(Output::Notice(notice));
+    }
+
+    pub(super) fn reply(&mut self, header: Header, reply: Message) {
+        self.outputs.push_back(Output::Reply(header, reply));
+    }
+
+    /// Queues or spools a message. Returns false if it is lost.
+    pub(super) fn post(&mut self, message: Message, purpose: Purpose, communicating: bool, spool_size: usize) -> bool {
+        let outgoing = Outgoing { message, purpose, spooled: false };
+        if self.spool.takes(outgoing.message.kind()) && (!communicating || self.spool.is_active()) {
+            return self.spool.push(outgoing, spool_size);
+        }
+        let room = communicating && self.waiting.len() < MAX_WAITING;
+        if room {
+            self.waiting.push_back(outgoing);
+        }
+        room
+    }
+
+    /// Sends a message ahead of all that waits.
+    pub(super) fn send_now(&mut self, message: Message, purpose: Purpose) {
+        self.transmit(Outgoing { message, purpose, spooled: false });
+    }
+
+    fn emit(&mut self, message: Message) -> u64 {
+        self.last_token += 1;
+        self.outputs.push_back(Output::Send(self.last_token, message));
+        self.last_token
+    }
+
+    fn transmit(&mut self, outgoing: Outgoing) {
+        let token = self.emit(outgoing.message.clone());
+        if outgoing.message.wait {
+            self.open.insert(token, outgoing);
+        } else if outgoing.spooled {
+            self.spool.delivered();
+        }
+    }
+
+    /// The next output. Data goes out only while fewer than `window` messages are unanswered.
+    pub(super) fn poll(&mut self, window: usize, online: bool) -> Option<Output> {
+        if self.outputs.is_empty() && self.inquiring.is_none() && self.open.len() < window {
+            self.send_next(online);
+        }
+        self.outputs.pop_front()
+    }
+
+    fn send_next(&mut self, online: bool) {
+        let mut next = self.waiting.pop_front();
+        if next.is_none() && online {
+            next = self.spool.next().map(|outgoing| Outgoing { spooled: true, ..outgoing });
+        }
+        let Some(outgoing) = next else { return };
+        if let Purpose::Event { inquiry: Some(inquiry), .. } = &outgoing.purpose {
+            let token = self.emit(inquiry.clone());
+            self.inquiring = Some(token);
+            self.open.insert(token, outgoing);
+        } else {
+            self.transmit(outgoing);
+        }
+    }
+
+    /// Takes the host's reply or abort, or `None` if none came in time. Returns the purpose of a message
+    /// that is now done with.
+    pub(super) fn answered(&mut self, token: u64, reply: Option<&Message>) -> Option<Purpose> {
+        let outgoing = self.open.remove(&token)?;
+        if self.inquiring.take_if(|inquiry| *inquiry == token).is_some() && accepts(reply, 5) {
+            self.transmit(outgoing);
+            return None;
+        }
+        if outgoing.spooled {
+            if reply.is_none() {
+                self.spool.put_back(vec![outgoing]);
+                return None;
+            }
+            self.spool.delivered();
+        }
+        if let Purpose::Event { number, event, .. } = outgoing.purpose
+            && accepts(reply, outgoing.message.function)
+        {
+            self.notify(Notice::Acknowledged { number, event });
+        }
+        Some(outgoing.purpose)
+    }
+
+    /// Spools what can be spooled of all that is unanswered or unsent, and drops the rest.
+    pub(super) fn link_down(&mut self) {
+        self.outputs.retain(|output| matches!(output, Output::Notice(_)));
+        self.inquiring = None;
+        let unanswered = std::mem::take(&mut self.open).into_values().chain(std::mem::take(&mut self.waiting));
+        let kept = unanswered.filter(|outgoing| outgoing.spooled || self.spool.takes(outgoing.message.kind()));
+        self.spool.put_back(kept.collect());
+    }
+}
