@@ -16,6 +16,7 @@ mod model;
 mod mqtt;
 mod ops;
 mod passthrough;
+mod response_status;
 pub mod secs;
 pub mod simulator;
 mod sparkplug;

@@ -15,7 +15,8 @@ use super::rate_limit::RateLimit;
 use crate::config::Tool;
 use crate::gem::host::{Host, HostRequest, RequestError};
 use crate::journal::{self, AuditEntry, AuditKey, Reply, Ticket};
-use crate::mapping::{Order, ResponseStatus, Verdict};
+use crate::mapping::{CommandOutcome, ToolCommand};
+use crate::response_status::ResponseStatus;
 use crate::secs::Message;
 use crate::sparkplug::DeviceId;
 
@@ -28,7 +29,7 @@ pub(super) type LookupResult = Result<Option<AuditEntry>, journal::Error>;
 
 /// A command that has not been sent.
 struct Unsent {
-    order: Order,
+    order: ToolCommand,
     request: HostRequest,
     since: Instant,
     /// Whether the tool was communicating when the command came.
@@ -44,7 +45,7 @@ struct Audited {
 
 /// A command that waits for the tool's reply.
 struct Sent {
-    order: Order,
+    order: ToolCommand,
     key: AuditKey,
 }
 
@@ -96,7 +97,8 @@ impl CommandQueue {
         drop(out);
         match written.switch {
             Some((order, sampler, running)) if self.rate_limit.admit(now.instant) => {
-                let verdict = Verdict::new(ResponseStatus::Done, if running { "switched on" } else { "switched off" });
+                let verdict =
+                    CommandOutcome::new(ResponseStatus::Done, if running { "switched on" } else { "switched off" });
                 audit(&order, &verdict, outputs);
                 host.set_running(sampler, running, now);
             }
@@ -107,7 +109,7 @@ impl CommandQueue {
             }
             None => {}
         }
-        match written.order {
+        match written.command {
             Some((order, Err(verdict))) => self.conclude(&order, None, verdict, outputs),
             Some((order, Ok(request))) if self.waiting.len() + self.audited.len() < MOST_WAITING => {
                 let had_link = host.status().communicating;
@@ -159,7 +161,7 @@ impl CommandQueue {
             Ok(Some(earlier)) if earlier.has_parameters(&parameters(order)) => {
                 return self.repeat_answer(order, earlier, outputs);
             }
-            Ok(Some(_)) => Verdict::new(
+            Ok(Some(_)) => CommandOutcome::new(
                 ResponseStatus::BadParameter,
                 "not sent: this requestId was used before, with other parameters",
             ),
@@ -171,7 +173,7 @@ impl CommandQueue {
                 not_sent("the audit trail cannot be written")
             }
             Ok(None) => {
-                let key = audit(order, &Verdict::new(ResponseStatus::Waiting, ""), outputs);
+                let key = audit(order, &CommandOutcome::new(ResponseStatus::Waiting, ""), outputs);
                 outputs.publisher.mapper_mut().note_sending(order, outputs.now.millis);
                 let ticket = outputs.publisher.sink().journal().ticket();
                 return self.audited.push_back(Audited { command, key, ticket });
@@ -210,21 +212,22 @@ impl CommandQueue {
         self.refuse_unsent(&not_sent("the bridge is stopping"), outputs);
         while let Some((_, Sent { order, key })) = self.sent.pop_first() {
             let text = "the bridge stopped before the reply came; the tool may have acted";
-            self.conclude(&order, Some(key), Verdict::new(ResponseStatus::Unknown, text), outputs);
+            self.conclude(&order, Some(key), CommandOutcome::new(ResponseStatus::Unknown, text), outputs);
         }
     }
 
     /// Whether the command that was accepted under the same `requestId` still lacks its outcome.
-    fn is_under_way(&self, repeat: &Order) -> bool {
+    fn is_under_way(&self, repeat: &ToolCommand) -> bool {
         let audited = self.audited.iter().map(|audited| &audited.command.order);
         let mut under_way = audited.chain(self.sent.values().map(|sent| &sent.order));
         under_way.any(|order| order.device_name == repeat.device_name && order.request_id == repeat.request_id)
     }
 
     /// Answers a repeated `requestId` from the audit trail.
-    fn repeat_answer(&self, order: &Order, earlier: AuditEntry, outputs: &mut Outputs<'_>) {
+    fn repeat_answer(&self, order: &ToolCommand, earlier: AuditEntry, outputs: &mut Outputs<'_>) {
         let reply = Message::from_sml(&earlier.outcome, &self.tool.dialect).ok();
-        let mut verdict = Verdict { status: ResponseStatus::from_code(earlier.status), text: earlier.text, reply };
+        let mut verdict =
+            CommandOutcome { status: ResponseStatus::from_code(earlier.status), text: earlier.text, reply };
         let (mapper, mut out) = outputs.publisher.live(outputs.now);
         mapper.conclude(&mut out, order, &mut verdict, false);
         drop(out);
@@ -232,7 +235,7 @@ impl CommandQueue {
     }
 
     /// Ends every command that has not gone out. None is ever held for later.
-    fn refuse_unsent(&mut self, verdict: &Verdict, outputs: &mut Outputs<'_>) {
+    fn refuse_unsent(&mut self, verdict: &CommandOutcome, outputs: &mut Outputs<'_>) {
         self.lookup = None;
         while let Some(Audited { command, key, .. }) = self.audited.pop_front() {
             self.conclude(&command.order, Some(key), verdict.clone(), outputs);
@@ -243,7 +246,13 @@ impl CommandQueue {
     }
 
     /// Publishes an outcome and puts it in the audit trail, under `key` if the command has an entry already.
-    fn conclude(&self, order: &Order, key: Option<AuditKey>, mut verdict: Verdict, outputs: &mut Outputs<'_>) {
+    fn conclude(
+        &self,
+        order: &ToolCommand,
+        key: Option<AuditKey>,
+        mut verdict: CommandOutcome,
+        outputs: &mut Outputs<'_>,
+    ) {
         let (mapper, mut out) = outputs.publisher.live(outputs.now);
         mapper.conclude(&mut out, order, &mut verdict, true);
         drop(out);
@@ -257,25 +266,25 @@ impl CommandQueue {
         journal.audit_outcome(key, verdict.status as u8, &verdict.text, &reply.unwrap_or_default());
     }
 
-    fn too_many(&self) -> Verdict {
+    fn too_many(&self) -> CommandOutcome {
         not_sent(format_args!("too many commands at once (command_rate is {} a second)", self.tool.command_rate))
     }
 }
 
-fn not_sent(why: impl Display) -> Verdict {
-    Verdict::new(ResponseStatus::NotSent, format!("not sent: {why}"))
+fn not_sent(why: impl Display) -> CommandOutcome {
+    CommandOutcome::new(ResponseStatus::NotSent, format!("not sent: {why}"))
 }
 
-fn no_link() -> Verdict {
-    Verdict::new(ResponseStatus::NoLink, "not sent: the tool is not communicating")
+fn no_link() -> CommandOutcome {
+    CommandOutcome::new(ResponseStatus::NoLink, "not sent: the tool is not communicating")
 }
 
-fn parameters(order: &Order) -> String {
+fn parameters(order: &ToolCommand) -> String {
     serde_json::to_string(&order.parameters).unwrap_or_default()
 }
 
 /// Adds an entry to the audit trail.
-fn audit(order: &Order, verdict: &Verdict, outputs: &mut Outputs<'_>) -> AuditKey {
+fn audit(order: &ToolCommand, verdict: &CommandOutcome, outputs: &mut Outputs<'_>) -> AuditKey {
     outputs.publisher.sink_mut().journal_mut().audit(AuditEntry {
         time: outputs.now.millis,
         device: order.device_name.clone(),

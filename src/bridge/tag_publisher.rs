@@ -7,7 +7,7 @@ use super::snapshots::Snapshots;
 use crate::config::{Config, Tool};
 use crate::delivery::Uplink;
 use crate::journal::{NodeJournal, Stored};
-use crate::mapping::{Mapper, Out, Tree};
+use crate::mapping::{Mapper, TagTree, TagWriter};
 use crate::model::Model;
 use crate::sparkplug::Tags;
 use crate::stored::State;
@@ -15,7 +15,7 @@ use crate::time::Now;
 
 pub(super) struct TagPublisher {
     mapper: Mapper,
-    tree: Tree,
+    tree: TagTree,
     sink: RecordSink,
     snapshots: Snapshots,
 }
@@ -37,7 +37,7 @@ impl TagPublisher {
         stored: &Stored,
         now: Now,
     ) -> Self {
-        let mut tree = Tree::default();
+        let mut tree = TagTree::default();
         let mapper = Mapper::new(tool.clone(), model, &stored.state, &mut tree.tags);
         let snapshots = Snapshots::restore(&mut tree.tags, &stored.state, journal.reader(), now).await;
         mapper.restore_commands(&stored.state, &mut tree.tags);
@@ -70,12 +70,12 @@ impl TagPublisher {
     }
 
     /// Returns the mapper, and an output that is stored. What comes from the tool's spool is `historical`.
-    pub(super) fn record(&mut self, now: Now, historical: bool) -> (&mut Mapper, Out<'_>) {
+    pub(super) fn record(&mut self, now: Now, historical: bool) -> (&mut Mapper, TagWriter<'_>) {
         (&mut self.mapper, self.tree.record(&mut self.sink, now.millis, historical))
     }
 
     /// Returns the mapper, and an output that is published without being stored.
-    pub(super) fn live(&mut self, now: Now) -> (&mut Mapper, Out<'_>) {
+    pub(super) fn live(&mut self, now: Now) -> (&mut Mapper, TagWriter<'_>) {
         (&mut self.mapper, self.tree.live(&mut self.sink, now.millis))
     }
 

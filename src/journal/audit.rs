@@ -8,9 +8,7 @@ use rusqlite::{Connection, Row, params};
 
 use super::error::Result;
 use super::sql::{LIMIT, Sql as _, int, uint};
-
-/// The status of a command that is about to go out, or has no answer yet.
-pub(super) const WAITING: u8 = 9;
+use crate::response_status::ResponseStatus;
 
 const SENT_PARAMETERS: usize = 16 << 10;
 const SENT_OUTCOME: usize = 64 << 10;
@@ -62,7 +60,7 @@ impl AuditEntry {
 }
 
 fn was_sent(status: u8) -> bool {
-    matches!(status, 0 | 2 | 3 | 4 | 7 | 9)
+    ResponseStatus::from_code(status).was_sent()
 }
 
 fn abridged(text: &str, limit: usize) -> Cow<'_, str> {
@@ -140,7 +138,11 @@ pub(super) fn apply(db: &Connection, node: &str, changes: &[(AuditKey, AuditChan
 /// Records that no answer will come to the commands of a node that still wait for one.
 pub(super) fn give_up(db: &Connection, node: &str) -> Result<()> {
     let text = "the bridge stopped before an answer came; the tool may have acted";
-    db.change("UPDATE audit SET status = 2, text = ? WHERE node = ? AND status = 9", [text, node]).map(drop)
+    // The numbers stand in the text, because SQLite uses a partial index only for a literal.
+    let unknown = ResponseStatus::Unknown.code();
+    let waiting = ResponseStatus::Waiting.code();
+    let sql = format!("UPDATE audit SET status = {unknown}, text = ? WHERE node = ? AND status = {waiting}");
+    db.change(&sql, [text, node]).map(drop)
 }
 
 pub(super) fn find_sent(db: &Connection, node: &str, device: &str, request_id: &str) -> Result<Option<AuditEntry>> {

@@ -12,6 +12,7 @@ use super::error::Error;
 use super::reader::{Reader, Reply};
 use super::record::Record;
 use super::writer::Mailbox;
+use crate::response_status::ResponseStatus;
 
 /// What the writer has to say to a node.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -151,7 +152,7 @@ impl NodeJournal {
         let entry = entry.bounded();
         self.last_key += 1;
         self.open_bytes += entry.bytes();
-        self.open.sync |= entry.status == audit::WAITING;
+        self.open.sync |= entry.status == ResponseStatus::Waiting.code();
         self.open.audit.push((AuditKey(self.last_key), AuditChange::Add(entry)));
         AuditKey(self.last_key)
     }

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Mapper;
 use super::convert::{describe, id_number};
-use super::output::{Out, define_device};
+use super::output::{TagWriter, define_device};
 use crate::config::Tool;
 use crate::gem::host::Alarm;
 use crate::mapping::templates;
@@ -130,7 +130,7 @@ impl Alarms {
     }
 
     /// Publishes the state of every alarm. One that the tool has not spoken of on this link is unknown.
-    fn show_all(&mut self, out: &mut Out<'_>) {
+    fn show_all(&mut self, out: &mut TagWriter<'_>) {
         self.stale = false;
         let mut update = out.update(self.device);
         for alarm in &self.model.alarms {
@@ -142,7 +142,7 @@ impl Alarms {
         self.show_table(&mut update);
     }
 
-    pub(super) fn show(&mut self, out: &mut Out<'_>, alarm: &Alarm) {
+    pub(super) fn show(&mut self, out: &mut TagWriter<'_>, alarm: &Alarm) {
         let (category, text) = self.note(alarm, out.timestamp());
         let code = i32::from(category | u8::from(alarm.set) << 7);
         let json = serde_json::json!({
@@ -164,7 +164,7 @@ impl Alarms {
         }
     }
 
-    pub(super) fn show_states(&mut self, out: &mut Out<'_>, alarms: &[Alarm], complete: bool) {
+    pub(super) fn show_states(&mut self, out: &mut TagWriter<'_>, alarms: &[Alarm], complete: bool) {
         if complete {
             let listed: HashSet<&Id> = alarms.iter().map(|alarm| &alarm.id).collect();
             self.active.retain(|id| listed.contains(id));
@@ -176,7 +176,7 @@ impl Alarms {
         self.show_all(out);
     }
 
-    pub(super) fn refresh(&mut self, out: &mut Out<'_>) {
+    pub(super) fn refresh(&mut self, out: &mut TagWriter<'_>) {
         if self.stale {
             self.show_all(out);
         }
@@ -190,7 +190,7 @@ impl Mapper {
     }
 
     /// The tool cannot settle the doubt, so the alarms in doubt become unknown instead of staying set.
-    pub(crate) fn forget_doubted_alarms(&mut self, out: &mut Out<'_>) {
+    pub(crate) fn forget_doubted_alarms(&mut self, out: &mut TagWriter<'_>) {
         let Alarms { active, heard, .. } = &mut self.alarms;
         active.retain(|id| heard.contains(id));
         self.alarms.show_all(out);

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::convert::{describe, id_number};
 use super::groups::Groups;
-use super::output::{Out, define_device};
+use super::output::{TagWriter, define_device};
 use super::variables::Variables;
 use crate::gem::host::Event;
 use crate::model::Model;
@@ -63,7 +63,7 @@ impl Events {
     }
 
     /// Publishes an event whose reports `groups` has just shown.
-    pub(super) fn show(&mut self, out: &mut Out<'_>, event: &Event<'_>, groups: &Groups, variables: &Variables) {
+    pub(super) fn show(&mut self, out: &mut TagWriter<'_>, event: &Event<'_>, groups: &Groups, variables: &Variables) {
         let name = match (self.named.get(&event.id), &event.id) {
             (Some(named), _) => named.name.clone(),
             (None, Id::Text(text)) => text.to_string(),
@@ -84,7 +84,7 @@ impl Events {
         }
     }
 
-    pub(super) fn refresh(&mut self, out: &mut Out<'_>) {
+    pub(super) fn refresh(&mut self, out: &mut TagWriter<'_>) {
         let mut update = out.update(self.device);
         for id in std::mem::take(&mut self.behind) {
             if let Some(named) = self.named.get_mut(&id) {

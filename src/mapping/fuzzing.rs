@@ -4,10 +4,11 @@ use std::sync::{Arc, LazyLock};
 
 use prost::Message as _;
 
-use super::{Mapper, ResponseStatus, Sink, Tree};
+use super::{Mapper, Sink, TagTree};
 use crate::config::{Config, Tool};
 use crate::gem::host::HostRequest;
 use crate::model::Model;
+use crate::response_status::ResponseStatus;
 use crate::secs::Message;
 use crate::sparkplug::{Command, DataType, Device, DeviceId, Tags, Value, proto};
 use crate::stored::State;
@@ -78,7 +79,7 @@ fn spelled(lines: &[u8], device: &Device) -> Vec<u8> {
 /// A byte picks the device. Then come writes, parted by 0xFE: each a byte of flags, a payload, 0xFD and a reply's body.
 pub fn write(data: &[u8]) {
     let Some((pick, writes)) = data.split_first() else { return };
-    let (mut tree, sink) = (Tree::default(), &mut Checker);
+    let (mut tree, sink) = (TagTree::default(), &mut Checker);
     let mut mapper = Mapper::new(TOOL.clone(), &TOOL.model, &State::new(), &mut tree.tags);
     let (device, revision) = (DeviceId(1 + usize::from(*pick) % tree.tags.devices().count()), tree.tags.revision());
     for (flags, write) in writes.split(|byte| *byte == 0xFE).filter_map(<[u8]>::split_first) {
@@ -89,7 +90,7 @@ pub fn write(data: &[u8]) {
         let refusal = (flags & 14 == 14).then(|| "too old".to_owned());
         let written = mapper.write(&mut tree.live(sink, 1), device, command.values, refusal.clone());
         assert!(refusal.is_none() || written.switch.is_none());
-        let Some((order, plan)) = written.order else { continue };
+        let Some((order, plan)) = written.command else { continue };
         let mut verdict = plan.map_or_else(
             |verdict| verdict,
             |errand| {
@@ -107,7 +108,7 @@ pub fn write(data: &[u8]) {
         assert_ne!(verdict.status, ResponseStatus::Waiting);
         if order.device_name == "HostCommandPPSELECT" {
             let again = mapper.write(&mut tree.live(sink, 1), device, vec![("sendMessage".into(), true.into())], None);
-            assert!(again.order.unwrap().1.is_err(), "a staged value served twice");
+            assert!(again.command.unwrap().1.is_err(), "a staged value served twice");
         }
     }
     assert_eq!(tree.tags.revision(), revision, "a write changed a birth");

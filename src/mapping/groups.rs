@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 
 use super::convert::describe;
-use super::output::{self, Out};
+use super::output::{self, TagWriter};
 use super::variable::Key;
 use super::variables::Variables;
 use crate::config::Tool;
@@ -181,7 +181,7 @@ impl Groups {
     /// Publishes each report, then the variables that changed. Says whether every value has found a tag.
     pub(super) fn show_reports(
         &mut self,
-        out: &mut Out<'_>,
+        out: &mut TagWriter<'_>,
         variables: &mut Variables,
         reports: &[Report<'_>],
     ) -> bool {
@@ -208,7 +208,12 @@ impl Groups {
     }
 
     /// Publishes each sample as a record with its own time. Says whether every value has found a tag.
-    pub(super) fn show_samples(&mut self, out: &mut Out<'_>, variables: &mut Variables, trace: &Samples<'_>) -> bool {
+    pub(super) fn show_samples(
+        &mut self,
+        out: &mut TagWriter<'_>,
+        variables: &mut Variables,
+        trace: &Samples<'_>,
+    ) -> bool {
         let (source, mut whole) = (if trace.ours { Source::OurTrace } else { Source::TheirTrace }, true);
         for sample in &trace.samples {
             if sample.values.is_empty() {

@@ -5,7 +5,7 @@ use serde_json::Map;
 use super::Mapper;
 use super::convert::SML_CAP;
 use super::fields::{Fields, id_type};
-use super::output::{Out, define_device};
+use super::output::{TagWriter, define_device};
 use crate::config::Tool;
 use crate::mapping::templates;
 use crate::model::Exchange;
@@ -26,7 +26,7 @@ fn define<const N: usize>(tags: &mut Tags, name: &str, metrics: [(&str, Kind); N
     (device, metrics.map(|(name, kind)| tags.define(device, name, kind, Vec::new())))
 }
 
-fn show<const N: usize>(out: &mut Out<'_>, (device, tags): (DeviceId, [TagId; N]), values: [Value; N]) {
+fn show<const N: usize>(out: &mut TagWriter<'_>, (device, tags): (DeviceId, [TagId; N]), values: [Value; N]) {
     let mut update = out.update(device);
     tags.into_iter().zip(values).for_each(|(tag, value)| update.set(tag, value));
 }
@@ -54,17 +54,17 @@ impl Messages {
         }
     }
 
-    pub(super) fn show_raw(&self, out: &mut Out<'_>, message: &Message) {
+    pub(super) fn show_raw(&self, out: &mut TagWriter<'_>, message: &Message) {
         let [stream, function] = [message.stream, message.function].map(|number| Value::Int32(number.into()));
         let sml = message.sml(self.encoding, SML_CAP).to_string();
         show(out, self.raw, [Value::Template(vec![stream, function, sml.into(), Value::Bytes(message.body.to_vec())])]);
     }
 
-    pub(super) fn show_terminal(&self, out: &mut Out<'_>, terminal: Option<i128>, text: &str) {
+    pub(super) fn show_terminal(&self, out: &mut TagWriter<'_>, terminal: Option<i128>, text: &str) {
         show(out, self.terminal, [terminal.and_then(|id| i32::try_from(id).ok()).into(), text.into()]);
     }
 
-    pub(super) fn show_recipe(&self, out: &mut Out<'_>, name: &str, body: ItemRef<'_>) {
+    pub(super) fn show_recipe(&self, out: &mut TagWriter<'_>, name: &str, body: ItemRef<'_>) {
         let bytes = if body.format() == Format::L { body.encoded() } else { body.bytes() };
         show(out, self.recipes, [name.into(), (bytes.len() as i32).into(), Value::Bytes(bytes.to_vec())]);
     }
@@ -72,7 +72,7 @@ impl Messages {
 
 impl Mapper {
     /// Publishes a message that the model declares with `receive`, and gives its answer.
-    pub(crate) fn receive_declared(&self, out: &mut Out<'_>, message: &Message) -> Option<Message> {
+    pub(crate) fn receive_declared(&self, out: &mut TagWriter<'_>, message: &Message) -> Option<Message> {
         let (fields, received, answer, reading) = self.messages.declared.iter().find_map(|(i, fields, received)| {
             let Exchange::Receive { receive, answer } = &self.tool.model.messages[*i].exchange else { return None };
             ((receive.stream, receive.function) == message.kind()).then_some(())?;

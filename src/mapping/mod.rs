@@ -20,9 +20,9 @@ mod templates;
 mod variable;
 mod variables;
 
-pub(crate) use commands::{Order, ResponseStatus, Verdict};
+pub(crate) use commands::{CommandOutcome, ToolCommand};
 pub(crate) use convert::natural_type;
-pub(crate) use output::{Out, Sink, Tree};
+pub(crate) use output::{Sink, TagTree, TagWriter};
 pub(crate) use snapshot::{absorb, restore, snapshot};
 pub(crate) use status::NodeStatus;
 
@@ -74,7 +74,7 @@ impl Mapper {
     }
 
     /// Publishes what `message` says.
-    pub(crate) fn apply(&mut self, out: &mut Out<'_>, message: &Message, facts: &[Fact<'_>]) {
+    pub(crate) fn apply(&mut self, out: &mut TagWriter<'_>, message: &Message, facts: &[Fact<'_>]) {
         let mut show = self.tool.publish_all_messages;
         for fact in facts {
             match fact {
@@ -99,7 +99,7 @@ impl Mapper {
     }
 
     /// Once a second: publishes the present state of what the spool has moved on, as that went out only as history.
-    pub(crate) fn refresh(&mut self, out: &mut Out<'_>) {
+    pub(crate) fn refresh(&mut self, out: &mut TagWriter<'_>) {
         self.variables.age_misfits();
         self.alarms.refresh(out);
         self.events.refresh(out);

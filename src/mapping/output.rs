@@ -14,7 +14,7 @@ pub(crate) trait Sink {
 
 /// The tags, and what writing to them needs.
 #[derive(Debug, Default)]
-pub(crate) struct Tree {
+pub(crate) struct TagTree {
     pub(crate) tags: Tags,
     body: Body,
     /// The devices in the body.
@@ -31,8 +31,8 @@ enum Route {
 }
 
 /// The output of one message or one write. Dropping it sends off what is left.
-pub(crate) struct Out<'a> {
-    tree: &'a mut Tree,
+pub(crate) struct TagWriter<'a> {
+    tree: &'a mut TagTree,
     sink: &'a mut dyn Sink,
     route: Route,
     id: Option<u64>,
@@ -48,11 +48,11 @@ pub(super) fn define_device(tags: &mut Tags, name: &str) -> DeviceId {
     device
 }
 
-impl Tree {
+impl TagTree {
     /// Output that is stored. What comes from the tool's spool is `historical`.
-    pub(crate) fn record<'a>(&'a mut self, sink: &'a mut dyn Sink, millis: u64, historical: bool) -> Out<'a> {
+    pub(crate) fn record<'a>(&'a mut self, sink: &'a mut dyn Sink, millis: u64, historical: bool) -> TagWriter<'a> {
         self.latest = self.latest.max(millis);
-        Out {
+        TagWriter {
             arrival: self.latest,
             timestamp: self.latest,
             tree: self,
@@ -64,14 +64,14 @@ impl Tree {
     }
 
     /// Output that is not stored.
-    pub(crate) fn live<'a>(&'a mut self, sink: &'a mut dyn Sink, millis: u64) -> Out<'a> {
+    pub(crate) fn live<'a>(&'a mut self, sink: &'a mut dyn Sink, millis: u64) -> TagWriter<'a> {
         let mut out = self.record(sink, millis, false);
         out.route = Route::Live;
         out
     }
 }
 
-impl Out<'_> {
+impl TagWriter<'_> {
     pub(super) fn tags(&mut self) -> &mut Tags {
         &mut self.tree.tags
     }
@@ -113,7 +113,7 @@ impl Out<'_> {
 
     /// Ends the record. What follows has a new `RecordId`.
     pub(super) fn finish(&mut self) {
-        let Tree { tags, body, devices, .. } = &mut *self.tree;
+        let TagTree { tags, body, devices, .. } = &mut *self.tree;
         match self.id.take() {
             _ if body.encoded().is_empty() => {}
             Some(id) => self.sink.record(tags, id, self.arrival, body.encoded(), self.route == Route::Urgent),
@@ -124,7 +124,7 @@ impl Out<'_> {
     }
 }
 
-impl Drop for Out<'_> {
+impl Drop for TagWriter<'_> {
     fn drop(&mut self) {
         self.finish();
     }

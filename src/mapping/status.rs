@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::{Mapper, Out};
+use super::{Mapper, TagWriter};
 use crate::config::Tool;
 use crate::gem::host::Host;
 use crate::sparkplug::{DataType, DeviceId, TagId, Tags, Value};
@@ -59,7 +59,7 @@ fn configuration(tool: &Tool, tags: &mut Tags) {
 
 impl Mapper {
     /// Publishes what changed in the node's status, and which traces and polls run.
-    pub(crate) fn show_status(&self, out: &mut Out<'_>, host: &Host, node: &NodeStatus<'_>) {
+    pub(crate) fn show_status(&self, out: &mut TagWriter<'_>, host: &Host, node: &NodeStatus<'_>) {
         let status = host.status();
         let (model, revision) = status.identity.clone().unzip();
         let values: [Value; STATUS.len()] = [

@@ -7,7 +7,7 @@
 use std::collections::{BTreeMap, HashMap};
 
 use super::convert::{convert, describe, kind_of, natural_type, widen};
-use super::output::{Out, define_device};
+use super::output::{TagWriter, define_device};
 use super::variable::{Key, Learned, Typing, Variable, properties};
 use crate::config::Tool;
 use crate::model::names;
@@ -244,7 +244,7 @@ impl Variables {
     }
 
     /// Publishes the values that changed, in `Variables` and `Constants`.
-    pub(super) fn show(&self, out: &mut Out<'_>, values: &mut [(usize, Value)]) {
+    pub(super) fn show(&self, out: &mut TagWriter<'_>, values: &mut [(usize, Value)]) {
         for device in self.homes {
             let tag = |index: usize| self.all[index].home.filter(|(home, _)| *home == device).map(|(_, tag)| tag);
             if values.iter().any(|(index, _)| tag(*index).is_some()) {
@@ -259,7 +259,7 @@ impl Variables {
     }
 
     /// Publishes values that were read, and says whether all of them have found a tag.
-    pub(super) fn show_read(&mut self, out: &mut Out<'_>, read: &[(Id, ItemRef<'_>)]) -> bool {
+    pub(super) fn show_read(&mut self, out: &mut TagWriter<'_>, read: &[(Id, ItemRef<'_>)]) -> bool {
         let (mut items, mut values, mut whole) = (Vec::new(), Vec::new(), true);
         for (id, item) in read {
             let key = Key::Id(id.clone());

@@ -7,6 +7,8 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
+use crate::response_status::ResponseStatus;
+
 /// A task that beats every second and has not for this long is stuck.
 const STALE: Duration = Duration::from_secs(15);
 
@@ -88,7 +90,7 @@ pub(crate) struct ToolStats {
     /// The time from a message's arrival until it is in the journal and acknowledged.
     pub(crate) latency: Histogram,
     /// The number of commands that ended with each `responseStatus`.
-    pub(super) commands: [Count; 10],
+    pub(super) commands: [Count; ResponseStatus::COUNT],
     heartbeat: Heartbeat,
 }
 

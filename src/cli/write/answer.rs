@@ -2,13 +2,15 @@
 
 use serde_json::{Map, Value as Json};
 
+use crate::response_status::ResponseStatus::{
+    self, Aborted, BadParameter, Done, NotAllowed, NotSent, Rejected, Waiting,
+};
 use crate::sparkplug::proto::Payload;
 use crate::sparkplug::{Topic, Verb, json};
 use crate::terminal::printable;
 
-const WAITING: u64 = 9;
-/// Not allowed, a bad parameter, and not sent.
-const REFUSALS: [u64; 3] = [5, 6, 8];
+/// The statuses with which the bridge refuses a write outright.
+const REFUSALS: [ResponseStatus; 3] = [NotAllowed, BadParameter, NotSent];
 
 pub(super) enum Awaited {
     /// `Status/LastCommand` with this `requestId`.
@@ -32,7 +34,6 @@ impl Awaited {
         let values: Json = live.map(|metric| (metric.name(), json::value(metric))).collect();
         let last = values["Status/LastCommand"].as_str().filter(|_| topic.verb == Verb::NData);
         let last: Json = last.and_then(|text| serde_json::from_str(text).ok()).unwrap_or_default();
-        let status = |fields: &Json| fields["responseStatus"].as_u64();
         let is_refusal = |fields: &Json| status(fields).is_some_and(|status| REFUSALS.contains(&status));
         let about_device = last["device"].as_str().unwrap_or_default() == device.unwrap_or_default();
         // What has a RecordId came from the tool, not from our write.
@@ -40,7 +41,7 @@ impl Awaited {
             matches!(topic.verb, Verb::NData | Verb::DData) && topic.device == device && values["RecordId"].is_null();
         match self {
             Self::Outcome(id) => {
-                (about_device && last["requestId"] == **id && status(&last)? != WAITING).then(|| outcome(&last))
+                (about_device && last["requestId"] == **id && status(&last)? != Waiting).then(|| outcome(&last))
             }
             _ if is_echo && is_refusal(&values) => Some(outcome(&values)),
             _ if about_device && is_refusal(&last) && last["requestId"].is_null() => Some(outcome(&last)),
@@ -57,12 +58,20 @@ impl Awaited {
     }
 }
 
+fn status(fields: &Json) -> Option<ResponseStatus> {
+    fields["responseStatus"].as_u64().map(ResponseStatus::from_code)
+}
+
 fn outcome(fields: &Json) -> Answer {
-    let (verdict, failure) = match (fields["responseStatus"].as_u64(), fields["accepted"].as_bool()) {
-        (Some(0), Some(true)) => ("accepted", None),
-        (Some(0), None) => ("done", None),
-        (Some(0), Some(false)) | (Some(3 | 4), _) => ("refused by the tool", Some("The tool refused the command.")),
-        (Some(1 | 5 | 6 | 8), _) => ("not sent", Some("The write was refused, and nothing reached the tool.")),
+    let (verdict, failure) = match (status(fields), fields["accepted"].as_bool()) {
+        (Some(Done), Some(true)) => ("accepted", None),
+        (Some(Done), None) => ("done", None),
+        (Some(Done), Some(false)) | (Some(Aborted | Rejected), _) => {
+            ("refused by the tool", Some("The tool refused the command."))
+        }
+        (Some(status), _) if !status.was_sent() => {
+            ("not sent", Some("The write was refused, and nothing reached the tool."))
+        }
         _ => ("outcome unknown", Some("The outcome is unknown: the tool may have acted.")),
     };
     let own = ["responseStatus", "requestId"].map(|name| (name.to_owned(), fields[name].clone()));

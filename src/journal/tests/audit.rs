@@ -1,4 +1,5 @@
 use super::*;
+use crate::response_status::ResponseStatus;
 
 async fn status(node: &mut NodeJournal, request_id: &str) -> Option<u8> {
     node.find_sent("HostCommandSTART", request_id).await.unwrap().map(|entry| entry.status)
@@ -12,6 +13,7 @@ async fn only_a_command_that_was_sent_is_found() {
     for (code, found) in (0..).zip(found) {
         node.audit(command(&code.to_string(), code));
         assert_eq!(status(&mut node, &code.to_string()).await, found);
+        assert_eq!(ResponseStatus::from_code(code).was_sent(), found.is_some());
     }
     assert_eq!(node.find_sent("HostCommandSTOP", "0").await.unwrap(), None);
 }

@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Value as Json};
 
-use super::Verdict;
+use super::CommandOutcome;
 use super::parameter::checked;
 use super::write::{bad, permit};
 use crate::config::Tool;
@@ -26,7 +26,7 @@ pub(super) fn errand(
     id: DeviceId,
     variables: &Variables,
     tool: &Tool,
-) -> Result<HostRequest, Verdict> {
+) -> Result<HostRequest, CommandOutcome> {
     let (mut pairs, mut ids) = (Vec::new(), Vec::new());
     for (name, value) in values {
         let constant = find(name, device, id, variables).and_then(|constant| Some((constant, constant.id()?)));

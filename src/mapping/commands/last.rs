@@ -3,7 +3,7 @@
 use serde_json::{Value as Json, json};
 
 use super::outcome::LONGEST_TEXT;
-use super::{Commands, Order, ResponseStatus, Verdict};
+use super::{CommandOutcome, Commands, ResponseStatus, ToolCommand};
 use crate::mapping::Mapper;
 use crate::mapping::fields::Reading;
 use crate::sparkplug::{DeviceId, Tags};
@@ -22,11 +22,17 @@ impl Commands {
 
 impl Mapper {
     /// Notes that an order is about to go, so that a restart can say that its outcome is unknown.
-    pub(crate) fn note_sending(&mut self, order: &Order, millis: u64) {
-        self.last_command(order, &Verdict::new(ResponseStatus::Waiting, ""), Reading::default(), millis);
+    pub(crate) fn note_sending(&mut self, order: &ToolCommand, millis: u64) {
+        self.last_command(order, &CommandOutcome::new(ResponseStatus::Waiting, ""), Reading::default(), millis);
     }
 
-    pub(super) fn last_command(&mut self, order: &Order, verdict: &Verdict, reading: Reading, time: u64) -> String {
+    pub(super) fn last_command(
+        &mut self,
+        order: &ToolCommand,
+        verdict: &CommandOutcome,
+        reading: Reading,
+        time: u64,
+    ) -> String {
         let mut outcome = json!({
             "time": time, "device": order.device_name, "requestId": order.request_id,
             "responseStatus": verdict.status as u8, "responseText": verdict.text,

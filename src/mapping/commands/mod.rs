@@ -1,4 +1,4 @@
-//! The devices that send: their tags, and the way from a write to an [`Order`] and from a [`Verdict`] back to tags.
+//! The devices that send: their tags, and the way from a write to an [`ToolCommand`] and from a [`CommandOutcome`] back to tags.
 //!
 //! Nothing here sends. The bridge takes an order through the audit trail to the tool, at most once.
 
@@ -14,7 +14,7 @@ mod write;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-pub(crate) use order::{Order, ResponseStatus, Verdict, Written};
+pub(crate) use order::{CommandOutcome, ToolCommand, Written};
 use parameter::Parameter;
 
 use super::fields::{Fields, id_type};
@@ -23,6 +23,7 @@ use super::standard::{self, Request, STANDARD};
 use crate::config::Tool;
 use crate::gem::host::Sampler;
 use crate::model::{Exchange, Model, Rules, VariableClass};
+use crate::response_status::ResponseStatus;
 use crate::secs::{Format, Placeholder, Slot, ValueType};
 use crate::sparkplug::{DataType, DeviceId, TagId, Tags};
 

@@ -3,47 +3,25 @@
 use serde_json::{Map, Value as Json};
 
 use crate::gem::host::{Cause, HostRequest, RequestError, Sampler};
+use crate::response_status::ResponseStatus;
 use crate::secs::Message;
 use crate::sparkplug::DeviceId;
 
-/// The values of `responseStatus`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum ResponseStatus {
-    Done = 0,
-    NoLink = 1,
-    Unknown = 2,
-    Aborted = 3,
-    Rejected = 4,
-    NotAllowed = 5,
-    BadParameter = 6,
-    Unreadable = 7,
-    NotSent = 8,
-    Waiting = 9,
-}
-
-impl ResponseStatus {
-    pub(crate) fn from_code(code: u8) -> Self {
-        use ResponseStatus::*;
-        let all = [Done, NoLink, Unknown, Aborted, Rejected, NotAllowed, BadParameter, Unreadable, NotSent, Waiting];
-        all.get(usize::from(code)).copied().unwrap_or(Unknown)
-    }
-}
-
 /// What became of an order.
 #[derive(Clone, Debug)]
-pub(crate) struct Verdict {
+pub(crate) struct CommandOutcome {
     pub(crate) status: ResponseStatus,
     pub(crate) text: String,
     pub(crate) reply: Option<Message>,
 }
 
-impl Verdict {
+impl CommandOutcome {
     pub(crate) fn new(status: ResponseStatus, text: impl Into<String>) -> Self {
         Self { status, text: text.into(), reply: None }
     }
 }
 
-impl From<Result<Option<Message>, RequestError>> for Verdict {
+impl From<Result<Option<Message>, RequestError>> for CommandOutcome {
     fn from(result: Result<Option<Message>, RequestError>) -> Self {
         let RequestError { cause, text } = match result {
             Ok(reply) => return Self { reply, ..Self::new(ResponseStatus::Done, "") },
@@ -64,7 +42,7 @@ impl From<Result<Option<Message>, RequestError>> for Verdict {
 
 /// A command as it was given, whether or not it may go.
 #[derive(Debug)]
-pub(crate) struct Order {
+pub(crate) struct ToolCommand {
     pub(super) device: DeviceId,
     pub(crate) device_name: String,
     pub(crate) request_id: Option<String>,
@@ -75,7 +53,7 @@ pub(crate) struct Order {
 #[derive(Debug, Default)]
 pub(crate) struct Written {
     /// A trace or poll to start or stop, and the order that records it.
-    pub(crate) switch: Option<(Order, Sampler, bool)>,
+    pub(crate) switch: Option<(ToolCommand, Sampler, bool)>,
     /// A command, with what to do or why not to.
-    pub(crate) order: Option<(Order, Result<HostRequest, Verdict>)>,
+    pub(crate) command: Option<(ToolCommand, Result<HostRequest, CommandOutcome>)>,
 }

@@ -1,10 +1,10 @@
 //! What became of a command, as tags: on its device, on its reply device, and in `Status/LastCommand`.
 
 use super::remote::{self, Asked};
-use super::{Action, Commands, Order, ResponseStatus, Sender, Verdict, constants};
+use super::{Action, CommandOutcome, Commands, ResponseStatus, Sender, ToolCommand, constants};
 use crate::gem::host::Sampler;
 use crate::mapping::fields::Reading;
-use crate::mapping::{Mapper, Out};
+use crate::mapping::{Mapper, TagWriter};
 use crate::secs::{ItemRef, Message, codes};
 use crate::sparkplug::{DeviceId, TagId, Tags, Value};
 
@@ -30,7 +30,13 @@ impl Commands {
 }
 
 impl Mapper {
-    fn read_reply(&self, tags: &Tags, sender: &Sender, order: &Order, reply: &Message) -> Result<Reading, String> {
+    fn read_reply(
+        &self,
+        tags: &Tags,
+        sender: &Sender,
+        order: &ToolCommand,
+        reply: &Message,
+    ) -> Result<Reading, String> {
         match &sender.action {
             Action::Remote(i) => {
                 let command = &self.commands.model.commands[*i].name;
@@ -86,7 +92,13 @@ impl Mapper {
     /// Publishes an outcome, and completes the verdict with what its reply says.
     ///
     /// A `fresh` reply has just come from the tool and becomes a record; any other is shown again from the audit trail.
-    pub(crate) fn conclude(&mut self, out: &mut Out<'_>, order: &Order, verdict: &mut Verdict, fresh: bool) {
+    pub(crate) fn conclude(
+        &mut self,
+        out: &mut TagWriter<'_>,
+        order: &ToolCommand,
+        verdict: &mut CommandOutcome,
+        fresh: bool,
+    ) {
         let refused_by_tool = matches!(verdict.status, ResponseStatus::Aborted | ResponseStatus::Rejected);
         out.hurry(fresh && (verdict.reply.is_some() || refused_by_tool));
         verdict.text = abridged(&verdict.text);
@@ -129,7 +141,7 @@ impl Mapper {
     }
 
     /// Publishes a poll's heartbeat.
-    pub(crate) fn show_cycle(&self, out: &mut Out<'_>, poll: usize) {
+    pub(crate) fn show_cycle(&self, out: &mut TagWriter<'_>, poll: usize) {
         let device = self
             .commands
             .switches
@@ -148,7 +160,7 @@ impl Mapper {
     }
 
     /// Publishes the reply to an MES's command, and says whether it was one.
-    pub(crate) fn show_overheard(&self, out: &mut Out<'_>, request: &Message, reply: &Message) -> bool {
+    pub(crate) fn show_overheard(&self, out: &mut TagWriter<'_>, request: &Message, reply: &Message) -> bool {
         let Some((command, parameters)) = remote::overheard(request, &self.commands.model, &self.tool) else {
             return false;
         };

@@ -9,24 +9,27 @@ use wildmatch::WildMatch;
 use super::outcome::abridged;
 use super::parameter::id_of;
 use super::parts::Parts;
-use super::{Action, Order, ResponseStatus, Verdict, Written, constants, remote};
+use super::{Action, CommandOutcome, ResponseStatus, ToolCommand, Written, constants, remote};
 use crate::config::Tool;
 use crate::gem::host::HostRequest;
 use crate::gem::shared_tool::is_reserved_for_mes;
 use crate::mapping::standard::{ENABLE_ALL_ALARMS, LIMITS_DEFINE};
 use crate::mapping::variable::Variable;
 use crate::mapping::variables::Variables;
-use crate::mapping::{Mapper, Out};
+use crate::mapping::{Mapper, TagWriter};
 use crate::sparkplug::{Device, DeviceId, Value};
 
-pub(super) fn bad(text: String) -> Verdict {
-    Verdict::new(ResponseStatus::BadParameter, text)
+pub(super) fn bad(text: String) -> CommandOutcome {
+    CommandOutcome::new(ResponseStatus::BadParameter, text)
 }
 
-pub(super) fn permit(tool: &Tool, name: &str) -> Result<(), Verdict> {
+pub(super) fn permit(tool: &Tool, name: &str) -> Result<(), CommandOutcome> {
     let allowed = tool.allow.iter().any(|pattern| WildMatch::new(pattern).matches(name));
     allowed.then_some(()).ok_or_else(|| {
-        Verdict::new(ResponseStatus::NotAllowed, format!("not allowed: add \"{name}\" to allow in the tool's settings"))
+        CommandOutcome::new(
+            ResponseStatus::NotAllowed,
+            format!("not allowed: add \"{name}\" to allow in the tool's settings"),
+        )
     })
 }
 
@@ -34,21 +37,22 @@ impl Mapper {
     /// Takes a write and echoes it. `refusal` says why it may not be obeyed at all.
     pub(crate) fn write(
         &mut self,
-        out: &mut Out<'_>,
+        out: &mut TagWriter<'_>,
         device: DeviceId,
         values: Vec<(String, Json)>,
         refusal: Option<String>,
     ) -> Written {
         let switch = self.commands.switches.get(&device).copied();
         let mut parts = Parts::sort(values, self.commands.senders.get(&device), &out.tags()[device], switch.is_some());
-        let refusal = refusal.map(|text| Verdict::new(ResponseStatus::NotSent, format!("not sent: {text}")));
+        let refusal = refusal.map(|text| CommandOutcome::new(ResponseStatus::NotSent, format!("not sent: {text}")));
         let is_sender = self.commands.senders.contains_key(&device);
         let fault = parts
             .fault
             .take()
-            .map(|text| if is_sender { bad(text) } else { Verdict::new(ResponseStatus::NotAllowed, text) });
+            .map(|text| if is_sender { bad(text) } else { CommandOutcome::new(ResponseStatus::NotAllowed, text) });
         let name = out.tags()[device].name.clone();
-        let new_order = |request_id, parameters| Order { device, device_name: name.clone(), request_id, parameters };
+        let new_order =
+            |request_id, parameters| ToolCommand { device, device_name: name.clone(), request_id, parameters };
         let staged_id = self.commands.senders.get(&device).filter(|_| !parts.whole).and_then(|it| it.staged_id.clone());
         let mut order = new_order(parts.request_id.clone().unwrap_or(staged_id), parts.values.clone());
         order.parameters.sort_keys();
@@ -73,18 +77,23 @@ impl Mapper {
                 written.switch = Some((new_order(None, parameters), sampler, enabled));
             }
         }
-        written.order = plan.map(|plan| (order, plan));
+        written.command = plan.map(|plan| (order, plan));
         written
     }
 
     /// Stages the write's values, and if it sends, fills in the order and makes its errand.
-    fn stage(&mut self, parts: &Parts, order: &mut Order, device: &Device) -> Result<Option<HostRequest>, Verdict> {
+    fn stage(
+        &mut self,
+        parts: &Parts,
+        order: &mut ToolCommand,
+        device: &Device,
+    ) -> Result<Option<HostRequest>, CommandOutcome> {
         let (tool, sender, name) = (&self.tool, self.commands.senders.get_mut(&order.device), device.name.as_str());
         let is_constants = sender.as_ref().is_some_and(|sender| matches!(sender.action, Action::Constants(_)));
         let sends = parts.send || (is_constants && !parts.values.is_empty());
         if (sends || parts.enabled == Some(true)) && tool.mes.is_some() && !tool.inject {
             let text = "not allowed: beside an MES the bridge sends nothing unless inject = true";
-            return Err(Verdict::new(ResponseStatus::NotAllowed, text));
+            return Err(CommandOutcome::new(ResponseStatus::NotAllowed, text));
         }
         let Some(sender) = sender else { return Ok(None) };
         if !parts.whole {
@@ -99,7 +108,7 @@ impl Mapper {
             && is_reserved_for_mes((request.send.stream, request.send.function))
         {
             let text = "not allowed: the MES's reports and spool are never touched";
-            return Err(Verdict::new(ResponseStatus::NotAllowed, text));
+            return Err(CommandOutcome::new(ResponseStatus::NotAllowed, text));
         }
         if sends && sender.changes_tool {
             permit(tool, name)?;
@@ -139,7 +148,13 @@ impl Mapper {
     }
 
     /// Shows what was written, and for an order that the last reply no longer holds.
-    fn echo(&self, out: &mut Out<'_>, order: &Order, parts: &Parts, plan: Option<&Result<HostRequest, Verdict>>) {
+    fn echo(
+        &self,
+        out: &mut TagWriter<'_>,
+        order: &ToolCommand,
+        parts: &Parts,
+        plan: Option<&Result<HostRequest, CommandOutcome>>,
+    ) {
         let Some(sender) = self.commands.senders.get(&order.device) else { return };
         let (reply_device, reply_tags) = self.commands.reply_tags(sender, order.device);
         let mut update = out.update(order.device);
