@@ -97,9 +97,9 @@ impl CommandQueue {
         drop(out);
         match written.switch {
             Some((order, sampler, running)) if self.rate_limit.admit(now.instant) => {
-                let verdict =
+                let outcome =
                     CommandOutcome::new(ResponseStatus::Done, if running { "switched on" } else { "switched off" });
-                audit(&order, &verdict, outputs);
+                audit(&order, &outcome, outputs);
                 host.set_running(sampler, running, now);
             }
             Some((order, ..)) => {
@@ -110,7 +110,7 @@ impl CommandQueue {
             None => {}
         }
         match written.command {
-            Some((order, Err(verdict))) => self.conclude(&order, None, verdict, outputs),
+            Some((order, Err(outcome))) => self.conclude(&order, None, outcome, outputs),
             Some((order, Ok(request))) if self.waiting.len() + self.audited.len() < MOST_WAITING => {
                 let had_link = host.status().communicating;
                 self.waiting.push_back(Unsent { order, request, since: now.instant, had_link });
@@ -153,7 +153,7 @@ impl CommandQueue {
     pub(super) fn on_lookup(&mut self, result: LookupResult, host: &Host, outputs: &mut Outputs<'_>) {
         let Some(command) = self.waiting.pop_front() else { return };
         let order = &command.order;
-        let verdict = match result {
+        let outcome = match result {
             // The outcome came during the search. A second search finds it, so that the repeat is not left waiting.
             Ok(Some(earlier)) if earlier.status == ResponseStatus::Waiting as u8 && !self.is_under_way(order) => {
                 return self.waiting.push_front(command);
@@ -179,7 +179,7 @@ impl CommandQueue {
                 return self.audited.push_back(Audited { command, key, ticket });
             }
         };
-        self.conclude(order, None, verdict, outputs);
+        self.conclude(order, None, outcome, outputs);
     }
 
     /// Takes the outcome of the request that the host knows by `token`.
@@ -226,22 +226,22 @@ impl CommandQueue {
     /// Answers a repeated `requestId` from the audit trail.
     fn repeat_answer(&self, order: &ToolCommand, earlier: AuditEntry, outputs: &mut Outputs<'_>) {
         let reply = Message::from_sml(&earlier.outcome, &self.tool.dialect).ok();
-        let mut verdict =
+        let mut outcome =
             CommandOutcome { status: ResponseStatus::from_code(earlier.status), text: earlier.text, reply };
         let (mapper, mut out) = outputs.publisher.live(outputs.now);
-        mapper.conclude(&mut out, order, &mut verdict, false);
+        mapper.conclude(&mut out, order, &mut outcome, false);
         drop(out);
         audit(order, &not_sent("a repeated requestId, answered from the record"), outputs);
     }
 
     /// Ends every command that has not gone out. None is ever held for later.
-    fn refuse_unsent(&mut self, verdict: &CommandOutcome, outputs: &mut Outputs<'_>) {
+    fn refuse_unsent(&mut self, outcome: &CommandOutcome, outputs: &mut Outputs<'_>) {
         self.lookup = None;
         while let Some(Audited { command, key, .. }) = self.audited.pop_front() {
-            self.conclude(&command.order, Some(key), verdict.clone(), outputs);
+            self.conclude(&command.order, Some(key), outcome.clone(), outputs);
         }
         while let Some(command) = self.waiting.pop_front() {
-            self.conclude(&command.order, None, verdict.clone(), outputs);
+            self.conclude(&command.order, None, outcome.clone(), outputs);
         }
     }
 
@@ -250,20 +250,20 @@ impl CommandQueue {
         &self,
         order: &ToolCommand,
         key: Option<AuditKey>,
-        mut verdict: CommandOutcome,
+        mut outcome: CommandOutcome,
         outputs: &mut Outputs<'_>,
     ) {
         let (mapper, mut out) = outputs.publisher.live(outputs.now);
-        mapper.conclude(&mut out, order, &mut verdict, true);
+        mapper.conclude(&mut out, order, &mut outcome, true);
         drop(out);
-        outputs.status.stats().command(verdict.status as u8);
+        outputs.status.stats().command(outcome.status as u8);
         let Some(key) = key else {
-            audit(order, &verdict, outputs);
+            audit(order, &outcome, outputs);
             return;
         };
-        let reply = verdict.reply.map(|reply| reply.sml(self.tool.dialect.encoding, LONGEST_REPLY).to_string());
+        let reply = outcome.reply.map(|reply| reply.sml(self.tool.dialect.encoding, LONGEST_REPLY).to_string());
         let journal = outputs.publisher.sink_mut().journal_mut();
-        journal.audit_outcome(key, verdict.status as u8, &verdict.text, &reply.unwrap_or_default());
+        journal.audit_outcome(key, outcome.status as u8, &outcome.text, &reply.unwrap_or_default());
     }
 
     fn too_many(&self) -> CommandOutcome {
@@ -284,14 +284,14 @@ fn parameters(order: &ToolCommand) -> String {
 }
 
 /// Adds an entry to the audit trail.
-fn audit(order: &ToolCommand, verdict: &CommandOutcome, outputs: &mut Outputs<'_>) -> AuditKey {
+fn audit(order: &ToolCommand, outcome: &CommandOutcome, outputs: &mut Outputs<'_>) -> AuditKey {
     outputs.publisher.sink_mut().journal_mut().audit(AuditEntry {
         time: outputs.now.millis,
         device: order.device_name.clone(),
         parameters: parameters(order),
         request_id: order.request_id.clone(),
-        status: verdict.status as u8,
-        text: verdict.text.clone(),
+        status: outcome.status as u8,
+        text: outcome.text.clone(),
         outcome: String::new(),
     })
 }

@@ -5,7 +5,6 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::Mapper;
 use super::convert::{describe, id_number};
 use super::output::{TagWriter, define_device};
 use crate::config::Tool;
@@ -19,8 +18,9 @@ use crate::stored::{Save, State, StoredMap};
 /// A longer table goes out once a second, as a storm of alarms would otherwise cost the square of their number.
 const LONGEST_TABLE_PER_ALARM: usize = 50;
 
+/// An alarm that is set. This is a stored format.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-struct Active {
+struct ActiveAlarm {
     category: u8,
     text: String,
     /// When we learned of it, in milliseconds since 1970.
@@ -36,7 +36,7 @@ pub(super) struct Alarms {
     count: TagId,
     /// Each named alarm's place in the model, and its flag.
     named: HashMap<Id, (usize, TagId)>,
-    active: StoredMap<Id, Active>,
+    active: StoredMap<Id, ActiveAlarm>,
     limit: usize,
     /// The named or set alarms that the tool has spoken of since the link came up.
     heard: HashSet<Id>,
@@ -90,7 +90,7 @@ impl Alarms {
         self.declared(id).map_or_else(|| format!("ALID_{id}"), |alarm| alarm.name.clone())
     }
 
-    /// Notes an alarm's state, and gives its category and text from whichever source has them.
+    /// Notes an alarm's state, and returns its category and text from whichever source has them.
     fn note(&mut self, alarm: &Alarm, time: u64) -> (u8, String) {
         let (declared, known) = (self.declared(&alarm.id), self.active.get(&alarm.id));
         let category = alarm
@@ -104,7 +104,7 @@ impl Alarms {
         if !alarm.set {
             self.active.remove(&alarm.id);
         } else if self.active.len() < self.limit {
-            self.active.insert(alarm.id.clone(), Active { category, text: text.clone(), since });
+            self.active.insert(alarm.id.clone(), ActiveAlarm { category, text: text.clone(), since });
         }
         if self.named.contains_key(&alarm.id) || self.active.contains_key(&alarm.id) {
             self.heard.insert(alarm.id.clone());
@@ -115,7 +115,7 @@ impl Alarms {
     }
 
     fn show_table(&self, update: &mut Update<'_>) {
-        let row = |(id, active): (&Id, &Active)| {
+        let row = |(id, active): (&Id, &ActiveAlarm)| {
             let code = i32::from(active.category | 0x80);
             vec![
                 id_number(id),
@@ -181,18 +181,15 @@ impl Alarms {
             self.show_all(out);
         }
     }
-}
 
-impl Mapper {
-    /// From here on, an alarm may change without our hearing of it.
-    pub(crate) fn doubt_alarms(&mut self) {
-        self.alarms.heard.clear();
+    /// Forgets which alarms the tool has spoken of, as any may change while the link is down.
+    pub(super) fn doubt(&mut self) {
+        self.heard.clear();
     }
 
-    /// The tool cannot settle the doubt, so the alarms in doubt become unknown instead of staying set.
-    pub(crate) fn forget_doubted_alarms(&mut self, out: &mut TagWriter<'_>) {
-        let Alarms { active, heard, .. } = &mut self.alarms;
-        active.retain(|id| heard.contains(id));
-        self.alarms.show_all(out);
+    /// Makes each alarm that the tool has not spoken of on this link unknown, instead of leaving it set.
+    pub(super) fn forget_doubted(&mut self, out: &mut TagWriter<'_>) {
+        self.active.retain(|id| self.heard.contains(id));
+        self.show_all(out);
     }
 }

@@ -3,8 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::convert::{describe, id_number};
-use super::groups::Groups;
 use super::output::{TagWriter, define_device};
+use super::reports::Reports;
 use super::variables::Variables;
 use crate::gem::host::Event;
 use crate::model::Model;
@@ -13,10 +13,11 @@ use crate::sparkplug::{DataType, DeviceId, TagId, Tags, Value};
 
 pub(super) const COUNT: &str = "Count/";
 
-struct Named {
+/// The count of an event that has a name.
+struct Counter {
     name: String,
     tag: TagId,
-    /// Events from the spool that the tag does not count yet.
+    /// The number of spooled events that the tag does not count yet.
     behind: i64,
 }
 
@@ -26,7 +27,8 @@ pub(super) struct Events {
     last: TagId,
     last_name: TagId,
     json: TagId,
-    named: BTreeMap<Id, Named>,
+    named: BTreeMap<Id, Counter>,
+    /// The events whose counts are behind.
     behind: BTreeSet<Id>,
     /// The size of the last JSON text, which the next is likely to have too.
     json_size: usize,
@@ -57,19 +59,25 @@ impl Events {
                 let properties = describe(&event.id, event.description.as_deref());
                 let tag = tags.define(self.device, &format!("{COUNT}{}", event.name), DataType::Int64, properties);
                 tags.preset(self.device, tag, 0_i64, 0);
-                Named { name: event.name.clone(), tag, behind: 0 }
+                Counter { name: event.name.clone(), tag, behind: 0 }
             });
         }
     }
 
-    /// Publishes an event whose reports `groups` has just shown.
-    pub(super) fn show(&mut self, out: &mut TagWriter<'_>, event: &Event<'_>, groups: &Groups, variables: &Variables) {
+    /// Publishes an event whose values `reports` has just shown.
+    pub(super) fn show(
+        &mut self,
+        out: &mut TagWriter<'_>,
+        event: &Event<'_>,
+        reports: &Reports,
+        variables: &Variables,
+    ) {
         let name = match (self.named.get(&event.id), &event.id) {
             (Some(named), _) => named.name.clone(),
             (None, Id::Text(text)) => text.to_string(),
             (None, id) => format!("CEID_{id}"),
         };
-        let json = self.json(event, &name, groups, variables);
+        let json = self.json(event, &name, reports, variables);
         let historical = out.is_historical();
         let mut update = out.update(self.device);
         update.set(self.last, id_number(&event.id));
@@ -93,8 +101,8 @@ impl Events {
         }
     }
 
-    /// `{"CEID": …, "name": …, "reports": {report: {variable: value}}}`. Tag names need no escaping.
-    fn json(&mut self, event: &Event<'_>, name: &str, groups: &Groups, variables: &Variables) -> String {
+    /// Writes `{"CEID": …, "name": …, "reports": {report: {variable: value}}}`. Tag names need no escaping.
+    fn json(&mut self, event: &Event<'_>, name: &str, reports: &Reports, variables: &Variables) -> String {
         fn key(text: &mut Vec<u8>, name: &str) {
             if text.last() != Some(&b'{') {
                 text.push(b',');
@@ -110,13 +118,11 @@ impl Events {
         key(&mut text, "name");
         let _ = serde_json::to_writer(&mut text, name);
         text.extend_from_slice(b",\"reports\":{");
-        for (plan, report) in
-            groups.shown.iter().zip(&event.reports).filter_map(|(plan, report)| Some((plan.as_ref()?, report)))
-        {
-            key(&mut text, &plan.name);
+        for (layout, report) in reports.last_shown(&event.reports) {
+            key(&mut text, layout.name());
             text.push(b'{');
-            for ((variable, _), value) in plan.slots.iter().zip(&report.values) {
-                key(&mut text, &variables.all[*variable].name);
+            for (variable, value) in layout.variables().zip(&report.values) {
+                key(&mut text, variables.name(variable));
                 json::write(*value, &self.dialect, &mut text);
             }
             text.push(b'}');

@@ -14,7 +14,7 @@ use crate::sparkplug::{DataType, DeviceId, Kind, TagId, Tags, Value};
 /// Bytes beyond this are named by their size in JSON. They are whole in their own tag.
 const JSON_BYTES: usize = 4096;
 
-/// Whether tags for IDs have to be text for this tool.
+/// The type of the tags that hold IDs: text if any of this tool's IDs is, and otherwise a number.
 pub(super) fn id_type(tool: &Tool) -> DataType {
     let Model { variables, events, alarms, reports, .. } = &*tool.model;
     let mut ids = (variables.iter().map(|variable| &variable.id))
@@ -30,19 +30,19 @@ fn is_code(placeholder: &Placeholder) -> bool {
 }
 
 /// The type of a table's cell: a scalar, or JSON text.
-fn cell_type(slot: &Slot, ids: DataType) -> DataType {
+fn cell_type(slot: &Slot, id_type: DataType) -> DataType {
     match slot {
         Slot::Typed(scalar @ ValueType { format, array: false }) if *format != Format::L => kind_of(*scalar).datatype(),
-        Slot::Id(_) => ids,
+        Slot::Id(_) => id_type,
         _ => DataType::String,
     }
 }
 
-fn kind(slot: &Slot, ids: DataType) -> Kind {
+fn kind(slot: &Slot, id_type: DataType) -> Kind {
     match slot {
         Slot::Any => Kind::Template(templates::LIST),
         Slot::Typed(value_type) => kind_of(*value_type),
-        Slot::Id(_) => ids.into(),
+        Slot::Id(_) => id_type.into(),
         Slot::Rows(columns) => {
             let meanings = columns
                 .iter()
@@ -51,7 +51,7 @@ fn kind(slot: &Slot, ids: DataType) -> Kind {
             Kind::DataSet(
                 columns
                     .iter()
-                    .map(|column| (column.name.clone(), cell_type(&column.slot, ids)))
+                    .map(|column| (column.name.clone(), cell_type(&column.slot, id_type)))
                     .chain(meanings)
                     .collect(),
             )
@@ -64,24 +64,25 @@ fn kind(slot: &Slot, ids: DataType) -> Kind {
 pub(super) struct Reading {
     pub(super) values: Vec<(TagId, Value)>,
     pub(super) json: Map<String, Json>,
-    /// By the message's acknowledge codes, if it has any.
+    /// Whether the message's acknowledge codes accept the request, if it has any.
     pub(super) accepted: Option<bool>,
     pub(super) meaning: String,
 }
 
+/// The tags for the placeholders of one pattern.
 pub(super) struct Fields {
-    pub(super) device: DeviceId,
-    ids: DataType,
+    device: DeviceId,
+    id_type: DataType,
     /// For each placeholder, its tag and, for a table, that of its count.
     tags: Vec<(TagId, Option<TagId>)>,
-    /// `Meaning` and `accepted`.
-    verdict: Option<(TagId, TagId)>,
+    /// The tags `Meaning` and `accepted`, if the pattern has an acknowledge code.
+    acknowledge: Option<(TagId, TagId)>,
     json: Option<TagId>,
 }
 
 impl Fields {
     /// A field whose name the device has already, as a parameter's, gets `Reply` appended.
-    pub(super) fn define(tags: &mut Tags, device: DeviceId, pattern: Option<&Pattern>, ids: DataType) -> Self {
+    pub(super) fn define(tags: &mut Tags, device: DeviceId, pattern: Option<&Pattern>, id_type: DataType) -> Self {
         let placeholders = pattern.map_or(&[][..], Pattern::placeholders);
         let mut define = |name: &str, kind: Kind| {
             let mut name = name.to_owned();
@@ -92,15 +93,15 @@ impl Fields {
         };
         let field = |Placeholder { name, slot, .. }: &Placeholder| {
             (
-                define(name, kind(slot, ids)),
+                define(name, kind(slot, id_type)),
                 matches!(slot, Slot::Rows(_)).then(|| define(&format!("{name}_Count"), DataType::Int32.into())),
             )
         };
         Self {
             device,
-            ids,
+            id_type,
             tags: placeholders.iter().map(field).collect(),
-            verdict: placeholders
+            acknowledge: placeholders
                 .iter()
                 .any(is_code)
                 .then(|| (define("Meaning", DataType::String.into()), define("accepted", DataType::Boolean.into()))),
@@ -108,9 +109,13 @@ impl Fields {
         }
     }
 
+    pub(super) fn device(&self) -> DeviceId {
+        self.device
+    }
+
     pub(super) fn all_tags(&self) -> impl Iterator<Item = TagId> {
         let fields = self.tags.iter().flat_map(|(tag, count)| [Some(*tag), *count]);
-        fields.chain([self.verdict.map(|tags| tags.0), self.verdict.map(|tags| tags.1), self.json]).flatten()
+        fields.chain([self.acknowledge.map(|tags| tags.0), self.acknowledge.map(|tags| tags.1), self.json]).flatten()
     }
 
     pub(super) fn read(&self, pattern: Option<&Pattern>, message: &Message, tool: &Tool) -> Result<Reading, String> {
@@ -123,7 +128,7 @@ impl Fields {
                 (Slot::Rows(columns), Captured::Rows(rows)) => {
                     Value::DataSet(rows.iter().map(|row| self.row(columns, row, dialect)).collect::<Result<_, _>>()?)
                 }
-                (slot, _) => value(placeholder, captured, &kind(slot, self.ids), dialect)?,
+                (slot, _) => value(placeholder, captured, &kind(slot, self.id_type), dialect)?,
             };
             reading
                 .values
@@ -139,7 +144,7 @@ impl Fields {
             }
         }
         reading.meaning = meanings.join("; ");
-        if let Some((meaning, accepted)) = self.verdict {
+        if let Some((meaning, accepted)) = self.acknowledge {
             reading.values.extend([(meaning, reading.meaning.as_str().into()), (accepted, reading.accepted.into())]);
         }
         reading.values.extend(self.json.map(|tag| (tag, Json::Object(reading.json.clone()).to_string().into())));
@@ -150,7 +155,7 @@ impl Fields {
         let cells = columns
             .iter()
             .zip(row)
-            .map(|(column, cell)| value(column, cell, &cell_type(&column.slot, self.ids).into(), dialect));
+            .map(|(column, cell)| value(column, cell, &cell_type(&column.slot, self.id_type).into(), dialect));
         let codes = columns.iter().zip(row).filter(|(column, _)| is_code(column));
         let meanings = codes.map(|(column, cell)| {
             code(cell).and_then(|code| codes::meaning(&column.name, code)).map(String::from).into()

@@ -1,4 +1,4 @@
-//! The fuzz target of DCMD handling: from a payload's bytes to an errand, and from a reply to the outcome.
+//! The fuzz target of DCMD handling: from a payload's bytes to a request, and from a reply to the outcome.
 
 use std::sync::{Arc, LazyLock};
 
@@ -88,14 +88,14 @@ pub fn write(data: &[u8]) {
         let payload = if flags & 1 == 0 { payload.to_vec() } else { spelled(payload, &tree.tags[device]) };
         let Ok(command) = Command::read(&payload, &tree.tags[device]) else { continue };
         let refusal = (flags & 14 == 14).then(|| "too old".to_owned());
-        let written = mapper.write(&mut tree.live(sink, 1), device, command.values, refusal.clone());
-        assert!(refusal.is_none() || written.switch.is_none());
-        let Some((order, plan)) = written.command else { continue };
-        let mut verdict = plan.map_or_else(
-            |verdict| verdict,
-            |errand| {
-                assert!(refusal.is_none() && order.device_name != FORBIDDEN);
-                let (HostRequest::Send(request) | HostRequest::WriteConstants(request, _)) = errand else {
+        let effect = mapper.write(&mut tree.live(sink, 1), device, command.values, refusal.clone());
+        assert!(refusal.is_none() || effect.switch.is_none());
+        let Some((command, decision)) = effect.command else { continue };
+        let mut outcome = decision.map_or_else(
+            |outcome| outcome,
+            |request| {
+                assert!(refusal.is_none() && command.device_name != FORBIDDEN);
+                let (HostRequest::Send(request) | HostRequest::WriteConstants(request, _)) = request else {
                     return Ok(None).into();
                 };
                 if !request.body.is_empty() {
@@ -104,9 +104,9 @@ pub fn write(data: &[u8]) {
                 Ok(Some(Message { body: reply.to_vec().into(), ..request.reply(None) })).into()
             },
         );
-        mapper.conclude(&mut tree.live(sink, 1), &order, &mut verdict, true);
-        assert_ne!(verdict.status, ResponseStatus::Waiting);
-        if order.device_name == "HostCommandPPSELECT" {
+        mapper.conclude(&mut tree.live(sink, 1), &command, &mut outcome, true);
+        assert_ne!(outcome.status, ResponseStatus::Waiting);
+        if command.device_name == "HostCommandPPSELECT" {
             let again = mapper.write(&mut tree.live(sink, 1), device, vec![("sendMessage".into(), true.into())], None);
             assert!(again.command.unwrap().1.is_err(), "a staged value served twice");
         }

@@ -1,15 +1,12 @@
 //! What else a tool sends: operator text, recipes, the messages that the model declares, and all the rest.
 
-use serde_json::Map;
-
-use super::Mapper;
 use super::convert::SML_CAP;
 use super::fields::{Fields, id_type};
 use super::output::{TagWriter, define_device};
 use crate::config::Tool;
 use crate::mapping::templates;
 use crate::model::Exchange;
-use crate::secs::{Encoding, Format, Item, ItemRef, Message};
+use crate::secs::{Encoding, Format, ItemRef, Message};
 use crate::sparkplug::{DataType, DeviceId, Fallback, Kind, TagId, Tags, Value};
 
 pub(super) struct Messages {
@@ -17,8 +14,16 @@ pub(super) struct Messages {
     raw: (DeviceId, [TagId; 1]),
     terminal: (DeviceId, [TagId; 2]),
     recipes: (DeviceId, [TagId; 3]),
-    /// For each message with `receive`: its place in the model, its fields, and `Received`.
-    declared: Vec<(usize, Fields, TagId)>,
+    declared: Vec<Declared>,
+}
+
+/// A message that the model declares with `receive`.
+struct Declared {
+    /// Its index among the model's messages.
+    index: usize,
+    fields: Fields,
+    /// The tag `Received`, which shows the whole message.
+    received: TagId,
 }
 
 fn define<const N: usize>(tags: &mut Tags, name: &str, metrics: [(&str, Kind); N]) -> (DeviceId, [TagId; N]) {
@@ -35,10 +40,11 @@ impl Messages {
     pub(super) fn new(tool: &Tool, tags: &mut Tags) -> Self {
         let [text, number, bytes] = [DataType::String, DataType::Int32, DataType::Bytes].map(Kind::from);
         let mut declared = Vec::new();
-        for (i, message) in tool.model.messages.iter().enumerate() {
+        for (index, message) in tool.model.messages.iter().enumerate() {
             if let Exchange::Receive { receive, .. } = &message.exchange {
                 let (device, [received]) = define(tags, &message.name, [("Received", text.clone())]);
-                declared.push((i, Fields::define(tags, device, receive.body.as_ref(), id_type(tool)), received));
+                let fields = Fields::define(tags, device, receive.body.as_ref(), id_type(tool));
+                declared.push(Declared { index, fields, received });
             }
         }
         let raw @ (device, [tag]) = define(tags, "Messages", [("Last", Kind::Template(templates::MESSAGE))]);
@@ -68,23 +74,22 @@ impl Messages {
         let bytes = if body.format() == Format::L { body.encoded() } else { body.bytes() };
         show(out, self.recipes, [name.into(), (bytes.len() as i32).into(), Value::Bytes(bytes.to_vec())]);
     }
-}
 
-impl Mapper {
-    /// Publishes a message that the model declares with `receive`, and gives its answer.
-    pub(crate) fn receive_declared(&self, out: &mut TagWriter<'_>, message: &Message) -> Option<Message> {
-        let (fields, received, answer, reading) = self.messages.declared.iter().find_map(|(i, fields, received)| {
-            let Exchange::Receive { receive, answer } = &self.tool.model.messages[*i].exchange else { return None };
-            ((receive.stream, receive.function) == message.kind()).then_some(())?;
-            // A pattern with no body matches any, and `Received` shows it.
-            Some((fields, received, answer, fields.read(receive.body.as_ref(), message, &self.tool).ok()?))
-        })?;
-        let build =
-            |values: &Map<_, _>| answer.as_ref().map(|answer| answer.build(values, &self.tool.dialect)).transpose();
-        let body: Result<Option<Item>, String> = build(&reading.json);
-        let mut update = out.update(fields.device);
-        reading.values.into_iter().for_each(|(tag, value)| update.set(tag, value));
-        update.set(*received, message.sml(self.messages.encoding, SML_CAP).to_string());
-        Some(body.map_or_else(|_| message.abort(), |body| message.reply(body)))
+    /// Publishes a message that the model declares with `receive`, and returns its answer.
+    pub(super) fn receive_declared(&self, out: &mut TagWriter<'_>, message: &Message, tool: &Tool) -> Option<Message> {
+        for declared in &self.declared {
+            let Exchange::Receive { receive, answer } = &tool.model.messages[declared.index].exchange else { continue };
+            if (receive.stream, receive.function) != message.kind() {
+                continue;
+            }
+            // A pattern with no body matches any body, which `Received` shows.
+            let Ok(reading) = declared.fields.read(receive.body.as_ref(), message, tool) else { continue };
+            let body = answer.as_ref().map(|answer| answer.build(&reading.json, &tool.dialect)).transpose();
+            let mut update = out.update(declared.fields.device());
+            reading.values.into_iter().for_each(|(tag, value)| update.set(tag, value));
+            update.set(declared.received, message.sml(self.encoding, SML_CAP).to_string());
+            return Some(body.map_or_else(|_| message.abort(), |body| message.reply(body)));
+        }
+        None
     }
 }

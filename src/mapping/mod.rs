@@ -1,4 +1,4 @@
-//! GEM facts to devices and metrics, and tag writes to GEM requests. Pure: results go to a [`Sink`].
+//! Turns GEM facts into devices and metrics, and tag writes into GEM requests. It does no I/O: results go to a [`Sink`].
 //!
 //! No value is dropped or put under a wrong name. One that has no fitting tag goes to `Messages`, and
 //! [`Mapper::problems`] says why.
@@ -10,9 +10,9 @@ mod events;
 mod fields;
 #[cfg(fuzzing)]
 pub(crate) mod fuzzing;
-mod groups;
 mod messages;
 mod output;
+mod reports;
 mod snapshot;
 mod standard;
 mod status;
@@ -20,7 +20,7 @@ mod templates;
 mod variable;
 mod variables;
 
-pub(crate) use commands::{CommandOutcome, ToolCommand};
+pub(crate) use commands::{CommandOutcome, ToolCommand, WriteEffect};
 pub(crate) use convert::natural_type;
 pub(crate) use output::{Sink, TagTree, TagWriter};
 pub(crate) use snapshot::{absorb, restore, snapshot};
@@ -28,18 +28,21 @@ pub(crate) use status::NodeStatus;
 
 use std::sync::Arc;
 
+use serde_json::Value as Json;
+
 use crate::config::Tool;
-use crate::gem::host::Fact;
+use crate::gem::host::{Fact, Host};
 use crate::model::Model;
 use crate::secs::Message;
-use crate::sparkplug::Tags;
+use crate::sparkplug::{DeviceId, Tags};
 use crate::stored::{Save, State};
 
+/// The tags of one tool. Each kind of device is a type of its own, and this hands each fact to the right one.
 pub(crate) struct Mapper {
     tool: Arc<Tool>,
     status: status::StatusTags,
     variables: variables::Variables,
-    groups: groups::Groups,
+    reports: reports::Reports,
     events: events::Events,
     alarms: alarms::Alarms,
     messages: messages::Messages,
@@ -52,7 +55,7 @@ impl Mapper {
         let mut mapper = Self {
             status: status::StatusTags::new(&tool, tags),
             variables: variables::Variables::new(&tool, state, tags),
-            groups: groups::Groups::new(&tool),
+            reports: reports::Reports::new(&tool),
             events: events::Events::new(tool.dialect, tags),
             alarms: alarms::Alarms::new(&tool, state, tags),
             messages: messages::Messages::new(&tool, tags),
@@ -60,14 +63,14 @@ impl Mapper {
             tool,
         };
         mapper.adopt(model, tags);
-        mapper.variables.restore_learned(tags, groups::define_device);
+        mapper.variables.restore_learned(tags, reports::define_device);
         mapper
     }
 
     /// Adds the tags for what the tool has listed.
     pub(crate) fn adopt(&mut self, model: &Arc<Model>, tags: &mut Tags) {
         self.variables.adopt(model, tags);
-        self.groups.adopt(model, &mut self.variables, tags);
+        self.reports.adopt(model, &mut self.variables, tags);
         self.events.adopt(model, tags);
         self.alarms.adopt(model, tags);
         self.commands.adopt(model, tags);
@@ -80,12 +83,12 @@ impl Mapper {
             match fact {
                 Fact::Event(event) => {
                     out.date(event.time);
-                    show |= !self.groups.show_reports(out, &mut self.variables, &event.reports);
-                    self.events.show(out, event, &self.groups, &self.variables);
+                    show |= !self.reports.show_reports(out, &mut self.variables, &event.reports);
+                    self.events.show(out, event, &self.reports, &self.variables);
                 }
-                Fact::Reports(reports) => show |= !self.groups.show_reports(out, &mut self.variables, reports),
+                Fact::Reports(reports) => show |= !self.reports.show_reports(out, &mut self.variables, reports),
                 Fact::Values(values) => show |= !self.variables.show_read(out, values),
-                Fact::Samples(samples) => show |= !self.groups.show_samples(out, &mut self.variables, samples),
+                Fact::Samples(samples) => show |= !self.reports.show_samples(out, &mut self.variables, samples),
                 Fact::Unexplained => show = true,
                 Fact::Alarm(alarm) => self.alarms.show(out, alarm),
                 Fact::AlarmStates { alarms, complete } => self.alarms.show_states(out, alarms, *complete),
@@ -98,16 +101,81 @@ impl Mapper {
         }
     }
 
-    /// Once a second: publishes the present state of what the spool has moved on, as that went out only as history.
+    /// Runs once a second. It publishes the present state of what spooled messages changed, as they were only history.
     pub(crate) fn refresh(&mut self, out: &mut TagWriter<'_>) {
-        self.variables.age_misfits();
+        self.variables.age_mismatches();
         self.alarms.refresh(out);
         self.events.refresh(out);
     }
 
-    /// What is wrong, in words.
+    /// Describes what is wrong, for `Status/Problem`.
     pub(crate) fn problems(&self) -> impl Iterator<Item = &str> {
-        self.variables.problems().chain(self.groups.problems()).chain(self.alarms.problem())
+        self.variables.problems().chain(self.reports.problems()).chain(self.alarms.problem())
+    }
+
+    /// Publishes a message that the model declares with `receive`, and returns its answer.
+    pub(crate) fn receive_declared(&self, out: &mut TagWriter<'_>, message: &Message) -> Option<Message> {
+        self.messages.receive_declared(out, message, &self.tool)
+    }
+
+    /// Publishes what changed in the node's status, and which traces and polls run.
+    pub(crate) fn show_status(&self, out: &mut TagWriter<'_>, host: &Host, node: &NodeStatus<'_>) {
+        self.status.show(out, host, node);
+        self.commands.show_switches(out, |sampler| host.is_running(sampler));
+    }
+
+    /// Notes that the link has fallen, so that an alarm may change without our hearing of it.
+    pub(crate) fn doubt_alarms(&mut self) {
+        self.alarms.doubt();
+    }
+
+    /// Makes the alarms that are in doubt unknown, because the tool cannot say which are set.
+    pub(crate) fn forget_doubted_alarms(&mut self, out: &mut TagWriter<'_>) {
+        self.alarms.forget_doubted(out);
+    }
+
+    /// Takes a write and echoes it. `refusal` says why it may not be obeyed at all.
+    pub(crate) fn write(
+        &mut self,
+        out: &mut TagWriter<'_>,
+        device: DeviceId,
+        values: Vec<(String, Json)>,
+        refusal: Option<String>,
+    ) -> WriteEffect {
+        self.commands.write(out, device, values, refusal, &self.variables)
+    }
+
+    /// Notes that a command is about to go, so that a restart can say that its outcome is unknown.
+    pub(crate) fn note_sending(&mut self, command: &ToolCommand, millis: u64) {
+        self.commands.note_sending(command, millis);
+    }
+
+    /// Completes an outcome with what its reply says, and publishes it.
+    ///
+    /// A `fresh` reply has just come from the tool and becomes a record. Any other is shown again from the audit trail.
+    pub(crate) fn conclude(
+        &mut self,
+        out: &mut TagWriter<'_>,
+        command: &ToolCommand,
+        outcome: &mut CommandOutcome,
+        fresh: bool,
+    ) {
+        self.commands.show_outcome(out, command, outcome, fresh, &self.variables);
+    }
+
+    /// Shows the devices that send as a restart leaves them.
+    pub(crate) fn restore_commands(&self, state: &State, tags: &mut Tags) {
+        self.commands.restore(state, tags);
+    }
+
+    /// Counts a finished cycle of a poll.
+    pub(crate) fn show_cycle(&self, out: &mut TagWriter<'_>, poll: usize) {
+        self.commands.show_cycle(out, poll);
+    }
+
+    /// Publishes the reply to a remote command of the MES's. Returns false if the request was none.
+    pub(crate) fn show_overheard(&self, out: &mut TagWriter<'_>, request: &Message, reply: &Message) -> bool {
+        self.commands.show_overheard(out, request, reply)
     }
 
     /// Hands over what is to be stored.

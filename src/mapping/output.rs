@@ -4,6 +4,7 @@
 
 use crate::sparkplug::{Body, DataType, DeviceId, Tags, Update};
 
+/// Takes what the mapping publishes.
 pub(crate) trait Sink {
     fn next_id(&mut self) -> u64;
     /// Stores and publishes a record. An `urgent` one does not wait behind a backlog.
@@ -12,7 +13,7 @@ pub(crate) trait Sink {
     fn live(&mut self, tags: &Tags, body: &[u8]);
 }
 
-/// The tags, and what writing to them needs.
+/// A node's tags, with the buffers that a [`TagWriter`] reuses.
 #[derive(Debug, Default)]
 pub(crate) struct TagTree {
     pub(crate) tags: Tags,
@@ -30,7 +31,7 @@ enum Route {
     Live,
 }
 
-/// The output of one message or one write. Dropping it sends off what is left.
+/// Sets and publishes the tags that one message or one write changes. Dropping it publishes what is left.
 pub(crate) struct TagWriter<'a> {
     tree: &'a mut TagTree,
     sink: &'a mut dyn Sink,
@@ -49,7 +50,7 @@ pub(super) fn define_device(tags: &mut Tags, name: &str) -> DeviceId {
 }
 
 impl TagTree {
-    /// Output that is stored. What comes from the tool's spool is `historical`.
+    /// Starts output that is stored. What comes from the tool's spool is `historical`.
     pub(crate) fn record<'a>(&'a mut self, sink: &'a mut dyn Sink, millis: u64, historical: bool) -> TagWriter<'a> {
         self.latest = self.latest.max(millis);
         TagWriter {
@@ -63,7 +64,7 @@ impl TagTree {
         }
     }
 
-    /// Output that is not stored.
+    /// Starts output that is not stored.
     pub(crate) fn live<'a>(&'a mut self, sink: &'a mut dyn Sink, millis: u64) -> TagWriter<'a> {
         let mut out = self.record(sink, millis, false);
         out.route = Route::Live;
@@ -105,8 +106,8 @@ impl TagWriter<'_> {
         self.tree.body.update(&mut self.tree.tags, device, self.timestamp, self.id, self.historical)
     }
 
-    /// Sends what follows past any backlog: as a record if it comes of a message from the tool.
-    pub(super) fn hurry(&mut self, stored: bool) {
+    /// Sends what follows ahead of any backlog. It is `stored` as a record if it comes from a message of the tool.
+    pub(super) fn bypass_backlog(&mut self, stored: bool) {
         self.finish();
         self.route = if stored { Route::Urgent } else { Route::Live };
     }

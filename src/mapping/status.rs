@@ -2,13 +2,13 @@
 
 use std::time::Duration;
 
-use super::{Mapper, TagWriter};
+use super::TagWriter;
 use crate::config::Tool;
 use crate::gem::host::Host;
 use crate::sparkplug::{DataType, DeviceId, TagId, Tags, Value};
 use crate::transport::{Endpoint, Timers};
 
-/// What the host does not know of.
+/// The part of a node's status that the bridge supplies, because the GEM host does not know it.
 pub(crate) struct NodeStatus<'a> {
     pub(crate) problem: &'a str,
     pub(crate) backlog: u64,
@@ -31,35 +31,15 @@ pub(super) struct StatusTags([TagId; STATUS.len()]);
 
 impl StatusTags {
     pub(super) fn new(tool: &Tool, tags: &mut Tags) -> Self {
-        configuration(tool, tags);
+        define_configuration(tool, tags);
         Self(STATUS.map(|(name, datatype)| {
             let unit = (name == "ClockOffset").then(|| ("engUnit", "s".into()));
             tags.define(DeviceId::NODE, &format!("Status/{name}"), datatype, unit.into_iter().collect())
         }))
     }
-}
 
-fn configuration(tool: &Tool, tags: &mut Tags) {
-    let device = tags.device("configuration");
-    let mut show = |name: &str, datatype: DataType, unit: Option<&str>, value: Value| {
-        let tag = tags.define(device, name, datatype, unit.map(|unit| ("engUnit", unit.into())).into_iter().collect());
-        tags.preset(device, tag, value, 0);
-    };
-    let mode = if matches!(tool.endpoint, Endpoint::Connect(_)) { "active" } else { "passive" };
-    show("Address", DataType::String, None, tool.endpoint.to_string().into());
-    show("Mode", DataType::String, None, mode.into());
-    show("DeviceID", DataType::Int32, None, i32::from(tool.device_id).into());
-    show("PassThrough", DataType::Boolean, None, tool.mes.is_some().into());
-    show("Allow", DataType::String, None, tool.allow.join(", ").into());
-    let Timers { t3, t5, t6, t7, t8, linktest } = tool.timers;
-    for (name, timer) in [("T3", t3), ("T5", t5), ("T6", t6), ("T7", t7), ("T8", t8), ("Linktest", linktest)] {
-        show(name, DataType::Double, Some("s"), Duration::as_secs_f64(&timer).into());
-    }
-}
-
-impl Mapper {
-    /// Publishes what changed in the node's status, and which traces and polls run.
-    pub(crate) fn show_status(&self, out: &mut TagWriter<'_>, host: &Host, node: &NodeStatus<'_>) {
+    /// Publishes what changed in the node's status.
+    pub(super) fn show(&self, out: &mut TagWriter<'_>, host: &Host, node: &NodeStatus<'_>) {
         let status = host.status();
         let (model, revision) = status.identity.clone().unzip();
         let values: [Value; STATUS.len()] = [
@@ -74,10 +54,24 @@ impl Mapper {
             node.dropped.cast_signed().into(),
         ];
         let mut update = out.update(DeviceId::NODE);
-        self.status.0.into_iter().zip(values).for_each(|(tag, value)| update.change(tag, value));
-        drop(update);
-        for (device, (sampler, tag)) in &self.commands.switches {
-            out.update(*device).change(*tag, host.is_running(*sampler));
-        }
+        self.0.into_iter().zip(values).for_each(|(tag, value)| update.change(tag, value));
+    }
+}
+
+fn define_configuration(tool: &Tool, tags: &mut Tags) {
+    let device = tags.device("configuration");
+    let mut show = |name: &str, datatype: DataType, unit: Option<&str>, value: Value| {
+        let tag = tags.define(device, name, datatype, unit.map(|unit| ("engUnit", unit.into())).into_iter().collect());
+        tags.preset(device, tag, value, 0);
+    };
+    let mode = if matches!(tool.endpoint, Endpoint::Connect(_)) { "active" } else { "passive" };
+    show("Address", DataType::String, None, tool.endpoint.to_string().into());
+    show("Mode", DataType::String, None, mode.into());
+    show("DeviceID", DataType::Int32, None, i32::from(tool.device_id).into());
+    show("PassThrough", DataType::Boolean, None, tool.mes.is_some().into());
+    show("Allow", DataType::String, None, tool.allow.join(", ").into());
+    let Timers { t3, t5, t6, t7, t8, linktest } = tool.timers;
+    for (name, timer) in [("T3", t3), ("T5", t5), ("T6", t6), ("T7", t7), ("T8", t8), ("Linktest", linktest)] {
+        show(name, DataType::Double, Some("s"), Duration::as_secs_f64(&timer).into());
     }
 }

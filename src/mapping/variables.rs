@@ -6,9 +6,8 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use super::convert::{convert, describe, kind_of, natural_type, widen};
 use super::output::{TagWriter, define_device};
-use super::variable::{Key, Learned, Typing, Variable, properties};
+use super::variable::{Key, LearnedType, TypeChange, Variable};
 use crate::config::Tool;
 use crate::model::names;
 use crate::model::{Model, VariableClass};
@@ -18,8 +17,8 @@ use crate::stored::{Save, State, StoredMap};
 
 const VARIABLES: &str = "Variables";
 
-/// A value that had no place in its tag. It is reported at least once, however soon a fitting one follows.
-struct Misfit {
+/// A value that did not fit its tag's type. It is reported at least once, however soon a fitting one follows.
+struct TypeMismatch {
     text: String,
     reported: bool,
     mended: bool,
@@ -27,16 +26,16 @@ struct Misfit {
 
 pub(super) struct Variables {
     dialect: Dialect,
-    pub(super) all: Vec<Variable>,
+    all: Vec<Variable>,
     by_key: HashMap<Key, usize>,
-    /// `Variables` and `Constants`.
-    homes: [DeviceId; 2],
-    types: StoredMap<Key, Learned>,
+    /// The devices `Variables` and `Constants`.
+    main_devices: [DeviceId; 2],
+    types: StoredMap<Key, LearnedType>,
     /// The tags that no model calls for, by device and variable, with whether the device is a trace.
-    extras: StoredMap<(String, Key), bool>,
+    learned_tags: StoredMap<(String, Key), bool>,
     limit: usize,
     overflowed: bool,
-    misfits: BTreeMap<usize, Misfit>,
+    mismatches: BTreeMap<usize, TypeMismatch>,
 }
 
 impl Variables {
@@ -45,90 +44,73 @@ impl Variables {
             dialect: tool.dialect,
             all: Vec::new(),
             by_key: HashMap::new(),
-            homes: [VARIABLES, "Constants"].map(|name| define_device(tags, name)),
+            main_devices: [VARIABLES, "Constants"].map(|name| define_device(tags, name)),
             types: StoredMap::load("type", state),
-            extras: StoredMap::load("tag", state),
+            learned_tags: StoredMap::load("tag", state),
             limit: tool.limits.metrics,
             overflowed: false,
-            misfits: BTreeMap::new(),
+            mismatches: BTreeMap::new(),
         }
     }
 
     pub(super) fn save(&mut self, save: Save<'_>) {
         self.types.save(save);
-        self.extras.save(save);
+        self.learned_tags.save(save);
     }
 
     pub(super) fn problems(&self) -> impl Iterator<Item = &str> {
         let overflow = "the tool sends more unknown variables than limits.metrics allows: the rest go to Messages";
-        self.misfits.values().map(|misfit| misfit.text.as_str()).chain(self.overflowed.then_some(overflow))
+        self.mismatches.values().map(|mismatch| mismatch.text.as_str()).chain(self.overflowed.then_some(overflow))
     }
 
-    /// Comes before each periodic look at [`Self::problems`].
-    pub(super) fn age_misfits(&mut self) {
-        self.misfits.retain(|_, misfit| !(std::mem::replace(&mut misfit.reported, true) && misfit.mended));
+    /// Drops the mismatches that are reported and mended. It runs before each periodic look at [`Self::problems`].
+    pub(super) fn age_mismatches(&mut self) {
+        self.mismatches.retain(|_, mismatch| !(std::mem::replace(&mut mismatch.reported, true) && mismatch.mended));
     }
 
     pub(super) fn find(&self, id: &Id) -> Option<&Variable> {
         self.by_key.get(&Key::Id(id.clone())).map(|index| &self.all[*index])
     }
 
+    /// The variable that has this tag in `Variables` or `Constants`.
+    pub(super) fn with_main_tag(&self, device: DeviceId, tag: TagId) -> Option<&Variable> {
+        self.all.iter().find(|variable| variable.main_tag() == Some((device, tag)))
+    }
+
+    pub(super) fn name(&self, index: usize) -> &str {
+        self.all[index].name()
+    }
+
     fn add(&mut self, key: Key, name: String, declared: Option<ValueType>) -> usize {
-        let (value_type, typing) = match (declared, self.types.get(&key)) {
-            (Some(declared), _) => (declared, Typing::Declared),
-            (None, Some(learned)) => (learned.value_type, if learned.sure { Typing::Learned } else { Typing::Open }),
-            (None, None) => (ValueType::scalar(Format::A), Typing::Open),
-        };
-        let properties = if let Key::Id(id) = &key { describe(id, None) } else { Vec::new() };
+        let learned = self.types.get(&key).copied();
         self.by_key.insert(key.clone(), self.all.len());
-        let kind = kind_of(value_type);
-        self.all.push(Variable {
-            key,
-            name,
-            range: (None, None),
-            value_type,
-            kind,
-            typing,
-            properties,
-            home: None,
-            places: Vec::new(),
-        });
+        self.all.push(Variable::new(key, name, declared, learned));
         self.all.len() - 1
     }
 
     pub(super) fn adopt(&mut self, model: &Model, tags: &mut Tags) {
         for declared in &model.variables {
             let key = Key::Id(declared.id.clone());
-            let index = self
-                .by_key
-                .get(&key)
-                .copied()
-                .unwrap_or_else(|| self.add(key, declared.name.clone(), declared.value_type));
-            let (variable, properties) = (&mut self.all[index], properties(declared));
-            if variable.name != declared.name || variable.properties != properties {
-                (variable.name, variable.properties) = (declared.name.clone(), properties);
-                variable.range = (declared.min, declared.max);
-                variable.redefine(tags);
-            }
-            let home = self.homes[usize::from(declared.class == VariableClass::Constant)];
-            if variable.home.is_none_or(|(device, _)| device != home) {
-                variable.home = Some((home, variable.place(home, tags)));
-            }
+            let known = self.by_key.get(&key).copied();
+            let index = known.unwrap_or_else(|| self.add(key, declared.name.clone(), declared.value_type));
+            let device = self.main_devices[usize::from(declared.class == VariableClass::Constant)];
+            self.all[index].adopt(declared, tags);
+            self.all[index].define_main_tag(device, tags);
         }
     }
 
     /// Defines the tags that earlier runs added. `device` adds a report's or a trace's device.
     pub(super) fn restore_learned(&mut self, tags: &mut Tags, device: impl Fn(&mut Tags, &str, bool) -> DeviceId) {
-        for ((name, key), is_trace) in (*self.extras).clone() {
+        for ((name, key), is_trace) in (*self.learned_tags).clone() {
             let index = self.index(key, tags);
             if name != VARIABLES {
                 let device = device(tags, &name, is_trace);
-                self.all[index].place(device, tags);
+                self.all[index].define_tag(device, tags);
             }
         }
     }
 
-    /// The variable with this key. One that no model names is `VID_<id>` or `Value_<place>`.
+    /// Finds or adds the variable with this key. One that no model names is `VID_<id>` or `Value_<place>`.
     fn index(&mut self, key: Key, tags: &mut Tags) -> usize {
         if let Some(index) = self.by_key.get(&key) {
             return *index;
@@ -138,27 +120,27 @@ impl Variables {
             Key::Position(_, place) => return self.add(key.clone(), format!("Value_{}", place + 1), None),
         };
         let mut name = names::legal(&format!("VID_{id}"));
-        while self.homes.iter().any(|home| tags[*home].find(&name).is_some()) {
+        while self.main_devices.iter().any(|device| tags[*device].find(&name).is_some()) {
             name.push('_');
         }
-        self.extras.insert((VARIABLES.into(), key.clone()), false);
+        self.learned_tags.insert((VARIABLES.into(), key.clone()), false);
         let index = self.add(key, name, None);
-        self.all[index].home = Some((self.homes[0], self.all[index].place(self.homes[0], tags)));
+        self.all[index].define_main_tag(self.main_devices[0], tags);
         index
     }
 
     fn has_room(&mut self) -> bool {
-        self.overflowed |= self.extras.len() >= self.limit;
+        self.overflowed |= self.learned_tags.len() >= self.limit;
         !self.overflowed
     }
 
-    /// A variable's tag in a report or trace of the model.
+    /// Defines a variable's tag in a report or trace of the model.
     pub(super) fn declare(&mut self, id: &Id, device: DeviceId, tags: &mut Tags) {
         let index = self.index(Key::Id(id.clone()), tags);
-        self.all[index].place(device, tags);
+        self.all[index].define_tag(device, tags);
     }
 
-    /// A variable and its tag in a report or trace, added if need be and if the limit allows.
+    /// Finds a variable and its tag in a report or trace. It adds them if need be, as far as the limit allows.
     pub(super) fn slot(
         &mut self,
         key: Key,
@@ -166,16 +148,16 @@ impl Variables {
         is_trace: bool,
         tags: &mut Tags,
     ) -> Option<(usize, TagId)> {
-        let known = self.by_key.get(&key).and_then(|index| Some((*index, tags[device].find(&self.all[*index].name)?)));
+        let known = self.by_key.get(&key).and_then(|index| Some((*index, tags[device].find(self.name(*index))?)));
         if known.is_some() || !self.has_room() {
             return known;
         }
-        self.extras.insert((tags[device].name.clone(), key.clone()), is_trace);
+        self.learned_tags.insert((tags[device].name.clone(), key.clone()), is_trace);
         let index = self.index(key, tags);
-        Some((index, self.all[index].place(device, tags)))
+        Some((index, self.all[index].define_tag(device, tags)))
     }
 
-    /// Converts values for their variables' tags into `values`, and says whether all of them fit.
+    /// Converts values for their variables' tags into `values`, and returns whether all of them fit.
     pub(super) fn resolve<'a>(
         &mut self,
         items: impl Iterator<Item = (usize, ItemRef<'a>)> + Clone,
@@ -183,16 +165,16 @@ impl Variables {
         tags: &mut Tags,
     ) -> bool {
         loop {
-            let (revision, mut whole) = (tags.revision(), true);
+            let (revision, mut all_fit) = (tags.revision(), true);
             values.clear();
             for (index, item) in items.clone() {
                 let value = self.value(index, item, tags);
-                whole &= value.is_some();
+                all_fit &= value.is_some();
                 values.push((index, value.unwrap_or_default()));
             }
             // If a type changed, an earlier value of the same variable is of the old one.
             if tags.revision() == revision {
-                return whole;
+                return all_fit;
             }
         }
     }
@@ -200,53 +182,40 @@ impl Variables {
     #[inline(always)]
     fn value(&mut self, index: usize, item: ItemRef<'_>, tags: &mut Tags) -> Option<Value> {
         let variable = &self.all[index];
-        if variable.typing != Typing::Open
-            && let Some(value) = convert(item, &variable.kind, &self.dialect)
+        if variable.has_settled_type()
+            && let Some(value) = variable.convert(item, &self.dialect)
         {
-            if let Some(misfit) = self.misfits.get_mut(&index) {
-                misfit.mended |= !item.is_empty();
+            if let Some(mismatch) = self.mismatches.get_mut(&index) {
+                mismatch.mended |= !item.is_empty();
             }
             return Some(value);
         }
         self.learn(index, item, tags)
     }
 
-    /// Takes a value for a variable whose type is open, or does not hold it.
+    /// Takes a value for a variable whose type is not known yet, or does not hold the value.
     #[cold]
     fn learn(&mut self, index: usize, item: ItemRef<'_>, tags: &mut Tags) -> Option<Value> {
         let variable = &mut self.all[index];
-        let learned = match variable.typing {
-            Typing::Open if !item.is_empty() => Some(Learned { value_type: natural_type(item), sure: true }),
-            // An empty item's format is a fair guess, so that the first value needs no new birth.
-            Typing::Open if item.format() != Format::L && !self.types.contains_key(&variable.key) => {
-                Some(Learned { value_type: natural_type(item), sure: false })
+        match variable.type_change(item, self.types.contains_key(variable.key()), &self.dialect) {
+            TypeChange::To(learned) => {
+                self.mismatches.entry(index).and_modify(|mismatch| mismatch.mended = true);
+                self.types.insert(variable.key().clone(), learned);
+                variable.set_type(learned, tags);
             }
-            Typing::Open => return convert(item, &variable.kind, &self.dialect),
-            Typing::Learned => {
-                widen(variable.value_type, item, &self.dialect).map(|value_type| Learned { value_type, sure: true })
+            TypeChange::None => {}
+            TypeChange::Impossible(text) => {
+                self.mismatches.insert(index, TypeMismatch { text, reported: false, mended: false });
+                return None;
             }
-            Typing::Declared => None,
-        };
-        let Some(learned) = learned else {
-            let (name, known, sent) = (&variable.name, variable.value_type, natural_type(item));
-            let text = format!(
-                "{name} is {known}, but the tool sent a value of {sent} that does not fit: it went to Messages; set the type in the model"
-            );
-            self.misfits.insert(index, Misfit { text, reported: false, mended: false });
-            return None;
-        };
-        self.misfits.entry(index).and_modify(|misfit| misfit.mended = true);
-        self.types.insert(variable.key.clone(), learned);
-        (variable.value_type, variable.typing) =
-            (learned.value_type, if learned.sure { Typing::Learned } else { Typing::Open });
-        variable.redefine(tags);
-        convert(item, &variable.kind, &self.dialect)
+        }
+        variable.convert(item, &self.dialect)
     }
 
     /// Publishes the values that changed, in `Variables` and `Constants`.
     pub(super) fn show(&self, out: &mut TagWriter<'_>, values: &mut [(usize, Value)]) {
-        for device in self.homes {
-            let tag = |index: usize| self.all[index].home.filter(|(home, _)| *home == device).map(|(_, tag)| tag);
+        for device in self.main_devices {
+            let tag = |index: usize| self.all[index].main_tag().filter(|(main, _)| *main == device).map(|(_, tag)| tag);
             if values.iter().any(|(index, _)| tag(*index).is_some()) {
                 let mut update = out.update(device);
                 for (index, value) in values.iter_mut() {
@@ -258,20 +227,20 @@ impl Variables {
         }
     }
 
-    /// Publishes values that were read, and says whether all of them have found a tag.
+    /// Publishes values that were read, and returns whether all of them have found a tag.
     pub(super) fn show_read(&mut self, out: &mut TagWriter<'_>, read: &[(Id, ItemRef<'_>)]) -> bool {
-        let (mut items, mut values, mut whole) = (Vec::new(), Vec::new(), true);
+        let (mut items, mut values, mut all_fit) = (Vec::new(), Vec::new(), true);
         for (id, item) in read {
             let key = Key::Id(id.clone());
             // An empty list for an unknown ID says that the tool has no such variable either.
             match self.by_key.contains_key(&key) {
                 false if item.format() == Format::L && item.is_empty() => {}
-                false if !self.has_room() => whole = false,
+                false if !self.has_room() => all_fit = false,
                 _ => items.push((self.index(key, out.tags()), *item)),
             }
         }
-        whole &= self.resolve(items.iter().copied(), &mut values, out.tags());
+        all_fit &= self.resolve(items.iter().copied(), &mut values, out.tags());
         self.show(out, &mut values);
-        whole
+        all_fit
     }
 }

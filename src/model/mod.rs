@@ -43,11 +43,11 @@ impl Model {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub(crate) enum VariableClass {
-    /// Can be read at any time with S1F3. The default in `[variables]`.
+    /// It can be read at any time with S1F3. This is the default in `[variables]`.
     Status,
-    /// Has a value only at an event: `class = "data"`.
+    /// It has a value only at an event, and is declared with `class = "data"`.
     Data,
-    /// In `[constants]`.
+    /// It is declared in `[constants]`.
     Constant,
 }
 
@@ -56,7 +56,7 @@ pub(crate) struct Variable {
     pub(crate) name: String,
     pub(crate) id: Id,
     pub(crate) class: VariableClass,
-    /// `type`; learned from the tool without it.
+    /// The declared `type`. Without one, the type is learned from the tool.
     pub(crate) value_type: Option<ValueType>,
     pub(crate) units: Option<String>,
     pub(crate) min: Option<f64>,
@@ -70,7 +70,7 @@ pub(crate) struct Alarm {
     pub(crate) id: Id,
     /// The ALTX, for the alarm messages that carry none.
     pub(crate) text: Option<String>,
-    /// The low seven bits of ALCD, likewise.
+    /// The low seven bits of ALCD, for the alarm messages that carry none.
     pub(crate) category: Option<u8>,
 }
 
@@ -78,7 +78,7 @@ pub(crate) struct Alarm {
 pub(crate) struct Report {
     pub(crate) name: String,
     pub(crate) id: Id,
-    /// Never empty, and none twice.
+    /// There is at least one, and none is listed twice.
     pub(crate) variables: Vec<Id>,
 }
 
@@ -93,9 +93,9 @@ pub(crate) struct Event {
 /// What a trace or a poll reads, how often, and when.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Sampling {
-    /// For a trace, whole hundredths of a second and under 100 hours.
+    /// A trace's period is in whole hundredths of a second, and under 100 hours.
     pub(crate) period: Duration,
-    /// Never empty, and none twice.
+    /// There is at least one, and none is listed twice.
     pub(crate) variables: Vec<Id>,
     /// Events that start it. With none, it runs from the start.
     pub(crate) start_on: Vec<Id>,
@@ -107,9 +107,9 @@ pub(crate) struct Trace {
     pub(crate) name: String,
     pub(crate) id: Id,
     pub(crate) sampling: Sampling,
-    /// Samples per message, 1 or more.
+    /// The number of samples in each message, which is 1 or more.
     pub(crate) group_size: u32,
-    /// The TOTSMP to ask for; the trace is renewed before it runs out. Chosen by the bridge without it.
+    /// The TOTSMP to ask for; the trace is renewed before it runs out. Without it, the bridge chooses.
     pub(crate) total_samples: Option<u32>,
 }
 
@@ -137,20 +137,20 @@ pub(crate) struct Command {
 pub(crate) enum CommandForm {
     S2F41,
     S2F49,
-    /// Takes no parameters.
+    /// This form takes no parameters.
     S2F21,
-    /// Takes the text parameters `PPID` and `MID`, which the loader supplies.
+    /// This form takes the text parameters `PPID` and `MID`, which the loader supplies.
     S2F27,
 }
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Parameter {
-    /// As in the tag's name and in `request`.
+    /// The name that the parameter's tag and `request` use.
     pub(crate) name: String,
     /// The CPNAME; the parameter's name by default.
     pub(crate) cpname: String,
     pub(crate) value_type: ValueType,
-    /// Left out of the message when it has no value.
+    /// Whether it is left out of the message when it has no value.
     pub(crate) optional: bool,
     pub(crate) rules: Rules,
 }
@@ -161,7 +161,7 @@ pub(crate) struct Rules {
     pub(crate) default: Option<serde_json::Value>,
     pub(crate) min: Option<f64>,
     pub(crate) max: Option<f64>,
-    /// The values allowed; any, if empty.
+    /// The values that are allowed. If it is empty, any value is.
     pub(crate) values: Vec<serde_json::Value>,
 }
 
@@ -179,9 +179,9 @@ pub(crate) enum Exchange {
         send: MessagePattern,
         /// The body of the reply; only if `send` has the W-bit.
         reply: Option<Pattern>,
-        /// Needs no entry in `allow`.
+        /// Whether it needs no entry in `allow`.
         read_only: bool,
-        /// `parameters`, by placeholder. A default is here or in the placeholder, never in both.
+        /// The rules of `parameters`, by placeholder. A default is here or in the placeholder, never in both.
         rules: Vec<(String, Rules)>,
     },
     Receive {

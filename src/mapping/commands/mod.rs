@@ -1,216 +1,253 @@
-//! The devices that send: their tags, and the way from a write to an [`ToolCommand`] and from a [`CommandOutcome`] back to tags.
+//! The devices that send: the way from a write to a [`ToolCommand`], and from a [`CommandOutcome`] back to tags.
 //!
-//! Nothing here sends. The bridge takes an order through the audit trail to the tool, at most once.
+//! Nothing here sends. The bridge takes a command through the audit trail to the tool, at most once.
 
+mod action;
+mod command;
 mod constants;
-mod last;
-mod order;
-mod outcome;
+mod last_command;
 mod parameter;
-mod parts;
+mod permission;
 mod remote;
+mod remote_reply;
+mod request;
+mod sender;
 mod write;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-pub(crate) use order::{CommandOutcome, ToolCommand, Written};
-use parameter::Parameter;
+use action::Action;
+pub(crate) use command::{CommandOutcome, ToolCommand, WriteEffect};
+use constants::Constants;
+use last_command::LastCommand;
+use parameter::{Parameter, ParameterTags};
+use remote_reply::{AnsweredCommand, RemoteReply};
+use request::PatternRequest;
+use sender::{ControlTags, Sender};
+use serde_json::{Map, Value as Json};
+use write::Write;
 
-use super::fields::{Fields, id_type};
-use super::output::define_device;
-use super::standard::{self, Request, STANDARD};
+use super::fields::id_type;
+use super::output::{TagWriter, define_device};
+use super::standard::{Request, STANDARD};
+use super::variables::Variables;
 use crate::config::Tool;
 use crate::gem::host::Sampler;
-use crate::model::{Exchange, Model, Rules, VariableClass};
+use crate::model::{Exchange, Model, VariableClass};
 use crate::response_status::ResponseStatus;
-use crate::secs::{Format, Placeholder, Slot, ValueType};
+use crate::secs::Message;
 use crate::sparkplug::{DataType, DeviceId, TagId, Tags};
+use crate::stored::{Save, State};
 
-enum Action {
-    /// The model's command with this place.
-    Remote(usize),
-    Request(Arc<Request>, Fields),
-    /// With `EAC` and `Meaning`.
-    Constants([TagId; 2]),
-    /// The model's poll with this place, and its `Cycles`.
-    Poll(usize, TagId),
+/// What a command's message and its reply depend on, besides the command itself.
+#[derive(Clone, Copy)]
+struct Context<'a> {
+    tool: &'a Tool,
+    variables: &'a Variables,
 }
 
-/// A device that sends.
-struct Sender {
-    action: Action,
-    changes_tool: bool,
-    parameters: Vec<Parameter>,
-    staged_id: Option<String>,
-    send_message: TagId,
-    status: TagId,
-    text: TagId,
-    request_id: TagId,
-    request: TagId,
+/// The `enabled` tag of a trace or a poll.
+#[derive(Clone, Copy)]
+struct Switch {
+    sampler: Sampler,
+    tag: TagId,
 }
 
 pub(super) struct Commands {
-    model: Arc<Model>,
+    tool: Arc<Tool>,
+    id_type: DataType,
     senders: BTreeMap<DeviceId, Sender>,
-    /// Each trace's and poll's `enabled`.
-    pub(super) switches: BTreeMap<DeviceId, (Sampler, TagId)>,
-    reply: remote::ReplyTags,
-    last_command: TagId,
-    unsaved: Option<String>,
+    switches: BTreeMap<DeviceId, Switch>,
+    remote_reply: RemoteReply,
+    last_command: LastCommand,
 }
 
 impl Commands {
-    pub(super) fn new(tool: &Tool, tags: &mut Tags) -> Self {
-        let ids = id_type(tool);
+    pub(super) fn new(tool: &Arc<Tool>, tags: &mut Tags) -> Self {
+        let reply = RemoteReply::new(tags);
         let mut commands = Self {
-            model: tool.model.clone(),
+            tool: tool.clone(),
+            id_type: id_type(tool),
             senders: BTreeMap::new(),
             switches: BTreeMap::new(),
-            reply: remote::ReplyTags::new(tags),
-            last_command: tags.define(DeviceId::NODE, "Status/LastCommand", DataType::String, Vec::new()),
-            unsaved: None,
+            remote_reply: reply,
+            last_command: LastCommand::new(tags),
         };
-        commands.add(tags, "Constants", true, |tags, device| {
-            let reply = [("EAC", DataType::Int32), ("Meaning", DataType::String)];
-            (
-                Vec::new(),
-                Action::Constants(reply.map(|(name, datatype)| tags.define(device, name, datatype, Vec::new()))),
-            )
+        commands.add(tags, "Constants", true, |target| {
+            (Vec::new(), Action::Constants(Constants::new(target.tags, target.device)))
         });
-        for (i, command) in tool.model.commands.iter().enumerate() {
-            commands.add(tags, &format!("HostCommand{}", command.name), true, |tags, device| {
-                (
-                    command.parameters.iter().map(|declared| Parameter::of_command(declared, tags, device)).collect(),
-                    Action::Remote(i),
-                )
+        for (index, command) in tool.model.commands.iter().enumerate() {
+            commands.add(tags, &format!("HostCommand{}", command.name), true, |target| {
+                let parameters = command.parameters.iter().map(|declared| target.declared(declared)).collect();
+                (parameters, Action::Remote { index, reply })
             });
         }
         for message in &tool.model.messages {
             if let Exchange::Send { send, reply, read_only, rules } = &message.exchange {
-                let request = Arc::new(Request { send: send.clone(), reply: reply.clone() });
-                commands.add(tags, &message.name, !read_only, |tags, device| {
-                    declare(tags, device, None, request, rules, ids)
+                let patterns = Arc::new(Request { send: send.clone(), reply: reply.clone() });
+                commands.add(tags, &message.name, !read_only, |target| {
+                    let (parameters, request) = PatternRequest::define(target, None, patterns, rules);
+                    (parameters, Action::Request(request))
                 });
             }
         }
         for standard in STANDARD.iter() {
-            commands.add(tags, standard.name, standard.changes_tool, |tags, device| {
-                declare(tags, device, standard.reply_device, standard.request.clone(), &[], ids)
+            commands.add(tags, standard.name, standard.changes_tool, |target| {
+                let (parameters, request) =
+                    PatternRequest::define(target, standard.reply_device, standard.request.clone(), &[]);
+                (parameters, Action::Request(request))
             });
         }
         commands
     }
 
+    /// Adds a device that sends. `define` adds the tags that only this device has.
     fn add(
         &mut self,
         tags: &mut Tags,
         name: &str,
         changes_tool: bool,
-        rest: impl FnOnce(&mut Tags, DeviceId) -> (Vec<Parameter>, Action),
+        define: impl FnOnce(&mut ParameterTags<'_>) -> (Vec<Parameter>, Action),
     ) {
         let device = define_device(tags, name);
-        let send_message = tags.define(device, "sendMessage", DataType::Boolean, Vec::new());
-        let status = tags.define(device, "responseStatus", DataType::Int32, Vec::new());
-        let [text, request_id, request] = ["responseText", "requestId", "request"]
-            .map(|name| tags.define(device, name, DataType::String, Vec::new()));
-        let (parameters, action) = rest(tags, device);
-        let sender = Sender {
-            action,
-            changes_tool,
-            parameters,
-            staged_id: None,
-            send_message,
-            status,
-            text,
-            request_id,
-            request,
-        };
-        sender.rest(tags, device);
+        let control = ControlTags::define(tags, device);
+        let mut target = ParameterTags { tags, device, id_type: self.id_type, dialect: &self.tool.dialect };
+        let (parameters, action) = define(&mut target);
+        let sender = Sender::new(device, control, action, parameters, changes_tool);
+        sender.preset_idle(tags);
         self.senders.insert(device, sender);
     }
 
-    pub(super) fn adopt(&mut self, model: &Arc<Model>, tags: &mut Tags) {
+    /// Adds the devices and switches of the model's polls and traces, and picks defaults from its variables.
+    pub(super) fn adopt(&mut self, model: &Model, tags: &mut Tags) {
         for sampler in Sampler::all(model) {
             let name = match sampler {
-                Sampler::Trace(i) => model.traces[i].name.clone(),
-                Sampler::Poll(i) => format!("Send{}", model.polls[i].name),
+                Sampler::Trace(index) => model.traces[index].name.clone(),
+                Sampler::Poll(index) => format!("Send{}", model.polls[index].name),
             };
-            if let (Sampler::Poll(i), None) = (sampler, tags.find(&name)) {
-                self.add(tags, &name, false, |tags, device| {
-                    (Vec::new(), Action::Poll(i, tags.define(device, "Cycles", DataType::Int64, Vec::new())))
+            if let (Sampler::Poll(index), None) = (sampler, tags.find(&name)) {
+                self.add(tags, &name, false, |target| {
+                    let cycles = target.tags.define(target.device, "Cycles", DataType::Int64, Vec::new());
+                    (Vec::new(), Action::Poll { index, cycles })
                 });
             }
             let device = tags.device(&name);
-            let tag = tags[device]
-                .find("enabled")
-                .unwrap_or_else(|| tags.define(device, "enabled", DataType::Boolean, Vec::new()));
-            self.switches.insert(device, (sampler, tag));
+            let tag = tags[device].find("enabled");
+            let tag = tag.unwrap_or_else(|| tags.define(device, "enabled", DataType::Boolean, Vec::new()));
+            self.switches.insert(device, Switch { sampler, tag });
         }
         for (name, class) in [("ECIDRequest", VariableClass::Constant), ("SVIDRequest", VariableClass::Status)] {
-            let (device, first) = (tags.device(name), model.variables.iter().find(|variable| variable.class == class));
-            if let Some(parameter) = self.senders.get_mut(&device).and_then(|sender| sender.parameters.first_mut()) {
-                parameter.set_default(first.map(|variable| serde_json::json!(variable.id)));
-                tags.preset(device, parameter.tag, parameter.shown(), 0);
+            let first = model.variables.iter().find(|variable| variable.class == class);
+            if let Some(sender) = tags.find(name).and_then(|device| self.senders.get_mut(&device)) {
+                sender.set_first_default(
+                    first.map(|variable| serde_json::json!(variable.id)),
+                    tags,
+                    &self.tool.dialect,
+                );
             }
         }
-        self.model = model.clone();
     }
-}
 
-impl Sender {
-    /// Returns what is staged to its default. After an order that goes, a read-only request keeps its parameters.
-    fn unstage(&mut self, goes: bool) {
-        self.staged_id = None;
-        if self.changes_tool || !goes {
-            self.parameters.iter_mut().for_each(|parameter| parameter.staged = None);
+    pub(super) fn save(&mut self, save: Save<'_>) {
+        self.last_command.save(save);
+    }
+
+    /// Shows the state after a restart: nothing is staged, and the last command's outcome is as it was stored.
+    pub(super) fn restore(&self, state: &State, tags: &mut Tags) {
+        self.senders.values().for_each(|sender| sender.preset_idle(tags));
+        let Some(outcome) = self.last_command.restore(state, tags) else { return };
+        let device = outcome["device"].as_str().and_then(|name| tags.find(name));
+        if let Some(sender) = device.and_then(|device| self.senders.get(&device)) {
+            sender.preset_outcome(tags, &outcome);
         }
     }
 
-    /// Shows the device with nothing staged, for the next birth.
-    fn rest(&self, tags: &mut Tags, device: DeviceId) {
-        tags.preset(device, self.send_message, false, 0);
-        for tag in [self.status, self.text, self.request_id, self.request] {
-            tags.preset(device, tag, None::<bool>, 0);
-        }
-        self.parameters.iter().for_each(|parameter| tags.preset(device, parameter.tag, parameter.shown(), 0));
+    pub(super) fn note_sending(&mut self, command: &ToolCommand, millis: u64) {
+        self.last_command.note_sending(command, millis);
     }
-}
 
-/// The tags of a request that patterns describe.
-fn declare(
-    tags: &mut Tags,
-    device: DeviceId,
-    reply_device: Option<&str>,
-    request: Arc<Request>,
-    rules: &[(String, Rules)],
-    ids: DataType,
-) -> (Vec<Parameter>, Action) {
-    let bounds = tags[device].name == standard::LIMITS_DEFINE;
-    let parameter = |placeholder: &Placeholder| {
-        let rules = rules.iter().find(|(name, _)| *name == placeholder.name).map(|(_, rules)| rules.clone());
-        // A limit is sent in its variable's format, so the pattern leaves that open; its tag is a number all the same.
-        let slot = if bounds && placeholder.slot == Slot::Any {
-            Slot::Typed(ValueType::scalar(Format::F8))
+    pub(super) fn write(
+        &mut self,
+        out: &mut TagWriter<'_>,
+        device: DeviceId,
+        metrics: Vec<(String, Json)>,
+        refusal: Option<String>,
+        variables: &Variables,
+    ) -> WriteEffect {
+        let switch = self.switches.get(&device).copied();
+        let sender = self.senders.get_mut(&device);
+        let mut write = Write::read(metrics, sender.as_deref(), &out.tags()[device], switch.is_some());
+        let staged_id = sender.as_ref().filter(|_| !write.from_request).and_then(|sender| sender.staged_id());
+        let request_id = write.request_id.clone().unwrap_or(staged_id.map(String::from));
+        let mut command = ToolCommand::new(device, &out.tags()[device].name, request_id, write.values.clone());
+        command.parameters.sort_keys();
+
+        let refusal = refusal.map(|text| CommandOutcome::new(ResponseStatus::NotSent, format!("not sent: {text}")));
+        let decision = if let Some(sender) = sender {
+            let refusal = refusal.or(write.error.take().map(CommandOutcome::bad_parameter));
+            sender.write(out, &write, &mut command, refusal, Context { tool: &self.tool, variables })
         } else {
-            placeholder.slot.clone()
+            let beside_mes = || permission::check_inject(&self.tool).err().filter(|_| write.enabled == Some(true));
+            refusal.or(write.error.take().map(CommandOutcome::not_allowed)).or_else(beside_mes).map(Err)
         };
-        Parameter::of_pattern(
-            &Placeholder { slot, ..placeholder.clone() },
-            rules.unwrap_or_default(),
-            ids,
-            tags,
-            device,
-        )
-    };
-    let parameters = request.send.placeholders().iter().map(parameter).collect();
-    let reply_device = reply_device.map_or(device, |name| define_device(tags, name));
-    if reply_device != device {
-        tags.define(reply_device, "requestId", DataType::String, Vec::new());
-        for placeholder in request.send.placeholders() {
-            tags.define(reply_device, &placeholder.name, ids, Vec::new());
+
+        let mut effect = WriteEffect::default();
+        if let Some((switch, enabled)) = switch.zip(write.enabled) {
+            let mut update = out.update(device);
+            if matches!(decision, Some(Err(_))) {
+                update.set(switch.tag, update.get(switch.tag).clone());
+                command.parameters.insert("enabled".into(), enabled.into());
+            } else {
+                update.set(switch.tag, enabled);
+                let parameters = Map::from_iter([("enabled".into(), enabled.into())]);
+                let switching = ToolCommand::new(device, &command.device_name, None, parameters);
+                effect.switch = Some((switching, switch.sampler, enabled));
+            }
+        }
+        effect.command = decision.map(|decision| (command, decision));
+        effect
+    }
+
+    pub(super) fn show_outcome(
+        &mut self,
+        out: &mut TagWriter<'_>,
+        command: &ToolCommand,
+        outcome: &mut CommandOutcome,
+        fresh: bool,
+        variables: &Variables,
+    ) {
+        let refused_by_tool = matches!(outcome.status, ResponseStatus::Aborted | ResponseStatus::Rejected);
+        out.bypass_backlog(fresh && (outcome.reply.is_some() || refused_by_tool));
+        outcome.text = command::abridged(&outcome.text);
+        let context = Context { tool: &self.tool, variables };
+        let reading =
+            self.senders.get(&command.device).map(|sender| sender.show_outcome(out, command, outcome, context));
+        out.bypass_backlog(false);
+        self.last_command.show(out, command, outcome, reading.unwrap_or_default());
+    }
+
+    pub(super) fn show_cycle(&self, out: &mut TagWriter<'_>, poll: usize) {
+        let switch = self.switches.iter().find(|(_, switch)| switch.sampler == Sampler::Poll(poll));
+        if let Some(sender) = switch.and_then(|(device, _)| self.senders.get(device)) {
+            sender.show_cycle(out);
         }
     }
-    let fields = Fields::define(tags, reply_device, request.reply.as_ref(), ids);
-    (parameters, Action::Request(request, fields))
+
+    /// Publishes which traces and polls run.
+    pub(super) fn show_switches(&self, out: &mut TagWriter<'_>, is_running: impl Fn(Sampler) -> bool) {
+        for (device, switch) in &self.switches {
+            out.update(*device).change(switch.tag, is_running(switch.sampler));
+        }
+    }
+
+    /// Publishes the reply to a remote command of the MES's. Returns false if the request was none.
+    pub(super) fn show_overheard(&self, out: &mut TagWriter<'_>, request: &Message, reply: &Message) -> bool {
+        let Some((name, parameters)) = remote::read(request, &self.tool) else { return false };
+        let command = AnsweredCommand { name: &name, origin: "mes", request_id: None, parameters: &parameters };
+        let Ok(reading) = self.remote_reply.read(&command, reply, &self.tool) else { return false };
+        let mut update = out.update(self.remote_reply.device());
+        reading.values.into_iter().for_each(|(tag, value)| update.set(tag, value));
+        true
+    }
 }

@@ -2,40 +2,184 @@
 
 use serde_json::Value as Json;
 
-use crate::mapping::convert::{convert, kind_of};
+use crate::mapping::convert::{convert, id_number, kind_of};
 use crate::model::Rules;
 use crate::secs::{Dialect, Format, Id, Item, Placeholder, Slot, ValueType, json};
 use crate::sparkplug::{DataType, DeviceId, Kind, TagId, Tags, Value};
 
+/// A parameter's value, checked and converted once for the audit trail, the echo and the message.
+#[derive(Clone, Debug)]
+pub(super) struct Argument {
+    /// The value as it was written.
+    pub(super) json: Json,
+    /// The value as the parameter's tag shows it.
+    pub(super) shown: Value,
+    /// The value as it is sent, if the parameter's type alone decides that.
+    pub(super) item: Option<Item>,
+}
+
 pub(super) struct Parameter {
-    pub(super) name: String,
-    pub(super) tag: TagId,
+    name: String,
+    tag: TagId,
     slot: Slot,
     kind: Kind,
     rules: Box<Rules>,
     optional: bool,
-    pub(super) staged: Option<Json>,
+    default: Option<Box<Argument>>,
+    staged: Option<Box<Argument>>,
 }
 
-/// The item for a value of a declared type, if the rules allow it.
-pub(super) fn checked(value: &Json, value_type: ValueType, rules: &Rules, dialect: &Dialect) -> Result<Item, String> {
+/// The device that parameters are being defined on, and what their types depend on.
+pub(super) struct ParameterTags<'a> {
+    pub(super) tags: &'a mut Tags,
+    pub(super) device: DeviceId,
+    /// The type of a tag that holds an ID.
+    pub(super) id_type: DataType,
+    pub(super) dialect: &'a Dialect,
+}
+
+impl ParameterTags<'_> {
+    /// Defines a parameter of a remote command.
+    pub(super) fn declared(&mut self, declared: &crate::model::Parameter) -> Parameter {
+        let tag_name = format!("{}ParamValue", declared.name);
+        let parameter =
+            self.define(&declared.name, &tag_name, Slot::Typed(declared.value_type), declared.rules.clone());
+        Parameter { optional: declared.optional, ..parameter }
+    }
+
+    /// Defines the parameter that fills a placeholder of a pattern.
+    pub(super) fn placeholder(&mut self, placeholder: &Placeholder, rules: Rules) -> Parameter {
+        let default = rules.default.clone().or(placeholder.default.clone());
+        // A default of null is an empty item, which the pattern puts in by itself.
+        let optional = default == Some(Json::Null);
+        let rules = Rules { default: default.filter(|_| !optional), ..rules };
+        Parameter { optional, ..self.define(&placeholder.name, &placeholder.name, placeholder.slot.clone(), rules) }
+    }
+
+    fn define(&mut self, name: &str, tag_name: &str, slot: Slot, mut rules: Rules) -> Parameter {
+        let kind = match slot {
+            Slot::Typed(value_type) if value_type.format != Format::L => kind_of(value_type),
+            Slot::Id(_) => self.id_type.into(),
+            // No consumer writes tables or templates well, so these take JSON text.
+            _ => DataType::String.into(),
+        };
+        let limits = [("engLow", rules.min), ("engHigh", rules.max)];
+        let properties = limits.into_iter().filter_map(|(key, limit)| Some((key, limit?.into()))).collect();
+        let tag = self.tags.define(self.device, tag_name, kind.clone(), properties);
+        let default = rules.default.take();
+        let rules = rules.into();
+        let mut parameter =
+            Parameter { name: name.into(), tag, slot, kind, rules, optional: false, default: None, staged: None };
+        parameter.set_default(default, self.dialect);
+        parameter
+    }
+}
+
+impl Parameter {
+    pub(super) fn name(&self) -> &str {
+        &self.name
+    }
+
+    pub(super) fn tag(&self) -> TagId {
+        self.tag
+    }
+
+    /// Sets the default. One that does not convert shows as null, and fails when a message is built from it.
+    pub(super) fn set_default(&mut self, default: Option<Json>, dialect: &Dialect) {
+        let convert =
+            |json: Json| self.convert(&json, dialect).unwrap_or(Argument { json, shown: Value::Null, item: None });
+        self.default = default.map(convert).map(Box::new);
+    }
+
+    pub(super) fn stage(&mut self, argument: Option<Argument>) {
+        self.staged = argument.map(Box::new);
+    }
+
+    pub(super) fn staged(&self) -> Option<&Argument> {
+        self.staged.as_deref()
+    }
+
+    /// Reads a value that was written to the tag. Where any item will do, text that holds JSON stands for that JSON.
+    pub(super) fn unquote(&self, value: Json) -> Json {
+        let text = value.as_str().filter(|text| self.slot == Slot::Any && text.trim_start().starts_with(['[', '{']));
+        text.and_then(|text| serde_json::from_str(text).ok()).unwrap_or(value)
+    }
+
+    /// Checks a value as far as that can be done without the rest of its message, and converts it.
+    pub(super) fn convert(&self, value: &Json, dialect: &Dialect) -> Result<Argument, String> {
+        let named = |error| format!("{}: {error}", self.name);
+        let (shown, item) = match &self.slot {
+            Slot::Typed(value_type) => {
+                let item = checked_item(value, *value_type, &self.rules, dialect).map_err(named)?;
+                let shown = match value_type.format {
+                    Format::L => plain_text(value).into(),
+                    _ => convert(item.view(), &self.kind, dialect).unwrap_or_default(),
+                };
+                (shown, Some(item))
+            }
+            Slot::Id(_) => (self.check_id(&id_of(value)).map_err(named)?, None),
+            Slot::Any | Slot::Rows(_) => (self.check_text(plain_text(value)).map_err(named)?, None),
+        };
+        Ok(Argument { json: value.clone(), shown, item })
+    }
+
+    fn check_id(&self, id: &Id) -> Result<Value, String> {
+        if has_range(&self.rules) {
+            check_range(id.number().map_or(f64::NAN, |number| number as f64), &self.rules)?;
+        }
+        check_choice(&self.rules, |allowed| id_of(allowed) == *id)?;
+        Ok(if self.kind == DataType::String.into() { id.to_string().into() } else { id_number(id) })
+    }
+
+    fn check_text(&self, text: String) -> Result<Value, String> {
+        if has_range(&self.rules) {
+            check_range(text.trim().parse().unwrap_or(f64::NAN), &self.rules)?;
+        }
+        check_choice(&self.rules, |allowed| plain_text(allowed) == text)?;
+        Ok(text.into())
+    }
+
+    /// The value to send: the one given, or else the default. `None` leaves an optional parameter out.
+    pub(super) fn or_default<'a>(&'a self, given: Option<&'a Argument>) -> Result<Option<&'a Argument>, String> {
+        match given.or(self.default.as_deref()) {
+            None if !self.optional => Err(format!("{} is missing", self.name)),
+            argument => Ok(argument),
+        }
+    }
+
+    /// What the tag shows between commands: the staged value, the default, or null.
+    pub(super) fn shown(&self) -> Value {
+        self.staged.as_ref().or(self.default.as_ref()).map_or(Value::Null, |argument| argument.shown.clone())
+    }
+}
+
+/// The item for a value of a declared type, if the rules allow the value.
+pub(super) fn checked_item(
+    value: &Json,
+    value_type: ValueType,
+    rules: &Rules,
+    dialect: &Dialect,
+) -> Result<Item, String> {
     let item = json::typed(value, value_type, dialect)?;
-    if item.view().is_empty() && !value_type.array && !value_type.format.is_text() && value_type.format != Format::L {
+    let may_be_empty = value_type.array || value_type.format.is_text() || value_type.format == Format::L;
+    if item.view().is_empty() && !may_be_empty {
         return Err("it needs a value".into());
     }
-    for number in item
-        .view()
-        .numbers()
-        .filter(|_| rules.min.is_some() || rules.max.is_some() || value_type.format.integer_range().is_none())
-    {
-        // By its shortest decimal, so that a 4-byte 0.1 is within a limit of 0.1.
-        within(number.to_string().parse().unwrap_or(f64::NAN), rules)?;
+    if has_range(rules) || value_type.format.integer_range().is_none() {
+        for number in item.view().numbers() {
+            // The shortest decimal is compared, so that a 4-byte 0.1 is within a limit of 0.1.
+            check_range(number.to_string().parse().unwrap_or(f64::NAN), rules)?;
+        }
     }
-    let is_allowed = |allowed: &Json| json::typed(allowed, value_type, dialect).is_ok_and(|allowed| allowed == item);
-    among(rules, is_allowed).map(|()| item)
+    check_choice(rules, |allowed| json::typed(allowed, value_type, dialect).is_ok_and(|allowed| allowed == item))?;
+    Ok(item)
 }
 
-fn within(number: f64, rules: &Rules) -> Result<(), String> {
+fn has_range(rules: &Rules) -> bool {
+    rules.min.is_some() || rules.max.is_some()
+}
+
+fn check_range(number: f64, rules: &Rules) -> Result<(), String> {
     match (rules.min, rules.max) {
         _ if !number.is_finite() => Err(format!("{number} is not a finite number")),
         (Some(min), _) if number < min => Err(format!("{number} is below the minimum, {min}")),
@@ -44,8 +188,8 @@ fn within(number: f64, rules: &Rules) -> Result<(), String> {
     }
 }
 
-fn among(rules: &Rules, is_allowed: impl Fn(&Json) -> bool) -> Result<(), String> {
-    if rules.values.is_empty() || rules.values.iter().any(is_allowed) {
+fn check_choice(rules: &Rules, is_the_value: impl Fn(&Json) -> bool) -> Result<(), String> {
+    if rules.values.is_empty() || rules.values.iter().any(is_the_value) {
         return Ok(());
     }
     Err(format!("the value is not one of {}", Json::from(rules.values.clone())))
@@ -61,107 +205,15 @@ pub(super) fn id_of(value: &Json) -> Id {
     Id::from_text(&whole.map_or_else(|| plain_text(value), |whole| whole.to_string()))
 }
 
-impl Parameter {
-    fn new(
-        name: &str,
-        tag_name: &str,
-        slot: Slot,
-        rules: Rules,
-        ids: DataType,
-        tags: &mut Tags,
-        device: DeviceId,
-    ) -> Self {
-        let kind = match slot {
-            Slot::Typed(value_type) if value_type.format != Format::L => kind_of(value_type),
-            Slot::Id(_) => ids.into(),
-            // No consumer writes tables or templates well, so these take JSON text.
-            _ => DataType::String.into(),
-        };
-        let range = [("engLow", rules.min), ("engHigh", rules.max)]
-            .into_iter()
-            .filter_map(|(key, limit)| Some((key, limit?.into())));
-        let tag = tags.define(device, tag_name, kind.clone(), range.collect());
-        Self { name: name.into(), tag, slot, kind, rules: rules.into(), optional: false, staged: None }
+/// The values of one command, by parameter, in the order of the parameters.
+pub(super) struct Arguments<'a>(pub(super) Vec<(&'a str, &'a Argument)>);
+
+impl Arguments<'_> {
+    pub(super) fn get(&self, name: &str) -> Option<&Argument> {
+        self.0.iter().find(|(parameter, _)| *parameter == name).map(|(_, argument)| *argument)
     }
 
-    pub(super) fn of_command(declared: &crate::model::Parameter, tags: &mut Tags, device: DeviceId) -> Self {
-        let (tag_name, slot) = (format!("{}ParamValue", declared.name), Slot::Typed(declared.value_type));
-        let parameter =
-            Self::new(&declared.name, &tag_name, slot, declared.rules.clone(), DataType::String, tags, device);
-        Self { optional: declared.optional, ..parameter }
-    }
-
-    pub(super) fn of_pattern(
-        placeholder: &Placeholder,
-        rules: Rules,
-        ids: DataType,
-        tags: &mut Tags,
-        device: DeviceId,
-    ) -> Self {
-        let default = rules.default.clone().or(placeholder.default.clone());
-        // A default of null is an empty item, which the pattern puts in by itself.
-        let optional = default == Some(Json::Null);
-        let rules = Rules { default: default.filter(|_| !optional), ..rules };
-        Self {
-            optional,
-            ..Self::new(&placeholder.name, &placeholder.name, placeholder.slot.clone(), rules, ids, tags, device)
-        }
-    }
-
-    pub(super) fn set_default(&mut self, default: Option<Json>) {
-        self.rules.default = default;
-    }
-
-    /// A value as written to the tag: where any item will do, text that holds JSON stands for that.
-    pub(super) fn unquote(&self, value: Json) -> Json {
-        let text = value.as_str().filter(|text| self.slot == Slot::Any && text.trim_start().starts_with(['[', '{']));
-        text.and_then(|text| serde_json::from_str(text).ok()).unwrap_or(value)
-    }
-
-    /// Checks a value as far as that can be done alone, and gives it as the tag shows it.
-    pub(super) fn check(&self, value: &Json, dialect: &Dialect) -> Result<Value, String> {
-        let checked = match &self.slot {
-            Slot::Typed(value_type) if value_type.format != Format::L => {
-                checked(value, *value_type, &self.rules, dialect)
-                    .map(|item| convert(item.view(), &self.kind, dialect).unwrap_or_default())
-            }
-            Slot::Typed(list) => checked(value, *list, &self.rules, dialect).map(|_| plain_text(value).into()),
-            Slot::Id(_) => self.check_id(&id_of(value)),
-            Slot::Any | Slot::Rows(_) => {
-                let number = || plain_text(value).trim().parse().unwrap_or(f64::NAN);
-                let bounded =
-                    if self.rules.min.or(self.rules.max).is_some() { within(number(), &self.rules) } else { Ok(()) };
-                bounded
-                    .and_then(|()| among(&self.rules, |allowed| plain_text(allowed) == plain_text(value)))
-                    .map(|()| plain_text(value).into())
-            }
-        };
-        checked.map_err(|error| format!("{}: {error}", self.name))
-    }
-
-    fn check_id(&self, id: &Id) -> Result<Value, String> {
-        if self.rules.min.or(self.rules.max).is_some() {
-            within(id.number().map_or(f64::NAN, |number| number as f64), &self.rules)?;
-        }
-        among(&self.rules, |allowed| id_of(allowed) == *id)?;
-        Ok(if self.kind == DataType::String.into() {
-            id.to_string().into()
-        } else {
-            crate::mapping::convert::id_number(id)
-        })
-    }
-
-    /// The value to send: the one given, else the default. `None` leaves an optional parameter out.
-    pub(super) fn or_default(&self, given: Option<Json>) -> Result<Option<Json>, String> {
-        match given.filter(|value| !value.is_null()).or_else(|| self.rules.default.clone()) {
-            None if !self.optional => Err(format!("{} is missing", self.name)),
-            value => Ok(value),
-        }
-    }
-
-    /// What the tag shows at rest: the staged value, the default, or null.
-    pub(super) fn shown(&self) -> Value {
-        let value = self.staged.as_ref().or(self.rules.default.as_ref());
-        value.and_then(|value| self.check(value, &Dialect::default()).ok()).unwrap_or_default()
+    pub(super) fn json(&self) -> serde_json::Map<String, Json> {
+        self.0.iter().map(|(name, argument)| ((*name).to_owned(), argument.json.clone())).collect()
     }
 }

@@ -6,13 +6,24 @@ use super::{Pattern, Placeholder, Shape, Slot};
 use crate::secs::sml::excerpt;
 use crate::secs::{Dialect, Format, Id, IdKind, Item, json, text::unpadded};
 
-/// A placeholder and the value given for it.
-type Given<'a> = (&'a Placeholder, Option<&'a Value>);
+/// A placeholder, the value given for it, and its item if that is already made.
+type Given<'a> = (&'a Placeholder, Option<&'a Value>, Option<Item>);
 
 impl Pattern {
     /// The item with these values in place. A null counts as not given; other keys are passed over.
     pub(crate) fn build(&self, values: &Map<String, Value>, dialect: &Dialect) -> Result<Item, String> {
-        self.shape.build(&mut self.placeholders.iter().map(|hole| (hole, values.get(&hole.name))), dialect)
+        self.build_with(|_| None, values, dialect)
+    }
+
+    /// Like [`Self::build`], for a caller that has already `converted` some of the values to items.
+    pub(crate) fn build_with(
+        &self,
+        converted: impl Fn(&Placeholder) -> Option<Item>,
+        values: &Map<String, Value>,
+        dialect: &Dialect,
+    ) -> Result<Item, String> {
+        let mut given = self.placeholders.iter().map(|hole| (hole, values.get(&hole.name), converted(hole)));
+        self.shape.build(&mut given, dialect)
     }
 }
 
@@ -22,8 +33,8 @@ impl Shape {
             Self::Literal(literal) => Ok(literal.build(dialect)?),
             Self::List(items) => Item::try_list(items.iter().map(|item| item.build(given, dialect))),
             Self::Hole | Self::Rows(_) => {
-                let (placeholder, value) = given.next().ok_or("the pattern lacks a placeholder")?;
-                self.fill(placeholder, value, dialect)
+                let (placeholder, value, item) = given.next().ok_or("the pattern lacks a placeholder")?;
+                item.map_or_else(|| self.fill(placeholder, value, dialect), Ok)
             }
         }
     }
@@ -51,7 +62,9 @@ impl Shape {
             Value::Null => Ok(Item::empty(Format::L)),
             Value::Array(rows) => Item::try_list(rows.iter().zip(1_usize..).map(|(row, number)| {
                 cells(columns, row)
-                    .and_then(|cells| self.build(&mut columns.iter().zip(cells), dialect))
+                    .and_then(|cells| {
+                        self.build(&mut columns.iter().zip(cells).map(|(column, cell)| (column, cell, None)), dialect)
+                    })
                     .map_err(|error| format!("row {number}: {error}"))
             })),
             other => Err(format!("expected an array of rows, not {}", json::shown(other))),

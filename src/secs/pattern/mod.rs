@@ -13,7 +13,7 @@ use serde_json::{Map, Value};
 pub(crate) use read::Captured;
 
 use super::sml::{Header, Hole, Literal, Node, Parsed, Scanner};
-use super::{Dialect, Format, IdFormats, IdKind, ItemRef, Message, SmlError, ValueType};
+use super::{Dialect, Format, IdFormats, IdKind, Item, ItemRef, Message, SmlError, ValueType};
 
 const MAX_DEPTH: usize = 64;
 
@@ -153,7 +153,17 @@ impl MessagePattern {
 
     /// The message with these values in place.
     pub(crate) fn build(&self, values: &Map<String, Value>, dialect: &Dialect) -> Result<Message, String> {
-        let item = self.body.as_ref().map(|body| body.build(values, dialect)).transpose()?;
+        self.build_with(|_| None, values, dialect)
+    }
+
+    /// Like [`Self::build`], for a caller that has already `converted` some of the values to items.
+    pub(crate) fn build_with(
+        &self,
+        converted: impl Fn(&Placeholder) -> Option<Item>,
+        values: &Map<String, Value>,
+        dialect: &Dialect,
+    ) -> Result<Message, String> {
+        let item = self.body.as_ref().map(|body| body.build_with(converted, values, dialect)).transpose()?;
         Ok(Message { wait: self.wait, ..Message::new(self.stream, self.function, item) })
     }
 

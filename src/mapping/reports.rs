@@ -21,32 +21,45 @@ use crate::sparkplug::{DataType, DeviceId, TagId, Tags, Value};
 enum Source {
     Report,
     OurTrace,
-    TheirTrace,
+    MesTrace,
 }
 
-pub(super) struct Plan {
+/// Which tag each value of a report or a trace goes to.
+pub(super) struct TagLayout {
     device: DeviceId,
-    pub(super) name: String,
+    name: String,
+    /// The IDs of the variables, or `None` if the values go by position.
     layout: Option<Arc<[Id]>>,
     /// For each value, its variable and its tag.
-    pub(super) slots: Vec<(usize, TagId)>,
+    slots: Vec<(usize, TagId)>,
 }
 
-pub(super) struct Groups {
+impl TagLayout {
+    pub(super) fn name(&self) -> &str {
+        &self.name
+    }
+
+    /// The index of each value's variable.
+    pub(super) fn variables(&self) -> impl Iterator<Item = usize> + Clone {
+        self.slots.iter().map(|(variable, _)| *variable)
+    }
+}
+
+pub(super) struct Reports {
     model: Arc<Model>,
     /// The model's reports, by ID.
     declared: BTreeMap<Id, usize>,
     declared_devices: Names,
-    plans: BTreeMap<(Source, Id), Arc<Plan>>,
+    tag_layouts: BTreeMap<(Source, Id), Arc<TagLayout>>,
     /// Whether the model's traces are run by us, so that an MES's trace is never one of them.
     runs_traces: bool,
     beside_mes: bool,
     learned_devices: usize,
     limit: usize,
-    /// The groups whose last message came out by position though the model describes them.
-    puzzles: BTreeMap<(Source, Id), String>,
-    /// The plans of the reports last shown; `None` for one past the limits.
-    pub(super) shown: Vec<Option<Arc<Plan>>>,
+    /// A problem for each report or trace whose last message came out by position though the model describes them.
+    layout_problems: BTreeMap<(Source, Id), String>,
+    /// The layouts of the reports that were shown last. A report that is past the limits has none.
+    shown: Vec<Option<Arc<TagLayout>>>,
     values: Vec<(usize, Value)>,
 }
 
@@ -59,18 +72,18 @@ pub(super) fn define_device(tags: &mut Tags, name: &str, is_trace: bool) -> Devi
     device
 }
 
-impl Groups {
+impl Reports {
     pub(super) fn new(tool: &Tool) -> Self {
         Self {
             model: Arc::default(),
             declared: BTreeMap::new(),
             declared_devices: Names::default(),
-            plans: BTreeMap::new(),
+            tag_layouts: BTreeMap::new(),
             runs_traces: tool.mes.is_none() || tool.inject,
             beside_mes: tool.mes.is_some(),
             learned_devices: 0,
             limit: tool.limits.devices,
-            puzzles: BTreeMap::new(),
+            layout_problems: BTreeMap::new(),
             shown: Vec::new(),
             values: Vec::new(),
         }
@@ -79,7 +92,7 @@ impl Groups {
     pub(super) fn problems(&self) -> impl Iterator<Item = &str> {
         let overflow =
             "the tool sends more unknown reports and traces than limits.devices allows: the rest go to Messages";
-        self.puzzles.values().map(String::as_str).chain((self.learned_devices > self.limit).then_some(overflow))
+        self.layout_problems.values().map(String::as_str).chain((self.learned_devices > self.limit).then_some(overflow))
     }
 
     pub(super) fn adopt(&mut self, model: &Arc<Model>, variables: &mut Variables, tags: &mut Tags) {
@@ -97,41 +110,45 @@ impl Groups {
         model.device_names().for_each(|name| _ = self.declared_devices.reserve(&name));
         self.declared = model.reports.iter().enumerate().map(|(i, report)| (report.id.clone(), i)).collect();
         self.model = model.clone();
-        self.plans.clear();
+        self.tag_layouts.clear();
     }
 
     #[inline]
-    fn plan(
+    fn tag_layout(
         &mut self,
         key: (Source, Id),
         layout: Option<&Arc<[Id]>>,
         count: usize,
         variables: &mut Variables,
         tags: &mut Tags,
-    ) -> Option<Arc<Plan>> {
-        let same = |plan: &&Arc<Plan>| match (&plan.layout, layout) {
-            (Some(planned), Some(layout)) => Arc::ptr_eq(planned, layout) || planned == layout,
-            (planned, layout) => planned.is_none() && layout.is_none() && plan.slots.len() == count,
+    ) -> Option<Arc<TagLayout>> {
+        let same = |tag_layout: &&Arc<TagLayout>| match (&tag_layout.layout, layout) {
+            (Some(known), Some(layout)) => Arc::ptr_eq(known, layout) || known == layout,
+            (known, layout) => known.is_none() && layout.is_none() && tag_layout.slots.len() == count,
         };
-        self.plans.get(&key).filter(same).cloned().or_else(|| self.make_plan(key, layout, count, variables, tags))
+        self.tag_layouts
+            .get(&key)
+            .filter(same)
+            .cloned()
+            .or_else(|| self.make_tag_layout(key, layout, count, variables, tags))
     }
 
     #[cold]
-    fn make_plan(
+    fn make_tag_layout(
         &mut self,
         key: (Source, Id),
         layout: Option<&Arc<[Id]>>,
         count: usize,
         variables: &mut Variables,
         tags: &mut Tags,
-    ) -> Option<Arc<Plan>> {
+    ) -> Option<Arc<TagLayout>> {
         let (source, id) = &key;
         let (is_trace, what) = if *source == Source::Report { (false, "Report") } else { (true, "Trace") };
         let declared = match source {
             Source::Report => {
                 self.declared.get(id).map(|i| &self.model.reports[*i]).map(|report| (&report.name, &report.variables))
             }
-            Source::TheirTrace if self.runs_traces => None,
+            Source::MesTrace if self.runs_traces => None,
             _ => self
                 .model
                 .traces
@@ -158,9 +175,9 @@ impl Groups {
                 let text = format!(
                     "{declared} arrived with {count} values that match no definition made on the tool: they are in {name}, by position"
                 );
-                self.puzzles.insert(key.clone(), text);
+                self.layout_problems.insert(key.clone(), text);
             }
-            _ => _ = self.puzzles.remove(&key),
+            _ => _ = self.layout_problems.remove(&key),
         }
         if tags.find(&name).is_none() {
             self.learned_devices += 1;
@@ -173,12 +190,12 @@ impl Groups {
                 .map_or_else(|| Key::Position(name.clone(), i), |id| Key::Id(id.clone()))
         };
         let slots = (0..count).map(|i| variables.slot(slot_key(i), device, is_trace, tags)).collect::<Option<_>>()?;
-        let plan = Arc::new(Plan { device, name, layout: layout.cloned(), slots });
-        self.plans.insert(key, plan.clone());
-        Some(plan)
+        let tag_layout = Arc::new(TagLayout { device, name, layout: layout.cloned(), slots });
+        self.tag_layouts.insert(key, tag_layout.clone());
+        Some(tag_layout)
     }
 
-    /// Publishes each report, then the variables that changed. Says whether every value has found a tag.
+    /// Publishes each report, then the variables that changed. Returns whether every value has found a tag.
     pub(super) fn show_reports(
         &mut self,
         out: &mut TagWriter<'_>,
@@ -188,51 +205,69 @@ impl Groups {
         self.shown.clear();
         for Report { id, variables: layout, values } in reports {
             // A report with no values has nothing to show.
-            let plan = (!values.is_empty())
-                .then(|| self.plan((Source::Report, id.clone()), layout.as_ref(), values.len(), variables, out.tags()));
-            self.shown.push(plan.flatten());
+            let tag_layout = (!values.is_empty()).then(|| {
+                self.tag_layout((Source::Report, id.clone()), layout.as_ref(), values.len(), variables, out.tags())
+            });
+            self.shown.push(tag_layout.flatten());
         }
-        let planned = self.shown.iter().zip(reports).filter_map(|(plan, report)| Some((plan.as_ref()?, report)));
+        let known =
+            self.shown.iter().zip(reports).filter_map(|(tag_layout, report)| Some((tag_layout.as_ref()?, report)));
         let fits = variables.resolve(
-            planned.clone().flat_map(|(plan, report)| pair(plan, &report.values)),
+            known.clone().flat_map(|(tag_layout, report)| pair(tag_layout, &report.values)),
             &mut self.values,
             out.tags(),
         );
         let mut values = self.values.iter();
-        for (plan, _) in planned {
-            let mut update = out.update(plan.device);
-            plan.slots.iter().zip(&mut values).for_each(|((_, tag), (_, value))| update.set(*tag, value.clone()));
+        for (tag_layout, _) in known {
+            let mut update = out.update(tag_layout.device);
+            tag_layout.slots.iter().zip(&mut values).for_each(|((_, tag), (_, value))| update.set(*tag, value.clone()));
         }
         variables.show(out, &mut self.values);
-        fits && self.shown.iter().zip(reports).all(|(plan, report)| plan.is_some() || report.values.is_empty())
+        fits && self
+            .shown
+            .iter()
+            .zip(reports)
+            .all(|(tag_layout, report)| tag_layout.is_some() || report.values.is_empty())
     }
 
-    /// Publishes each sample as a record with its own time. Says whether every value has found a tag.
+    /// Pairs the reports that [`Self::show_reports`] has just shown with their layouts.
+    pub(super) fn last_shown<'a, 'b>(
+        &'a self,
+        reports: &'a [Report<'b>],
+    ) -> impl Iterator<Item = (&'a TagLayout, &'a Report<'b>)> {
+        self.shown.iter().zip(reports).filter_map(|(tag_layout, report)| Some((tag_layout.as_deref()?, report)))
+    }
+
+    /// Publishes each sample as a record with its own time. Returns whether every value has found a tag.
     pub(super) fn show_samples(
         &mut self,
         out: &mut TagWriter<'_>,
         variables: &mut Variables,
         trace: &Samples<'_>,
     ) -> bool {
-        let (source, mut whole) = (if trace.ours { Source::OurTrace } else { Source::TheirTrace }, true);
+        let (source, mut whole) = (if trace.ours { Source::OurTrace } else { Source::MesTrace }, true);
         for sample in &trace.samples {
             if sample.values.is_empty() {
                 return false;
             }
             out.finish();
-            let plan = self.plan(
+            let tag_layout = self.tag_layout(
                 (source, trace.id.clone()),
                 trace.variables.as_ref(),
                 sample.values.len(),
                 variables,
                 out.tags(),
             );
-            let Some(plan) = plan else { return false };
-            whole &= variables.resolve(pair(&plan, &sample.values), &mut self.values, out.tags());
-            let [number, clock] = ["SMPLN", "STIME"].map(|name| out.tags()[plan.device].find(name));
+            let Some(tag_layout) = tag_layout else { return false };
+            whole &= variables.resolve(pair(&tag_layout, &sample.values), &mut self.values, out.tags());
+            let [number, clock] = ["SMPLN", "STIME"].map(|name| out.tags()[tag_layout.device].find(name));
             out.date(Some(trace.time.unwrap_or(out.arrival()).saturating_sub(sample.age)));
-            let mut update = out.update(plan.device);
-            plan.slots.iter().zip(&self.values).for_each(|((_, tag), (_, value))| update.set(*tag, value.clone()));
+            let mut update = out.update(tag_layout.device);
+            tag_layout
+                .slots
+                .iter()
+                .zip(&self.values)
+                .for_each(|((_, tag), (_, value))| update.set(*tag, value.clone()));
             if let Some((number, clock)) = number.zip(clock) {
                 update.set(number, sample.number);
                 update.set(clock, sample.clock.as_str());
@@ -244,7 +279,10 @@ impl Groups {
     }
 }
 
-/// Each value with its variable.
-fn pair<'a, 'b>(plan: &'b Plan, values: &'b [ItemRef<'a>]) -> impl Iterator<Item = (usize, ItemRef<'a>)> + Clone + 'b {
-    plan.slots.iter().map(|(variable, _)| *variable).zip(values.iter().copied())
+/// Pairs each value with its variable.
+fn pair<'a, 'b>(
+    tag_layout: &'b TagLayout,
+    values: &'b [ItemRef<'a>],
+) -> impl Iterator<Item = (usize, ItemRef<'a>)> + Clone + 'b {
+    tag_layout.variables().zip(values.iter().copied())
 }
