@@ -13,6 +13,7 @@ mod import;
 mod operations;
 mod pass_through;
 mod quirks;
+mod release;
 mod stories;
 #[path = "../support/mod.rs"]
 mod support;
