@@ -13,9 +13,13 @@ pub(crate) struct Now {
 impl Now {
     /// Reads both clocks. The first follows tokio's, so that tests can run in virtual time.
     pub(crate) fn read() -> Self {
-        let millis = SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_millis() as u64);
-        Self { instant: tokio::time::Instant::now().into_std(), millis }
+        Self { instant: tokio::time::Instant::now().into_std(), millis: wall_micros() / 1000 }
     }
+}
+
+/// Reads the wall clock, in microseconds since 1970.
+pub(crate) fn wall_micros() -> u64 {
+    SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_micros() as u64)
 }
 
 #[cfg(test)]

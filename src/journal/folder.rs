@@ -11,8 +11,7 @@ use rusqlite::config::DbConfig;
 use rusqlite::{Connection, OpenFlags};
 
 use super::error::{Error, Result};
-use super::pages::{PAGE, Pages};
-use super::salvage;
+use super::recovery::{Pages, salvage};
 use super::store::Store;
 
 pub(super) const DATABASE: &str = "journal.db";
@@ -25,6 +24,8 @@ const DRAFT: &str = "journal.draft";
 const READY: &str = "journal.ready";
 const ASIDE: &str = "damaged-";
 
+/// The page size, which is part of the format.
+pub(super) const PAGE: usize = 8192;
 pub(super) const VERSION: u32 = 1;
 pub(super) const APPLICATION_ID: u32 = u32::from_be_bytes(*b"GEMJ");
 
@@ -64,7 +65,7 @@ pub(super) fn open(dir: &Path, mut damage: Option<String>) -> Result<(Store, Opt
             }
         }
     };
-    let saved = build(dir, |db| salvage::copy(&pages, db))
+    let saved = build(dir, |db| salvage(&pages, db))
         .map_err(|error| Error::Disk(format!("the journal is damaged ({how}), and saving it failed: {error}")))?;
     drop(pages);
     let aside = install(dir)?.unwrap_or_default();

@@ -11,22 +11,26 @@
 mod audit;
 mod batch;
 mod catalog;
+mod database;
 mod error;
-mod faults;
 mod folder;
+mod housekeeping;
 mod inspect;
+mod mailbox;
 mod node;
-mod pages;
 mod prune;
 mod reader;
 mod record;
-mod salvage;
+mod recovery;
+mod slot;
 mod space;
 mod sql;
 mod store;
 #[cfg(test)]
 mod tests;
+mod usage;
 mod writer;
+mod writer_thread;
 
 use std::collections::BTreeMap;
 use std::path::Path;
@@ -36,12 +40,14 @@ pub(crate) use audit::{AuditEntry, AuditKey};
 pub(crate) use batch::Ticket;
 pub(crate) use error::Error;
 pub(crate) use inspect::{Inspector, Summary};
+pub(crate) use mailbox::Reply;
 pub(crate) use node::{JournalEvent, NodeJournal};
-pub(crate) use reader::{Reader, Reply};
+pub(crate) use reader::Reader;
 pub(crate) use record::{Page, Record};
 
 use crate::config;
-use writer::{Mailbox, Writer};
+use mailbox::Mailbox;
+use writer::Writer;
 
 /// The journal of one state folder. Its thread ends at [`Journal::close`], or with the last handle.
 #[derive(Clone)]
@@ -62,10 +68,10 @@ pub(crate) struct Stored {
 }
 
 impl Journal {
-    /// Locks `dir` and opens its journal, making both if need be. Blocks.
+    /// Locks `dir` and opens its journal, making both if need be. It blocks.
     pub(crate) fn open(dir: &Path, settings: config::Journal) -> Result<Self, Error> {
-        let (mailbox, notice) = Writer::start(dir, settings)?;
-        Ok(Self { mailbox, notice: notice.map(Arc::from) })
+        let (writer, notice) = Writer::open(dir, settings)?;
+        Ok(Self { mailbox: writer_thread::spawn(writer)?, notice: notice.map(Arc::from) })
     }
 
     /// The damage that was found on opening, in words.

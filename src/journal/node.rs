@@ -9,9 +9,9 @@ use tokio::sync::Notify;
 use super::audit::{self, AuditChange, AuditEntry, AuditKey};
 use super::batch::{Batch, Ticket};
 use super::error::Error;
-use super::reader::{Reader, Reply};
+use super::mailbox::{Mailbox, Reply};
+use super::reader::Reader;
 use super::record::Record;
-use super::writer::Mailbox;
 use crate::response_status::ResponseStatus;
 
 /// What the writer has to say to a node.
@@ -36,7 +36,7 @@ pub(super) struct Shared {
     pub(super) delivered: AtomicU64,
     pub(super) dropped: AtomicU64,
     status: Mutex<Status>,
-    news: Notify,
+    changed: Notify,
 }
 
 #[derive(Default)]
@@ -70,13 +70,13 @@ impl Shared {
     /// Changes the status and wakes the node.
     pub(super) fn announce(&self, change: impl FnOnce(&mut Status)) {
         change(&mut self.status());
-        self.news.notify_one();
+        self.changed.notify_one();
     }
 
     pub(super) fn count_dropped(&self, records: u64) {
         if records > 0 {
             self.dropped.fetch_add(records, Relaxed);
-            self.news.notify_one();
+            self.changed.notify_one();
         }
     }
 }
@@ -168,8 +168,8 @@ impl NodeJournal {
         self.commit();
         let (name, device, request_id) = (self.shared.name.clone(), device.to_owned(), request_id.to_owned());
         self.mailbox.ask(move |writer| {
-            writer.caught_up(&name)?;
-            audit::find_sent(&writer.store()?.db, &name, &device, &request_id)
+            writer.check_stored(&name)?;
+            audit::find_sent(&writer.database().store()?.db, &name, &device, &request_id)
         })
     }
 
@@ -201,17 +201,17 @@ impl NodeJournal {
         }
     }
 
-    /// Waits for news from the writer. Cancel-safe.
+    /// Waits for news from the writer. It is cancel-safe.
     pub(crate) async fn next(&mut self) -> JournalEvent {
         loop {
-            if let Some(event) = self.take_news() {
+            if let Some(event) = self.take_event() {
                 return event;
             }
-            self.shared.news.notified().await;
+            self.shared.changed.notified().await;
         }
     }
 
-    fn take_news(&mut self) -> Option<JournalEvent> {
+    fn take_event(&mut self) -> Option<JournalEvent> {
         let mut status = self.shared.status();
         let dropped = self.shared.dropped.load(Relaxed);
         // Health comes first, so that it is up to date for whoever acts on the rest.

@@ -15,14 +15,14 @@ pub(super) const REFUSED_KEPT: usize = 1000;
 
 /// Which runs may go.
 #[derive(Clone, Copy)]
-pub(super) enum Doomed<'a> {
+pub(super) enum Prunable<'a> {
     /// Those that are delivered, and arrived before this time.
     Delivered { before: u64 },
     /// Those of this node, delivered or not.
     Any(&'a str),
 }
 
-impl Doomed<'_> {
+impl Prunable<'_> {
     fn covers(self, node: &str, log: &Log, run: &Run) -> bool {
         match self {
             Self::Delivered { before } => run.last_id <= log.marks.delivered && run.latest < before,
@@ -33,21 +33,21 @@ impl Doomed<'_> {
 
 impl Store {
     /// The nodes whose oldest run may go, each with that run.
-    fn doomed(&self, doomed: Doomed<'_>) -> impl Iterator<Item = (&Arc<str>, &Log, Run)> {
+    fn candidates(&self, prunable: Prunable<'_>) -> impl Iterator<Item = (&Arc<str>, &Log, Run)> {
         let oldest = self.logs.iter().filter_map(|(node, log)| Some((node, log, log.oldest?)));
-        oldest.filter(move |(node, log, run)| doomed.covers(node, log, run))
+        oldest.filter(move |(node, log, run)| prunable.covers(node, log, run))
     }
 
-    pub(super) fn can_prune(&self, doomed: Doomed<'_>) -> bool {
-        self.doomed(doomed).next().is_some()
+    pub(super) fn can_prune(&self, prunable: Prunable<'_>) -> bool {
+        self.candidates(prunable).next().is_some()
     }
 
     /// Deletes about `bytes` of runs, oldest first, and adds what was not delivered to its node's count of
     /// dropped records. Returns that number. Call it in a transaction.
-    pub(super) fn prune(&mut self, doomed: Doomed<'_>, bytes: u64) -> Result<u64> {
+    pub(super) fn prune(&mut self, prunable: Prunable<'_>, bytes: u64) -> Result<u64> {
         // The runs of many nodes share pages, so they go together, in the order in which they came.
         let mut heads: std::collections::BinaryHeap<_> =
-            self.doomed(doomed).map(|(node, _, run)| (std::cmp::Reverse(run.seq), node.clone())).collect();
+            self.candidates(prunable).map(|(node, _, run)| (std::cmp::Reverse(run.seq), node.clone())).collect();
         let mut cuts = std::collections::BTreeMap::new();
         let (mut freed, mut dropped) = (0, 0);
         while freed < bytes
@@ -66,7 +66,7 @@ impl Store {
             let log = self.log(&node);
             log.oldest = next;
             log.marks.dropped += lost;
-            if let Some(next) = next.filter(|next| doomed.covers(&node, log, next)) {
+            if let Some(next) = next.filter(|next| prunable.covers(&node, log, next)) {
                 heads.push((std::cmp::Reverse(next.seq), node.clone()));
             }
             cuts.insert(node, run.last_id);

@@ -1,35 +1,16 @@
 //! The delivery side of one node's journal.
 
-use std::pin::Pin;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::task::{Context, Poll};
-
-use tokio::sync::oneshot;
 
 use super::batch::Batch;
-use super::error::{Error, Result};
+use super::mailbox::{Mailbox, Reply};
 use super::node::Shared;
 use super::prune::REFUSED_KEPT;
 use super::record::Page;
-use super::writer::Mailbox;
 
 /// One read keeps other nodes from committing, so it is short whatever was asked.
 const MAX_READ: usize = 1 << 20;
-
-/// The answer to a request that has already left, behind every batch that was handed over before it.
-///
-/// Polling it by reference is cancel-safe, and dropping it does not undo the request.
-#[derive(Debug)]
-pub(crate) struct Reply<T>(pub(super) oneshot::Receiver<Result<T>>);
-
-impl<T> Future for Reply<T> {
-    type Output = Result<T>;
-
-    fn poll(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Self::Output> {
-        Pin::new(&mut self.0).poll(context).map(|answer| answer.unwrap_or(Err(Error::Closed)))
-    }
-}
 
 /// Reads a node's records, those held for a failing disk included, and notes how far they have got.
 #[derive(Clone)]
@@ -48,8 +29,7 @@ impl Reader {
         let name = self.shared.name.clone();
         self.mailbox.ask(move |writer| {
             let mut page = Page::new(after, max_records, max_bytes.min(MAX_READ));
-            writer.store()?.read(&name, &mut page)?;
-            page.fill(writer.held_records(&name));
+            writer.read(&name, &mut page)?;
             Ok(page)
         })
     }
@@ -69,7 +49,7 @@ impl Reader {
         let name = self.shared.name.clone();
         let state = [(key.to_owned(), Some(value.into()))].into();
         self.mailbox.hand_over(name.clone(), Batch { state, sync: true, ..Batch::default() });
-        self.mailbox.ask(move |writer| writer.caught_up(&name))
+        self.mailbox.ask(move |writer| writer.check_stored(&name))
     }
 
     /// Keeps a copy of a record that the broker will not take, for export.

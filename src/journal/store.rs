@@ -11,7 +11,7 @@ use super::audit;
 use super::batch::Batch;
 use super::catalog::{Run, Size};
 use super::error::{Error, Result};
-use super::pages::PAGE;
+use super::folder::PAGE;
 use super::record;
 use super::sql::{LIMIT, Sql as _, blob, int, uint};
 

@@ -1,7 +1,6 @@
 use std::fs;
 
-use super::super::folder::{DATABASE, LOG, LOG_INDEX};
-use super::super::pages::PAGE;
+use super::super::folder::{DATABASE, LOG, LOG_INDEX, PAGE};
 use super::*;
 
 /// Stores state, a command and 300 records: singly, and in runs that spill over several pages.

@@ -3,7 +3,8 @@
 use super::*;
 
 async fn pragma(journal: &Journal, setting: &'static str) {
-    let set = move |writer: &mut Writer| Ok(writer.store()?.db.execute_batch(&format!("PRAGMA {setting}"))?);
+    let set =
+        move |writer: &mut Writer| Ok(writer.database().store()?.db.execute_batch(&format!("PRAGMA {setting}"))?);
     journal.mailbox.ask(set).await.unwrap();
 }
 
@@ -101,9 +102,9 @@ async fn a_failure_that_is_mended_at_once_does_not_send_the_tool_away() {
     let dir = tempdir().unwrap();
     let (journal, node, _) = open(dir.path(), settings()).await;
     let first_try_failed = |writer: &mut Writer| {
-        writer.hold("Etch1", Default::default(), Error::Disk("the disk is full".into()));
+        writer.slot("Etch1").hold(Default::default(), Error::Disk("the disk is full".into()));
         writer.tidy();
-        let full = writer.slots["Etch1"].shared.status().health.full;
+        let full = writer.slot("Etch1").shared().status().health.full;
         writer.retry();
         Ok(full)
     };

@@ -87,7 +87,7 @@ async fn kill(journal: &Journal) -> TempDir {
     let copy = |writer: &mut Writer| {
         let copy = tempdir()?;
         for name in [folder::DATABASE, folder::LOG, folder::LOG_INDEX] {
-            std::fs::copy(writer.dir.join(name), copy.path().join(name))?;
+            std::fs::copy(writer.database().dir().join(name), copy.path().join(name))?;
         }
         Ok(copy)
     };

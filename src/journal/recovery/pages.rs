@@ -8,11 +8,8 @@ use std::fs::File;
 use std::io::{ErrorKind, Read as _, Seek as _, SeekFrom};
 use std::path::Path;
 
-use super::error::{Error, Result};
-use super::folder::{APPLICATION_ID, DATABASE, LOG, LOG_INDEX, VERSION};
-
-/// The page size, which is part of the format.
-pub(super) const PAGE: usize = 8192;
+use crate::journal::error::{Error, Result};
+use crate::journal::folder::{APPLICATION_ID, DATABASE, LOG, LOG_INDEX, PAGE, VERSION};
 
 const LOG_HEADER: usize = 32;
 const FRAME_HEADER: usize = 24;
@@ -50,7 +47,7 @@ impl Source {
     }
 }
 
-pub(super) struct Pages {
+pub(in crate::journal) struct Pages {
     database: Source,
     log: Source,
     /// Where in the log the latest intact and committed copy of a page is.
@@ -61,7 +58,7 @@ pub(super) struct Pages {
 }
 
 impl Pages {
-    pub(super) fn open(dir: &Path) -> Result<Self> {
+    pub(in crate::journal) fn open(dir: &Path) -> Result<Self> {
         let (database, log) = (Source::open(&dir.join(DATABASE))?, Source::open(&dir.join(LOG))?);
         let mut pages = Self { database, log, logged: BTreeMap::new(), doubtful: Vec::new(), log_damage: None };
         pages.read_log(&Source::open(&dir.join(LOG_INDEX))?.read(0, 100));
@@ -114,7 +111,7 @@ impl Pages {
     }
 
     /// Refuses a journal of a later format.
-    pub(super) fn check_version(&self, dir: &Path) -> Result<()> {
+    pub(in crate::journal) fn check_version(&self, dir: &Path) -> Result<()> {
         let header = self.page(1);
         match be32(&header, 60) {
             // Anything far beyond is damage.
@@ -126,7 +123,7 @@ impl Pages {
     }
 
     /// What is wrong with the files, as far as their headers and lengths tell.
-    pub(super) fn damage(&self) -> Option<String> {
+    pub(in crate::journal) fn damage(&self) -> Option<String> {
         let header = self.database.read(0, 100);
         let whole_pages = u32::try_from(self.database.length / PAGE as u64).unwrap_or(u32::MAX);
         let mut beyond = whole_pages.saturating_add(1)..=be32(&self.page(1), 28);

@@ -9,14 +9,15 @@ use std::collections::HashSet;
 use rusqlite::types::ValueRef;
 use rusqlite::{Connection, params, params_from_iter};
 
-use super::catalog::{Run, Size};
-use super::error::Result;
-use super::pages::{PAGE, Pages, be32};
-use super::record;
-use super::sql::{LIMIT, Sql as _, int};
+use super::pages::{Pages, be32};
+use crate::journal::catalog::{Run, Size};
+use crate::journal::error::Result;
+use crate::journal::folder::PAGE;
+use crate::journal::record;
+use crate::journal::sql::{LIMIT, Sql as _, int};
 
 /// Copies the rows that can be read to a new database. Returns the number of records.
-pub(super) fn copy(pages: &Pages, db: &Connection) -> Result<u64> {
+pub(in crate::journal) fn salvage(pages: &Pages, db: &Connection) -> Result<u64> {
     let free = free_pages(pages).unwrap_or_default();
     let current = pages.numbers().map(|number| (pages.page(number), !free.contains(&number)));
     for (page, live) in current.chain(pages.other_copies().map(|page| (page, false))) {

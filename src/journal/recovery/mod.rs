@@ -1,0 +1,7 @@
+//! Finding damage in the journal's files, and saving what can still be read. SQLite is not trusted with either.
+
+mod pages;
+mod salvage;
+
+pub(super) use pages::Pages;
+pub(super) use salvage::salvage;
