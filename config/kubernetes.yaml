@@ -20,6 +20,7 @@ data:
     [[tool]]
     node = "Etch1"
     connect = "etch1.example.com:5000"
+    requests = "common"
   gemspark-1.toml: |
     log = { format = "json" }
     http = { listen = "0.0.0.0:9464" }
@@ -33,6 +34,7 @@ data:
     [[tool]]
     node = "Etch2"
     connect = "etch2.example.com:5000"
+    requests = "common"
 ---
 apiVersion: v1
 kind: Service

@@ -59,3 +59,31 @@ impl ResponseStatus {
         !matches!(self, Self::NoLink | Self::NotAllowed | Self::BadParameter | Self::NotSent)
     }
 }
+
+/// What a command came to, for a person who does not know the numbers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum CommandResult {
+    /// The tool replied with something that is neither a yes nor a no.
+    Done,
+    Accepted,
+    Refused,
+    NotSent,
+    Unknown,
+}
+
+impl CommandResult {
+    /// Reads the fields of `Status/LastCommand`.
+    pub(crate) fn of(outcome: &serde_json::Value) -> Self {
+        let status = outcome["responseStatus"].as_u64().map_or(ResponseStatus::Unknown, ResponseStatus::from_code);
+        match (status, outcome["accepted"].as_bool()) {
+            (ResponseStatus::Done, Some(true)) => Self::Accepted,
+            (ResponseStatus::Done, None) => Self::Done,
+            (ResponseStatus::Done, Some(false)) | (ResponseStatus::Aborted | ResponseStatus::Rejected, _) => {
+                Self::Refused
+            }
+            _ if !status.was_sent() => Self::NotSent,
+            _ => Self::Unknown,
+        }
+    }
+}

@@ -44,3 +44,8 @@ pub(crate) fn escaped(text: &str, escape: Escape) -> Cow<'_, str> {
     }
     out.into()
 }
+
+/// Returns a number with its noun, as in "1 tool" and "3 tools".
+pub(crate) fn counted(number: usize, noun: &str) -> String {
+    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+}

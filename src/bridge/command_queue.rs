@@ -257,6 +257,7 @@ impl CommandQueue {
         mapper.conclude(&mut out, order, &mut outcome, true);
         drop(out);
         outputs.status.stats().command(outcome.status as u8);
+        outputs.status.stats().tags.note_command(outputs.publisher.tags());
         let Some(key) = key else {
             audit(order, &outcome, outputs);
             return;

@@ -1,6 +1,7 @@
 //! The tokio tasks that join the layers: one task per tool, each with its own links, on one journal.
 
 mod command_queue;
+mod introduction;
 mod outputs;
 mod pending_answers;
 mod probe;

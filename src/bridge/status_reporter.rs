@@ -2,24 +2,34 @@
 
 use std::sync::Arc;
 
+use super::introduction::Introduction;
 use super::problems::{Incident, Problems};
 use super::tag_publisher::TagPublisher;
+use crate::config::{Config, Tool};
 use crate::gem::host::Host;
 use crate::mapping::NodeStatus;
-use crate::ops::ToolStats;
+use crate::ops::status::{NodeDescription, Role};
+use crate::ops::{Monitor, ToolStats};
 use crate::time::Now;
 use crate::transport::Counters;
 
 pub(super) struct StatusReporter {
     problems: Problems,
+    introduction: Introduction,
     stats: Arc<ToolStats>,
     /// Whether anything may have changed since the status was last shown.
     changed: bool,
 }
 
 impl StatusReporter {
-    pub(super) fn new(stats: Arc<ToolStats>) -> Self {
-        Self { problems: Problems::default(), stats, changed: true }
+    pub(super) fn register(monitor: &Monitor, config: &Config, tool: &Tool) -> Self {
+        let description = NodeDescription {
+            group: config.sparkplug.group.clone(),
+            role: if tool.mes.is_some() { Role::PassThrough } else { Role::Host },
+            address: tool.endpoint.to_string(),
+        };
+        let stats = monitor.register(&tool.node, description);
+        Self { problems: Problems::default(), introduction: Introduction::default(), stats, changed: true }
     }
 
     pub(super) fn stats(&self) -> &ToolStats {
@@ -64,6 +74,9 @@ impl StatusReporter {
         self.stats.born.set(uplink.born());
         self.stats.backlog.set(status.backlog);
         self.stats.dropped.set(status.dropped);
+        let control_state = Some(host.status().control.name()).filter(|name| *name != "Unknown");
+        self.stats.report(&host.status().identity, control_state, &problem);
+        self.introduction.follow(host, &self.stats.description.address);
         let (mapper, mut out) = publisher.live(now);
         mapper.show_status(&mut out, host, &status);
     }

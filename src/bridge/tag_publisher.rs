@@ -53,6 +53,10 @@ impl TagPublisher {
         Self { mapper, tree, sink: RecordSink::new(tool, journal, uplink, stored.last_id), snapshots }
     }
 
+    pub(super) fn tags(&self) -> &Tags {
+        &self.tree.tags
+    }
+
     pub(super) fn mapper(&self) -> &Mapper {
         &self.mapper
     }

@@ -59,7 +59,7 @@ impl ToolTask {
             (Some(_), Some(relay)) => ToolLink::Relay(relay.resume(&tool)),
             (Some(mes), None) => ToolLink::Relay(Relay::open(&tool, mes, host.trace_owners(), tool_link::tap)?),
         };
-        let mut status = StatusReporter::new(monitor.register(&tool.node));
+        let mut status = StatusReporter::register(monitor, config, &tool);
         if let Some(notice) = journal.notice() {
             status.note(Incident::Damage, notice, now);
         }
@@ -198,8 +198,9 @@ impl ToolTask {
     fn tick(&mut self, now: Now) {
         self.next_tick = now.instant + TICK;
         self.status.mark_changed();
-        self.status.stats().beat();
         self.status.stats().records.set(self.publisher.sink().record_count());
+        self.status.stats().beat();
+        self.status.stats().tags.offer(self.publisher.tags());
         let (mapper, mut out) = self.publisher.live(now);
         mapper.refresh(&mut out);
         drop(out);

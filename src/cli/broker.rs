@@ -94,6 +94,12 @@ impl Client {
         }
     }
 
+    /// A second client that only listens. It connects when it is first polled, and again whenever it must.
+    pub(super) fn onlooker(&self, subscriptions: Vec<String>) -> HostClient {
+        let options = HostOptions { client_id: format!("{}look", self.id), subscriptions, host_id: None };
+        HostClient::new(self.connector.clone(), vec![self.broker.clone()], options)
+    }
+
     pub(super) async fn is_host_online(&self, host_id: &str) -> Result<bool, Failure> {
         let online = host::is_host_online(&self.connector, &self.broker, &self.id, host_id).await;
         online.map_err(|error| self.failure(error))

@@ -5,18 +5,23 @@
 mod broker;
 mod check;
 mod completions;
+mod daemon;
 mod demo;
 mod discover;
 #[cfg(feature = "demo")]
 mod embedded_broker;
 mod health;
 mod import;
+mod init;
 mod journal;
 mod man;
+mod node_survey;
 mod probe;
 mod run;
+mod screen;
 mod send;
 mod simulate;
+mod status;
 mod watch;
 mod write;
 
@@ -29,8 +34,9 @@ use clap::{Parser, Subcommand};
 #[command(name = "gemspark", version)]
 #[command(after_help = "Examples:
   gemspark demo
-  gemspark run --tool 127.0.0.1:5000 --broker mqtt://127.0.0.1
+  gemspark init --tool 10.0.0.21:5000 --broker mqtt://127.0.0.1 --group Fab1
   gemspark run --config site.toml
+  gemspark status --config site.toml
   gemspark watch --broker mqtt://127.0.0.1
   gemspark write --broker mqtt://127.0.0.1 Fab1/GEMHost/HostCommandSTART sendMessage=true
 
@@ -42,8 +48,12 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Ask a tool what it has, and write a site file and a model for it
+    Init(init::Args),
     /// Bridge the tools of a site file, or one tool with no file
     Run(run::Args),
+    /// Ask a running daemon how each of its tools is doing
+    Status(status::Args),
     /// Show a simulated tool as live tags, with nothing to set up
     Demo(demo::Args),
     /// Ask a tool what it has, and print a model file
@@ -95,7 +105,7 @@ impl From<crate::ConfigError> for Failure {
 fn emit(bytes: impl AsRef<[u8]>) -> Result<bool, Failure> {
     use std::io::{ErrorKind, Write as _};
     let mut out = std::io::stdout().lock();
-    match out.write_all(bytes.as_ref()).and_then(|()| out.flush()) {
+    match screen::above_footer(|| out.write_all(bytes.as_ref()).and_then(|()| out.flush())) {
         Err(error) if error.kind() == ErrorKind::BrokenPipe => Ok(false),
         written => Ok(written.map(|()| true)?),
     }
@@ -104,7 +114,7 @@ fn emit(bytes: impl AsRef<[u8]>) -> Result<bool, Failure> {
 /// Tells the user something on standard error. Unlike `eprintln!`, it survives a closed pipe.
 fn remark(text: &str) {
     use std::io::Write as _;
-    writeln!(std::io::stderr(), "{}", crate::terminal::printable(text)).ok();
+    screen::above_footer(|| writeln!(std::io::stderr(), "{}", crate::terminal::printable(text)).ok());
 }
 
 /// Waits for SIGTERM or Ctrl-C, both caught from this call on.
@@ -127,6 +137,8 @@ fn block_on(task: impl Future<Output = Result<(), Failure>>) -> Result<(), Failu
 /// Runs the `gemspark` command.
 pub fn main() -> ExitCode {
     let outcome: Result<(), Failure> = match Cli::parse().command {
+        Command::Init(args) => block_on(init::run(args)),
+        Command::Status(args) => block_on(status::run(args)),
         Command::Run(args) => run::run(args),
         Command::Demo(args) => block_on(demo::run(args)),
         Command::Discover(args) => block_on(discover::run(args)),

@@ -1,13 +1,13 @@
-//! The flags with which `discover`, `send` and `check --live` reach a tool, and the progress that they print.
+//! The flags with which `init`, `discover` and `send` reach a tool, and the progress that they print.
 
 use std::net::SocketAddr;
+use std::path::Path;
 use std::time::Duration;
 
 use super::{Failure, remark};
 use crate::bridge::{Probe, ProbeEvent};
-use crate::config::{Tool, parse};
-use crate::secs::{Encoding, Format, IdFormats};
-use crate::transport::Endpoint;
+use crate::config::{SiteDraft, Tool, parse};
+use crate::secs::{Encoding, Format};
 
 /// Progress is shown for every so many values read.
 const PROGRESS_STEP: usize = 2000;
@@ -18,35 +18,54 @@ const LONGEST_SML: usize = 1 << 20;
 #[group(skip)]
 pub(super) struct Flags {
     /// The tool's HSMS port
-    #[arg(long, short, value_name = "HOST:PORT", value_parser = parse::host_port, required_unless_present = "listen")]
+    #[arg(long, short, value_name = "HOST:PORT", required_unless_present = "listen")]
     tool: Option<String>,
     /// Wait here for a tool that connects by itself
     #[arg(long, value_name = "ADDR", value_parser = parse::listen_address, conflicts_with = "tool")]
     listen: Option<SocketAddr>,
-    /// The device ID in the tool's HSMS settings
-    #[arg(long, value_name = "N", default_value_t = 0, value_parser = clap::value_parser!(u16).range(..=32767))]
-    device_id: u16,
-    /// The format in which the tool expects IDs
-    #[arg(long, value_name = "FORMAT", default_value = "U4", value_parser = parse::id_format)]
-    id_format: Format,
+    /// The device ID in the tool's HSMS settings [default: 0]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(..=32767))]
+    device_id: Option<u16>,
+    /// The format in which the tool expects IDs, such as U4
+    #[arg(long, value_name = "FORMAT", value_parser = parse::id_format)]
+    id_format: Option<Format>,
     /// The encoding of the tool's text, such as shift_jis or gbk
-    #[arg(long, value_name = "NAME", default_value = "auto", value_parser = parse::encoding)]
-    encoding: Encoding,
-    /// How long to wait for each reply
-    #[arg(long, value_name = "DURATION", default_value = "45s", value_parser = crate::config::parse::seconds)]
-    t3: Duration,
+    #[arg(long, value_name = "NAME", value_parser = parse::encoding)]
+    encoding: Option<Encoding>,
+    /// How long to wait for each reply [default: 45s]
+    #[arg(long, value_name = "DURATION", value_parser = parse::seconds)]
+    t3: Option<Duration>,
+    /// Any key of [[tool]] or [mqtt] in a site file, such as timers.t6=10s; may be repeated
+    #[arg(long, value_name = "KEY=VALUE")]
+    set: Vec<String>,
 }
 
 impl Flags {
-    pub(super) fn tool(self) -> Tool {
-        let endpoint = match self.listen {
-            Some(address) => Endpoint::Listen { address, allow_from: Vec::new() },
-            None => Endpoint::Connect(self.tool.unwrap_or_default()),
-        };
-        let mut tool = Tool::new(String::new(), endpoint);
-        (tool.device_id, tool.timers.t3) = (self.device_id, self.t3);
-        (tool.dialect.ids, tool.dialect.encoding) = (IdFormats::all(self.id_format), self.encoding);
-        tool
+    /// The tool that the flags describe, for a command that uses no broker.
+    pub(super) fn tool(&self) -> Result<Tool, Failure> {
+        let mut draft = SiteDraft::new();
+        // A site must name a broker. This one is never contacted, and has TLS so that every key of [mqtt] is valid.
+        draft.broker("mqtts://localhost");
+        self.apply(&mut draft, Path::new(""));
+        Ok(Tool::clone(&draft.load(Path::new(""))?.tools[0]))
+    }
+
+    /// Puts the flags that were given into a site. Relative paths in `--set` start in `base`.
+    pub(super) fn apply(&self, draft: &mut SiteDraft, base: &Path) {
+        if let Some(address) = &self.tool {
+            draft.tool(address);
+        }
+        let given = [
+            ("tool.listen", self.listen.map(|address| address.to_string().into())),
+            ("tool.device_id", self.device_id.map(|id| i64::from(id).into())),
+            ("tool.id_format", self.id_format.map(|format| format.name().into())),
+            ("tool.encoding", self.encoding.map(|encoding| encoding.name().into())),
+            ("tool.timers.t3", self.t3.map(|t3| toml::Value::from(format!("{}s", t3.as_secs_f64())))),
+        ];
+        for (key, value) in given {
+            value.into_iter().for_each(|value| draft.put(key, value));
+        }
+        draft.set(&self.set, base);
     }
 }
 
@@ -61,7 +80,7 @@ pub(super) async fn open(tool: Tool, explore: bool) -> Result<Probe<impl FnMut(P
             "warning: the tool sent this, and it was neither stored nor acknowledged: {}",
             message.sml(encoding, LONGEST_SML)
         )),
-        ProbeEvent::Listed(model) => remark(&format!("  {}", super::check::contents(model))),
+        ProbeEvent::Listed(model) => remark(&format!("  {}", model.summary())),
         ProbeEvent::Read(count) if count / PROGRESS_STEP > shown => {
             shown = count / PROGRESS_STEP;
             remark(&format!("  {count} values read"));

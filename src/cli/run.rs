@@ -1,12 +1,12 @@
 //! `gemspark run`: the daemon, with its signals, its HTTP listener and its reports to systemd.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use tokio::runtime::Builder;
 use tokio::signal::unix::{SignalKind, signal};
 
 use super::{Failure, stop_signal};
-use crate::config::{Config, ConfigError};
+use crate::config::{Config, ConfigError, SiteDraft};
 use crate::ops::{self, logging::Logging};
 use crate::{Bridge, BridgeError};
 
@@ -14,6 +14,7 @@ use crate::{Bridge, BridgeError};
 #[command(after_help = "Examples:
   gemspark run --config site.toml
   gemspark run --tool 10.0.0.21:5000 --broker mqtt://127.0.0.1 --group Fab1 --node Etch1
+  gemspark run --tool 10.0.0.21:5000 --broker mqtt://127.0.0.1 --set device_id=1 --set http.values=true
 
 SIGHUP reads the site file again. SIGTERM and Ctrl-C stop cleanly.")]
 #[command(group = clap::ArgGroup::new("source").required(true))]
@@ -36,15 +37,23 @@ pub(super) struct Args {
     /// The folder for the journal and for what is learned, for --tool [default: state]
     #[arg(long, value_name = "DIR", conflicts_with = "config")]
     state_dir: Option<PathBuf>,
+    /// Any key of [[tool]] or [mqtt], or TABLE.KEY for another table, for --tool; may be repeated
+    #[arg(long, value_name = "KEY=VALUE", conflicts_with = "config")]
+    set: Vec<String>,
 }
 
 impl Args {
     fn load(&self) -> Result<Config, ConfigError> {
-        let [tool, broker] = [&self.tool, &self.broker].map(|flag| flag.as_deref().unwrap_or_default());
-        match &self.config {
-            Some(path) => Config::load(path),
-            None => Config::for_tool(tool, broker, self.group.as_deref(), self.node.as_deref(), self.state_dir.clone()),
+        if let Some(path) = &self.config {
+            return Config::load(path);
         }
+        let [tool, broker] = [&self.tool, &self.broker].map(|flag| flag.as_deref().unwrap_or_default());
+        let mut draft = SiteDraft::for_tool(tool, broker);
+        draft.names(self.group.as_deref(), self.node.as_deref());
+        draft.set(&self.set, Path::new(""));
+        let mut config = draft.load(Path::new(""))?;
+        config.state_dir = self.state_dir.clone().unwrap_or(config.state_dir);
+        Ok(config)
     }
 }
 
@@ -67,17 +76,20 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
 
 async fn serve(args: &Args, config: Config, logging: &Logging) -> Result<(), Failure> {
     let (mut stop, mut reload) = (std::pin::pin!(stop_signal()?), signal(SignalKind::hangup())?);
-    let listener = match config.http {
-        Some(address) => Some(ops::http::bind(address).await.map_err(Failure::Other)?),
+    let listener = match config.http.clone() {
+        Some(settings) => Some((ops::http::bind(settings.listen).await.map_err(Failure::Other)?, settings)),
         None => None,
     };
     let (tools, folder) = (config.tools.len(), config.state_dir.clone());
     let mut bridge = Bridge::start(config).await?;
-    if let Some(listener) = listener {
-        tokio::spawn(ops::http::serve(listener, bridge.monitor()));
+    let mut page = None;
+    if let Some((listener, mut settings)) = listener {
+        settings.listen = listener.local_addr()?;
+        page = Some(format!("http://{}/", settings.local_address()));
+        tokio::spawn(ops::http::serve(listener, bridge.monitor(), settings));
     }
     tokio::spawn(ops::systemd::supervise(bridge.monitor()));
-    tracing::info!(tools, state_dir = %folder.display(), "gemspark {} is running", env!("CARGO_PKG_VERSION"));
+    tracing::info!(tools, state_dir = %folder.display(), page, "gemspark {} is running", env!("CARGO_PKG_VERSION"));
     loop {
         ops::systemd::ready();
         tokio::select! {

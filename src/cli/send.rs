@@ -21,7 +21,7 @@ pub(super) struct Args {
 }
 
 pub(super) async fn run(args: Args) -> Result<(), Failure> {
-    let (tool, mut text) = (args.tool.tool(), args.message);
+    let (tool, mut text) = (args.tool.tool()?, args.message);
     if text == "-" {
         let mut bytes = Vec::new();
         std::io::stdin().read_to_end(&mut bytes)?;

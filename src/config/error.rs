@@ -67,7 +67,7 @@ impl fmt::Display for ConfigError {
 }
 
 /// Returns the candidate of which `word` is most likely a misspelling.
-pub(super) fn nearest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
+pub(crate) fn nearest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let word = word.to_lowercase();
     let tolerance = (word.chars().count() / 3).clamp(1, 3);
     candidates

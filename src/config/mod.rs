@@ -5,6 +5,7 @@ mod load;
 pub(crate) mod parse;
 mod print;
 mod reader;
+mod requests;
 pub(crate) mod secrets;
 mod site;
 mod source;
@@ -14,7 +15,10 @@ mod text;
 mod tool;
 
 pub use error::ConfigError;
+pub(crate) use error::nearest;
+pub(crate) use load::{SiteDraft, SiteOutline};
 pub(crate) use print::print;
+pub(crate) use requests::RequestChoice;
 pub use site::Config;
 pub(crate) use site::*;
 pub(crate) use text::read_text;

@@ -225,13 +225,19 @@ pub(crate) fn broker(text: &str) -> Result<Broker, String> {
             .into());
     }
     let (scheme, rest) = text.trim().split_once("://").unwrap_or(("", text.trim()));
-    let (host, port) = split_host(rest)?;
     let tls = match scheme.to_ascii_lowercase().as_str() {
-        "" => port == Some(8883),
-        "mqtt" | "tcp" => false,
-        "mqtts" | "ssl" | "tls" | "mqtt+ssl" => true,
+        "" => None,
+        "mqtt" | "tcp" => Some(false),
+        "mqtts" | "ssl" | "tls" | "mqtt+ssl" => Some(true),
+        "ws" | "wss" => {
+            return Err("MQTT over WebSocket is not supported; give the broker's plain MQTT port, \
+                        as mqtt://HOST:1883, or mqtts://HOST:8883 for TLS"
+                .into());
+        }
         _ => return Err("a broker URL starts with mqtt://, or mqtts:// for TLS".into()),
     };
+    let (host, port) = split_host(rest)?;
+    let tls = tls.unwrap_or(port == Some(8883));
     match port {
         Some(0) => Err("a broker's port cannot be 0; it is usually 1883, or 8883 for TLS".into()),
         _ => Ok(Broker { host: host.to_ascii_lowercase(), port: port.unwrap_or(if tls { 8883 } else { 1883 }), tls }),
@@ -252,6 +258,12 @@ pub(crate) fn host_port(text: &str) -> Result<String, String> {
         (host, Some(port)) if host.contains(':') => Ok(format!("[{host}]:{port}")),
         (host, Some(port)) => Ok(format!("{host}:{port}")),
     }
+}
+
+/// A host's name. A port after it is ignored.
+pub(super) fn host_name(text: &str) -> Result<String, String> {
+    let (host, _) = split_host(without_scheme(text)).map_err(|_| "expected a host name such as bridge.example.com")?;
+    Ok(host.trim_end_matches('.').into())
 }
 
 /// An address to listen on. The interface is never guessed, as it decides who can connect.

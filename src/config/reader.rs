@@ -226,6 +226,10 @@ impl<'a> Table<'a> {
         }
     }
 
+    pub(super) fn asked_keys(&self) -> Vec<&'static str> {
+        self.asked.borrow().clone()
+    }
+
     fn unknown(&self) -> impl Iterator<Item = &'a Entry> {
         self.entries.iter().filter(|entry| !self.asked.borrow().contains(&entry.key.as_str()))
     }

@@ -1,7 +1,7 @@
 //! The settings that all tools of a site share.
 
 use std::fmt;
-use std::net::SocketAddr;
+use std::net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr};
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
@@ -16,8 +16,8 @@ pub struct Config {
     pub(crate) sparkplug: Arc<Sparkplug>,
     pub(crate) journal: Journal,
     pub(crate) log: Log,
-    /// `[http] listen`; no listener without the table.
-    pub(crate) http: Option<SocketAddr>,
+    /// There is no listener without the table.
+    pub(crate) http: Option<Http>,
     pub(crate) tools: Vec<Arc<Tool>>,
 }
 
@@ -160,6 +160,29 @@ pub(crate) enum WhenFull {
 pub(crate) enum ReplayOrder {
     InOrder,
     LiveFirst,
+}
+
+/// `[http]`.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Http {
+    pub(crate) listen: SocketAddr,
+    /// Whether tags and their values are served.
+    pub(crate) values: bool,
+    /// The names under which a browser may ask for the page, besides addresses and `localhost`.
+    pub(crate) hosts: Vec<String>,
+}
+
+impl Http {
+    pub(crate) const DEFAULT_ADDRESS: SocketAddr = SocketAddr::new(IpAddr::V4(Ipv4Addr::LOCALHOST), 9464);
+
+    /// The address at which the listener is reached from the same machine.
+    pub(crate) fn local_address(&self) -> SocketAddr {
+        match self.listen.ip() {
+            IpAddr::V4(Ipv4Addr::UNSPECIFIED) => (Ipv4Addr::LOCALHOST, self.listen.port()).into(),
+            IpAddr::V6(Ipv6Addr::UNSPECIFIED) => (Ipv6Addr::LOCALHOST, self.listen.port()).into(),
+            _ => self.listen,
+        }
+    }
 }
 
 /// `[log]`.

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::RequestChoice;
 use crate::model::Model;
 use crate::secs::{self, ClockFormat, Dialect};
 use crate::transport::{self, Endpoint, LinkSettings, Role, Timers};
@@ -22,6 +23,8 @@ pub(crate) struct Tool {
     pub(crate) discover_poll: Duration,
     /// Patterns with `*` for the devices that may change the tool.
     pub(crate) allow: Vec<String>,
+    /// The standard requests that become devices. [`Tool::has_request`] reads it.
+    pub(crate) requests: Vec<RequestChoice>,
     pub(crate) timers: Timers,
     pub(crate) limits: Limits,
     /// `encoding`, `id_format` and `trim`: the tool's own, else its model's.
@@ -58,6 +61,7 @@ impl Tool {
             discover: true,
             discover_poll: Duration::from_secs(10),
             allow: Vec::new(),
+            requests: vec![RequestChoice::All],
             timers: Timers::default(),
             limits: Limits::default(),
             dialect: Dialect::default(),

@@ -5,7 +5,7 @@ use std::sync::{Arc, LazyLock};
 use prost::Message as _;
 
 use super::{Mapper, Sink, TagTree};
-use crate::config::{Config, Tool};
+use crate::config::{SiteDraft, Tool};
 use crate::gem::host::HostRequest;
 use crate::model::Model;
 use crate::response_status::ResponseStatus;
@@ -32,7 +32,7 @@ const FORBIDDEN: &str = "HostCommandSTOP";
 static TOOL: LazyLock<Arc<Tool>> = LazyLock::new(|| {
     let model = Model::parse(&format!("{}{EXTRAS}", include_str!("../../config/gem-tool.toml"))).unwrap();
     let allow = ["HostCommandSTART", "*SELECT", "*TUNE", "Carrier", "Constants/*", "Limits*", "Re*", "Terminal*"];
-    let config = Config::for_tool("127.0.0.1:5000", "mqtt://127.0.0.1", None, None, Some("state".into())).unwrap();
+    let config = SiteDraft::for_tool("127.0.0.1:5000", "mqtt://127.0.0.1").load("".as_ref()).unwrap();
     config.with_model(model, &allow).tools[0].clone()
 });
 

@@ -5,6 +5,7 @@
 
 pub(crate) mod extension;
 pub(crate) mod names;
+mod summary;
 
 use std::time::Duration;
 

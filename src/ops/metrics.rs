@@ -76,8 +76,8 @@ mod tests {
     #[test]
     fn values_come_out_with_escaped_labels_and_cumulative_buckets() {
         let monitor = Monitor::default();
-        monitor.register("a\"b\\c\nd").backlog.set(7);
-        let stats = monitor.register("Etch1");
+        monitor.register("a\"b\\c\nd", Default::default()).backlog.set(7);
+        let stats = monitor.register("Etch1", Default::default());
         stats.selected.set(true);
         stats.command(5);
         stats.latency.observe(Duration::from_micros(250), 2);

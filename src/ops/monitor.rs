@@ -7,6 +7,10 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
+use super::rate::RateMeter;
+use super::status::{NodeDescription, NodeStatus, SiteStatus};
+use super::tag_feed::TagFeed;
+
 use crate::response_status::ResponseStatus;
 
 /// A task that beats every second and has not for this long is stuck.
@@ -76,8 +80,21 @@ impl Default for Heartbeat {
     }
 }
 
+/// The parts of a node's status that are not single numbers.
+#[derive(Default)]
+struct Details {
+    identity: Option<(String, String)>,
+    control_state: Option<&'static str>,
+    problem: String,
+    rate: RateMeter,
+}
+
 #[derive(Default)]
 pub(crate) struct ToolStats {
+    pub(crate) description: NodeDescription,
+    /// The way of the node's tags to the page.
+    pub(crate) tags: TagFeed,
+    details: Mutex<Details>,
     pub(crate) selected: Flag,
     pub(crate) communicating: Flag,
     pub(crate) broker_connected: Flag,
@@ -98,6 +115,51 @@ impl ToolStats {
     /// Shows that the task is alive. The loop that serves the tool calls this every second.
     pub(crate) fn beat(&self) {
         self.heartbeat.millis.set(self.heartbeat.origin.elapsed().as_millis() as u64);
+        self.details().rate.read(self.records.get());
+    }
+
+    /// Takes MDLN and SOFTREV, the control state if it is known, and the text of `Status/Problem`.
+    pub(crate) fn report(
+        &self,
+        identity: &Option<(String, String)>,
+        control_state: Option<&'static str>,
+        problem: &str,
+    ) {
+        let mut details = self.details();
+        details.identity.clone_from(identity);
+        details.control_state = control_state;
+        problem.clone_into(&mut details.problem);
+    }
+
+    fn details(&self) -> MutexGuard<'_, Details> {
+        self.details.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn status(&self, node: &str) -> NodeStatus {
+        let details = self.details();
+        let is_live = self.is_live();
+        // A stuck task's last words are out of date, and a problem in words says more than a reason does.
+        let problem = match self.not_ready_reason() {
+            Some(reason) if !is_live || details.problem.is_empty() => reason.into(),
+            _ => details.problem.clone(),
+        };
+        let (model, revision) = details.identity.clone().unzip();
+        NodeStatus {
+            node: node.into(),
+            ok: problem.is_empty(),
+            description: self.description.clone(),
+            model,
+            revision,
+            link: self.selected.get(),
+            communicating: self.communicating.get(),
+            control_state: details.control_state.filter(|_| is_live).map(String::from),
+            broker: self.broker_connected.get(),
+            born: self.born.get(),
+            rate: details.rate.per_second().filter(|_| is_live),
+            backlog: self.backlog.get(),
+            dropped: self.dropped.get(),
+            problem,
+        }
     }
 
     pub(crate) fn command(&self, response_status: u8) {
@@ -133,8 +195,8 @@ impl Monitor {
     }
 
     /// Starts a tool from zero, in place of any with that name.
-    pub(crate) fn register(&self, node: &str) -> Arc<ToolStats> {
-        let stats = Arc::<ToolStats>::default();
+    pub(crate) fn register(&self, node: &str, description: NodeDescription) -> Arc<ToolStats> {
+        let stats = Arc::new(ToolStats { description, ..ToolStats::default() });
         self.lock().insert(node.into(), Arc::clone(&stats));
         stats
     }
@@ -149,6 +211,16 @@ impl Monitor {
         self.lock().values().all(|stats| stats.is_live())
     }
 
+    /// `values` says whether the listener serves tags.
+    pub(super) fn status(&self, values: bool) -> SiteStatus {
+        let tools: Vec<_> = self.tools().iter().map(|(node, stats)| stats.status(node)).collect();
+        SiteStatus { ok: tools.iter().all(|tool| tool.ok), version: env!("CARGO_PKG_VERSION").into(), values, tools }
+    }
+
+    pub(super) fn tool(&self, node: &str) -> Option<Arc<ToolStats>> {
+        self.lock().get(node).cloned()
+    }
+
     pub(super) fn tools(&self) -> Vec<(Arc<str>, Arc<ToolStats>)> {
         self.lock().clone().into_iter().collect()
     }
@@ -161,7 +233,7 @@ mod tests {
     #[tokio::test(start_paused = true)]
     async fn one_stale_heartbeat_ends_liveness_until_it_beats_or_is_removed() {
         let monitor = Monitor::default();
-        let (first, second) = (monitor.register("A"), monitor.register("B"));
+        let (first, second) = (monitor.register("A", Default::default()), monitor.register("B", Default::default()));
         assert!(monitor.is_live());
         tokio::time::advance(STALE).await;
         first.beat();

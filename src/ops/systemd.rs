@@ -72,7 +72,7 @@ mod tests {
     #[tokio::test(start_paused = true)]
     async fn the_watchdog_starves_once_a_task_stops_beating() {
         let monitor = Monitor::default();
-        monitor.register("Etch1");
+        monitor.register("Etch1", Default::default());
         let (start, mut sent) = (tokio::time::Instant::now(), Vec::new());
         let reporting = report(&monitor, Some(Duration::from_secs(30)), |states| {
             sent.extend(states.iter().map(|state| format!("{} {state}", start.elapsed().as_secs())));

@@ -20,6 +20,11 @@ impl Verb {
     const ALL: [Self; 8] =
         [Self::NBirth, Self::NDeath, Self::NData, Self::NCmd, Self::DBirth, Self::DDeath, Self::DData, Self::DCmd];
 
+    /// Whether a message of this kind is a birth or data, which only a live node sends.
+    pub(crate) fn shows_life(self) -> bool {
+        matches!(self, Self::NBirth | Self::DBirth | Self::NData | Self::DData)
+    }
+
     pub(crate) fn name(self) -> &'static str {
         match self {
             Self::NBirth => "NBIRTH",

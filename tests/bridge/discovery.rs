@@ -35,15 +35,6 @@ Idle = { id = 31 }
 
 const AWKWARD: [&str; 2] = ["name.Twin=PRESSURE", "name.Odd=Valve #3/open.state"];
 
-/// The requests that change nothing on a tool.
-fn only_reads(tool: &Tool) {
-    let reading =
-        ["S1F1 ", "S1F3 ", "S1F11 ", "S1F13 ", "S1F14 ", "S1F21 ", "S1F23 ", "S2F13 ", "S2F17 ", "S2F29 ", "S5F5 "];
-    let others: Vec<_> =
-        tool.received("").into_iter().filter(|sml| !reading.iter().any(|start| sml.starts_with(start))).collect();
-    assert_eq!(others, [""; 0]);
-}
-
 /// Every tag born so far, as `device/metric`.
 fn born(host: &Host) -> BTreeSet<String> {
     let births = host.all("DBIRTH", "");
@@ -129,7 +120,7 @@ fn discover_changes_nothing_and_prints_a_model_that_gives_the_same_tags() {
     let discovered = gemspark(["discover", "--tool", &tool.address().to_string()]).finish();
     assert!(discovered.stderr.contains("6 variables, 1 constant, 1 alarm"), "{}", discovered.stderr);
     let model = discovered.success();
-    only_reads(&tool);
+    tool.assert_only_read();
     assert!(model.starts_with("# GEMSIM, software 1.0"), "{model}");
 
     let tags = |run: &dyn Fn() -> Process| {
@@ -153,7 +144,7 @@ fn discover_says_why_a_tool_tells_nothing() {
     let tool = Tool::start(ETCHER, &[]);
     tool.set_control(ControlState::HostOffline);
     assert!(gemspark(["discover", "--tool", &tool.address().to_string()]).finish().failure(1).contains("off-line"));
-    only_reads(&tool);
+    tool.assert_only_read();
 }
 
 #[test]
@@ -205,7 +196,7 @@ fn a_live_check_lists_each_disagreement_and_changes_nothing() {
         "6 disagreements",
     ];
     assert_eq!(findings, expected);
-    only_reads(&tool);
+    tool.assert_only_read();
 }
 
 #[test]

@@ -5,8 +5,9 @@ use serde_json::{Value, json};
 use crate::edge::Edge;
 use crate::support::{Broker, Process, gemspark};
 
+/// The scripted node answers nothing by itself, so the look for its birth is left out.
 fn write(broker: &Broker, target: &str, arguments: &[&str]) -> Process {
-    gemspark(["write", "--broker", &broker.url(), target].iter().chain(arguments))
+    gemspark(["write", "--no-check", "--broker", &broker.url(), target].iter().chain(arguments))
 }
 
 fn start() -> (Broker, Edge) {
@@ -47,6 +48,19 @@ fn write_sends_one_command_and_waits_for_its_own_outcome() {
         format!("accepted: ok\\u001B\n  responseStatus = 0\n  requestId = {id}\n  HCACK = 0\n")
     );
     assert_eq!((edge.host.all("DCMD", "").len(), edge.host.all("NCMD", "").len()), (1, 0));
+}
+
+#[test]
+fn write_asks_the_device_for_its_birth_first_and_the_node_only_if_that_fails() {
+    let (broker, mut edge) = start();
+    let write = gemspark(["write", "--broker", &broker.url(), "Fab1/Etch1/Start", "Lot=L7"]);
+    assert_eq!(json!(edge.host.next("DCMD", "Start").values), json!({"Device Control/Rebirth": true}));
+    edge.host.next_with("NCMD", "Etch1", json!({"Node Control/Rebirth": true}));
+    assert_eq!(edge.host.all("DCMD", "").len(), 1);
+    edge.birth("Start", json!({"Lot": ""}));
+    edge.host.next_with("DCMD", "Start", json!({"Lot": "L7"}));
+    edge.send("DDATA", "Start", json!({"Lot": "L7"}));
+    write.finish().success();
 }
 
 #[test]

@@ -9,6 +9,7 @@ mod faults;
 mod gosecs;
 mod large_tool;
 mod oversize;
+mod page;
 mod pass_through;
 mod peer;
 mod pki;

@@ -17,6 +17,7 @@ mod rules;
 mod session;
 mod site;
 pub(crate) mod stories;
+mod terminal;
 mod tool;
 
 use std::net::{SocketAddr, TcpStream};
@@ -31,6 +32,7 @@ pub(crate) use message::{Message, metric, payload};
 pub(crate) use process::{Finished, Process, binary, gemspark, run_tool};
 pub(crate) use session::HostOptions;
 pub(crate) use site::{CARRIER_MESSAGES, MODEL, NODE, PRIMARY_HOST, Site};
+pub(crate) use terminal::Terminal;
 pub(crate) use tool::Tool;
 
 #[allow(unreachable_pub, clippy::enum_variant_names)]

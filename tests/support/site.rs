@@ -31,10 +31,11 @@ pub(crate) struct Site {
 }
 
 impl Site {
-    /// The reference site, primary host included, with a short T5.
+    /// The reference site, primary host included, with a short T5 and the default of `requests`.
     pub(crate) fn new(broker_url: &str, tool: SocketAddr) -> Self {
         let site = Self { folder: TempDir::new().unwrap(), settings: SITE.parse().unwrap() };
         site.model(MODEL)
+            .unset("tool.requests")
             .set(&format!("mqtt.brokers = ['{broker_url}']"))
             .set(&format!("tool.connect = '{tool}'\ntool.timers.t5 = '100ms'"))
     }

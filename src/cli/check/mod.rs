@@ -3,17 +3,20 @@
 mod live;
 mod tags;
 
-use std::path::PathBuf;
+use std::collections::HashSet;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
+use super::screen::fill;
 use super::{Failure, block_on, emit};
-use crate::config::{Config, Tool};
-use crate::model::{Model, VariableClass};
-use crate::terminal::printable;
+use crate::config::{Config, SiteDraft, Tool};
+use crate::model::Model;
+use crate::terminal::{counted, printable};
 use crate::transport::Endpoint;
 
 #[derive(clap::Args)]
 #[command(
-    after_help = "Examples:\n  gemspark check --config site.toml\n  gemspark check --config site.toml --tags\n  gemspark check --config site.toml --live --node Etch1\n  gemspark check --model etcher.toml"
+    after_help = "Examples:\n  gemspark check --config site.toml\n  gemspark check --config site.toml --tags\n  gemspark check --config site.toml --live --node Etch1\n  gemspark check --model etcher.toml --tags"
 )]
 #[command(group = clap::ArgGroup::new("file").required(true))]
 pub(super) struct Args {
@@ -24,7 +27,7 @@ pub(super) struct Args {
     #[arg(long, short, value_name = "FILE", group = "file")]
     model: Option<PathBuf>,
     /// List every tag with its type
-    #[arg(long, conflicts_with = "model")]
+    #[arg(long)]
     tags: bool,
     /// Connect to each tool and list where its model is wrong; changes nothing on the tool
     #[arg(long, conflicts_with = "model")]
@@ -35,9 +38,8 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args) -> Result<(), Failure> {
-    if let Some(path) = args.model {
-        let model = Model::load(&path)?;
-        print_line(&format!("{} is valid: {}", path.display(), contents(&model)))?;
+    if let Some(path) = &args.model {
+        return check_model(path, args.tags);
     }
     let Some(path) = args.config else { return Ok(()) };
     let config = Config::load(&path)?;
@@ -47,9 +49,14 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
         return Err(Failure::Usage(format!("--node: {} has no tool with the node {node}", path.display())));
     }
     let brokers: Vec<_> = config.mqtt.brokers.iter().map(ToString::to_string).collect();
-    let (number, group) = (count(config.tools.len(), "tool"), &config.sparkplug.group);
+    let (number, group) = (counted(config.tools.len(), "tool"), &config.sparkplug.group);
     print_line(&format!("{} is valid: {number} in group {group} on {}", path.display(), brokers.join(", ")))?;
     tools.iter().try_for_each(|tool| print_line(&format!("  {}", summary(tool))))?;
+    // Beside an MES, the values come from what the MES collects. A model that tools share is noted once.
+    let mut noted = HashSet::new();
+    for tool in tools.iter().filter(|tool| tool.mes.is_none() && noted.insert(Arc::as_ptr(&tool.model))) {
+        note_unrefreshed(&tool.node, &tool.model)?;
+    }
     for tool in tools.iter().filter(|_| args.tags) {
         emit(tags::list(tool, &config.sparkplug))?;
     }
@@ -63,7 +70,19 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
             }
         }
     }
-    if failed > 0 { Err(Failure::Other(format!("{} did not pass", count(failed, "tool")))) } else { Ok(()) }
+    if failed > 0 { Err(Failure::Other(format!("{} did not pass", counted(failed, "tool")))) } else { Ok(()) }
+}
+
+fn check_model(path: &Path, with_tags: bool) -> Result<(), Failure> {
+    let model = Model::load(path)?;
+    print_line(&format!("{} is valid: {}", path.display(), model.summary()))?;
+    note_unrefreshed(&path.display().to_string(), &model)?;
+    if with_tags {
+        // The tags are those of a tool with this model and the default settings, whose addresses are never contacted.
+        let config = SiteDraft::for_tool("localhost:5000", "localhost").load(Path::new(""))?.with_model(model, &[]);
+        emit(tags::list(&config.tools[0], &config.sparkplug))?;
+    }
+    Ok(())
 }
 
 fn print_line(line: &str) -> Result<(), Failure> {
@@ -76,7 +95,7 @@ async fn compare(tool: &Tool) -> Result<(), Failure> {
     findings.notes.iter().try_for_each(|text| print_line(&format!("{}: note: {text}", tool.node)))?;
     match findings.disagreements.len() {
         0 => Ok(()),
-        number => Err(Failure::Other(count(number, "disagreement"))),
+        number => Err(Failure::Other(counted(number, "disagreement"))),
     }
 }
 
@@ -88,30 +107,23 @@ fn summary(tool: &Tool) -> String {
     let parts = [
         Some(link(&tool.endpoint)),
         tool.mes.as_ref().map(|mes| format!("for the MES it {}", link(mes))),
-        (*tool.model != Model::default()).then(|| contents(&tool.model)),
+        (*tool.model != Model::default()).then(|| tool.model.summary()),
         tool.discover.then(|| "discovers the tool".into()),
         Some(if tool.allow.is_empty() { "allows no commands".into() } else { format!("allows {:?}", tool.allow) }),
     ];
     format!("{}: {}", tool.node, parts.into_iter().flatten().collect::<Vec<_>>().join("; "))
 }
 
-pub(super) fn contents(model: &Model) -> String {
-    let constants = model.variables.iter().filter(|variable| variable.class == VariableClass::Constant).count();
-    let counts = [
-        (model.variables.len() - constants, "variable"),
-        (constants, "constant"),
-        (model.alarms.len(), "alarm"),
-        (model.reports.len(), "report"),
-        (model.events.len(), "event"),
-        (model.traces.len(), "trace"),
-        (model.polls.len(), "poll"),
-        (model.commands.len(), "command"),
-        (model.messages.len(), "message"),
-    ];
-    let counts: Vec<_> = counts.into_iter().filter(|(number, _)| *number > 0).map(|(n, noun)| count(n, noun)).collect();
-    if counts.is_empty() { "nothing declared".into() } else { counts.join(", ") }
-}
-
-fn count(number: usize, noun: &str) -> String {
-    format!("{number} {noun}{}", if number == 1 { "" } else { "s" })
+/// Names the variables whose tags would keep their first value.
+fn note_unrefreshed(owner: &str, model: &Model) -> Result<(), Failure> {
+    let variables = model.unrefreshed_variables();
+    if variables.is_empty() {
+        return Ok(());
+    }
+    let number = counted(variables.len(), "variable");
+    print_line(&format!(
+        "Note: nothing refreshes {number} of {owner}; add each to a poll, a trace or an event's report:"
+    ))?;
+    let names = variables.iter().map(|variable| variable.name.as_str());
+    fill(names, ", ", 96).iter().try_for_each(|line| print_line(&format!("  {line}")))
 }

@@ -1,5 +1,7 @@
 //! Which nodes, devices and metrics the user wants to see.
 
+use std::fmt;
+
 use wildmatch::WildMatch;
 
 use crate::config::parse;
@@ -23,6 +25,15 @@ impl Source {
         self.literal(0).zip(self.literal(1))
     }
 
+    /// The patterns for the group and the node, as they were typed.
+    pub(super) fn node(&self) -> String {
+        self.0.iter().take(2).map(|(text, _)| text.as_str()).collect::<Vec<_>>().join("/")
+    }
+
+    pub(super) fn device(&self) -> Option<&str> {
+        self.0.get(2).map(|(text, _)| text.as_str())
+    }
+
     fn literal(&self, level: usize) -> Option<&str> {
         self.0.get(level).map(|(text, _)| text.as_str()).filter(|text| !text.contains(['*', '?']))
     }
@@ -31,6 +42,13 @@ impl Source {
     fn matches(&self, topic: Topic<'_>) -> bool {
         let levels = [topic.group, topic.node].into_iter().chain(topic.device);
         self.0.iter().zip(levels).all(|((_, pattern), level)| pattern.matches(level))
+    }
+}
+
+impl fmt::Display for Source {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.node())?;
+        self.device().iter().try_for_each(|device| write!(f, "/{device}"))
     }
 }
 
@@ -63,6 +81,16 @@ impl Filter {
         self.sources.iter().any(|source| source.matches(topic))
     }
 
+    /// Whether the message is from a wanted node, whatever its device.
+    pub(super) fn wants_node(&self, topic: Topic<'_>) -> bool {
+        self.follows(Topic { device: None, ..topic })
+    }
+
+    /// Whether the message is from a wanted device, or from a node whose own tags are wanted.
+    pub(super) fn wants(&self, topic: Topic<'_>) -> bool {
+        self.sources.iter().any(|source| source.matches(topic) && (topic.device.is_some() || source.0.len() < 3))
+    }
+
     /// Takes out the metrics that are not wanted; false if nothing is left to show. A death always shows.
     pub(super) fn apply(&self, topic: Topic<'_>, payload: &mut Payload) -> bool {
         if matches!(topic.verb, Verb::NDeath | Verb::DDeath) {
@@ -71,7 +99,6 @@ impl Filter {
         if !self.metrics.is_empty() {
             payload.metrics.retain(|metric| self.metrics.iter().any(|pattern| pattern.matches(metric.name())));
         }
-        let wanted = |source: &Source| source.matches(topic) && (topic.device.is_some() || source.0.len() < 3);
-        self.sources.iter().any(wanted) && (self.metrics.is_empty() || !payload.metrics.is_empty())
+        self.wants(topic) && (self.metrics.is_empty() || !payload.metrics.is_empty())
     }
 }

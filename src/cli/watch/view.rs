@@ -13,6 +13,8 @@ use crate::time::Now;
 const LINE: usize = 120;
 /// Longer values are cut in text, never in JSON.
 const LONGEST_VALUE: usize = 200;
+const TIME: &str = "%T%.3f";
+const DATE_AND_TIME: &str = "%F %T%.3f";
 const INDENT: &str = "             ";
 
 pub(super) struct View {
@@ -37,7 +39,7 @@ impl View {
             );
         }
         let state = online.map_or("unknown", |online| if online { "online" } else { "offline" });
-        line(&format!("{} STATE  {host}  {state}", self.time(None, false)))
+        line(&format!("{} STATE  {host}  {state}", self.time(None, TIME)))
     }
 
     /// Whole lines, with their ends.
@@ -48,7 +50,12 @@ impl View {
         let source: Vec<_> = [topic.group, topic.node].into_iter().chain(topic.device).collect();
         let head = |time: Option<u64>, historical| {
             let mark = if historical { " (historical)" } else { "" };
-            format!("{} {:6} {}{mark} ", self.time(time, historical), topic.verb.name(), source.join("/"))
+            format!(
+                "{} {:6} {}{mark} ",
+                self.time(time, if historical { DATE_AND_TIME } else { TIME }),
+                topic.verb.name(),
+                source.join("/")
+            )
         };
         let metrics = &payload.metrics;
         match topic.verb {
@@ -69,11 +76,10 @@ impl View {
         }
     }
 
-    /// Local time; now, if there is none.
-    fn time(&self, millis: Option<u64>, with_date: bool) -> String {
+    /// Formats a time in the local zone. Without one, it formats the present.
+    pub(super) fn time(&self, millis: Option<u64>, format: &str) -> String {
         let millis = millis.unwrap_or_else(|| Now::read().millis);
         let time = i64::try_from(millis).ok().and_then(|millis| Timestamp::from_millisecond(millis).ok());
-        let format = if with_date { "%F %T%.3f" } else { "%T%.3f" };
         time.map_or_else(
             || millis.to_string(),
             |time| time.to_zoned_datetime(self.zone.clone()).strftime(format).to_string(),
@@ -102,14 +108,17 @@ fn wrapped(head: String, metrics: &[Metric]) -> String {
 fn table(metrics: &[Metric]) -> String {
     let width = metrics.iter().map(|metric| name(metric).chars().count()).max().unwrap_or(0).min(LINE / 3);
     let row = |metric: &Metric| {
-        let (name, datatype, properties) = (name(metric), json::datatype_name(metric.datatype()), properties(metric));
-        let units = properties["engUnit"].as_str().unwrap_or_default();
+        let (name, datatype, units) = (name(metric), json::datatype_name(metric.datatype()), units(metric));
         line(format!("{INDENT} {name:width$}  {datatype:8} {} {units}", value(metric)).trim_end())
     };
     metrics.iter().map(row).collect()
 }
 
-fn name(metric: &Metric) -> String {
+pub(super) fn units(metric: &Metric) -> String {
+    properties(metric)["engUnit"].as_str().unwrap_or_default().into()
+}
+
+pub(super) fn name(metric: &Metric) -> String {
     metric.name.clone().unwrap_or_else(|| format!("alias {}", metric.alias()))
 }
 

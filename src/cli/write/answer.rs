@@ -2,9 +2,8 @@
 
 use serde_json::{Map, Value as Json};
 
-use crate::response_status::ResponseStatus::{
-    self, Aborted, BadParameter, Done, NotAllowed, NotSent, Rejected, Waiting,
-};
+use crate::response_status::CommandResult;
+use crate::response_status::ResponseStatus::{self, BadParameter, NotAllowed, NotSent, Waiting};
 use crate::sparkplug::proto::Payload;
 use crate::sparkplug::{Topic, Verb, json};
 use crate::terminal::printable;
@@ -63,25 +62,26 @@ fn status(fields: &Json) -> Option<ResponseStatus> {
 }
 
 fn outcome(fields: &Json) -> Answer {
-    let (verdict, failure) = match (status(fields), fields["accepted"].as_bool()) {
-        (Some(Done), Some(true)) => ("accepted", None),
-        (Some(Done), None) => ("done", None),
-        (Some(Done), Some(false)) | (Some(Aborted | Rejected), _) => {
-            ("refused by the tool", Some("The tool refused the command."))
-        }
-        (Some(status), _) if !status.was_sent() => {
-            ("not sent", Some("The write was refused, and nothing reached the tool."))
-        }
-        _ => ("outcome unknown", Some("The outcome is unknown: the tool may have acted.")),
+    let (verdict, failure) = match CommandResult::of(fields) {
+        CommandResult::Accepted => ("accepted", None),
+        CommandResult::Done => ("done", None),
+        CommandResult::Refused => ("refused by the tool", Some("The tool refused the command.")),
+        CommandResult::NotSent => ("not sent", Some("The write was refused, and nothing reached the tool.")),
+        CommandResult::Unknown => ("outcome unknown", Some("The outcome is unknown: the tool may have acted.")),
     };
     let own = ["responseStatus", "requestId"].map(|name| (name.to_owned(), fields[name].clone()));
     let reply = fields["reply"].as_object().cloned().unwrap_or_default();
     let shown = own.into_iter().chain(reply).filter(|(_, value)| !value.is_null()).collect();
     let title = match fields["responseText"].as_str() {
+        Some(text) if text.starts_with(&format!("{verdict}: ")) => text.into(),
         Some(text) if !text.is_empty() => format!("{verdict}: {text}"),
         _ => verdict.into(),
     };
-    Answer { text: report(&title, &shown), failure }
+    let mut text = report(&title, &shown);
+    if fields["repeated"] == true {
+        text += "Nothing was sent now: this requestId was used before, and this is the outcome of that time.\n";
+    }
+    Answer { text, failure }
 }
 
 fn report(title: &str, fields: &Map<String, Json>) -> String {

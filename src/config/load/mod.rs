@@ -3,6 +3,8 @@
 mod allow;
 mod commands;
 mod dialect;
+mod flags;
+mod http;
 mod link;
 mod messages;
 mod model;
@@ -14,6 +16,8 @@ mod tool;
 
 use std::path::{Path, PathBuf};
 
+pub(crate) use self::flags::SiteDraft;
+pub(crate) use self::http::SiteOutline;
 use super::reader::Value;
 use super::secrets;
 

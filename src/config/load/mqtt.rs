@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use super::path;
 use crate::config::reader::{Table, Value};
+use crate::config::source::Source;
 use crate::config::{Broker, Mqtt, MqttVersion, Secret, parse, secrets};
 
 const USERNAME: [&str; 3] = ["username", "username_file", "username_env"];
@@ -47,6 +48,14 @@ pub(super) fn read(table: &Table<'_>, folder: &Path) -> Mqtt {
         value.fault("no broker uses TLS; start its URL with mqtts://, or leave this out");
     }
     mqtt
+}
+
+/// The keys of `[mqtt]`, which are those that reading an empty table asks for.
+pub(super) fn keys() -> Vec<&'static str> {
+    let source = Source::new(String::new(), "", false);
+    let Some(table) = source.top().and_then(Value::table) else { return Vec::new() };
+    read(&table, Path::new(""));
+    table.asked_keys()
 }
 
 fn broker(value: Value<'_>) -> Option<Broker> {

@@ -1,6 +1,5 @@
-//! The site file, and the site that flags describe.
+//! Reads the site file.
 
-use std::net::{Ipv4Addr, SocketAddr};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -11,48 +10,15 @@ use super::{folder_of, mqtt, path};
 use crate::config::error::Fault;
 use crate::config::reader::{Table, Value};
 use crate::config::source::Source;
-use crate::config::{Config, ConfigError, Journal, Log, Mqtt, ReplayOrder, Sparkplug, SyncMode, Tool, WhenFull, parse};
+use crate::config::{Config, ConfigError, Http, Journal, Log, Mqtt, ReplayOrder, Sparkplug, SyncMode, WhenFull, parse};
 use crate::model::Model;
-use crate::transport::Endpoint;
 
 impl Config {
     /// Reads and checks a site file, with the models and credentials that it names.
     pub fn load(path: impl AsRef<Path>) -> Result<Self, ConfigError> {
         let path = path.as_ref();
         let source = Source::read(path, true).map_err(|error| ConfigError { faults: vec![Fault::unplaced(error)] })?;
-        let mut tools = ToolLoader::new(folder_of(path));
-        let config = source.top().and_then(Value::table).map(|root| site(&root, folder_of(path), &mut tools));
-        ConfigError::unless_faulty([source.into_faults(), tools.model_faults].concat(), config)
-    }
-
-    /// A site of one tool with no model, from the text of the flags of these names.
-    pub(crate) fn for_tool(
-        tool: &str,
-        broker: &str,
-        group: Option<&str>,
-        node: Option<&str>,
-        state_dir: Option<PathBuf>,
-    ) -> Result<Self, ConfigError> {
-        fn flag<T>(faults: &mut Vec<Fault>, name: &str, result: Result<T, String>) -> Option<T> {
-            result.map_err(|error| faults.push(Fault::unplaced(format!("--{name}: {error}")))).ok()
-        }
-        let (mut faults, defaults) = (Vec::new(), Sparkplug::default());
-        let address = flag(&mut faults, "tool", parse::host_port(tool));
-        let broker = flag(&mut faults, "broker", parse::broker(broker));
-        let group = flag(&mut faults, "group", parse::topic_level(group.unwrap_or(&defaults.group)));
-        let node = flag(&mut faults, "node", parse::name(node.unwrap_or("GEMHost")));
-        let config = || {
-            Some(Self {
-                state_dir: state_dir.unwrap_or_else(|| default_state_dir(Path::new(""))),
-                mqtt: Arc::new(Mqtt::new(vec![broker?])),
-                sparkplug: Arc::new(Sparkplug { group: group?, ..defaults }),
-                journal: Journal::default(),
-                log: Log::default(),
-                http: None,
-                tools: vec![Arc::new(Tool::new(node?, Endpoint::Connect(address?)))],
-            })
-        };
-        ConfigError::unless_faulty(faults, config())
+        read(source, folder_of(path))
     }
 
     /// The same site with this model and these `allow` entries for its tools.
@@ -64,6 +30,13 @@ impl Config {
         }
         self
     }
+}
+
+/// Reads a site whose relative paths start in `folder`.
+pub(super) fn read(source: Source, folder: &Path) -> Result<Config, ConfigError> {
+    let mut tools = ToolLoader::new(folder);
+    let config = source.top().and_then(Value::table).map(|root| site(&root, folder, &mut tools));
+    ConfigError::unless_faulty([source.into_faults(), tools.model_faults].concat(), config)
 }
 
 fn default_state_dir(folder: &Path) -> PathBuf {
@@ -134,10 +107,8 @@ fn log(value: Value<'_>) -> Option<Log> {
     Some(log)
 }
 
-fn http(value: Value<'_>, tools: &mut ToolLoader<'_>) -> Option<SocketAddr> {
-    let listen = value.table()?.get("listen");
-    let default = Some((Ipv4Addr::LOCALHOST, 9464).into());
-    let address = listen.map_or(default, |listen| listen.parse(parse::listen_address))?;
-    tools.links.claim_address(listen.unwrap_or(value), address, "[http]");
-    Some(address)
+fn http(value: Value<'_>, tools: &mut ToolLoader<'_>) -> Option<Http> {
+    let (settings, address) = super::http::read(value)?;
+    tools.links.claim_address(address, settings.listen, "[http]");
+    Some(settings)
 }

@@ -12,7 +12,7 @@ use super::{dialect, identity, model, path};
 use crate::config::error::Fault;
 use crate::config::reader::{Table, Value};
 use crate::config::source::Source;
-use crate::config::{ExistingReports, Limits, OnLinkLoss, SmlLog, Tool, parse};
+use crate::config::{ExistingReports, Limits, OnLinkLoss, RequestChoice, SmlLog, Tool, parse};
 use crate::model::Model;
 use crate::model::names::Names;
 use crate::secs::Dialect;
@@ -151,6 +151,7 @@ fn inject(value: Value<'_>, table: &Table<'_>) -> Option<bool> {
 }
 
 fn behaviour(table: &Table<'_>, tool: &mut Tool) {
+    table.set("requests", &mut tool.requests, |value| Some(value.list().filter_map(RequestChoice::read).collect()));
     table.set("discover_poll", &mut tool.discover_poll, Value::period);
     table.set("limits", &mut tool.limits, limits);
     table.set("timezone", &mut tool.timezone, |value| value.parse(timezone));

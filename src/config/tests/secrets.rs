@@ -1,5 +1,5 @@
 use super::{MQTT, TOOL, assert_faults, site};
-use crate::config::Config;
+use crate::config::SiteDraft;
 
 const CERTIFICATE: &str = "-----BEGIN CERTIFICATE-----\nAAAA\n-----END CERTIFICATE-----\n";
 const KEY: &str = "-----BEGIN PRIVATE KEY-----\nBBBB\n-----END PRIVATE KEY-----\n";
@@ -67,7 +67,8 @@ fn no_error_shows_a_secret() {
         let errors = [site(line, &[]).unwrap_err(), crate::Model::parse(line).unwrap_err()];
         assert!(!format!("{errors:?}").contains("hunter2"), "{errors:?}");
     }
-    let error = Config::for_tool("etch1:5000", "mqtt://me:hunter2@broker", None, None, None).unwrap_err().to_string();
+    let error =
+        SiteDraft::for_tool("etch1:5000", "mqtt://me:hunter2@broker").load("".as_ref()).unwrap_err().to_string();
     assert!(error.contains("--broker: a broker URL cannot hold credentials") && !error.contains("hunter2"));
 }
 

@@ -21,6 +21,7 @@ fn the_reference_site_loads_to_its_values() {
     let expected = Tool {
         model: Arc::new(Model::load(sample("gem-tool.toml")).unwrap()),
         discover: false,
+        requests: vec![RequestChoice::Common],
         allow: vec!["HostCommand*".into(), "Constants/SetPoint".into()],
         ..Tool::new("GEMHost".into(), Endpoint::Connect("127.0.0.1:5000".into()))
     };
@@ -97,7 +98,7 @@ fn every_setting_reaches_its_field_however_loosely_typed() {
     let sparkplug = Sparkplug { group: "Fab:1".into(), primary_host: None, flat: true, template_prefix: "Gs".into() };
     assert_eq!(*config.sparkplug, sparkplug);
     assert_eq!(config.log, Log { level: tracing::Level::WARN, json: true });
-    assert_eq!(config.http, "127.0.0.1:9464".parse().ok());
+    assert_eq!(config.http, Some(Http { listen: "127.0.0.1:9464".parse().unwrap(), values: false, hosts: Vec::new() }));
     let journal = Journal {
         sync: SyncMode::Interval,
         rewind: seconds(0),
@@ -219,10 +220,14 @@ fn tools_share_one_copy_of_a_model() {
 
 #[test]
 fn flags_describe_a_site_of_one_tool() {
-    let config = Config::for_tool("etch1:5000", "broker", None, None, Some("/state".into())).unwrap();
+    let config = SiteDraft::for_tool("etch1:5000", "broker").load("".as_ref()).unwrap();
     assert_eq!((&*config.sparkplug.group, &*config.tools[0].node), ("gemspark", "GEMHost"));
     assert!(config.tools[0].discover);
     let tool = &config.with_model(Model::parse("trim = false").unwrap(), &["*"]).tools[0];
     assert_eq!((tool.discover, tool.dialect.trim, &tool.allow[..]), (false, false, &["*".to_owned()][..]));
-    assert_eq!(Config::for_tool("etch1", "ws://a", Some("a/b"), Some("#"), None).unwrap_err().faults.len(), 4);
+    let mut wrong = SiteDraft::for_tool("etch1", "ws://a:8080/mqtt");
+    wrong.names(Some("a/b"), Some("#"));
+    let error = wrong.load("".as_ref()).unwrap_err();
+    assert_eq!(error.faults.len(), 4);
+    assert!(error.to_string().contains("WebSocket is not supported"), "{error}");
 }

@@ -32,7 +32,7 @@ impl LastCommand {
     /// Notes that a command is about to go, so that a restart can say that its outcome is unknown.
     pub(super) fn note_sending(&mut self, command: &ToolCommand, millis: u64) {
         let waiting = CommandOutcome::new(ResponseStatus::Waiting, "");
-        self.unsaved = Some(describe(command, &waiting, Reading::default(), millis));
+        self.unsaved = Some(describe(command, &waiting, Reading::default(), millis).to_string());
     }
 
     pub(super) fn show(
@@ -41,8 +41,13 @@ impl LastCommand {
         command: &ToolCommand,
         outcome: &CommandOutcome,
         reply: Reading,
+        is_repeat: bool,
     ) {
-        let text = describe(command, outcome, reply, out.timestamp());
+        let mut json = describe(command, outcome, reply, out.timestamp());
+        if is_repeat {
+            json["repeated"] = true.into();
+        }
+        let text = json.to_string();
         out.update(DeviceId::NODE).set(self.tag, text.as_str());
         self.unsaved = Some(text);
     }
@@ -59,7 +64,7 @@ impl LastCommand {
     }
 }
 
-fn describe(command: &ToolCommand, outcome: &CommandOutcome, reading: Reading, time: u64) -> String {
+fn describe(command: &ToolCommand, outcome: &CommandOutcome, reading: Reading, time: u64) -> Json {
     let mut json = json!({
         "time": time,
         "device": command.device_name,
@@ -74,5 +79,5 @@ fn describe(command: &ToolCommand, outcome: &CommandOutcome, reading: Reading, t
     if outcome.reply.is_some() && reply.to_string().len() <= LONGEST_TEXT {
         json["reply"] = reply;
     }
-    json.to_string()
+    json
 }

@@ -92,7 +92,7 @@ impl Commands {
                 });
             }
         }
-        for standard in STANDARD.iter() {
+        for standard in STANDARD.iter().filter(|standard| tool.has_request(standard.name)) {
             commands.add(tags, standard.name, standard.changes_tool, |target| {
                 let (parameters, request) =
                     PatternRequest::define(target, standard.reply_device, standard.request.clone(), &[]);
@@ -224,7 +224,7 @@ impl Commands {
         let reading =
             self.senders.get(&command.device).map(|sender| sender.show_outcome(out, command, outcome, context));
         out.bypass_backlog(false);
-        self.last_command.show(out, command, outcome, reading.unwrap_or_default());
+        self.last_command.show(out, command, outcome, reading.unwrap_or_default(), !fresh);
     }
 
     pub(super) fn show_cycle(&self, out: &mut TagWriter<'_>, poll: usize) {

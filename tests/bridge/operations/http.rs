@@ -50,7 +50,7 @@ fn readiness_names_what_is_missing_while_health_outlasts_every_outage() {
     expect_page(http, "/readyz", 503, "GEMHost: no link to the tool\n");
 
     expect_page(http, "/healthz", 200, "ok\n");
-    assert_eq!(get(http, "/").0, 404);
+    assert_eq!(get(http, "/nothing").0, 404);
     assert_eq!(health().success(), "ok\n");
     daemon.terminate().success();
     assert!(health().failure(1).contains("check that the daemon runs"));

@@ -3,16 +3,21 @@
 //! It publishes nothing but requests for a rebirth, and the STATE of a primary host when told to play one.
 
 mod filter;
+mod terminal_view;
+mod unmatched;
 mod view;
 
 use std::time::Duration;
 
-use tokio::time::timeout;
+use tokio::time::{sleep_until, timeout};
 
 use self::filter::Filter;
 pub(super) use self::filter::Source;
+use self::terminal_view::TerminalView;
+use self::unmatched::Unmatched;
 use self::view::View;
 use super::broker::{self, Client};
+use super::screen::Screen;
 use super::{Failure, emit, remark};
 use crate::config::parse;
 use crate::sparkplug::Topic;
@@ -23,7 +28,9 @@ use crate::sparkplug::host::{Continuity, HostClient, HostEvent, NodeId, NodeMess
   gemspark watch --broker mqtt://127.0.0.1
   gemspark watch --broker mqtt://127.0.0.1 Fab1/GEMHost/Variables --metric 'Gas*'
   gemspark watch --broker mqtt://127.0.0.1 --primary-host Servers_HostNode
-  gemspark watch --broker mqtts://broker.fab --username ops --password-file pw 'Fab1/Etch*' --json")]
+  gemspark watch --broker mqtts://broker.fab --username ops --password-file pw 'Fab1/Etch*' --json
+
+On a terminal it sums up births and shows what changed. Through a pipe it prints every message whole.")]
 pub(super) struct Args {
     /// End after this many seconds
     #[arg(long, value_name = "N", value_parser = parse::seconds)]
@@ -58,6 +65,9 @@ pub(super) struct Options {
     /// Play it even if the broker says that it is online already
     #[arg(long, requires = "primary_host")]
     pub(super) force: bool,
+    /// The demo knows that its tags will come, so it needs no word on the connection and no hint on its filter.
+    #[arg(skip)]
+    pub(super) expects_tags: bool,
 }
 
 pub(super) async fn run(args: Args) -> Result<(), Failure> {
@@ -77,9 +87,24 @@ pub(super) async fn follow(client: &Client, options: &Options, limit: Option<Dur
     let filter = Filter::new(&options.sources, &options.metrics);
     let host = client.connect(filter.subscriptions(), options.primary_host.clone()).await;
     let host = host.map_err(|error| client.failure(error))?;
-    remark(&format!("watching {}", client.broker()));
-    let mut watch = Watch { client, options, filter, view: View::new(options), host, is_connected: true };
-    timeout(limit.unwrap_or(Duration::MAX), watch.run()).await.unwrap_or(Ok(()))
+    if !options.expects_tags {
+        remark(&format!("watching {}", client.broker()));
+    }
+    let mut watch = Watch {
+        client,
+        options,
+        filter,
+        view: View::new(options),
+        terminal_view: TerminalView::new(options),
+        is_terminal: !options.json && Screen::of_stdout().is_some(),
+        unmatched: (!options.expects_tags).then(|| Unmatched::new(client, options)),
+        host,
+        is_connected: true,
+    };
+    match timeout(limit.unwrap_or(Duration::MAX), watch.run()).await {
+        Ok(outcome) => outcome,
+        Err(_) => watch.finish(),
+    }
 }
 
 struct Watch<'a> {
@@ -87,6 +112,10 @@ struct Watch<'a> {
     options: &'a Options,
     filter: Filter,
     view: View,
+    terminal_view: TerminalView,
+    is_terminal: bool,
+    /// It is dropped when the filter first matches.
+    unmatched: Option<Unmatched<'a>>,
     host: HostClient,
     is_connected: bool,
 }
@@ -95,13 +124,39 @@ impl Watch<'_> {
     async fn run(&mut self) -> Result<(), Failure> {
         self.ask_named_nodes();
         loop {
-            let event = self.host.next().await;
-            if let Some(text) = self.handle(event)
+            let summary_due = self.terminal_view.due();
+            let summary = async {
+                sleep_until(summary_due?).await;
+                Some(())
+            };
+            let hint = async { Some(self.unmatched.as_mut()?.next_hint().await) };
+            let text = tokio::select! {
+                event = self.host.next() => self.handle(event),
+                Some(()) = summary => self.screen().map(|screen| self.terminal_view.sum_up(screen)),
+                Some(hint) = hint => {
+                    remark(&hint);
+                    None
+                }
+            };
+            if let Some(text) = text.filter(|text| !text.is_empty())
                 && !emit(text)?
             {
                 return Ok(());
             }
         }
+    }
+
+    /// Says what is left to say when the time is up.
+    fn finish(&mut self) -> Result<(), Failure> {
+        if let Some(hint) = self.unmatched.as_mut().and_then(Unmatched::new_hint) {
+            remark(&hint);
+        }
+        self.screen().map_or(Ok(()), |screen| emit(self.terminal_view.sum_up(screen)).map(drop))
+    }
+
+    /// The terminal with its present size, unless the output is for a program.
+    fn screen(&self) -> Option<Screen> {
+        self.is_terminal.then(Screen::of_stdout).flatten()
     }
 
     /// Acts on an event, and returns what to print for it.
@@ -131,6 +186,9 @@ impl Watch<'_> {
     }
 
     fn message(&mut self, mut message: NodeMessage) -> Option<String> {
+        if let Some(unmatched) = &mut self.unmatched {
+            unmatched.hear(&message, &self.filter);
+        }
         if !self.filter.follows(message.topic()) {
             return None;
         }
@@ -139,7 +197,16 @@ impl Watch<'_> {
         }
         let mut payload = std::mem::take(&mut message.payload);
         let topic = message.topic();
-        self.filter.apply(topic, &mut payload).then(|| self.view.message(topic, &payload))
+        if !self.filter.apply(topic, &mut payload) {
+            return None;
+        }
+        if topic.verb.shows_life() {
+            self.unmatched = None;
+        }
+        Some(match self.screen() {
+            Some(screen) => self.terminal_view.message(topic, &payload, screen),
+            None => self.view.message(topic, &payload),
+        })
     }
 
     /// A node that was named may be too quiet ever to show that its births were missed.

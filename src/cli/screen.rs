@@ -1,0 +1,137 @@
+//! Standard output as a terminal: its size, its colours, and a footer that stays below all other output.
+
+use std::io::{self, IsTerminal as _, Write as _};
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use unicode_width::{UnicodeWidthChar as _, UnicodeWidthStr as _};
+
+/// The lines of the footer. While there are any, the cursor rests at the start of the first.
+static FOOTER: Mutex<Vec<String>> = Mutex::new(Vec::new());
+const ERASE_BELOW: &str = "\r\x1b[J";
+
+#[derive(Clone, Copy)]
+pub(super) struct Screen {
+    pub(super) columns: usize,
+    pub(super) rows: usize,
+    pub(super) has_colour: bool,
+}
+
+/// The values are the terminal's codes for them.
+#[derive(Clone, Copy)]
+pub(super) enum Colour {
+    Dim = 2,
+    Red = 31,
+    Green = 32,
+    Yellow = 33,
+    Cyan = 36,
+}
+
+impl Screen {
+    /// The terminal as it is now, or `None` if standard output is a pipe or a file.
+    pub(super) fn of_stdout() -> Option<Self> {
+        let size = rustix::termios::tcgetwinsize(io::stdout()).ok().filter(|_| io::stdout().is_terminal())?;
+        // A serial console has no size.
+        let or_usual = |size: u16, usual| if size == 0 { usual } else { usize::from(size) };
+        let has_colour = !is_dumb() && std::env::var_os("NO_COLOR").is_none();
+        Some(Self { columns: or_usual(size.ws_col, 80).max(20), rows: or_usual(size.ws_row, 24), has_colour })
+    }
+
+    pub(super) fn paint(self, colour: Colour, text: &str) -> String {
+        if self.has_colour { format!("\x1b[{}m{text}\x1b[0m", colour as u8) } else { text.into() }
+    }
+}
+
+fn is_dumb() -> bool {
+    std::env::var_os("TERM").is_some_and(|name| name == "dumb")
+}
+
+/// The number of columns that the text takes.
+pub(super) fn width(text: &str) -> usize {
+    text.width()
+}
+
+/// The text with spaces after it up to this width.
+pub(super) fn padded(text: &str, columns: usize) -> String {
+    format!("{text}{}", " ".repeat(columns.saturating_sub(width(text))))
+}
+
+/// The text, ended with an ellipsis if it is wider than this.
+pub(super) fn cut(text: &str, columns: usize) -> String {
+    if width(text) <= columns {
+        return text.into();
+    }
+    let mut used = 0;
+    let fits = |c: &char| {
+        used += c.width().unwrap_or(0);
+        used < columns
+    };
+    text.chars().take_while(fits).chain(['…']).collect()
+}
+
+/// Fills lines of this width with whole pieces. A piece that is wider gets a line to itself.
+pub(super) fn fill(pieces: impl IntoIterator<Item = impl AsRef<str>>, gap: &str, columns: usize) -> Vec<String> {
+    let mut lines: Vec<String> = Vec::new();
+    for piece in pieces {
+        let piece = piece.as_ref();
+        match lines.last_mut().filter(|line| width(line) + gap.len() + width(piece) <= columns) {
+            Some(line) => line.extend([gap, piece]),
+            None => lines.push(piece.into()),
+        }
+    }
+    lines
+}
+
+/// Keeps some lines in view at the end of the output, until it is dropped.
+pub(super) struct Footer(());
+
+impl Footer {
+    /// Returns `None` if the output is not a terminal that can move its cursor.
+    pub(super) fn show(lines: &[String]) -> Option<Self> {
+        Screen::of_stdout().filter(|screen| !is_dumb() && screen.rows > 2 * lines.len())?;
+        *footer() = lines.to_vec();
+        above_footer(|| ());
+        Some(Self(()))
+    }
+}
+
+impl Drop for Footer {
+    fn drop(&mut self) {
+        footer().clear();
+        put(ERASE_BELOW);
+    }
+}
+
+/// Runs `print`, which writes whole lines, and moves the footer below them.
+pub(super) fn above_footer<T>(print: impl FnOnce() -> T) -> T {
+    let lines = footer();
+    let Some(screen) = (!lines.is_empty()).then(Screen::of_stdout).flatten() else { return print() };
+    put(ERASE_BELOW);
+    let outcome = print();
+    let rule = screen.paint(Colour::Dim, &"─".repeat(screen.columns - 1));
+    let text: String = lines.iter().map(|line| format!("\n{}", cut(line, screen.columns - 1))).collect();
+    put(&format!("{rule}{text}\x1b[{}A\r", lines.len()));
+    outcome
+}
+
+fn footer() -> MutexGuard<'static, Vec<String>> {
+    FOOTER.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// A failure is ignored here, because the next line of real output meets it too.
+fn put(text: &str) {
+    let mut out = io::stdout().lock();
+    out.write_all(text.as_bytes()).and_then(|()| out.flush()).ok();
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn wide_characters_count_as_two_columns() {
+        assert_eq!(cut("温度温度", 6), "温度…");
+        assert_eq!(cut("温度温", 6), "温度温");
+        assert_eq!(padded("温", 3), "温 ");
+        assert_eq!(fill(["温度", "a", "b", "too long"], " ", 6), ["温度 a", "b", "too long"]);
+    }
+}
