@@ -5,3 +5,4 @@ pub use crate::import::fuzzing::import;
 pub use crate::mapping::fuzzing::write;
 pub use crate::secs::fuzzing::{secs, sml};
 pub use crate::transport::hsms::fuzzing::hsms;
+pub use crate::transport::secs1::fuzzing::secs1;

@@ -1,17 +1,17 @@
 //! `gemspark simulate`: a tool to develop against, with its operator on standard input.
 
 use std::io::{BufRead, Read, Write};
-use std::net::SocketAddr;
 use std::path::PathBuf;
 
 use tokio::sync::mpsc;
 
 use super::{Failure, block_on};
-use crate::config::parse;
+use crate::config::Address;
 use crate::model::Model;
 use crate::secs::{Dialect, Item, Message};
 use crate::simulator::{Activity, Answer, ControlState, LinkState, Simulator, SimulatorError, settings_help};
 use crate::terminal::printable;
+use crate::transport::Endpoint;
 
 /// The most SML that the log shows of one message, in bytes.
 const LONGEST_SML: usize = 2000;
@@ -38,12 +38,15 @@ pub(super) struct Args {
     /// The model file
     #[arg(long, value_name = "FILE")]
     model: PathBuf,
-    /// Wait for the host here (HSMS passive); port 0 picks a free one
-    #[arg(long, value_name = "ADDR", value_parser = parse::listen_address, required_unless_present = "connect")]
-    listen: Option<SocketAddr>,
-    /// Connect to the host instead (HSMS active)
-    #[arg(long, value_name = "HOST:PORT", value_parser = parse::host_port, conflicts_with = "listen")]
-    connect: Option<String>,
+    /// Wait for the host here (HSMS passive); port 0 picks a free one. Put secs1:// in front for SECS-I over TCP
+    #[arg(long, value_name = "ADDR", value_parser = Address::to_listen, required_unless_present_any = ["connect", "serial"])]
+    listen: Option<Address>,
+    /// Connect to the host instead (HSMS active), likewise
+    #[arg(long, value_name = "HOST:PORT", value_parser = Address::to_connect, conflicts_with = "listen")]
+    connect: Option<Address>,
+    /// Speak SECS-I on this serial device instead
+    #[arg(long, value_name = "DEVICE", conflicts_with_all = ["listen", "connect"])]
+    serial: Option<PathBuf>,
     /// Change a setting; may be repeated
     #[arg(long, value_name = "KEY=VALUE")]
     set: Vec<String>,
@@ -59,23 +62,22 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
     let model = Model::load(&args.model)?;
     let dialect = model.dialect;
     let _logging = crate::ops::logging::init(&Default::default())?;
-    let mut builder = args.set.iter().fold(Simulator::builder(model), |builder, setting| builder.set(setting));
-    if let Some(address) = args.listen {
-        builder = builder.listen(address);
-    }
-    if let Some(address) = &args.connect {
-        builder = builder.connect(address);
-    }
+    let builder = args.set.iter().fold(Simulator::builder(model), |builder, setting| builder.set(setting));
+    let serial = args.serial.map(|device| Address { endpoint: Endpoint::Serial(device), is_secs1: true });
+    let address =
+        args.listen.or(args.connect).or(serial).ok_or(Failure::Usage("give --listen, --connect or --serial".into()))?;
+    let endpoint = address.endpoint.clone();
     block_on(async {
         let mut stop = std::pin::pin!(super::stop_signal()?);
-        let tool = builder.lot_cycle(!args.no_cycle).start().map_err(|error| match error {
+        let tool = builder.address(address).lot_cycle(!args.no_cycle).start().map_err(|error| match error {
             SimulatorError::Link(text) => Failure::Other(text),
             other => Failure::Usage(other.to_string()),
         })?;
         let (mut activities, mut lines) = (tool.subscribe(), read_lines());
         match tool.address() {
             Some(address) => print_line(format_args!("listening on {address}")),
-            None => print_line(format_args!("connecting to {}", args.connect.unwrap_or_default())),
+            None if matches!(endpoint, Endpoint::Serial(_)) => print_line(format_args!("opening {endpoint}")),
+            None => print_line(format_args!("connecting to {endpoint}")),
         }
         loop {
             tokio::select! {

@@ -1,5 +1,6 @@
 //! Site and model files, checked once into types that cannot be wrong.
 
+mod address;
 mod error;
 mod load;
 pub(crate) mod parse;
@@ -14,6 +15,7 @@ mod tests;
 mod text;
 mod tool;
 
+pub(crate) use address::Address;
 pub use error::ConfigError;
 pub(crate) use error::nearest;
 pub(crate) use load::{SiteDraft, SiteOutline};

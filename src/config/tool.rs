@@ -7,13 +7,14 @@ use std::time::Duration;
 use super::RequestChoice;
 use crate::model::Model;
 use crate::secs::{self, ClockFormat, Dialect};
-use crate::transport::{self, Endpoint, LinkSettings, Role, Timers};
+use crate::transport::{self, Endpoint, LinkSettings, Protocol, Role, Timers};
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Tool {
     pub(crate) node: String,
     /// `connect`, or `listen` with `allow_from`.
     pub(crate) endpoint: Endpoint,
+    pub(crate) protocol: Protocol,
     pub(crate) device_id: u16,
     /// Empty if the tool has no model file.
     pub(crate) model: Arc<Model>,
@@ -47,6 +48,7 @@ pub(crate) struct Tool {
     pub(crate) sml_log: Option<SmlLog>,
     /// `mes_listen` (with `mes_allow_from`) or `mes_connect`: the bridge sits between the tool and its host.
     pub(crate) mes: Option<Endpoint>,
+    pub(crate) mes_protocol: Protocol,
     pub(crate) inject: bool,
 }
 
@@ -55,6 +57,7 @@ impl Tool {
     pub(crate) fn new(node: String, endpoint: Endpoint) -> Self {
         Self {
             node,
+            protocol: LinkSettings::new(endpoint.clone(), Role::Host).protocol,
             endpoint,
             device_id: 0,
             model: Arc::default(),
@@ -78,6 +81,7 @@ impl Tool {
             command_rate: 20,
             sml_log: None,
             mes: None,
+            mes_protocol: Protocol::Hsms,
             inject: false,
         }
     }
@@ -86,6 +90,7 @@ impl Tool {
     pub(crate) fn link_settings(&self) -> LinkSettings {
         LinkSettings {
             endpoint: self.endpoint.clone(),
+            protocol: self.protocol,
             role: Role::Host,
             device_id: self.device_id,
             timers: self.timers,

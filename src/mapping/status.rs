@@ -64,7 +64,11 @@ fn define_configuration(tool: &Tool, tags: &mut Tags) {
         let tag = tags.define(device, name, datatype, unit.map(|unit| ("engUnit", unit.into())).into_iter().collect());
         tags.preset(device, tag, value, 0);
     };
-    let mode = if matches!(tool.endpoint, Endpoint::Connect(_)) { "active" } else { "passive" };
+    let mode = match tool.endpoint {
+        Endpoint::Connect(_) => "active",
+        Endpoint::Listen { .. } => "passive",
+        Endpoint::Serial(_) => "serial",
+    };
     show("Address", DataType::String, None, tool.endpoint.to_string().into());
     show("Mode", DataType::String, None, mode.into());
     show("DeviceID", DataType::Int32, None, i32::from(tool.device_id).into());
@@ -73,5 +77,12 @@ fn define_configuration(tool: &Tool, tags: &mut Tags) {
     let Timers { t3, t5, t6, t7, t8, linktest } = tool.timers;
     for (name, timer) in [("T3", t3), ("T5", t5), ("T6", t6), ("T7", t7), ("T8", t8), ("Linktest", linktest)] {
         show(name, DataType::Double, Some("s"), Duration::as_secs_f64(&timer).into());
+    }
+    if let Some(line) = tool.protocol.secs1() {
+        show("Protocol", DataType::String, None, "secs1".into());
+        show("Baud", DataType::Int64, None, i64::from(line.baud).into());
+        for (name, timer) in [("T1", line.t1), ("T2", line.t2), ("T4", line.t4)] {
+            show(name, DataType::Double, Some("s"), timer.as_secs_f64().into());
+        }
     }
 }

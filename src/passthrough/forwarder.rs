@@ -63,7 +63,7 @@ pub(super) struct Forwarder {
     tap: TapMaker,
     mes_endpoint: Endpoint,
     /// The settings with which the links were made.
-    link_settings: LinkSettings,
+    link_settings: [LinkSettings; 2],
     /// What the MES sent before the tool's link was up, and its size.
     early: Vec<(Header, Message)>,
     early_bytes: usize,
@@ -73,17 +73,37 @@ pub(super) struct Forwarder {
     problem: String,
 }
 
+/// The settings of the links to the tool and to the MES.
+fn link_settings(settings: &Tool, mes: &Endpoint) -> [LinkSettings; 2] {
+    let mut to_tool = settings.link_settings();
+    let to_mes = LinkSettings {
+        endpoint: mes.clone(),
+        protocol: settings.mes_protocol,
+        role: Role::Equipment,
+        ..to_tool.clone()
+    };
+    to_tool.timers.t5 = to_tool.timers.t5.min(TOOL_T5);
+    // On SECS-I the only probe is S1F1, and without `inject` the tool gets no message of ours.
+    if to_tool.protocol.secs1().is_some() && !settings.inject {
+        to_tool.timers.linktest = Duration::ZERO;
+    }
+    [to_tool, to_mes]
+}
+
 /// Makes the links. The one to the tool stays disabled until an MES comes.
 fn links(settings: &Tool, mes: &Endpoint, tap: TapMaker) -> Links {
-    let mut to_tool = settings.link_settings();
-    let to_mes = LinkSettings { endpoint: mes.clone(), role: Role::Equipment, ..to_tool.clone() };
-    to_tool.timers.t5 = to_tool.timers.t5.min(TOOL_T5);
-    let mut tool = Link::new(to_tool);
+    let [mut tool, mes] = link_settings(settings, mes).map(Link::new);
     if let Some(tap) = tap(settings) {
         tool.set_tap(tap);
     }
     tool.set_enabled(false);
-    Links { tool, mes: Link::new(to_mes) }
+    Links { tool, mes }
+}
+
+/// How long the tool's link may take to follow the MES's. A dead SECS-I line has the time to name its fault.
+fn time_to_connect(settings: &Tool) -> Duration {
+    let on_line = settings.protocol.secs1().map_or(Duration::ZERO, |line| line.time_to_give_up());
+    settings.timers.t5 + settings.timers.t7 + on_line
 }
 
 impl Forwarder {
@@ -100,7 +120,7 @@ impl Forwarder {
             phase: Phase::Idle,
             router: Router::new(settings.clone(), traces),
             copier: Copier::new(task),
-            link_settings: settings.link_settings(),
+            link_settings: link_settings(&settings, &mes_endpoint),
             early: Vec::new(),
             early_bytes: 0,
             reading: (true, true),
@@ -163,7 +183,8 @@ impl Forwarder {
             self.phase = Phase::Idle;
             self.renew_links();
         }
-        let reading = (self.links.mes.queued() < WRITE_ROOM, self.links.tool.queued() + self.early_bytes < WRITE_ROOM);
+        let reading =
+            (self.links.mes.backlog() < WRITE_ROOM, self.links.tool.backlog() + self.early_bytes < WRITE_ROOM);
         self.links.tool.set_reading(reading.0);
         self.links.mes.set_reading(reading.1);
         std::mem::replace(&mut self.reading, reading) != reading || drained
@@ -198,7 +219,7 @@ impl Forwarder {
                 self.early.push((header, message));
             }
             (LinkEvent::Up, Phase::Idle) => {
-                self.phase = Phase::Connecting(Instant::now() + self.settings.timers.t5 + self.settings.timers.t7);
+                self.phase = Phase::Connecting(Instant::now() + time_to_connect(&self.settings));
                 self.links.tool.set_enabled(true);
             }
             (LinkEvent::Down(Reason::Local), _) | (_, Phase::Draining) => {}
@@ -222,6 +243,9 @@ impl Forwarder {
                 if let Err(why) = self.router.pass_to_mes(&mut self.links, &mut self.copier, header, message) {
                     self.drain(why);
                 }
+            }
+            (LinkEvent::Reply { system, result: Err(failure) }, _) => {
+                self.router.on_given_up(&mut self.copier, system, failure)
             }
             (event @ LinkEvent::Up, Phase::Connecting(_)) => {
                 (self.phase, self.early_bytes) = (Phase::Open, 0);
@@ -279,7 +303,7 @@ impl Forwarder {
 
     /// New timers and limits need new links, and so wait until there is no connection to lose.
     fn renew_links(&mut self) {
-        let wanted = self.settings.link_settings();
+        let wanted = link_settings(&self.settings, &self.mes_endpoint);
         if self.link_settings != wanted {
             self.link_settings = wanted;
             self.links = links(&self.settings, &self.mes_endpoint, self.tap);

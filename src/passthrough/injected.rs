@@ -87,7 +87,13 @@ impl InjectedRequests {
     }
 
     pub(super) fn fail_oldest(&mut self, failure: Failure) -> Option<LinkEvent> {
-        let Request { system, number, .. } = self.open.pop_front()?;
+        self.fail(self.open.front()?.system, failure)
+    }
+
+    /// Ends a request, if it is open.
+    pub(super) fn fail(&mut self, system: SystemBytes, failure: Failure) -> Option<LinkEvent> {
+        let index = self.open.iter().position(|open| open.system == system)?;
+        let Request { number, .. } = self.open.remove(index)?;
         self.remember(system);
         Some(LinkEvent::Reply { system: SystemBytes(number), result: Err(failure) })
     }

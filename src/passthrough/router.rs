@@ -15,7 +15,7 @@ use crate::config::Tool;
 use crate::gem::host::{Cause, RequestError};
 use crate::gem::shared_tool::{is_definition, is_reserved_for_mes};
 use crate::secs::{Id, Item, Message};
-use crate::transport::{Failure, Header, Link, LinkEvent, SendError, stream9};
+use crate::transport::{Failure, Header, Link, LinkEvent, SendError, SystemBytes, stream9};
 
 /// The two links of a relay.
 pub(super) struct Links {
@@ -27,12 +27,14 @@ pub(super) struct Router {
     settings: Arc<Tool>,
     mes_requests: MesTransactions,
     injected: InjectedRequests,
+    /// The header of the latest primary that was passed to the tool.
+    previous: Option<[u8; 10]>,
 }
 
 impl Router {
     pub(super) fn new(settings: Arc<Tool>, traces: BTreeMap<Id, bool>) -> Self {
         let mes_requests = MesTransactions::new(settings.clone(), traces);
-        Self { settings, mes_requests, injected: InjectedRequests::default() }
+        Self { settings, mes_requests, injected: InjectedRequests::default(), previous: None }
     }
 
     pub(super) fn reconfigure(&mut self, settings: Arc<Tool>) {
@@ -49,6 +51,13 @@ impl Router {
         while self.injected.deadline().is_some_and(|due| due <= now)
             && let Some(event) = self.injected.fail_oldest(Failure::Timeout)
         {
+            copier.copy(Kind::State, 0, ToolInput::Link(event));
+        }
+    }
+
+    /// The tool's link has given up a request of ours.
+    pub(super) fn on_given_up(&mut self, copier: &mut Copier, system: SystemBytes, failure: Failure) {
+        if let Some(event) = self.injected.fail(system, failure) {
             copier.copy(Kind::State, 0, ToolInput::Link(event));
         }
     }
@@ -71,9 +80,14 @@ impl Router {
     ) -> Result<(), String> {
         let original = header.system;
         let is_primary = header.is_primary();
-        // An MES that lands on system bytes of ours borrows others, which it never sees.
-        if is_primary && self.injected.holds(original) {
+        // Over SECS-I a tool takes the same header twice in a row for a repeated block, and drops the message.
+        let looks_repeated = self.settings.protocol.secs1().is_some() && self.previous == Some(header.to_bytes());
+        // An MES that does so, or lands on system bytes of ours, borrows others, which it never sees.
+        if is_primary && (looks_repeated || self.injected.holds(original)) {
             header.system = self.injected.pick(|system| self.mes_requests.is_open(system));
+        }
+        if is_primary {
+            self.previous = Some(header.to_bytes());
         }
         tool.forward(&header, &message.body)
             .map_err(|error| format!("{} could not be passed to the tool: {error}", message.name()))?;
@@ -154,7 +168,7 @@ impl Router {
             return Err(RequestError::new(Cause::Busy, "the MES uses this TRID"));
         }
         let system = self.injected.pick(|system| self.mes_requests.is_open(system));
-        tool.forward(&Header::data(self.settings.device_id, message, system), &message.body)?;
+        tool.inject(&Header::data(self.settings.device_id, message, system), message)?;
         self.injected.sent(system, number, message, Instant::now() + self.settings.timers.t3);
         Ok(())
     }

@@ -13,11 +13,13 @@ use tokio::time::Sleep;
 
 use super::tool::{Output, SimulatedTool};
 use super::{Activity, LinkState, SimulatorError};
+use crate::config::Address;
 use crate::gem::equipment::{MAX_MESSAGE, stream9};
 use crate::secs::Message;
 use crate::time::Now;
 use crate::transport::{
-    Endpoint, Failure, Header, Limits, Link, LinkEvent, LinkSettings, Reason, Role, SendError, SystemBytes, Timers,
+    Failure, Header, Limits, Link, LinkEvent, LinkSettings, Protocol, Reason, Role, Secs1Settings, SendError,
+    SystemBytes, Timers,
 };
 
 /// Data messages wait in the tool while the link holds this many unwritten bytes.
@@ -51,15 +53,24 @@ pub(super) struct Driver {
 
 impl Driver {
     /// Binds at once, and gives the address if the link is passive.
-    pub(super) fn new(tool: SimulatedTool, endpoint: Endpoint) -> Result<(Self, Option<SocketAddr>), SimulatorError> {
+    pub(super) fn new(tool: SimulatedTool, address: Address) -> Result<(Self, Option<SocketAddr>), SimulatorError> {
         let settings = tool.settings();
         let timers = Timers { t3: settings.t3.0, t5: settings.retry.0, ..Timers::default() };
         let limits = Limits { message_size: MAX_MESSAGE as usize, transactions: 1 << 17 };
+        let line = Secs1Settings {
+            baud: settings.baud.get(),
+            t2: settings.t2.0,
+            retries: settings.retries,
+            master: settings.master,
+            duplicate_check: settings.duplicate_check,
+            ..Secs1Settings::new(Role::Equipment)
+        };
         let mut link = Link::new(LinkSettings {
+            protocol: if address.is_secs1 { Protocol::Secs1(line) } else { Protocol::Hsms },
             device_id: settings.device_id,
             timers,
             limits,
-            ..LinkSettings::new(endpoint, Role::Equipment)
+            ..LinkSettings::new(address.endpoint, Role::Equipment)
         });
         let address = link.bind().map_err(|reason| SimulatorError::Link(reason.to_string()))?;
         let driver = Self {

@@ -26,6 +26,7 @@ mod values;
 
 use std::future::poll_fn;
 use std::net::{Ipv4Addr, SocketAddr};
+use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::task::Poll;
 
@@ -40,6 +41,7 @@ pub(crate) use self::settings::settings_help;
 pub(crate) use self::tool::Output;
 pub(crate) use self::tool::SimulatedTool;
 pub use self::types::{Activity, Answer, LinkState, SimulatorError};
+use crate::config::Address;
 pub use crate::gem::equipment::ControlState;
 use crate::model::Model;
 use crate::secs::{Encoding, Item, Message};
@@ -52,6 +54,7 @@ use crate::transport::{Endpoint, Failure};
 pub struct Builder {
     model: Model,
     endpoint: Endpoint,
+    secs1: bool,
     settings: Vec<String>,
     lot_cycle: bool,
 }
@@ -65,6 +68,20 @@ impl Builder {
     /// Connects to the host at `HOST:PORT` (HSMS active).
     pub fn connect(self, address: impl Into<String>) -> Self {
         Self { endpoint: Endpoint::Connect(address.into()), ..self }
+    }
+
+    /// Speaks SECS-I on this serial device.
+    pub fn serial(self, device: impl Into<PathBuf>) -> Self {
+        Self { endpoint: Endpoint::Serial(device.into()), ..self }
+    }
+
+    /// Speaks SECS-I in place of HSMS where it listens or connects, as a tool behind a terminal server does.
+    pub fn secs1(self) -> Self {
+        Self { secs1: true, ..self }
+    }
+
+    pub(crate) fn address(self, address: Address) -> Self {
+        Self { endpoint: address.endpoint, secs1: address.is_secs1, ..self }
     }
 
     /// Adds a `key=value` setting, as `gemspark simulate --help` lists them.
@@ -83,7 +100,8 @@ impl Builder {
         let runtime = Handle::try_current()
             .map_err(|_| SimulatorError::Setting("start the simulator from within a tokio runtime".into()))?;
         let tool = SimulatedTool::new(self.model, Settings::new(&self.settings)?, self.lot_cycle, Now::read())?;
-        let (driver, address) = Driver::new(tool, self.endpoint)?;
+        let is_secs1 = self.secs1 || matches!(self.endpoint, Endpoint::Serial(_));
+        let (driver, address) = Driver::new(tool, Address { endpoint: self.endpoint, is_secs1 })?;
         let driver = Arc::new(Mutex::new(driver));
         let polled = driver.clone();
         let mut task = JoinSet::new();
@@ -113,7 +131,7 @@ impl Simulator {
     /// Prepares a tool that has what the model declares.
     pub fn builder(model: Model) -> Builder {
         let endpoint = Endpoint::Listen { address: (Ipv4Addr::LOCALHOST, 0).into(), allow_from: Vec::new() };
-        Builder { model, endpoint, settings: Vec::new(), lot_cycle: true }
+        Builder { model, endpoint, secs1: false, settings: Vec::new(), lot_cycle: true }
     }
 
     fn act<T>(&self, action: impl FnOnce(&mut Driver) -> T) -> T {

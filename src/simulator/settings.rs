@@ -57,6 +57,16 @@ settings! {
     t3: Period = "45s",
     /// The gap between attempts to connect or to establish communication
     retry: Period = "1s",
+    /// The speed of a serial port
+    baud: std::num::NonZeroU32 = "9600",
+    /// SECS-I: the wait for the host's next step of the handshake
+    t2: Period = "10s",
+    /// SECS-I: how often a block is tried again
+    retries: u8 = "3",
+    /// SECS-I: go first when both ends ask to send
+    master: bool = "true",
+    /// SECS-I: drop a block that comes twice
+    duplicate_check: bool = "true",
     /// How the tool opens: s1f13, s1f65, s1f1, or none to wait for the host
     open_with: Opening = "s1f13",
     /// The control state at the start: equipment-offline, host-offline, local or remote

@@ -102,6 +102,7 @@ impl Connector {
                 (_, Endpoint::Connect(address)) => {
                     self.state = State::Dialling(Box::pin(dial(address.clone(), self.timers.t7)));
                 }
+                (_, Endpoint::Serial(_)) => break Err(Reason::Unreachable("a serial port has no TCP address".into())),
                 (_, Endpoint::Listen { .. }) => {
                     if let Err(reason) = self.bind() {
                         break Err(reason);

@@ -3,6 +3,7 @@
 use std::net::IpAddr;
 use std::time::Duration;
 
+use super::secs1::LineFault;
 use super::{Header, SystemBytes};
 use crate::secs::{Message, codes};
 
@@ -20,7 +21,7 @@ pub(crate) enum LinkEvent {
     Down(Reason),
     /// An attempt ended before the link was up. Another will follow.
     Failed(Reason),
-    /// A passive link closed a newcomer's connection. The link itself is as it was.
+    /// The link has closed a newcomer's connection, or dropped part of a message. The link itself is as it was.
     TurnedAway(Reason),
 }
 
@@ -42,6 +43,25 @@ pub(crate) enum Failure {
     /// The system bytes are the request's, but the stream or the function belongs to another message.
     #[error("answered with {}, which is the reply to another message", .0.name())]
     WrongReply(Message),
+    #[error("not sent: the link went down first")]
+    Unsent,
+    #[error("not sent: the line was busy for all of T3")]
+    LineBusy,
+    /// The peer has refused the inquiry of this stream and function, so the message itself was not sent.
+    #[error("not sent: its inquiry S{stream}F{function} was refused ({})", grant_meaning(*.stream, *.code))]
+    NotGranted { stream: u8, function: u8, code: i128 },
+}
+
+fn grant_meaning(stream: u8, code: i128) -> String {
+    let name = match stream {
+        6 => "GRANT6",
+        7 => "PPGNT",
+        _ => "GRANT",
+    };
+    match codes::meaning(name, code) {
+        Some(meaning) => format!("{name} {code}, {meaning}"),
+        None => format!("{name} {code}"),
+    }
 }
 
 fn stream9_remedy(function: u8) -> &'static str {
@@ -94,9 +114,15 @@ pub(crate) enum Reason {
     SelectRefused(u8),
     #[error("the peer rejected Select ({}): check that it is set to passive HSMS-SS", reject_meaning(*.0))]
     SelectRejected(u8),
-    #[error("no answer to Select within T6 ({0:?}): check that this is an HSMS port and that no other host is on it")]
+    #[error(
+        "no answer to Select within T6 ({0:?}): check that this is an HSMS port and that no other host is on it. \
+         A terminal server needs protocol = \"secs1\" or secs1://"
+    )]
     SelectTimeout(Duration),
-    #[error("the peer sent no Select within T7 ({0:?}): check that it is set to active HSMS")]
+    #[error(
+        "the peer sent no Select within T7 ({0:?}): check that it is set to active HSMS. A terminal server needs \
+         protocol = \"secs1\" or secs1://"
+    )]
     NeverSelected(Duration),
     #[error("no answer to Linktest within T6 ({0:?}): the peer or the network is down")]
     LinktestTimeout(Duration),
@@ -106,6 +132,14 @@ pub(crate) enum Reason {
     Stalled,
     #[error("the peer does not speak HSMS (its frame starts with {0:08X}): check the address and the port")]
     NotHsms(u32),
+    #[error("the peer speaks SECS-I, not HSMS: set protocol = \"secs1\", or put secs1:// before the address")]
+    Secs1,
+    #[error(transparent)]
+    Line(LineFault),
+    #[error("the serial port has gone: check that its adapter is plugged in")]
+    Unplugged,
+    #[error("an S{stream}F{function} was dropped, as a block of it never came: check the cable, and timers.t4")]
+    Incomplete { stream: u8, function: u8 },
     #[error(
         "the peer announced a message of {length} bytes, but limits.message_size is {limit}: raise it if this is real"
     )]
@@ -129,6 +163,8 @@ pub(crate) enum SendError {
     TooManyOpen,
     #[error("the message is longer than limits.message_size")]
     TooLong,
+    #[error("the message is longer than the 7,995,148 bytes that SECS-I can carry")]
+    TooManyBlocks,
     #[error("the peer has not yet read what was sent before")]
     Full,
 }

@@ -10,6 +10,14 @@ use crate::secs::Message;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub(crate) struct SystemBytes(pub(crate) u32);
 
+impl SystemBytes {
+    /// A tool may answer an earlier run's request on this run's connection, or take a new block for one that it has
+    /// had already. So runs start apart.
+    pub(super) fn first_of_run() -> Self {
+        Self(fastrand::u32(1..1 << 30))
+    }
+}
+
 impl fmt::Display for SystemBytes {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{:08X}", self.0)

@@ -2,12 +2,16 @@
 
 use std::fmt;
 use std::net::SocketAddr;
+use std::path::PathBuf;
 use std::time::Duration;
+
+use super::Secs1Settings;
 
 /// All that a link is made from.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct LinkSettings {
     pub(crate) endpoint: Endpoint,
+    pub(crate) protocol: Protocol,
     pub(crate) role: Role,
     pub(crate) device_id: u16,
     pub(crate) timers: Timers,
@@ -17,7 +21,26 @@ pub(crate) struct LinkSettings {
 impl LinkSettings {
     /// The default settings.
     pub(crate) fn new(endpoint: Endpoint, role: Role) -> Self {
-        Self { endpoint, role, device_id: 0, timers: Timers::default(), limits: Limits::default() }
+        let protocol = match endpoint {
+            Endpoint::Serial(_) => Protocol::Secs1(Secs1Settings::new(role)),
+            Endpoint::Connect(_) | Endpoint::Listen { .. } => Protocol::Hsms,
+        };
+        Self { endpoint, protocol, role, device_id: 0, timers: Timers::default(), limits: Limits::default() }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Protocol {
+    Hsms,
+    Secs1(Secs1Settings),
+}
+
+impl Protocol {
+    pub(crate) fn secs1(self) -> Option<Secs1Settings> {
+        match self {
+            Self::Hsms => None,
+            Self::Secs1(settings) => Some(settings),
+        }
     }
 }
 
@@ -48,6 +71,8 @@ pub(crate) enum Endpoint {
     Connect(String),
     /// The peer connects to us. Any peer may connect if `allow_from` is empty.
     Listen { address: SocketAddr, allow_from: Vec<ipnet::IpNet> },
+    /// We open this serial device.
+    Serial(PathBuf),
 }
 
 impl fmt::Display for Endpoint {
@@ -55,6 +80,7 @@ impl fmt::Display for Endpoint {
         match self {
             Self::Connect(address) => address.fmt(f),
             Self::Listen { address, .. } => address.fmt(f),
+            Self::Serial(path) => path.display().fmt(f),
         }
     }
 }
@@ -71,7 +97,7 @@ pub(crate) struct Timers {
     pub(crate) t7: Duration,
     /// The wait for the next byte of a started frame.
     pub(crate) t8: Duration,
-    /// The silence after which a Linktest goes out; zero for never.
+    /// The silence after which a Linktest goes out, or S1F1 on SECS-I. Zero means never.
     pub(crate) linktest: Duration,
 }
 

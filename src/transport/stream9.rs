@@ -26,7 +26,7 @@ pub(crate) fn redirect(header: &mut Header, message: &mut Message, request: Syst
 }
 
 /// Replaces the header that a stream 9 error quotes.
-fn quote(message: &mut Message, header: [u8; Header::SIZE]) {
+pub(super) fn quote(message: &mut Message, header: [u8; Header::SIZE]) {
     if let Ok(item) = Item::bytes(Format::B, &header) {
         message.body = item.into_encoded().into();
     }

@@ -43,7 +43,7 @@ pub(crate) fn reply_result((stream, function): (u8, u8), message: Message) -> Re
 
 pub(super) struct Transactions {
     next: u32,
-    /// The oldest comes first, so they are also in the order of their deadlines.
+    /// They are in the order of their deadlines.
     open: VecDeque<(Sent, Instant)>,
     /// These have failed or had no W-bit, and the peer may yet say something about them.
     unanswered: VecDeque<Sent>,
@@ -76,8 +76,19 @@ impl Transactions {
     pub(super) fn sent(&mut self, header: &Header, deadline: Option<Instant>) {
         let sent = Sent { system: header.system, kind: header.kind() };
         match deadline {
-            Some(deadline) => self.open.push_back((sent, deadline)),
+            Some(deadline) => self.insert(sent, deadline),
             None => self.remember(sent),
+        }
+    }
+
+    fn insert(&mut self, sent: Sent, deadline: Instant) {
+        self.open.insert(self.open.partition_point(|(_, other)| *other <= deadline), (sent, deadline));
+    }
+
+    /// Moves the deadline of a request, if it is open.
+    pub(super) fn reschedule(&mut self, system: SystemBytes, deadline: Instant) {
+        if let Some(sent) = self.take(system) {
+            self.insert(sent, deadline);
         }
     }
 

@@ -103,6 +103,7 @@ fn summary(tool: &Tool) -> String {
     let link = |endpoint: &Endpoint| match endpoint {
         Endpoint::Connect(_) => format!("connects to {endpoint}"),
         Endpoint::Listen { .. } => format!("listens on {endpoint}"),
+        Endpoint::Serial(_) => format!("opens {endpoint}"),
     };
     let parts = [
         Some(link(&tool.endpoint)),

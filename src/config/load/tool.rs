@@ -16,7 +16,7 @@ use crate::config::{ExistingReports, Limits, OnLinkLoss, RequestChoice, SmlLog, 
 use crate::model::Model;
 use crate::model::names::Names;
 use crate::secs::Dialect;
-use crate::transport::{Endpoint, LinkSettings, Role};
+use crate::transport::{Endpoint, LinkSettings, Protocol, Role};
 
 impl Tool {
     /// Takes a model, and the defaults that come with it.
@@ -48,7 +48,7 @@ pub(super) struct ToolLoader<'a> {
     no_model: LoadedModel,
     pub(super) model_faults: Vec<Fault>,
     nodes: Names,
-    pub(super) links: Links,
+    pub(super) links: Links<'a>,
     sml_logs: HashSet<PathBuf>,
 }
 
@@ -60,7 +60,7 @@ impl<'a> ToolLoader<'a> {
             no_model: LoadedModel::new(Model::default()),
             model_faults: Vec::new(),
             nodes: Names::default(),
-            links: Links::default(),
+            links: Links::new(folder),
             sml_logs: HashSet::new(),
         }
     }
@@ -68,14 +68,15 @@ impl<'a> ToolLoader<'a> {
     pub(super) fn read(&mut self, table: &Table<'_>) -> Option<Tool> {
         let node = table.require("node", "\"Etch1\"").and_then(|value| self.node(value));
         let owner = node.as_deref().unwrap_or("another tool");
-        let mes = self.links.read_mes(table, owner);
-        let link = self.links.read(table, owner, Role::Host);
+        let [link, mes] = self.links.read_with_mes(table, owner);
         let complete = node.is_some() && link.is_some();
         let link = link.unwrap_or_else(|| LinkSettings::new(Endpoint::Connect(String::new()), Role::Host));
         let mut tool = Tool::new(node.unwrap_or_default(), link.endpoint);
         tool.device_id = link.device_id;
         tool.timers = link.timers;
-        tool.mes = mes;
+        tool.protocol = link.protocol;
+        tool.mes_protocol = mes.as_ref().map_or(Protocol::Hsms, |mes| mes.protocol);
+        tool.mes = mes.map(|mes| mes.endpoint);
         tool.inject = table.read("inject", |value| inject(value, table)).unwrap_or_default();
         tool.sml_log = table.read("sml_log", |value| self.sml_log(value));
         self.read_model(table, &mut tool);
@@ -143,7 +144,7 @@ impl<'a> ToolLoader<'a> {
 
 fn inject(value: Value<'_>, table: &Table<'_>) -> Option<bool> {
     match value.boolean()? {
-        true if table.get("mes_listen").or(table.get("mes_connect")).is_none() => {
+        true if ["mes_listen", "mes_connect", "mes_serial"].into_iter().all(|key| table.get(key).is_none()) => {
             value.refuse("applies only between a tool and its MES; add `mes_listen` or `mes_connect`, or leave it out")
         }
         inject => Some(inject),

@@ -20,6 +20,11 @@ impl From<&Failure> for RequestError {
     fn from(failure: &Failure) -> Self {
         let cause = match failure {
             Failure::Timeout | Failure::LinkLost => Cause::Unanswered,
+            Failure::Unsent => Cause::NoLink,
+            Failure::LineBusy => Cause::Congested,
+            // Code 1 of GRANT says "busy, try again". For a recipe it says that the tool has it already.
+            Failure::NotGranted { stream, code: 1, .. } if *stream != 7 => Cause::Busy,
+            Failure::NotGranted { .. } => Cause::Declined,
             Failure::Aborted => Cause::Aborted,
             Failure::Stream9(3 | 5) => Cause::Unsupported,
             Failure::Stream9(_) | Failure::Rejected(_) => Cause::Rejected,

@@ -5,6 +5,7 @@
 use bytes::buf::Limit;
 use bytes::{Buf, BufMut, Bytes, BytesMut};
 
+use crate::transport::secs1::ENQ;
 use crate::transport::{Header, Reason, SystemBytes};
 
 const PREFIX: usize = 4;
@@ -85,6 +86,11 @@ impl Reader {
 
     pub(super) fn is_empty(&self) -> bool {
         self.buffer.is_empty()
+    }
+
+    /// Whether what has come starts as SECS-I does. No Select is that long.
+    pub(super) fn starts_with_enq(&self) -> bool {
+        self.buffer.first() == Some(&ENQ)
     }
 
     /// The next whole frame. After an error the stream cannot be cut any further.

@@ -7,24 +7,20 @@ mod socket;
 use std::net::SocketAddr;
 use std::pin::{Pin, pin};
 use std::task::{Context, Poll, ready};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use tokio::net::TcpStream;
 use tokio::task::JoinHandle;
-use tokio::time::Sleep;
 
 use self::socket::Socket;
 use super::session::Session;
 use crate::secs::Message;
+use crate::transport::alarm::{Alarm, now};
 use crate::transport::connector::Connector;
 use crate::transport::{Counters, Header, LinkEvent, LinkSettings, Reason, SendError, SystemBytes, Tap};
 
 /// The longest wait for a peer to take our last bytes and close.
 const LINGER: Duration = Duration::from_secs(2);
-
-fn now() -> Instant {
-    tokio::time::Instant::now().into_std()
-}
 
 pub(crate) struct HsmsLink {
     session: Session,
@@ -37,23 +33,21 @@ pub(crate) struct HsmsLink {
     enabled: bool,
     /// Whether bytes have been read since the timers were last looked at.
     fresh: bool,
-    alarm: Option<Pin<Box<Sleep>>>,
+    alarm: Alarm,
 }
 
 impl HsmsLink {
     pub(crate) fn new(settings: LinkSettings) -> Self {
         let LinkSettings { endpoint, device_id, timers, limits, .. } = settings;
-        // A tool may answer an earlier run's request on this run's connection, so runs start apart.
-        let first = SystemBytes(fastrand::u32(1..1 << 30));
         Self {
-            session: Session::new(device_id, timers, limits, first, now()),
+            session: Session::new(device_id, timers, limits, SystemBytes::first_of_run(), now()),
             connector: Connector::new(endpoint, timers),
             socket: None,
             newcomer: None,
             farewell: None,
             enabled: true,
             fresh: false,
-            alarm: None,
+            alarm: Alarm::default(),
         }
     }
 
@@ -219,16 +213,9 @@ impl HsmsLink {
         self.session.connected(self.connector.is_active(), now());
     }
 
-    /// Traffic moves deadlines later all the time, so the alarm is left to ring early and is set again then.
     fn poll_alarm(&mut self, cx: &mut Context<'_>) -> Poll<()> {
         let attempt = self.connector.deadline().filter(|_| self.wants_connection());
-        let Some(due) = self.session.deadline().into_iter().chain(attempt).min() else { return Poll::Pending };
-        let due = tokio::time::Instant::from_std(due);
-        let alarm = self.alarm.get_or_insert_with(|| Box::pin(tokio::time::sleep_until(due)));
-        if due < alarm.deadline() || (alarm.is_elapsed() && due != alarm.deadline()) {
-            alarm.as_mut().reset(due);
-        }
-        alarm.as_mut().poll(cx)
+        self.alarm.poll(cx, self.session.deadline().into_iter().chain(attempt).min())
     }
 }
 

@@ -238,6 +238,7 @@ impl Session {
             (State::Selected, reason) => self.report_down(reason),
             (State::Closed, _) | (_, Reason::Local) => {}
             _ if self.connection.deselected => {}
+            _ if self.connection.input.starts_with_enq() => self.events.push_back(LinkEvent::Failed(Reason::Secs1)),
             (State::Selecting(_), Reason::Closed | Reason::Io(_)) => {
                 self.events.push_back(LinkEvent::Failed(Reason::ClosedBeforeSelect));
             }

@@ -143,5 +143,5 @@ fn the_tap_and_the_counters_see_data_messages_only() {
     rig.request(1, 1);
     rig.take("0007 0102 0000 00000070 0100");
     assert_eq!(log.try_iter().collect::<Vec<_>>(), [(Direction::Out, (1, 1), 0), (Direction::In, (1, 2), 2)]);
-    assert_eq!(rig.session.counters, Counters { received: 1, sent: 1 });
+    assert_eq!(rig.session.counters, Counters { received: 1, sent: 1, line: None });
 }
