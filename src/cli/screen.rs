@@ -113,6 +113,13 @@ pub(super) fn above_footer<T>(print: impl FnOnce() -> T) -> T {
     outcome
 }
 
+/// Returns the cursor to the footer's first line, after the terminal has echoed the user's Enter.
+pub(super) fn undo_enter() {
+    if !footer().is_empty() {
+        put("\x1b[A");
+    }
+}
+
 fn footer() -> MutexGuard<'static, Vec<String>> {
     FOOTER.lock().unwrap_or_else(PoisonError::into_inner)
 }

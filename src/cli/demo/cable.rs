@@ -6,7 +6,7 @@ use std::io::{self, IsTerminal as _};
 use tokio::sync::mpsc;
 
 use crate::Simulator;
-use crate::cli::remark;
+use crate::cli::{remark, screen};
 use crate::simulator::LinkState;
 
 /// Whether there is a keyboard to read. A job in a shell's background would be stopped for reading it.
@@ -25,6 +25,7 @@ pub(super) async fn follow_keyboard(tool: &Simulator) -> Infallible {
     }
     let mut is_plugged = true;
     while presses.recv().await.is_some() {
+        screen::undo_enter();
         is_plugged = !is_plugged;
         tool.set_link(if is_plugged { LinkState::Up } else { LinkState::Down });
         remark(if is_plugged { "Plugging the tool in again:" } else { "Unplugging the tool:" });

@@ -2,6 +2,7 @@
 //!
 //! It publishes nothing but requests for a rebirth, and the STATE of a primary host when told to play one.
 
+mod clutter;
 mod filter;
 mod terminal_view;
 mod unmatched;

@@ -7,6 +7,7 @@ use std::time::Duration;
 use tokio::time::Instant;
 
 use super::Options;
+use super::clutter::{Clutter, is_bookkeeping};
 use super::view::{View, name, units};
 use crate::cli::screen::{Colour, Screen, cut, fill, padded, width};
 use crate::sparkplug::proto::{Metric, Payload};
@@ -15,10 +16,6 @@ use crate::terminal::{counted, printable};
 
 /// A run of births or deaths is summed up when none has come for this long.
 const RUN_GAP: Duration = Duration::from_millis(300);
-/// These change with every message and tell a person nothing. They show only when `--metric` asks for them.
-const BOOKKEEPING: [&str; 4] = ["RecordId", "SMPLN", "STIME", "Cycles"];
-/// These repeat other metrics of the same change as JSON.
-const DIGESTS: [&str; 2] = ["Json", "Status/LastCommand"];
 const SOURCE_COLUMNS: usize = 19;
 /// Past this many metrics, all are forgotten, and each shows again when it next comes.
 const MOST_REMEMBERED: usize = 1_000_000;
@@ -26,7 +23,9 @@ const MOST_REMEMBERED: usize = 1_000_000;
 pub(super) struct TerminalView {
     /// A user who names a device or a metric wants the present values, so these births are not summed up.
     shows_births: bool,
-    shows_bookkeeping: bool,
+    /// A user who names metrics gets every change of them.
+    shows_all: bool,
+    clutter: Clutter,
     /// Whether only one node can appear, so that its name need not be repeated on each line.
     is_one_node: bool,
     view: View,
@@ -56,7 +55,8 @@ impl TerminalView {
         let names_device = options.sources.iter().any(|source| source.device().is_some_and(|device| device != "*"));
         Self {
             shows_births: !options.short_births && (names_device || !options.metrics.is_empty()),
-            shows_bookkeeping: !options.metrics.is_empty(),
+            shows_all: !options.metrics.is_empty(),
+            clutter: Clutter::default(),
             is_one_node: matches!(&options.sources[..], [source] if source.named_node().is_some()),
             view: View::new(options),
             known: HashMap::new(),
@@ -136,49 +136,45 @@ impl TerminalView {
         self.lines(&run.node, if run.is_birth { Colour::Green } else { Colour::Red }, None, vec![text], screen)
     }
 
-    /// Remembers a birth's values and units, and returns the values as text.
+    /// Remembers a birth's values and units, and returns the values as text if they are to be shown.
     fn learn(&mut self, source: &str, metrics: &[Metric]) -> Vec<String> {
-        let mut pairs = Vec::new();
         for metric in metrics {
-            let known = Known { value_hash: Some(value_hash(metric)), units: units(metric) };
-            if self.shows_births && !self.is_noise(metric) {
-                pairs.push(pair(metric, &known.units));
-            }
-            *self.known(source, metric) = known;
+            *self.known(source, metric) = Known { value_hash: Some(value_hash(metric)), units: units(metric) };
         }
-        pairs
+        if self.shows_births { self.pairs(source, metrics.iter().collect()) } else { Vec::new() }
     }
 
     fn data(&mut self, node: &str, source: &str, payload: &Payload, screen: Screen) -> String {
-        let (mut past, mut pairs, mut digests) = (Vec::new(), Vec::new(), Vec::new());
-        for metric in &payload.metrics {
-            if self.is_noise(metric) {
-                continue;
+        let past: Vec<_> = payload.metrics.iter().filter(|metric| metric.is_historical()).collect();
+        let past = match past.first() {
+            Some(first) => {
+                let when = format!("from {}:", self.view.time(first.timestamp, "%F %T"));
+                std::iter::once(when).chain(self.pairs(source, past)).collect()
             }
-            let is_digest = !self.shows_bookkeeping && DIGESTS.contains(&metric.name());
-            let known = self.known(source, metric);
-            let hash = value_hash(metric);
-            if metric.is_historical() {
-                past.push(pair(metric, &known.units));
-            } else if known.value_hash.replace(hash) != Some(hash) {
-                if is_digest { &mut digests } else { &mut pairs }.push(pair(metric, &known.units));
-            }
+            None => Vec::new(),
+        };
+        let mut changed: Vec<_> = payload.metrics.iter().filter(|metric| self.has_changed(source, metric)).collect();
+        if !self.shows_all {
+            self.clutter.remove(node, source, payload, &mut changed);
         }
-        if pairs.is_empty() {
-            pairs = digests;
-        }
-        if past.is_empty() && pairs.is_empty() {
+        let changed = self.pairs(source, changed);
+        if past.is_empty() && changed.is_empty() {
             return String::new();
         }
-        let first_past = payload.metrics.iter().find(|metric| metric.is_historical());
-        let when = first_past.map(|metric| format!("from {}:", self.view.time(metric.timestamp, "%F %T")));
         self.sum_up_for(node, screen)
-            + &self.lines(source, Colour::Dim, None, when.into_iter().chain(past).collect(), screen)
-            + &self.lines(source, Colour::Cyan, payload.timestamp, pairs, screen)
+            + &self.lines(source, Colour::Dim, None, past, screen)
+            + &self.lines(source, Colour::Cyan, payload.timestamp, changed, screen)
     }
 
-    fn is_noise(&self, metric: &Metric) -> bool {
-        !self.shows_bookkeeping && (BOOKKEEPING.contains(&metric.name()) || metric.name().ends_with(" Control/Rebirth"))
+    /// Whether this is a live value that differs from the last. It is remembered for the next time.
+    fn has_changed(&mut self, source: &str, metric: &Metric) -> bool {
+        let hash = value_hash(metric);
+        !metric.is_historical() && self.known(source, metric).value_hash.replace(hash) != Some(hash)
+    }
+
+    fn pairs(&mut self, source: &str, mut metrics: Vec<&Metric>) -> Vec<String> {
+        metrics.retain(|metric| self.shows_all || !is_bookkeeping(metric));
+        metrics.into_iter().map(|metric| pair(metric, &self.known(source, metric).units)).collect()
     }
 
     fn known(&mut self, source: &str, metric: &Metric) -> &mut Known {

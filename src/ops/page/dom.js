@@ -103,6 +103,7 @@ export class EntryList {
  */
 function row({ time, title, detail, badge }) {
   const text = element("span", "text", element("strong", "", title), " ", element("bdi", "detail", detail));
+  text.title = detail;
   const item = element("li", "", element("time", "", time), text);
   if (badge) item.append(element("span", `pill ${badge.tone}`, badge.text));
   return item;

@@ -34,7 +34,10 @@ export class TagTree {
     const folders = new Map();
     this.#top = [];
     this.count = 0;
-    for (const path of paths) if (matches(path)) this.#add(path, folders);
+    const shown = [...paths].filter(matches);
+    // A device's record number is the least of its tags, so it comes last.
+    for (const path of shown) if (!path.endsWith("/RecordId")) this.#add(path, folders);
+    for (const path of shown) if (path.endsWith("/RecordId")) this.#add(path, folders);
     this.#top.sort((a, b) => rank(a) - rank(b));
     this.#isFiltered = filter.trim() !== "";
     this.#toggled.filtered.clear();

@@ -23,6 +23,7 @@ export class EventsPanel {
   /** @param {TagStore} store */
   constructor(store) {
     this.#store = store;
+    this.#list.element.className = "one-line";
   }
 
   draw() {
