@@ -49,14 +49,16 @@ impl Tool {
         self.received.lock().unwrap().iter().filter(|sml| sml.starts_with(prefix)).cloned().collect()
     }
 
-    /// Fails if the host has sent anything that could change the tool.
-    #[track_caller]
-    pub(crate) fn assert_only_read(&self) {
+    /// The messages from the host that could change the tool.
+    pub(crate) fn changes(&self) -> Vec<String> {
         let reading =
             ["S1F1 ", "S1F3 ", "S1F11 ", "S1F13 ", "S1F14 ", "S1F21 ", "S1F23 ", "S2F13 ", "S2F17 ", "S2F29 ", "S5F5 "];
-        let others: Vec<_> =
-            self.received("").into_iter().filter(|sml| !reading.iter().any(|start| sml.starts_with(start))).collect();
-        assert_eq!(others, [""; 0]);
+        self.received("").into_iter().filter(|sml| !reading.iter().any(|start| sml.starts_with(start))).collect()
+    }
+
+    #[track_caller]
+    pub(crate) fn assert_only_read(&self) {
+        assert_eq!(self.changes(), [""; 0]);
     }
 
     /// Waits for the next message from the host whose SML starts with `prefix`, passing over others.

@@ -78,9 +78,10 @@ impl Stage {
 
         let sources = watch::Source::parse(source).into_iter().collect();
         let options = watch::Options { sources, short_births: true, expects_tags: true, ..Default::default() };
+        let watch = watch::connect(&viewer, &options).await?;
         let bridge = Bridge::start(config).await?;
         let outcome = tokio::select! {
-            outcome = watch::follow(&viewer, &options, self.seconds) => outcome,
+            outcome = watch.show(self.seconds) => outcome,
             Err(failure) = script => Err(failure),
             () = ops::http::serve(listener, bridge.monitor(), http) => Ok(()),
             () = stop => Ok(()),

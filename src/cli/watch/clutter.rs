@@ -10,8 +10,8 @@ use crate::sparkplug::proto::{Metric, Payload};
 
 /// These count or date messages.
 const BOOKKEEPING: [&str; 4] = ["RecordId", "SMPLN", "STIME", "Cycles"];
-/// These repeat the rest of their message as JSON.
-const DIGESTS: [&str; 2] = ["Json", "Status/LastCommand"];
+/// These repeat the rest of their message as JSON or as a table.
+const DIGESTS: [&str; 4] = ["Json", "Active", "Table", "Status/LastCommand"];
 
 pub(super) fn is_bookkeeping(metric: &Metric) -> bool {
     BOOKKEEPING.contains(&metric.name()) || metric.name().ends_with(" Control/Rebirth")

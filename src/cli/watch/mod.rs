@@ -18,7 +18,7 @@ use self::terminal_view::TerminalView;
 use self::unmatched::Unmatched;
 use self::view::View;
 use super::broker::{self, Client};
-use super::screen::Screen;
+use super::screen::{Screen, fill};
 use super::{Failure, emit, remark};
 use crate::config::parse;
 use crate::sparkplug::Topic;
@@ -66,17 +66,20 @@ pub(super) struct Options {
     /// Play it even if the broker says that it is online already
     #[arg(long, requires = "primary_host")]
     pub(super) force: bool,
-    /// The demo knows that its tags will come, so it needs no word on the connection and no hint on its filter.
+    /// The demo knows that its tags will come, so it asks for no births and needs no hint on its filter.
     #[arg(skip)]
     pub(super) expects_tags: bool,
 }
 
 pub(super) async fn run(args: Args) -> Result<(), Failure> {
-    follow(&args.broker.client()?, &args.options, args.seconds).await
+    let client = args.broker.client()?;
+    let watch = connect(&client, &args.options).await?;
+    remark(&format!("watching {}", client.broker()));
+    watch.show(args.seconds).await
 }
 
-/// Prints what the broker carries, for `limit` or until the output is closed. Only the first connection must succeed.
-pub(super) async fn follow(client: &Client, options: &Options, limit: Option<Duration>) -> Result<(), Failure> {
+/// Connects and subscribes. Only this first connection must succeed.
+pub(super) async fn connect<'a>(client: &'a Client, options: &'a Options) -> Result<Watch<'a>, Failure> {
     if let Some(host_id) = options.primary_host.as_ref().filter(|_| !options.force)
         && client.is_host_online(host_id).await?
     {
@@ -88,10 +91,7 @@ pub(super) async fn follow(client: &Client, options: &Options, limit: Option<Dur
     let filter = Filter::new(&options.sources, &options.metrics);
     let host = client.connect(filter.subscriptions(), options.primary_host.clone()).await;
     let host = host.map_err(|error| client.failure(error))?;
-    if !options.expects_tags {
-        remark(&format!("watching {}", client.broker()));
-    }
-    let mut watch = Watch {
+    Ok(Watch {
         client,
         options,
         filter,
@@ -101,14 +101,10 @@ pub(super) async fn follow(client: &Client, options: &Options, limit: Option<Dur
         unmatched: (!options.expects_tags).then(|| Unmatched::new(client, options)),
         host,
         is_connected: true,
-    };
-    match timeout(limit.unwrap_or(Duration::MAX), watch.run()).await {
-        Ok(outcome) => outcome,
-        Err(_) => watch.finish(),
-    }
+    })
 }
 
-struct Watch<'a> {
+pub(super) struct Watch<'a> {
     client: &'a Client,
     options: &'a Options,
     filter: Filter,
@@ -122,8 +118,18 @@ struct Watch<'a> {
 }
 
 impl Watch<'_> {
+    /// Prints what the broker carries, for `limit` or until the output is closed.
+    pub(super) async fn show(mut self, limit: Option<Duration>) -> Result<(), Failure> {
+        match timeout(limit.unwrap_or(Duration::MAX), self.run()).await {
+            Ok(outcome) => outcome,
+            Err(_) => self.finish(),
+        }
+    }
+
     async fn run(&mut self) -> Result<(), Failure> {
-        self.ask_named_nodes();
+        if !self.options.expects_tags {
+            self.ask_named_nodes();
+        }
         loop {
             let summary_due = self.terminal_view.due();
             let summary = async {
@@ -135,7 +141,7 @@ impl Watch<'_> {
                 event = self.host.next() => self.handle(event),
                 Some(()) = summary => self.screen().map(|screen| self.terminal_view.sum_up(screen)),
                 Some(hint) = hint => {
-                    remark(&hint);
+                    self.give_hint(&hint);
                     None
                 }
             };
@@ -150,9 +156,14 @@ impl Watch<'_> {
     /// Says what is left to say when the time is up.
     fn finish(&mut self) -> Result<(), Failure> {
         if let Some(hint) = self.unmatched.as_mut().and_then(Unmatched::new_hint) {
-            remark(&hint);
+            self.give_hint(&hint);
         }
         self.screen().map_or(Ok(()), |screen| emit(self.terminal_view.sum_up(screen)).map(drop))
+    }
+
+    fn give_hint(&self, hint: &str) {
+        let columns = self.screen().map_or(usize::MAX, |screen| screen.columns - 1);
+        fill(hint.split(' '), " ", columns).iter().for_each(|line| remark(line));
     }
 
     /// The terminal with its present size, unless the output is for a program.

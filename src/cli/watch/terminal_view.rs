@@ -29,6 +29,8 @@ pub(super) struct TerminalView {
     /// Whether only one node can appear, so that its name need not be repeated on each line.
     is_one_node: bool,
     view: View,
+    /// The width of the widest source so far, so that the values line up.
+    source_columns: usize,
     /// What each metric last was, by its source and its name.
     known: HashMap<(String, String), Known>,
     /// The births and deaths that are not yet summed up, by node.
@@ -59,6 +61,7 @@ impl TerminalView {
             clutter: Clutter::default(),
             is_one_node: matches!(&options.sources[..], [source] if source.named_node().is_some()),
             view: View::new(options),
+            source_columns: SOURCE_COLUMNS,
             known: HashMap::new(),
             runs: Vec::new(),
             runs_end: None,
@@ -89,8 +92,10 @@ impl TerminalView {
                 String::new()
             }
             Verb::NCmd | Verb::DCmd => {
-                let written = payload.metrics.iter().map(|metric| pair(metric, ""));
-                let pairs = std::iter::once("write:".into()).chain(written).collect();
+                let mut pairs = self.pairs(&source, payload.metrics.iter().collect());
+                if let Some(first) = pairs.first_mut() {
+                    first.insert_str(0, "write ");
+                }
                 self.sum_up_for(&node, screen) + &self.lines(&source, Colour::Yellow, None, pairs, screen)
             }
             Verb::NData | Verb::DData => self.data(&node, &source, payload, screen),
@@ -122,7 +127,7 @@ impl TerminalView {
         run.metrics += metrics;
     }
 
-    fn run_line(&self, run: &Run, screen: Screen) -> String {
+    fn run_line(&mut self, run: &Run, screen: Screen) -> String {
         let devices = match &run.devices[..] {
             [device] => device.clone(),
             devices => counted(devices.len(), "device"),
@@ -145,7 +150,11 @@ impl TerminalView {
     }
 
     fn data(&mut self, node: &str, source: &str, payload: &Payload, screen: Screen) -> String {
-        let past: Vec<_> = payload.metrics.iter().filter(|metric| metric.is_historical()).collect();
+        let mut past: Vec<_> = payload.metrics.iter().filter(|metric| metric.is_historical()).collect();
+        past.retain(|metric| {
+            self.shows_all
+                || !(is_bookkeeping(metric) || self.known(source, metric).value_hash == Some(value_hash(metric)))
+        });
         let past = match past.first() {
             Some(first) => {
                 let when = format!("from {}:", self.view.time(first.timestamp, "%F %T"));
@@ -185,9 +194,18 @@ impl TerminalView {
     }
 
     /// The time, the source and the pieces, on lines that fit the screen. No piece is split between two lines.
-    fn lines(&self, source: &str, colour: Colour, time: Option<u64>, pieces: Vec<String>, screen: Screen) -> String {
+    fn lines(
+        &mut self,
+        source: &str,
+        colour: Colour,
+        time: Option<u64>,
+        pieces: Vec<String>,
+        screen: Screen,
+    ) -> String {
         let time = self.view.time(time, "%T");
-        let source = padded(&cut(&printable(source), screen.columns / 2), SOURCE_COLUMNS.min(screen.columns / 4));
+        let source = cut(&printable(source), screen.columns / 2);
+        self.source_columns = self.source_columns.max(width(&source));
+        let source = padded(&source, self.source_columns.min(screen.columns / 3));
         let indent = width(&time) + width(&source) + 3;
         let room = screen.columns.saturating_sub(indent + 1).max(1);
         let mut head = format!("{} {}  ", screen.paint(Colour::Dim, &time), screen.paint(colour, &source));

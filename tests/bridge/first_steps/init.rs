@@ -42,6 +42,22 @@ fn init_changes_nothing_writes_the_recommended_settings_and_says_what_run_will_d
 }
 
 #[test]
+fn run_changes_nothing_on_the_tool_that_init_did_not_announce() {
+    let (broker, folder) = (Broker::start(), TempDir::new().unwrap());
+    let tool = Tool::start(include_str!("../../../config/three-tools/furnace.toml"), &[]);
+    let (brokers, http) = (format!("brokers={}", broker.url()), format!("http.listen={}", free_address()));
+    let said = init(&folder, &tool.address().to_string(), &["--set", &brokers, "--set", &http]).success();
+    let daemon = gemspark(["run", "--config", folder.path().join("site.toml").to_str().unwrap()]);
+    tool.expect_set_up();
+    daemon.terminate().success();
+    let changes = tool.changes();
+    assert!(changes.iter().any(|sml| sml.starts_with("S2F33 ")), "{changes:?}");
+    for sml in changes {
+        assert!(said.contains(sml.split(' ').next().unwrap()), "{sml} is not in\n{said}");
+    }
+}
+
+#[test]
 fn init_overwrites_nothing_and_leaves_nothing_when_it_fails() {
     for existing in ["site.toml", "model.toml"] {
         let (tool, folder) = (Tool::start(MODEL, &[]), TempDir::new().unwrap());

@@ -26,13 +26,13 @@ fn watch_sums_births_up_and_shows_only_what_changed() {
     let mut edge = Edge::born(&broker, "Variables", metrics);
     edge.send("DDATA", "Variables", json!({"Flow": 2, "Lot": "L1", "RecordId": 1}));
     edge.send("DDATA", "Variables", json!({"Flow": 2, "Lot": format!("\u{1b}[2J{}", "温".repeat(300)), "RecordId": 2}));
-    edge.send("DDATA", "Variables", json!({"Flow": null, "RecordId": 3}));
+    edge.send("DDATA", "Variables", json!({"Lot": null, "RecordId": 3}));
     edge.send("DDEATH", "Variables", json!({}));
     let screen =
-        watch.expect(&["born: Variables, with 60", "Flow=2", "Flow=null", r#"Lot="\u001b[2J温"#, "down: Variables"]);
+        watch.expect(&["born: Variables, with 60", "Flow=2", "Lot=null", r#"Lot="\u001b[2J温"#, "down: Variables"]);
     assert_eq!(
         ["Flow=", "Lot=", "RecordId", "Spare"].map(|text| screen.matches(text).count()),
-        [2, 1, 0, 0],
+        [1, 2, 0, 0],
         "{screen}"
     );
 }

@@ -114,7 +114,7 @@ function firstMeasurement(store) {
 function wholeValue({ device, value }, isLive) {
   const text = typeof value === "string" ? value : JSON.stringify(value, null, 2);
   const shown = text.length > LONGEST_TEXT ? `${text.slice(0, LONGEST_TEXT)}…` : text;
-  return isLive || device === "" ? shown : `Last known: ${shown}`;
+  return isLive || device === "" || value === null ? shown : `Last known: ${shown}`;
 }
 
 /**
