@@ -24,6 +24,8 @@ pub(super) struct Answer {
     /// For standard output.
     pub(super) text: String,
     pub(super) failure: Option<&'static str>,
+    /// Whether the bridge answered from its record, and sent nothing.
+    pub(super) is_repeat: bool,
 }
 
 impl Awaited {
@@ -47,10 +49,14 @@ impl Awaited {
             Self::Echo(names) if is_echo => {
                 let echoed: Map<_, _> =
                     names.iter().filter_map(|name| Some((name.clone(), values.get(name)?.clone()))).collect();
-                (!echoed.is_empty()).then(|| Answer { text: report("written", &echoed), failure: None })
+                (!echoed.is_empty()).then(|| Answer {
+                    text: report("written", &echoed),
+                    failure: None,
+                    is_repeat: false,
+                })
             }
             Self::Message(verb) if topic.verb == *verb && topic.device == device => {
-                Some(Answer { text: format!("done: {}\n", verb.name()), failure: None })
+                Some(Answer { text: format!("done: {}\n", verb.name()), failure: None, is_repeat: false })
             }
             _ => None,
         }
@@ -77,11 +83,7 @@ fn outcome(fields: &Json) -> Answer {
         Some(text) if !text.is_empty() => format!("{verdict}: {text}"),
         _ => verdict.into(),
     };
-    let mut text = report(&title, &shown);
-    if fields["repeated"] == true {
-        text += "Nothing was sent now: this requestId was used before, and this is the outcome of that time.\n";
-    }
-    Answer { text, failure }
+    Answer { text: report(&title, &shown), failure, is_repeat: fields["repeated"] == true }
 }
 
 fn report(title: &str, fields: &Map<String, Json>) -> String {

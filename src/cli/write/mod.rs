@@ -11,10 +11,11 @@ use std::time::Duration;
 use self::answer::{Answer, Awaited};
 use self::target::{Presence, Target};
 use super::broker;
-use super::{Failure, emit};
+use super::node_survey::{NodeSurvey, choices};
+use super::{Failure, emit, remark};
 use crate::config::parse;
 use crate::mqtt;
-use crate::sparkplug::host::{HostClient, HostEvent};
+use crate::sparkplug::host::{HostClient, HostEvent, NodeId};
 use crate::terminal::printable;
 
 /// Longer than the default T3, after which the bridge itself reports.
@@ -74,21 +75,39 @@ pub(super) async fn run(args: Args) -> Result<(), Failure> {
     }
     host.command(&target.node, device, metrics).map_err(|error| unsent(&error))?;
     let limit = args.timeout.unwrap_or(usual_limit);
-    let answer = tokio::time::timeout(limit, await_answer(&mut host, &awaited, device)).await;
+    let mut survey = NodeSurvey::new(&client);
+    let answer = tokio::select! {
+        answer = tokio::time::timeout(limit, await_answer(&mut host, &awaited, device)) => answer,
+        never = target::survey_if_slow(&mut survey), if device.is_none() => match never {},
+    };
     host.close().await;
 
     let cause = match answer {
         Ok(Ok(answer)) => {
             emit(answer.text)?;
+            if answer.is_repeat {
+                remark("Nothing was sent now: this requestId was used before, and this is the outcome of that time.");
+            }
             return answer.failure.map_or(Ok(()), |failure| Err(Failure::Other(failure.into())));
         }
         Ok(Err(error)) => format!("{}: {error}", client.broker()),
-        Err(_) => format!("no answer from {} within {limit:?}; {remedy}", target.node),
+        Err(_) => {
+            format!("no answer from {} within {limit:?}; {remedy}{}", target.node, suggestion(&target.node, &survey))
+        }
     };
     let retry = request_id.map_or(String::new(), |id| {
         format!(" The tool may have acted. To try again without acting twice, give requestId={}", printable(id))
     });
     Err(Failure::Other(format!("The outcome is unknown: {cause}.{retry}")))
+}
+
+/// Names the nodes that were heard, if the target was not among them.
+fn suggestion(node: &NodeId, survey: &NodeSurvey) -> String {
+    let (name, heard) = (node.to_string(), survey.nodes());
+    if heard.is_empty() || heard.contains(&name) {
+        return String::new();
+    }
+    format!(". {}", choices(&name, "nodes heard", heard).trim_end_matches('.'))
 }
 
 async fn await_answer(host: &mut HostClient, awaited: &Awaited, device: Option<&str>) -> Result<Answer, mqtt::Error> {

@@ -4,9 +4,10 @@
 //! rebirth is large and makes it send its latest records to its primary host again.
 
 use std::collections::BTreeSet;
+use std::convert::Infallible;
 use std::time::Duration;
 
-use tokio::time::{Instant, sleep_until, timeout, timeout_at};
+use tokio::time::{Instant, sleep, timeout, timeout_at};
 
 use crate::cli::broker::Client;
 use crate::cli::node_survey::{NodeSurvey, choices};
@@ -105,7 +106,7 @@ async fn explain_silence(node: &NodeId, mut survey: NodeSurvey) -> String {
     if survey.nodes().is_empty() && timeout(SURVEY_TIMEOUT, survey.listen()).await.is_ok() {
         // Nodes that were started together publish together.
         tokio::select! {
-            () = sleep_until(Instant::now() + BIRTH_GAP) => {}
+            () = sleep(BIRTH_GAP) => {}
             never = keep_listening(&mut survey) => match never {},
         }
     }
@@ -116,7 +117,13 @@ async fn explain_silence(node: &NodeId, mut survey: NodeSurvey) -> String {
     format!("{node} does not answer; check that it runs, and that its primary host is online. {others}")
 }
 
-async fn keep_listening(survey: &mut NodeSurvey) -> std::convert::Infallible {
+/// Listens for other nodes, once a live node would have answered.
+pub(super) async fn survey_if_slow(survey: &mut NodeSurvey) -> Infallible {
+    sleep(DEVICE_TIMEOUT).await;
+    keep_listening(survey).await
+}
+
+async fn keep_listening(survey: &mut NodeSurvey) -> Infallible {
     loop {
         survey.listen().await;
     }

@@ -66,6 +66,8 @@ fn write_suggests_the_right_name_and_sends_nothing_to_a_wrong_one() {
         (write("Fab1/GEMHost/START"), "Did you mean HostCommandSTART?"),
         (write("Fab2/GEMHost/HostCommandSTART"), "Did you mean Fab1/GEMHost?"),
     ];
+    let control = ["Fab2/GEMHost", "Node Control/Rebirth=true", "--timeout", "5"];
+    let mut control = gemspark(["write", "--broker", &broker.url()].iter().chain(&control));
     for (mut write, suggestion) in writes {
         wait_until("the write has ended", || {
             scene.fire("COMPLETED");
@@ -74,6 +76,8 @@ fn write_suggests_the_right_name_and_sends_nothing_to_a_wrong_one() {
         let error = write.finish().failure(1);
         assert!(error.starts_with("Nothing was sent") && error.contains(suggestion), "{error}");
     }
+    wait_until("the write to the node has ended", || !control.is_running());
+    assert!(control.finish().failure(1).contains("Did you mean Fab1/GEMHost?"));
     assert!(scene.host.all("DCMD", "").iter().all(|command| !command.has("sendMessage")));
 }
 
@@ -85,8 +89,10 @@ fn write_says_when_a_repeated_request_id_sent_nothing_and_gives_a_refusal_once()
         let target = "Fab1/GEMHost/HostCommandSTART";
         gemspark(["write", "--broker", &broker.url(), target, "sendMessage=true", &format!("requestId={id}")]).finish()
     };
-    assert!(!write("a").success().contains("Nothing was sent"));
-    assert!(write("a").success().contains("Nothing was sent now: this requestId was used before"));
+    let (first, second) = (write("a"), write("a"));
+    assert_eq!(first.stderr, "");
+    assert!(second.stderr.starts_with("Nothing was sent now: this requestId was used before"), "{second:?}");
+    assert_eq!(first.success(), second.success());
     assert_eq!(scene.tool.received("S2F41").len(), 1);
 
     scene.tool.set_link(gemspark::simulator::LinkState::Down);
