@@ -38,9 +38,9 @@ impl TagPublisher {
         now: Now,
     ) -> Self {
         let mut tree = TagTree::default();
-        let mapper = Mapper::new(tool.clone(), model, &stored.state, &mut tree.tags);
+        let mut mapper = Mapper::new(tool.clone(), model, &stored.state, &mut tree.tags);
         let snapshots = Snapshots::restore(&mut tree.tags, &stored.state, journal.reader(), now).await;
-        mapper.restore_commands(&stored.state, &mut tree.tags);
+        mapper.restore(&stored.state, &mut tree.tags);
         let uplink = Uplink::new(
             config.mqtt.clone(),
             config.sparkplug.clone(),
@@ -81,6 +81,12 @@ impl TagPublisher {
     /// Returns the mapper, and an output that is published without being stored.
     pub(super) fn live(&mut self, now: Now) -> (&mut Mapper, TagWriter<'_>) {
         (&mut self.mapper, self.tree.live(&mut self.sink, now.millis))
+    }
+
+    /// Makes the state of all objects unknown, as messages may have been missed.
+    pub(super) fn doubt_objects(&mut self, now: Now) {
+        let (mapper, mut out) = self.live(now);
+        mapper.doubt_objects(&mut out);
     }
 
     /// Adds the tags for what the tool has listed.

@@ -143,7 +143,11 @@ impl ToolSession {
                 return self.on_reply(system.0, result.as_ref().map_err(RequestError::from), outputs);
             }
             ToolInput::Unsent { system, error } => return self.on_reply(system, Err(error), outputs),
-            ToolInput::Link(LinkEvent::Late { message, .. }) | ToolInput::FromMes(message) => {
+            ToolInput::Link(LinkEvent::Late { message, .. }) => return self.on_lone_message(&message, outputs),
+            ToolInput::FromMes(message) => {
+                let (mapper, mut out) = outputs.publisher.record(outputs.now, false);
+                mapper.show_mes_request(&mut out, &message, None);
+                drop(out);
                 return self.on_lone_message(&message, outputs);
             }
             ToolInput::Exchange { request, reply } => return self.on_exchange(&request, &reply, outputs),
@@ -162,7 +166,11 @@ impl ToolSession {
             }
             ToolInput::Communicating => self.host.set_communicating(outputs.now),
             ToolInput::Waiting(why) => outputs.status.set_link_problem(why),
-            ToolInput::Missed(count) => outputs.publisher.sink_mut().count_missed(count),
+            ToolInput::Missed(0) => {}
+            ToolInput::Missed(count) => {
+                outputs.publisher.sink_mut().count_missed(count);
+                outputs.publisher.doubt_objects(outputs.now);
+            }
         }
         outputs.status.mark_changed();
     }
@@ -180,6 +188,7 @@ impl ToolSession {
         outputs.publisher.mapper_mut().doubt_alarms();
         outputs.publisher.sink_mut().set_communicating(false);
         outputs.publisher.sink_mut().set_devices_alive(false);
+        outputs.publisher.doubt_objects(outputs.now);
     }
 
     /// Takes a message that the tool sent of its own accord.
@@ -282,6 +291,10 @@ impl ToolSession {
             facts = vec![written];
         } else if answered && mapper.show_overheard(&mut out, request, reply) {
             facts.clear();
+        }
+        mapper.show_mes_request(&mut out, request, answered.then_some(reply));
+        if answered {
+            mapper.follow_exchange(&mut out, request, reply);
         }
         let unexplained = matches!(facts[..], [Fact::Unexplained]);
         mapper.apply(&mut out, request, if unexplained { &facts } else { &[] });

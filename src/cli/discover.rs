@@ -2,7 +2,7 @@
 
 use super::{Failure, emit, probe, remark};
 use crate::config::{self, Tool};
-use crate::model::{Model, VariableClass};
+use crate::model::{Model, VariableClass, gem300};
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
@@ -42,6 +42,10 @@ pub(super) async fn ask(tool: Tool) -> Result<Discovery, Failure> {
     session.close().await;
     model.dialect = dialect;
     model.variables.sort_by_key(|variable| variable.class == VariableClass::Constant);
+    model.gem300 |= gem300::Recognition::of(&model).is_gem300();
+    if model.gem300 {
+        gem300::add_reports(&mut model, &dialect);
+    }
     Ok(Discovery { model, identity, address })
 }
 

@@ -19,6 +19,8 @@ const LONGEST_SML: usize = 2000;
 /// The longest line of standard input, in bytes.
 const MAX_LINE: u64 = 64 << 20;
 
+const GEM300_STYLES: [&str; 3] = ["numbered", "worded", "punctuated"];
+
 const ACTIONS: &str = "  fire EVENT                   Raise an event
   value VARIABLE ITEM          Hold a variable at an SML item, such as <F4 1.5>
   alarm ALARM set|clear        Set or clear an alarm
@@ -26,6 +28,8 @@ const ACTIONS: &str = "  fire EVENT                   Raise an event
   send MESSAGE                 Send SML, such as S10F1 W <L <B 0> <A \"hello\">>
   answer SxFy MESSAGE          Answer SxFy with this SML, or with usual or silence
   link drop|down|silent|up     Cut the link, stay away, go silent, or come back
+  step                         Take a GEM300 tool's next step, and print its objects
+  objects                      Print a GEM300 tool's objects as JSON
   set KEY=VALUE                Change a setting";
 
 #[derive(clap::Args)]
@@ -36,8 +40,11 @@ const ACTIONS: &str = "  fire EVENT                   Raise an event
 ))]
 pub(super) struct Args {
     /// The model file
-    #[arg(long, value_name = "FILE")]
-    model: PathBuf,
+    #[arg(long, value_name = "FILE", required_unless_present = "gem300")]
+    model: Option<PathBuf>,
+    /// Play a GEM300 tool, with load ports, carriers, jobs and wafers, in this style of names
+    #[arg(long, value_name = "STYLE", num_args = 0..=1, default_missing_value = "worded", value_parser = GEM300_STYLES)]
+    gem300: Option<String>,
     /// Wait for the host here (HSMS passive); port 0 picks a free one. Put secs1:// in front for SECS-I over TCP
     #[arg(long, value_name = "ADDR", value_parser = Address::to_listen, required_unless_present_any = ["connect", "serial"])]
     listen: Option<Address>,
@@ -59,10 +66,11 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: Args) -> Result<(), Failure> {
-    let model = Model::load(&args.model)?;
+    let model = args.model.as_ref().map_or_else(|| Ok(Model::default()), Model::load)?;
     let dialect = model.dialect;
     let _logging = crate::ops::logging::init(&Default::default())?;
-    let builder = args.set.iter().fold(Simulator::builder(model), |builder, setting| builder.set(setting));
+    let settings = args.gem300.iter().map(|style| format!("gem300={style}")).chain(args.set);
+    let builder = settings.fold(Simulator::builder(model), |builder, setting| builder.set(setting));
     let serial = args.serial.map(|device| Address { endpoint: Endpoint::Serial(device), is_secs1: true });
     let address =
         args.listen.or(args.connect).or(serial).ok_or(Failure::Usage("give --listen, --connect or --serial".into()))?;
@@ -181,6 +189,8 @@ fn operate(tool: &Simulator, line: &str, dialect: &Dialect) -> Result<(), Box<dy
         ("link", "down") => tool.set_link(LinkState::Down),
         ("link", "silent") => tool.set_link(LinkState::Silent),
         ("link", "up") => tool.set_link(LinkState::Up),
+        ("step", "") => print_line(format_args!("objects {}", printable(&tool.step()?))),
+        ("objects", "") => print_line(format_args!("objects {}", printable(&tool.objects()?))),
         ("set", assignment) => tool.set(assignment)?,
         _ => return Err(unknown()),
     }

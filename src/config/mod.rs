@@ -19,7 +19,7 @@ pub(crate) use address::Address;
 pub use error::ConfigError;
 pub(crate) use error::nearest;
 pub(crate) use load::{SiteDraft, SiteOutline};
-pub(crate) use print::print;
+pub(crate) use print::{print, print_objects};
 pub(crate) use requests::RequestChoice;
 pub use site::Config;
 pub(crate) use site::*;

@@ -2,7 +2,11 @@
 //!
 //! It writes what a tool or a vendor's lists can tell. Traces, commands and messages are for people to add.
 
+mod objects;
+
 use std::collections::HashMap;
+
+pub(crate) use objects::print_objects;
 
 use crate::model::{Model, Variable, VariableClass};
 use crate::secs::{ClockFormat, Dialect, Id, IdKind};
@@ -33,9 +37,9 @@ pub(crate) fn print(model: &Model, heading: &str) -> String {
 
     let of = |constant| model.variables.iter().filter(move |each| (each.class == VariableClass::Constant) == constant);
     let comment = "A variable with no type takes it from the tool. One of class \"data\" has a value only at an event.";
-    table(&mut out, "variables", comment, of(false).map(variable));
+    table(&mut out, "variables", comment, of(false).map(|each| variable(each, model)));
     let comment = "A constant can be written once `allow` in the site file names it.";
-    table(&mut out, "constants", comment, of(true).map(variable));
+    table(&mut out, "constants", comment, of(true).map(|each| variable(each, model)));
 
     let alarms = model.alarms.iter().map(|alarm| {
         let (category, text) = (alarm.category.map(|category| category.to_string()), alarm.text.as_deref().map(string));
@@ -62,7 +66,7 @@ pub(crate) fn print(model: &Model, heading: &str) -> String {
         ];
         section(&mut out, "polls", &poll.name, fields);
     }
-    out
+    out + &print_objects(model)
 }
 
 fn dialect(dialect: &Dialect) -> Fields {
@@ -87,7 +91,7 @@ fn clock_format(format: ClockFormat) -> String {
     })
 }
 
-fn variable(variable: &Variable) -> (&String, Fields) {
+fn variable<'a>(variable: &'a Variable, model: &Model) -> (&'a String, Fields) {
     let fields = vec![
         ("id", Some(id(&variable.id))),
         ("class", (variable.class == VariableClass::Data).then(|| string("data"))),
@@ -95,6 +99,7 @@ fn variable(variable: &Variable) -> (&String, Fields) {
         ("units", variable.units.as_deref().map(string)),
         ("min", variable.min.map(number)),
         ("max", variable.max.map(number)),
+        ("labels", model.labels.get(&variable.name).and_then(objects::labels)),
         ("description", variable.description.as_deref().map(string)),
     ];
     (&variable.name, fields)

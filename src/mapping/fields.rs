@@ -169,7 +169,12 @@ fn code(captured: &Captured<'_>) -> Option<i128> {
 }
 
 /// A field's value. A text tag takes anything, as JSON if need be.
-fn value(placeholder: &Placeholder, captured: &Captured<'_>, kind: &Kind, dialect: &Dialect) -> Result<Value, String> {
+pub(super) fn value(
+    placeholder: &Placeholder,
+    captured: &Captured<'_>,
+    kind: &Kind,
+    dialect: &Dialect,
+) -> Result<Value, String> {
     let converted = match captured {
         Captured::Item(item) if item.format() == Format::L && !item.is_empty() && *kind == DataType::String.into() => {
             None

@@ -10,7 +10,9 @@ mod events;
 mod fields;
 #[cfg(fuzzing)]
 pub(crate) mod fuzzing;
+mod labels;
 mod messages;
+mod objects;
 mod output;
 mod reports;
 mod snapshot;
@@ -47,6 +49,7 @@ pub(crate) struct Mapper {
     alarms: alarms::Alarms,
     messages: messages::Messages,
     commands: commands::Commands,
+    objects: objects::Objects,
 }
 
 impl Mapper {
@@ -60,6 +63,7 @@ impl Mapper {
             alarms: alarms::Alarms::new(&tool, state, tags),
             messages: messages::Messages::new(&tool, tags),
             commands: commands::Commands::new(&tool, tags),
+            objects: objects::Objects::new(&tool),
             tool,
         };
         mapper.adopt(model, tags);
@@ -74,6 +78,9 @@ impl Mapper {
         self.events.adopt(model, tags);
         self.alarms.adopt(model, tags);
         self.commands.adopt(model, tags);
+        let objects = model.followed_objects();
+        self.variables.set_labels(labels::LabelTags::new(model, &objects, tags));
+        self.objects.adopt(model, objects, &self.variables, tags);
     }
 
     /// Publishes what `message` says.
@@ -95,6 +102,7 @@ impl Mapper {
                 Fact::Terminal { terminal, text } => self.messages.show_terminal(out, *terminal, text),
                 Fact::Recipe { name, body } => self.messages.show_recipe(out, name, *body),
             }
+            self.objects.on_fact(out, message, fact, &self.variables);
         }
         if show {
             self.messages.show_raw(out, message);
@@ -106,16 +114,46 @@ impl Mapper {
         self.variables.age_mismatches();
         self.alarms.refresh(out);
         self.events.refresh(out);
+        self.objects.refresh(out);
     }
 
     /// Describes what is wrong, for `Status/Problem`.
     pub(crate) fn problems(&self) -> impl Iterator<Item = &str> {
-        self.variables.problems().chain(self.reports.problems()).chain(self.alarms.problem())
+        self.variables
+            .problems()
+            .chain(self.reports.problems())
+            .chain(self.alarms.problem())
+            .chain(self.objects.problems())
     }
 
-    /// Publishes a message that the model declares with `receive`, and returns its answer.
-    pub(crate) fn receive_declared(&self, out: &mut TagWriter<'_>, message: &Message) -> Option<Message> {
-        self.messages.receive_declared(out, message, &self.tool)
+    /// Publishes a message that the model declares with `receive`, or a notice about a job, and returns its answer.
+    pub(crate) fn receive_declared(&mut self, out: &mut TagWriter<'_>, message: &Message) -> Option<Message> {
+        let declared = self.messages.receive_declared(out, message, &self.tool);
+        let is_job_notice = self.objects.on_job_notice(out, message, &self.variables);
+        declared.or_else(|| is_job_notice.then(|| message.reply(None)))
+    }
+
+    /// Takes what a request of the MES's and the tool's reply say about objects.
+    pub(crate) fn follow_exchange(&mut self, out: &mut TagWriter<'_>, request: &Message, reply: &Message) {
+        self.objects.on_exchange(out, request, reply, &self.variables);
+    }
+
+    /// Shows a request of the MES's, and its reply if it has one, on the device that describes it.
+    pub(crate) fn show_mes_request(&mut self, out: &mut TagWriter<'_>, request: &Message, reply: Option<&Message>) {
+        if !self.commands.show_mes_request(out, request, reply) {
+            self.messages.receive_declared(out, request, &self.tool);
+        }
+    }
+
+    /// Makes the state of all objects unknown, as messages may have been missed.
+    pub(crate) fn doubt_objects(&mut self, out: &mut TagWriter<'_>) {
+        self.objects.on_gap(out);
+    }
+
+    /// Whether the objects are to be read from the tool again. Asking resets it.
+    #[expect(dead_code)]
+    pub(crate) fn take_wants_objects(&mut self) -> bool {
+        self.objects.take_wants_snapshot()
     }
 
     /// Publishes what changed in the node's status, and which traces and polls run.
@@ -163,8 +201,9 @@ impl Mapper {
         self.commands.show_outcome(out, command, outcome, fresh, &self.variables);
     }
 
-    /// Shows the devices that send as a restart leaves them.
-    pub(crate) fn restore_commands(&self, state: &State, tags: &mut Tags) {
+    /// Shows the devices that send, and the objects, as a restart leaves them.
+    pub(crate) fn restore(&mut self, state: &State, tags: &mut Tags) {
+        self.objects.restore(state, tags);
         self.commands.restore(state, tags);
     }
 
@@ -183,5 +222,6 @@ impl Mapper {
         self.variables.save(save);
         self.alarms.save(save);
         self.commands.save(save);
+        self.objects.save(save);
     }
 }

@@ -94,15 +94,21 @@ impl TagWriter<'_> {
         self.timestamp = time.unwrap_or(self.arrival);
     }
 
-    /// Starts one device's DDATA.
-    pub(super) fn update(&mut self, device: DeviceId) -> Update<'_> {
+    /// The `RecordId` that the next update of this device will carry, if it is stored.
+    pub(super) fn record_id_for(&mut self, device: DeviceId) -> Option<u64> {
         if self.tree.devices.contains(&device) {
             self.finish();
         }
-        self.tree.devices.push(device);
         if self.route != Route::Live && self.id.is_none() {
             self.id = Some(self.sink.next_id());
         }
+        self.id
+    }
+
+    /// Starts one device's DDATA.
+    pub(super) fn update(&mut self, device: DeviceId) -> Update<'_> {
+        self.record_id_for(device);
+        self.tree.devices.push(device);
         self.tree.body.update(&mut self.tree.tags, device, self.timestamp, self.id, self.historical)
     }
 

@@ -6,6 +6,7 @@
 
 use std::collections::{BTreeMap, HashMap};
 
+use super::labels::LabelTags;
 use super::output::{TagWriter, define_device};
 use super::variable::{Key, LearnedType, TypeChange, Variable};
 use crate::config::Tool;
@@ -33,6 +34,7 @@ pub(super) struct Variables {
     types: StoredMap<Key, LearnedType>,
     /// The tags that no model calls for, by device and variable, with whether the device is a trace.
     learned_tags: StoredMap<(String, Key), bool>,
+    labels: LabelTags,
     limit: usize,
     overflowed: bool,
     mismatches: BTreeMap<usize, TypeMismatch>,
@@ -47,10 +49,15 @@ impl Variables {
             main_devices: [VARIABLES, "Constants"].map(|name| define_device(tags, name)),
             types: StoredMap::load("type", state),
             learned_tags: StoredMap::load("tag", state),
+            labels: LabelTags::default(),
             limit: tool.limits.metrics,
             overflowed: false,
             mismatches: BTreeMap::new(),
         }
+    }
+
+    pub(super) fn set_labels(&mut self, labels: LabelTags) {
+        self.labels = labels;
     }
 
     pub(super) fn save(&mut self, save: Save<'_>) {
@@ -220,6 +227,7 @@ impl Variables {
                 let mut update = out.update(device);
                 for (index, value) in values.iter_mut() {
                     if let Some(tag) = tag(*index) {
+                        self.labels.show(&mut update, device, tag, value);
                         update.change(tag, std::mem::take(value));
                     }
                 }

@@ -2,7 +2,18 @@
 
 use super::names::{self, Names};
 use super::{Alarm, Event, Model, Poll, Report, Sampling, Variable};
-use crate::secs::Id;
+use crate::secs::{Dialect, Format, Id, IdKind};
+
+/// Our own reports are numbered from here, or from the middle of a narrower format, to keep clear of an MES's.
+const FIRST_REPORT: u64 = 40_000;
+
+/// The RPTIDs for the reports that we add, in the order in which they are used.
+pub(crate) fn own_report_ids(dialect: &Dialect) -> impl Iterator<Item = Id> + use<> {
+    let range = dialect.ids.get(IdKind::Rptid).integer_range().or(Format::U4.integer_range());
+    let last = range.map_or(0, |(_, last)| last as u64);
+    let first = if last > FIRST_REPORT { FIRST_REPORT } else { last / 2 };
+    (first..=last).map(Id::Number)
+}
 
 /// A model that is being added to. Each entry comes with the tool's own name, and gets one that a tag can have.
 pub(crate) struct Extension {

@@ -4,10 +4,17 @@
 //! fit their format, and every reference is to something declared.
 
 pub(crate) mod extension;
+pub(crate) mod gem300;
+mod labels;
 pub(crate) mod names;
+pub(crate) mod objects;
 mod summary;
 
+use std::collections::BTreeMap;
 use std::time::Duration;
+
+pub(crate) use labels::Labels;
+pub(crate) use objects::{EventRule, Field, Form, ObjectKind};
 
 use crate::secs::{ClockFormat, Dialect, Id, MessagePattern, Pattern, ValueType};
 
@@ -29,6 +36,11 @@ pub struct Model {
     pub(crate) polls: Vec<Poll>,
     pub(crate) commands: Vec<Command>,
     pub(crate) messages: Vec<DeclaredMessage>,
+    /// The `labels` of variables and constants, by their names.
+    pub(crate) labels: BTreeMap<String, Labels>,
+    /// The model's own `[objects.*]`. [`Model::followed_objects`] adds those that `gem300` declares.
+    pub(crate) objects: Vec<ObjectKind>,
+    pub(crate) gem300: bool,
 }
 
 impl Model {
@@ -39,6 +51,8 @@ impl Model {
             .chain(self.polls.iter().map(|poll| format!("Send{}", poll.name)))
             .chain(self.commands.iter().map(|command| format!("HostCommand{}", command.name)))
             .chain(self.messages.iter().map(|message| message.name.clone()))
+            .chain(self.objects.iter().map(|kind| kind.name.clone()))
+            .chain(gem300::DEVICES.iter().filter(|_| self.gem300).map(|name| (*name).into()))
     }
 }
 

@@ -14,6 +14,7 @@
 mod cycle;
 mod declared;
 mod driver;
+mod gem300;
 mod machine;
 mod quirks;
 mod recipes;
@@ -181,6 +182,18 @@ impl Simulator {
     /// answers; with no answer it is host off-line.
     pub fn set_control(&self, state: ControlState) {
         self.act(|driver| driver.tool().set_control(state));
+    }
+
+    /// Lets a GEM300 tool take its next step now, and returns the state of its objects after it, as JSON.
+    ///
+    /// The JSON has a member for each of the bridge's GEM300 devices, laid out like that device's `Json` tag.
+    pub fn step(&self) -> Result<String, SimulatorError> {
+        self.act(|driver| driver.tool().gem300_state(true))
+    }
+
+    /// The state of a GEM300 tool's objects, as [`Simulator::step`] returns it.
+    pub fn objects(&self) -> Result<String, SimulatorError> {
+        self.act(|driver| driver.tool().gem300_state(false))
     }
 
     /// Changes one `key=value` setting.

@@ -125,6 +125,14 @@ settings! {
     ignore: Kinds = "",
     /// One step of the lot cycle; a lot takes seven
     step: Period = "1s",
+    /// Play a GEM300 tool whose names are numbered, worded or punctuated; or off
+    gem300: Gem300Style = "off",
+    /// The wafers in each of a GEM300 tool's carriers, up to 25
+    wafers: std::num::NonZeroU8 = "25",
+    /// The seed of a GEM300 tool's choices
+    seed: u64 = "1",
+    /// A GEM300 tool's operator verifies carriers and creates jobs where the host has not
+    operator: bool = "true",
 }
 
 /// A value as text, or failing that as a number or Boolean.
@@ -217,6 +225,7 @@ macro_rules! choices {
 choices! {
     IdStyle { Model, Narrow, Varying, Text }
     TextFormat { A, J, W }
+    Gem300Style { Off, Numbered, Worded, Punctuated }
     Naming { Name, Description }
     ClockStyle { Short, Long, Extended, Model }
 }

@@ -3,6 +3,7 @@
 use std::time::Instant;
 
 use super::cycle::LotCycle;
+use super::gem300::Gem300Tool;
 use super::machine::Machine;
 use super::quirks::{Overrides, Spelling};
 use super::settings::Settings;
@@ -27,16 +28,29 @@ pub(crate) struct SimulatedTool {
     settings: Settings,
     overrides: Overrides,
     cycle: LotCycle,
+    gem300: Option<Gem300Tool>,
 }
 
 impl SimulatedTool {
-    pub(crate) fn new(model: Model, settings: Settings, lots: bool, now: Now) -> Result<Self, SimulatorError> {
+    pub(crate) fn new(mut model: Model, settings: Settings, lots: bool, now: Now) -> Result<Self, SimulatorError> {
+        let mut gem300 = Gem300Tool::new(&mut model, &settings, lots)?;
         check_names(&model, &settings)?;
         let options = settings.options(&model);
         let mut equipment = Equipment::new(model, options, Spelling::new(&settings), Machine::new(), now);
         equipment.set_clock_offset(settings.clock_offset.0);
-        let cycle = LotCycle::new(lots, settings.step.0, &mut equipment);
-        Ok(Self { equipment, settings, overrides: Overrides::default(), cycle })
+        let cycle = LotCycle::new(lots && gem300.is_none(), settings.step.0, &mut equipment);
+        gem300.iter_mut().for_each(|tool| tool.report(&mut equipment));
+        Ok(Self { equipment, settings, overrides: Overrides::default(), cycle, gem300 })
+    }
+
+    /// The state of the GEM300 objects as JSON, after one more step if `step`.
+    pub(crate) fn gem300_state(&mut self, step: bool) -> Result<String, SimulatorError> {
+        let refusal = || SimulatorError::Setting("this is not a GEM300 tool; start it with gem300=worded".into());
+        let tool = self.gem300.as_mut().ok_or_else(refusal)?;
+        if step {
+            tool.step(&mut self.equipment, &self.settings);
+        }
+        Ok(tool.state().to_string())
     }
 
     pub(super) fn settings(&self) -> &Settings {
@@ -59,7 +73,7 @@ impl SimulatedTool {
         check_names(model, &settings)?;
         let options = settings.options(model);
         match assignment.split_once('=').map(|(key, _)| key.trim()) {
-            Some(key @ ("device_id" | "t3" | "retry" | "control")) => {
+            Some(key @ ("device_id" | "t3" | "retry" | "control" | "gem300" | "seed")) => {
                 return Err(SimulatorError::Setting(format!("{key} can be set only before the simulator starts")));
             }
             Some("clock_offset") => self.equipment.set_clock_offset(settings.clock_offset.0),
@@ -120,11 +134,17 @@ impl SimulatedTool {
         self.equipment.backend_mut().move_to(self.cycle.seconds_running(now.instant));
         self.equipment.advance(now);
         self.cycle.advance(&mut self.equipment);
+        self.gem300.iter_mut().for_each(|tool| tool.advance(&mut self.equipment, &self.settings));
     }
 
     /// When `advance` next has something to do.
     pub(crate) fn deadline(&self) -> Option<Instant> {
-        self.equipment.deadline().into_iter().chain(self.cycle.deadline()).min()
+        self.equipment
+            .deadline()
+            .into_iter()
+            .chain(self.cycle.deadline())
+            .chain(self.gem300.as_ref().and_then(Gem300Tool::deadline))
+            .min()
     }
 
     /// The next output. Data messages stay in their queue unless the link has `room`.
@@ -151,7 +171,9 @@ impl SimulatedTool {
                 Some(Activity::Communicating(communicating))
             }
             Notice::EventsEnabled => {
-                self.cycle.host_listens(self.equipment.now().instant);
+                let now = self.equipment.now().instant;
+                self.cycle.host_listens(now);
+                self.gem300.iter_mut().for_each(|tool| tool.host_listens(now + self.settings.step.0));
                 None
             }
             Notice::Acknowledged { number, event } => {
@@ -200,6 +222,7 @@ impl SimulatedTool {
             Some(Request::Other { ticket, unknown }) => {
                 let outcome = self.serve_other(message, unknown);
                 self.equipment.respond(ticket, outcome);
+                self.gem300.iter_mut().for_each(|tool| tool.report(&mut self.equipment));
             }
         }
     }
@@ -213,7 +236,10 @@ impl SimulatedTool {
                 let (machine, codec) = self.equipment.backend_and_codec();
                 machine.recipes_mut().serve(function, body, codec)
             }
-            _ => Err(unknown),
+            kind => match &mut self.gem300 {
+                Some(tool) => tool.serve(kind, body, self.equipment.codec(), unknown),
+                None => Err(unknown),
+            },
         };
         match reply {
             Err(unknown @ (Fault::Stream | Fault::Function)) => {

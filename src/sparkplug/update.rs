@@ -4,7 +4,7 @@
 //! they have in a payload, so the same bytes go to the journal and to the broker.
 
 use super::wire::{self, Timestamp};
-use super::{Device, DeviceId, TagId, Tags, Value};
+use super::{Device, DeviceId, Kind, TagId, Tags, Value};
 
 /// A value larger than this, such as a recipe, is published once and is null in later births.
 pub(crate) const LARGEST_KEPT: usize = 1 << 20;
@@ -95,6 +95,10 @@ impl Update<'_> {
         if !same || self.historical || self.stamp.millis() < self.device[tag].timestamp {
             self.set(tag, value);
         }
+    }
+
+    pub(crate) fn kind(&self, tag: TagId) -> &Kind {
+        &self.device[tag].kind
     }
 
     /// The tag's latest value.

@@ -3,8 +3,9 @@
 use std::collections::HashMap;
 
 use crate::cli::{Failure, probe};
-use crate::config::Tool;
+use crate::config::{Tool, print_objects};
 use crate::mapping::natural_type;
+use crate::model::gem300::Recognition;
 use crate::model::{Model, Variable, VariableClass};
 use crate::secs::{Format, Id, ItemRef, ValueType};
 
@@ -13,6 +14,8 @@ pub(super) struct Findings {
     pub(super) disagreements: Vec<String>,
     /// Differences that may be intended, and things that could not be checked.
     pub(super) notes: Vec<String>,
+    /// The GEM300 objects that the names give, as a model file has them. It is empty for any other tool.
+    pub(super) objects: String,
 }
 
 pub(super) async fn compare(tool: &Tool) -> Result<Findings, Failure> {
@@ -34,6 +37,12 @@ pub(super) async fn compare(tool: &Tool) -> Result<Findings, Failure> {
     findings.named("event", events(model), events(&listed));
     findings.named("alarm", alarms(model), alarms(&listed));
     findings.notes.extend(session.host().problems().map(String::from));
+    // The tool's own names count if the running bridge will learn them, or to suggest `gem300`.
+    let learns = tool.discover || tool.mes.is_some() || !model.gem300;
+    let named = if learns { session.model() } else { Model::clone(model) };
+    if named.gem300 || Recognition::of(&named).is_gem300() {
+        findings.objects = print_objects(&named);
+    }
     session.close().await;
     Ok(findings)
 }

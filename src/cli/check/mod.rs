@@ -93,6 +93,7 @@ async fn compare(tool: &Tool) -> Result<(), Failure> {
     let findings = live::compare(tool).await?;
     findings.disagreements.iter().try_for_each(|text| print_line(&format!("{}: {text}", tool.node)))?;
     findings.notes.iter().try_for_each(|text| print_line(&format!("{}: note: {text}", tool.node)))?;
+    findings.objects.lines().try_for_each(print_line)?;
     match findings.disagreements.len() {
         0 => Ok(()),
         number => Err(Failure::Other(counted(number, "disagreement"))),

@@ -1,6 +1,7 @@
 //! `gemspark demo`: a simulated tool, a broker, the bridge, its page and the live view, in one process.
 
 mod cable;
+mod gem300;
 mod operator;
 mod stage;
 
@@ -23,6 +24,7 @@ const NODE: &str = "Demo";
 #[command(after_help = "Examples:
   gemspark demo
   gemspark demo --seconds 10
+  gemspark demo --gem300
   gemspark demo --broker mqtt://127.0.0.1 --http 127.0.0.1:9464
 
 The tool appears as the edge node gemspark/Demo.")]
@@ -36,11 +38,17 @@ pub(super) struct Args {
     /// End after this many seconds
     #[arg(long, value_name = "N", value_parser = parse::seconds)]
     seconds: Option<Duration>,
+    /// Show a GEM300 tool, with load ports, carriers, jobs and wafers
+    #[arg(long)]
+    gem300: bool,
 }
 
 pub(super) async fn run(args: Args) -> Result<(), Failure> {
     let stage = Stage::new(&args)?;
     let node = NodeId::new(GROUP, NODE);
+    if args.gem300 {
+        return gem300::run(&stage, &node).await;
+    }
     let model = Model::parse(MODEL)?;
     let tool = Simulator::builder(model.clone()).start().map_err(|error| Failure::Other(error.to_string()))?;
     let address = tool.address().map(|address| address.to_string()).unwrap_or_default();

@@ -66,6 +66,10 @@ pub(super) async fn run(args: Args) -> Result<(), Failure> {
     if found.is_empty() {
         lines.push("The tool lists nothing. Make a model from its manual with `gemspark import`.".into());
     }
+    if found.model.gem300 {
+        lines.extend(config::print_objects(&found.model).lines().map(String::from));
+        lines.push(String::new());
+    }
     lines.push(format!("Wrote {}. Nothing on the tool was changed.", names.join(" and ")));
     lines.extend(plan::changes(&config.tools[0]));
     lines.extend(plan::next_steps(&config, &site_path));

@@ -9,6 +9,7 @@ mod link;
 mod messages;
 mod model;
 mod mqtt;
+mod objects;
 mod rules;
 mod scope;
 mod site;

@@ -3,17 +3,17 @@
 //! The files are read as one, the included ones first. Each kind of entry is read before the kinds that
 //! refer to it, so the order within the files does not matter.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use super::scope::{Devices, Scope, check_name, is_reserved};
-use super::{commands, dialect, folder_of, identity, messages, path, rules};
+use super::{commands, dialect, folder_of, identity, messages, objects, path, rules};
 use crate::config::error::Fault;
 use crate::config::reader::{Table, Value};
 use crate::config::source::Source;
 use crate::config::{ConfigError, parse};
-use crate::model::{Alarm, Event, Model, Poll, Report, Sampling, Trace, Variable, VariableClass};
+use crate::model::{Alarm, Event, Labels, Model, Poll, Report, Sampling, Trace, Variable, VariableClass};
 use crate::secs::{Id, IdKind};
 
 const MAX_INCLUDE_DEPTH: usize = 16;
@@ -91,6 +91,7 @@ fn model(tops: &[Value<'_>]) -> Model {
         events: scope("events"),
         traces: scope("traces"),
         devices: Devices::default(),
+        labels: BTreeMap::new(),
     };
     model.variables.extend(section("variables").filter_map(|entry| loader.variable(entry, VariableClass::Status)));
     model.variables.extend(section("constants").filter_map(|entry| loader.variable(entry, VariableClass::Constant)));
@@ -103,6 +104,10 @@ fn model(tops: &[Value<'_>]) -> Model {
         section("commands").filter_map(|entry| commands::read(entry, &mut loader.devices, &model.dialect)).collect();
     let message = |entry| messages::read(entry, &mut loader.devices, &model.dialect);
     model.messages = section("messages").filter_map(message).collect();
+    model.labels = std::mem::take(&mut loader.labels);
+    objects::check_text_tags(section("variables").chain(section("constants")), &model);
+    let names = objects::Names { variables: &loader.variables, events: &loader.events };
+    objects::read_all(&roots, names, &mut loader.devices, &mut model);
     for root in &roots {
         let variable = |kind| {
             let variables = &loader.variables;
@@ -121,6 +126,7 @@ struct Loader<'a> {
     events: Scope<'a>,
     traces: Scope<'a>,
     devices: Devices,
+    labels: BTreeMap<String, Labels>,
 }
 
 /// An entry's table and ID. `Name = 7` is short for `Name = { id = 7 }`.
@@ -145,6 +151,7 @@ impl<'a> Loader<'a> {
             let classes = [("status", VariableClass::Status), ("data", VariableClass::Data)];
             class = get("class").and_then(|value| value.word(&classes)).unwrap_or(class);
         }
+        self.labels.extend(get("labels").map(|value| (entry.key.into(), objects::labels(value))));
         let (min, max) = rules::range(get("min"), get("max"));
         Some(Variable {
             name: entry.key.into(),

@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet};
 use super::dialect::fits;
 use crate::config::parse;
 use crate::config::reader::Value;
-use crate::config::source::Kind;
+use crate::config::source::{Kind, Node};
 use crate::model::names;
 use crate::secs::{Dialect, Id, IdKind};
 
@@ -67,6 +67,12 @@ impl<'a> Scope<'a> {
             })?,
         };
         value.check(fits(&self.dialect, kind, &id)).map(|()| id)
+    }
+
+    /// What the key of an entry refers to, as a name or an ID.
+    pub(super) fn resolve_key(&self, entry: Value<'_>, kind: IdKind) -> Option<Id> {
+        let node = Node { span: entry.key_at..entry.key_at, kind: Kind::Text(entry.key.into()) };
+        self.resolve(Value { node: &node, ..entry }, kind)
     }
 
     /// A list of references, none twice.

@@ -8,7 +8,7 @@ use jiff::tz::TimeZone;
 
 use super::allow::AllowTargets;
 use super::link::Links;
-use super::{dialect, identity, model, path};
+use super::{dialect, identity, model, objects, path};
 use crate::config::error::Fault;
 use crate::config::reader::{Table, Value};
 use crate::config::source::Source;
@@ -115,6 +115,7 @@ impl<'a> ToolLoader<'a> {
             Some(value) => self.model(value).inspect(|shared| tool.set_model(shared.model.clone())),
             None => Some(&mut self.no_model),
         };
+        objects::read_tool_switch(table, tool);
         table.set("discover", &mut tool.discover, Value::boolean);
         dialect::read(table, &mut tool.dialect, &mut tool.clock_format);
         let allow: Vec<_> = table.list("allow").filter_map(|value| Some((value, value.text()?))).collect();

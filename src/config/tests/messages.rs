@@ -69,7 +69,7 @@ fn the_gem300_requests_build_the_standard_bodies() {
         send.build(values.as_object().unwrap(), &Dialect::default())
     };
     for (name, values, sml) in [
-        ("GetAttributes", json!({"OBJTYPE": "Carrier"}), r#"S14F1 W <L <A ""> <A "Carrier"> <L> <L> <L>>"#),
+        ("GetAttributes", json!({"OBJTYPE": "Carrier"}), r#"S14F1 W <L <A "Equipment"> <A "Carrier"> <L> <L> <L>>"#),
         (
             "ProceedWithCarrier",
             json!({"CarrierID": "C1", "Port": 2}),

@@ -1,5 +1,6 @@
 mod messages;
 mod model;
+mod objects;
 mod parse;
 mod secrets;
 mod site;
@@ -64,7 +65,7 @@ fn no_damage_to_a_sample_file_causes_a_panic_or_an_empty_error() {
     let mut random = fastrand::Rng::with_seed(7);
     let pieces = ["", "\"", "'", "[", "]", "{", "}", "=", "\n", "温", "-1", "1e999", "\\", "@", "0x", "<", "\0"];
     let folder = folder(&[]);
-    for name in ["site.toml", "gem-tool.toml", "gem300.toml"] {
+    for name in ["site.toml", "gem-tool.toml", "gem300.toml", "wafer-map.toml"] {
         let clean = fs::read_to_string(sample(name)).unwrap();
         for _ in 0..150 {
             let (at, mut text) = (random.usize(..clean.len() - 8), clean.clone());

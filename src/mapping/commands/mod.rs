@@ -88,6 +88,7 @@ impl Commands {
                 let patterns = Arc::new(Request { send: send.clone(), reply: reply.clone() });
                 commands.add(tags, &message.name, !read_only, |target| {
                     let (parameters, request) = PatternRequest::define(target, None, patterns, rules);
+                    let request = if tool.mes.is_some() { request.beside_mes(target.tags) } else { request };
                     (parameters, Action::Request(request))
                 });
             }
@@ -239,6 +240,18 @@ impl Commands {
         for (device, switch) in &self.switches {
             out.update(*device).change(switch.tag, is_running(switch.sampler));
         }
+    }
+
+    /// Shows a request of the MES's on the declared message that describes it best. Returns false if none does.
+    pub(super) fn show_mes_request(
+        &mut self,
+        out: &mut TagWriter<'_>,
+        request: &Message,
+        reply: Option<&Message>,
+    ) -> bool {
+        let fitting = self.senders.values_mut().filter_map(|sender| Some((sender.fit(request, &self.tool)?, sender)));
+        let best = fitting.min_by_key(|(literals, _)| std::cmp::Reverse(*literals));
+        best.map(|(_, sender)| sender.show_mes_request(out, request, reply, &self.tool)).is_some()
     }
 
     /// Publishes the reply to a remote command of the MES's. Returns false if the request was none.

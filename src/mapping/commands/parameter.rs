@@ -3,8 +3,9 @@
 use serde_json::Value as Json;
 
 use crate::mapping::convert::{convert, id_number, kind_of};
+use crate::mapping::fields;
 use crate::model::Rules;
-use crate::secs::{Dialect, Format, Id, Item, Placeholder, Slot, ValueType, json};
+use crate::secs::{Captured, Dialect, Format, Id, Item, Placeholder, Slot, ValueType, json};
 use crate::sparkplug::{DataType, DeviceId, Kind, TagId, Tags, Value};
 
 /// A parameter's value, checked and converted once for the audit trail, the echo and the message.
@@ -27,6 +28,8 @@ pub(super) struct Parameter {
     optional: bool,
     default: Option<Box<Argument>>,
     staged: Option<Box<Argument>>,
+    /// Whether the tag shows what the MES sent, and not what a command from here would send.
+    shows_mes_value: bool,
 }
 
 /// The device that parameters are being defined on, and what their types depend on.
@@ -68,8 +71,17 @@ impl ParameterTags<'_> {
         let tag = self.tags.define(self.device, tag_name, kind.clone(), properties);
         let default = rules.default.take();
         let rules = rules.into();
-        let mut parameter =
-            Parameter { name: name.into(), tag, slot, kind, rules, optional: false, default: None, staged: None };
+        let mut parameter = Parameter {
+            name: name.into(),
+            tag,
+            slot,
+            kind,
+            rules,
+            optional: false,
+            default: None,
+            staged: None,
+            shows_mes_value: false,
+        };
         parameter.set_default(default, self.dialect);
         parameter
     }
@@ -93,6 +105,27 @@ impl Parameter {
 
     pub(super) fn stage(&mut self, argument: Option<Argument>) {
         self.staged = argument.map(Box::new);
+        self.shows_mes_value = false;
+    }
+
+    /// What the MES sent for this parameter, as the tag is to show it.
+    pub(super) fn take_mes_value(
+        &mut self,
+        placeholder: &Placeholder,
+        captured: &Captured<'_>,
+        dialect: &Dialect,
+    ) -> Value {
+        let value = fields::value(placeholder, captured, &self.kind, dialect).unwrap_or_default();
+        self.shows_mes_value = value != self.shown();
+        value
+    }
+
+    /// Refuses to send a value other than the one that the tag shows.
+    pub(super) fn check_shown(&self) -> Result<(), String> {
+        match self.shows_mes_value {
+            true => Err(format!("{} shows what the MES sent; write it first, or use request", self.name)),
+            false => Ok(()),
+        }
     }
 
     pub(super) fn staged(&self) -> Option<&Argument> {

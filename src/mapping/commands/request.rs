@@ -15,12 +15,14 @@ use crate::mapping::standard::{ENABLE_ALL_ALARMS, LIMITS_DEFINE, Request};
 use crate::mapping::variable::Variable;
 use crate::mapping::variables::Variables;
 use crate::model::Rules;
-use crate::secs::{Dialect, Format, Message, MessagePattern, Placeholder, Slot, ValueType};
-use crate::sparkplug::{DataType, DeviceId, TagId, Tags};
+use crate::secs::{Captured, Dialect, Format, Message, MessagePattern, Placeholder, Slot, ValueType};
+use crate::sparkplug::{DataType, DeviceId, TagId, Tags, Value};
 
 pub(super) struct PatternRequest {
     patterns: Arc<Request>,
     reply: Fields,
+    /// The tag that says who sent the request that the device shows. It exists only beside an MES.
+    origin: Option<TagId>,
 }
 
 impl PatternRequest {
@@ -49,7 +51,33 @@ impl PatternRequest {
             }
         }
         let reply = Fields::define(target.tags, device, patterns.reply.as_ref(), target.id_type);
-        (parameters, Self { patterns, reply })
+        (parameters, Self { patterns, reply, origin: None })
+    }
+
+    /// Lets the device show the MES's requests too, and adds `Origin` to tell them from ours.
+    pub(super) fn beside_mes(self, tags: &mut Tags) -> Self {
+        let device = self.reply.device();
+        let mut name = String::from("Origin");
+        while tags[device].tags().iter().any(|tag| tag.name.eq_ignore_ascii_case(&name)) {
+            name.push('_');
+        }
+        Self { origin: Some(tags.define(device, &name, DataType::String, Vec::new())), ..self }
+    }
+
+    /// What a request of the MES's holds for each parameter, if this device shows such a request.
+    pub(super) fn capture<'a>(&self, request: &'a Message, tool: &Tool) -> Option<Vec<Captured<'a>>> {
+        let pattern = self.pattern();
+        (self.origin.is_some() && (pattern.stream, pattern.function) == request.kind()).then_some(())?;
+        pattern.read(request.item(&tool.limits.body).ok()?, &tool.dialect).ok()
+    }
+
+    /// The values of the reply's tags for a reply to the MES. They are null if there is none that can be read.
+    pub(super) fn mes_reply(&self, reply: Option<&Message>, tool: &Tool) -> Vec<(TagId, Value)> {
+        let reading = reply.and_then(|reply| self.reply.read(self.patterns.reply.as_ref(), reply, tool).ok());
+        let mut values =
+            reading.map_or_else(|| self.reply.all_tags().map(|tag| (tag, Value::Null)).collect(), |it| it.values);
+        values.extend(self.origin.map(|tag| (tag, "mes".into())));
+        values
     }
 
     pub(super) fn pattern(&self) -> &MessagePattern {
@@ -57,7 +85,7 @@ impl PatternRequest {
     }
 
     pub(super) fn reply_tags(&self) -> (DeviceId, Vec<TagId>) {
-        (self.reply.device(), self.reply.all_tags().collect())
+        (self.reply.device(), self.reply.all_tags().chain(self.origin).collect())
     }
 
     /// Builds the message, and notes in the command what a separate reply device is to repeat.
@@ -91,6 +119,7 @@ impl PatternRequest {
         tool: &Tool,
     ) -> Result<Reading, String> {
         let mut reading = self.reply.read(self.patterns.reply.as_ref(), reply, tool)?;
+        reading.values.extend(self.origin.map(|tag| (tag, "bridge".into())));
         if self.patterns.reply.is_none() && !reply.body.is_empty() {
             reading.meaning = reply.sml(tool.dialect.encoding, LONGEST_TEXT).to_string();
         }

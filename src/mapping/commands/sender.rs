@@ -10,10 +10,11 @@ use super::command::{Decision, LONGEST_TEXT, abridged};
 use super::parameter::{Argument, Arguments, Parameter};
 use super::write::Write;
 use super::{CommandOutcome, Context, ToolCommand, permission};
+use crate::config::Tool;
 use crate::mapping::TagWriter;
 use crate::mapping::fields::Reading;
 use crate::response_status::ResponseStatus;
-use crate::secs::Dialect;
+use crate::secs::{Dialect, Message};
 use crate::sparkplug::{DataType, DeviceId, TagId, Tags, Value};
 
 /// The tags that every sending device has.
@@ -189,6 +190,9 @@ impl Sender {
         }
         let mut chosen = Vec::new();
         for (parameter, given) in self.parameters.iter().zip(&*given) {
+            if self.changes_tool && !write.from_request {
+                parameter.check_shown().map_err(CommandOutcome::bad_parameter)?;
+            }
             let argument = if write.from_request { given.argument() } else { parameter.staged() };
             chosen.push(parameter.or_default(argument).map_err(CommandOutcome::bad_parameter)?.cloned());
         }
@@ -278,6 +282,31 @@ impl Sender {
         self.parameters.iter().for_each(|parameter| update.change(parameter.tag(), parameter.shown()));
         update.change(self.tags.request_id, self.staged_id.as_deref());
         reading
+    }
+
+    /// How closely this device's pattern describes a request of the MES's, if it does at all.
+    pub(super) fn fit(&self, request: &Message, tool: &Tool) -> Option<usize> {
+        let Action::Request(own) = &self.action else { return None };
+        own.capture(request, tool).map(|_| own.pattern().literals())
+    }
+
+    /// Shows a request of the MES's in the parameters' tags, with its reply. What is staged stays staged.
+    pub(super) fn show_mes_request(
+        &mut self,
+        out: &mut TagWriter<'_>,
+        request: &Message,
+        reply: Option<&Message>,
+        tool: &Tool,
+    ) {
+        let Action::Request(own) = &self.action else { return };
+        let captured = own.capture(request, tool).unwrap_or_default();
+        let mut update = out.update(self.device);
+        for (parameter, (placeholder, captured)) in
+            self.parameters.iter_mut().zip(own.pattern().placeholders().iter().zip(&captured))
+        {
+            update.set(parameter.tag(), parameter.take_mes_value(placeholder, captured, &tool.dialect));
+        }
+        own.mes_reply(reply, tool).into_iter().for_each(|(tag, value)| update.set(tag, value));
     }
 
     /// Counts a finished cycle, if this device is a poll.

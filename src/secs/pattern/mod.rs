@@ -151,6 +151,11 @@ impl MessagePattern {
         self.body.as_ref().map_or(&[], Pattern::placeholders)
     }
 
+    /// The number of fixed items. Of two patterns that fit a message, the one with more says more about it.
+    pub(crate) fn literals(&self) -> usize {
+        self.body.as_ref().map_or(0, |body| body.shape.literals())
+    }
+
     /// The message with these values in place.
     pub(crate) fn build(&self, values: &Map<String, Value>, dialect: &Dialect) -> Result<Message, String> {
         self.build_with(|_| None, values, dialect)

@@ -1,7 +1,8 @@
 //! Reading values out of an item. Generous about formats and missing items, but no value is passed over.
 
 use super::{Pattern, Shape};
-use crate::secs::{Dialect, Format, ItemRef, Number};
+use crate::secs::sml::Literal;
+use crate::secs::{Dialect, Format, IdKind, ItemRef, Number};
 
 /// How much SML an error shows.
 const SHOWN: usize = 80;
@@ -25,6 +26,15 @@ impl Pattern {
 }
 
 impl Shape {
+    /// The number of fixed items in it.
+    pub(super) fn literals(&self) -> usize {
+        match self {
+            Self::Literal(_) => 1,
+            Self::List(shapes) => shapes.iter().map(Self::literals).sum(),
+            Self::Hole | Self::Rows(_) => 0,
+        }
+    }
+
     pub(super) fn capture<'a>(
         &self,
         item: Option<ItemRef<'a>>,
@@ -50,6 +60,8 @@ impl Shape {
         match self {
             Self::Hole | Self::Rows(_) if item.is_none() => out.push(Captured::Absent),
             Self::Hole => out.push(Captured::Item(found)),
+            // A DATAID only numbers a message, so any value will do.
+            Self::Literal(Literal::Id(IdKind::Dataid, _)) if item.is_some_and(|item| item.format() != Format::L) => {}
             Self::Literal(literal) => {
                 let wanted = literal.build(dialect)?;
                 if !same_value(wanted.view(), found, dialect) {

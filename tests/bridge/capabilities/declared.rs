@@ -55,17 +55,17 @@ fn the_included_gem300_requests_have_the_standards_shapes() {
     let job = r#"<A "PJ1"> <B 0x0D> <L <L <A "C1"> <L <U1 1> <U1 2>>>> <L <U1 1> <A "R1"> <L>> <BOOLEAN FALSE> <L>"#;
     let new_job = json!({"PRJOBID": "PJ1", "Carriers": [{"CarrierID": "C1", "Slots": [1, 2]}], "Recipe": "R1"});
     let carrier = json!({"CarrierID": "C1", "Port": 2});
-    let control_job = r#"S14F9 W <L <A ""> <A "ControlJob"> <L <L <A "ObjID"> <A "CJ1">> <L <A "ProcessingCtrlSpec"> <L <L <A "PJ1"> <L> <L>>>>"#;
+    let control_job = r#"S14F9 W <L <A "Equipment"> <A "ControlJob"> <L <L <A "ObjID"> <A "CJ1">> <L <A "ProcessingCtrlSpec"> <L <L <A "PJ1"> <L> <L>>>>"#;
     let requests = [
-        ("GetAttributes", json!({"OBJTYPE": "Port"}), r#"S14F1 W <L <A ""> <A "Port"> <L> <L> <L>>"#),
+        ("GetAttributes", json!({"OBJTYPE": "Port"}), r#"S14F1 W <L <A "Equipment"> <A "Port"> <L> <L> <L>>"#),
         (
             "SetAttributes",
             json!({"OBJTYPE": "Port", "ObjectIDs": ["1"], "Attributes": [{"ATTRID": "Mode", "Value": {"U1": 1}}]}),
-            r#"S14F3 W <L <A ""> <A "Port"> <L <A "1">> <L <L <A "Mode"> <U1 1>>>>"#,
+            r#"S14F3 W <L <A "Equipment"> <A "Port"> <L <A "1">> <L <L <A "Mode"> <U1 1>>>>"#,
         ),
-        ("GetSubstrates", json!({}), r#"S14F1 W <L <A ""> <A "Substrate"> <L> <L> <L>>"#),
-        ("ProceedWithCarrier", carrier.clone(), r#"S3F17 W <L <U4 0> <A "ProceedWithCarrier"> <A "C1"> <U1 2> <L>>"#),
-        ("CancelCarrier", carrier, r#"S3F17 W <L <U4 0> <A "CancelCarrier"> <A "C1"> <U1 2> <L>>"#),
+        ("GetSubstrates", json!({}), r#"S14F1 W <L <A "Equipment"> <A "Substrate"> <L> <L> <L>>"#),
+        ("ProceedWithCarrier", carrier, r#"S3F17 W <L <U4 0> <A "ProceedWithCarrier"> <A "C1"> <U1 2> <L>>"#),
+        ("CancelCarrier", json!({"CarrierID": "C1"}), r#"S3F17 W <L <U4 0> <A "CancelCarrier"> <A "C1"> <U1> <L>>"#),
         (
             "CancelCarrierAtPort",
             json!({"Port": 2}),
@@ -99,6 +99,15 @@ fn the_included_gem300_requests_have_the_standards_shapes() {
             control_job,
         ),
         ("ControlJobCommand", json!({"CTLJOBID": "CJ1", "Command": 2}), r#"S16F27 W <L <A "CJ1"> <U1 2> <L>>"#),
+        ("CancelControlJob", json!({"CTLJOBID": "J"}), r#"S16F27 W <L <A "J"> <U1 4> <L <A "Action"> <U1 0>>>"#),
+        ("StopControlJob", json!({"CTLJOBID": "J"}), r#"S16F27 W <L <A "J"> <U1 6> <L <A "Action"> <U1 0>>>"#),
+        (
+            "AbortControlJob",
+            json!({"CTLJOBID": "J", "Action": 1}),
+            r#"S16F27 W <L <A "J"> <U1 7> <L <A "Action"> <U1 1>>>"#,
+        ),
+        ("CarrierInquire", json!({"DATALENGTH": 900}), "S3F15 W <L <U4 0> <U4 900>>"),
+        ("JobInquire", json!({"DATALENGTH": 900}), "S16F1 W <L <U4 0> <U4 900>>"),
     ];
     assert_eq!(requests.len(), GEM300.matches("\nsend = ").count());
     tool.answer(16, 19, Answer::Reply("S16F20 <L <L <A 'PJ1'> <U1 3>>>".parse().unwrap()));
