@@ -1,6 +1,7 @@
 //! Site and model files, checked once into types that cannot be wrong.
 
 mod address;
+mod equipment;
 mod error;
 mod load;
 pub(crate) mod parse;
@@ -16,6 +17,7 @@ mod text;
 mod tool;
 
 pub(crate) use address::Address;
+pub(crate) use equipment::{Equipment, StartingState};
 pub use error::ConfigError;
 pub(crate) use error::nearest;
 pub(crate) use load::{SiteDraft, SiteOutline};

@@ -181,6 +181,12 @@ pub(crate) fn topic_level(text: &str) -> Result<String, String> {
     Ok(text.into())
 }
 
+/// The group and the name of an edge node.
+pub(crate) fn edge_node(text: &str) -> Result<(String, String), String> {
+    let parts = text.split_once('/').and_then(|(group, node)| topic_level(group).ok().zip(topic_level(node).ok()));
+    parts.ok_or_else(|| "expected an edge node as GROUP/NODE, such as Fab1/OvenPLC, with no `+` or `#`".into())
+}
+
 /// A name that is legal for a node, a device or a tag.
 pub(crate) fn name(text: &str) -> Result<String, String> {
     let legal = names::legal(text);

@@ -8,7 +8,7 @@ use std::collections::HashMap;
 
 pub(crate) use objects::print_objects;
 
-use crate::model::{Model, Variable, VariableClass};
+use crate::model::{Model, TagPath, Variable, VariableClass};
 use crate::secs::{ClockFormat, Dialect, Id, IdKind};
 use crate::terminal::printable;
 
@@ -43,7 +43,15 @@ pub(crate) fn print(model: &Model, heading: &str) -> String {
 
     let alarms = model.alarms.iter().map(|alarm| {
         let (category, text) = (alarm.category.map(|category| category.to_string()), alarm.text.as_deref().map(string));
-        (&alarm.name, vec![("id", Some(id(&alarm.id))), ("category", category), ("text", text)])
+        (
+            &alarm.name,
+            vec![
+                ("id", Some(id(&alarm.id))),
+                ("category", category),
+                ("text", text),
+                tag(model.tags.alarms.get(&alarm.name)),
+            ],
+        )
     });
     table(&mut out, "alarms", "The text and the category stand in where an alarm message has none.", alarms);
 
@@ -53,7 +61,15 @@ pub(crate) fn print(model: &Model, heading: &str) -> String {
     }
     let rows = model.events.iter().map(|event| {
         let (reports, description) = (list(&event.reports, &reports), event.description.as_deref().map(string));
-        (&event.name, vec![("id", Some(id(&event.id))), ("reports", reports), ("description", description)])
+        (
+            &event.name,
+            vec![
+                ("id", Some(id(&event.id))),
+                ("reports", reports),
+                ("description", description),
+                tag(model.tags.events.get(&event.name)),
+            ],
+        )
     });
     table(&mut out, "events", "An event carries the variables of its `reports`.", rows);
 
@@ -101,8 +117,13 @@ fn variable<'a>(variable: &'a Variable, model: &Model) -> (&'a String, Fields) {
         ("max", variable.max.map(number)),
         ("labels", model.labels.get(&variable.name).and_then(objects::labels)),
         ("description", variable.description.as_deref().map(string)),
+        tag(model.tags.variables.get(&variable.name)),
     ];
     (&variable.name, fields)
+}
+
+fn tag(path: Option<&TagPath>) -> (&'static str, Option<String>) {
+    ("tag", path.map(|path| string(&path.to_string())))
 }
 
 /// A table with a line for each row; nothing if there is no row.

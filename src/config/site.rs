@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::Tool;
+use super::{Equipment, Tool};
 
 /// A checked site file, with the models that it names.
 #[derive(Clone, Debug, PartialEq)]
@@ -19,6 +19,15 @@ pub struct Config {
     /// There is no listener without the table.
     pub(crate) http: Option<Http>,
     pub(crate) tools: Vec<Arc<Tool>>,
+    pub(crate) equipments: Vec<Arc<Equipment>>,
+}
+
+impl Config {
+    /// The names of the tools and of the equipments, under which the journal and the status know them.
+    pub(crate) fn names(&self) -> impl Iterator<Item = &str> {
+        let tools = self.tools.iter().map(|tool| tool.node.as_str());
+        tools.chain(self.equipments.iter().map(|equipment| equipment.name.as_str()))
+    }
 }
 
 /// `[mqtt]`.

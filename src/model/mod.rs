@@ -3,11 +3,14 @@
 //! Names are legal for tags and unique without regard to case, IDs are unique within their kind and
 //! fit their format, and every reference is to something declared.
 
+mod builtin;
 pub(crate) mod extension;
 pub(crate) mod gem300;
 mod labels;
 pub(crate) mod names;
 pub(crate) mod objects;
+mod served;
+mod source_tags;
 mod summary;
 
 use std::collections::BTreeMap;
@@ -16,6 +19,9 @@ use std::time::Duration;
 pub(crate) use labels::Labels;
 pub(crate) use objects::{EventRule, Field, Form, ObjectKind};
 
+pub(crate) use self::builtin::{GemEvent, GemVariable, SourceAlarm};
+pub(crate) use self::served::{Builtins, ServedModel};
+pub(crate) use self::source_tags::{CommandTags, SourceTags, TagPath};
 use crate::secs::{ClockFormat, Dialect, Id, MessagePattern, Pattern, ValueType};
 
 /// A checked model file. Everything is in the order of the file.
@@ -41,6 +47,8 @@ pub struct Model {
     /// The model's own `[objects.*]`. [`Model::followed_objects`] adds those that `gem300` declares.
     pub(crate) objects: Vec<ObjectKind>,
     pub(crate) gem300: bool,
+    /// The tags behind the entries, which only an `[[equipment]]` uses.
+    pub(crate) tags: SourceTags,
 }
 
 impl Model {

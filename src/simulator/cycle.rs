@@ -6,7 +6,6 @@
 
 use std::time::{Duration, Instant};
 
-use super::ControlState;
 use super::machine::Machine;
 use super::values::type_of;
 use crate::gem::equipment::{Equipment, numbers};
@@ -134,8 +133,8 @@ impl LotCycle {
     /// This skips the events that would tell of a change of control state when there is none.
     fn raise_next_event(&mut self, equipment: &mut Equipment<Machine>) {
         let catalog = equipment.catalog();
-        let states = [ControlState::HostOffline, ControlState::Local, ControlState::Remote];
-        let skipped = states.map(|state| catalog.event_named(state.event_name()));
+        let skipped =
+            ["EquipmentOffline", "ControlStateLocal", "ControlStateRemote"].map(|name| catalog.event_named(name));
         let mut order = (self.next_event..catalog.model().events.len()).chain(0..self.next_event);
         if let Some(event) = order.find(|event| !skipped.contains(&Some(*event))) {
             self.next_event = event + 1;

@@ -208,7 +208,7 @@ impl SimulatedTool {
             Answer::Usual => self.equipment.receive(header, message),
         };
         match request {
-            None => {}
+            None | Some(Request::Refused { .. }) => {}
             Some(Request::Command { ticket, command, arguments }) => {
                 self.obey(command, arguments);
                 self.equipment.finish(ticket, 0);

@@ -16,6 +16,8 @@ pub(super) fn read(entry: Value<'_>, devices: &mut Devices, dialect: &Dialect) -
     check_name(entry);
     devices.claim(entry, "command", &format!("HostCommand{}", entry.key));
     let table = entry.table()?;
+    // `source_tags` reads these keys, and the `tag` of each parameter.
+    _ = ["tag", "result_tag"].map(|key| table.get(key));
     let forms = [("S2F41", S2F41), ("S2F49", S2F49), ("S2F21", S2F21), ("S2F27", S2F27)];
     let form = table.get("message").map_or(Some(S2F41), |value| value.word(&forms));
     let rcmd = rcmd(&table);
@@ -71,6 +73,7 @@ fn parameter(value: Value<'_>, names: &mut Names, dialect: &Dialect) -> Option<P
     }
     let table = value.table()?;
     let name = table.require("name", "\"PPID\"").and_then(|value| parameter_name(value, names));
+    table.get("tag");
     let cpname = table.read("cpname", Value::string);
     let value_type = table.get("type").map_or(Some(TEXT), |value| value.parse(parse::value_type));
     let optional = table.read("optional", Value::boolean).unwrap_or_default();

@@ -10,7 +10,7 @@ use crate::config::source::Source;
 use crate::config::{Config, ConfigError, parse};
 
 /// The tables of a site file that `--set` can name before a key, as in `http.values=true`.
-const TABLES: [&str; 7] = ["mqtt", "sparkplug", "journal", "json", "log", "http", "tool"];
+const TABLES: [&str; 8] = ["mqtt", "sparkplug", "journal", "json", "log", "http", "tool", "equipment"];
 /// The node of a tool that no flag names.
 const DEFAULT_NODE: &str = "GEMHost";
 
@@ -106,6 +106,23 @@ impl SiteDraft {
         }
     }
 
+    /// Turns the `[[tool]]` into an `[[equipment]]`, whose `name` is the tool's `node`.
+    pub(crate) fn make_equipment(&mut self) {
+        let keys = ["tool", "equipment"].map(|name| self.root.remove(name));
+        let keys = keys.into_iter().flatten().filter_map(|table| table.try_into::<Table>().ok()).flatten();
+        let renamed = keys.map(|(key, value)| (if key == "node" { "name".into() } else { key }, value));
+        self.root.insert("equipment".into(), Toml::Table(renamed.collect()));
+    }
+
+    /// The same site with a tool that is never contacted, for the sake of its other tables.
+    pub(crate) fn without_link(&self) -> Self {
+        let mut draft = self.clone();
+        draft.root.retain(|name, _| !matches!(name, "tool" | "equipment"));
+        draft.put("tool.node", DEFAULT_NODE);
+        draft.tool("localhost:5000");
+        draft
+    }
+
     /// The tables in the order of a site file, each with its header.
     pub(crate) fn tables(&self) -> impl Iterator<Item = (&'static str, &Table)> {
         TABLES.into_iter().filter_map(|name| Some((name, self.root.get(name)?.as_table()?)))
@@ -115,8 +132,10 @@ impl SiteDraft {
     pub(crate) fn load(&self, folder: &Path) -> Result<Config, ConfigError> {
         ConfigError::unless_faulty(self.faults.clone(), Some(()))?;
         let mut root = self.root.clone();
-        if let Some(tool) = root.remove("tool") {
-            root.insert("tool".into(), vec![tool].into());
+        for name in ["tool", "equipment"] {
+            if let Some(table) = root.remove(name) {
+                root.insert(name.into(), vec![table].into());
+            }
         }
         site::read(Source::new(FLAG.into(), &root.to_string(), true), folder).map_err(without_places)
     }

@@ -22,7 +22,7 @@ pub(super) fn read(value: Value<'_>) -> Option<(Http, Value<'_>)> {
 /// The daemon's credentials are often readable by the daemon alone, so whoever asks for its status cannot load them.
 pub(crate) struct SiteOutline {
     pub(crate) http: Option<Http>,
-    /// The `node` of each `[[tool]]`.
+    /// The `node` of each `[[tool]]`, and the `name` of each `[[equipment]]`.
     pub(crate) nodes: Vec<String>,
 }
 
@@ -30,10 +30,15 @@ impl SiteOutline {
     pub(crate) fn load(path: &Path) -> Result<Self, ConfigError> {
         let source = Source::read(path, true).map_err(|error| ConfigError { faults: vec![Fault::unplaced(error)] })?;
         let outline = source.top().map(|top| {
-            let tools = member(top, "tool").into_iter().flat_map(Value::list);
+            let names = |list, key| {
+                member(top, list)
+                    .into_iter()
+                    .flat_map(Value::list)
+                    .filter_map(move |table| member(table, key)?.parse(parse::name))
+            };
             Self {
                 http: member(top, "http").and_then(read).map(|(http, _)| http),
-                nodes: tools.filter_map(|tool| member(tool, "node")?.parse(parse::name)).collect(),
+                nodes: names("tool", "node").chain(names("equipment", "name")).collect(),
             }
         });
         ConfigError::unless_faulty(source.into_faults(), outline)

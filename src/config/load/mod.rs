@@ -3,6 +3,7 @@
 mod allow;
 mod commands;
 mod dialect;
+mod equipment;
 mod flags;
 mod http;
 mod link;
@@ -13,6 +14,7 @@ mod objects;
 mod rules;
 mod scope;
 mod site;
+mod source_tags;
 mod tool;
 
 use std::path::{Path, PathBuf};

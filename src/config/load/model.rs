@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use super::scope::{Devices, Scope, check_name, is_reserved};
-use super::{commands, dialect, folder_of, identity, messages, objects, path, rules};
+use super::{commands, dialect, folder_of, identity, messages, objects, path, rules, source_tags};
 use crate::config::error::Fault;
 use crate::config::reader::{Table, Value};
 use crate::config::source::Source;
@@ -108,6 +108,7 @@ fn model(tops: &[Value<'_>]) -> Model {
     objects::check_text_tags(section("variables").chain(section("constants")), &model);
     let names = objects::Names { variables: &loader.variables, events: &loader.events };
     objects::read_all(&roots, names, &mut loader.devices, &mut model);
+    model.tags = source_tags::read(&roots);
     for root in &roots {
         let variable = |kind| {
             let variables = &loader.variables;
@@ -133,6 +134,8 @@ struct Loader<'a> {
 fn table_and_id(entry: Value<'_>) -> (Option<Table<'_>>, Option<Value<'_>>) {
     match entry.is_table().then(|| entry.table()).flatten() {
         Some(table) => {
+            // `source_tags` reads this key.
+            table.get("tag");
             let id = table.require("id", "1234");
             (Some(table), id)
         }

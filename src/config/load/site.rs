@@ -6,7 +6,7 @@ use std::sync::Arc;
 use tracing::Level;
 
 use super::tool::ToolLoader;
-use super::{folder_of, mqtt, path};
+use super::{equipment, folder_of, mqtt, path};
 use crate::config::error::Fault;
 use crate::config::reader::{Table, Value};
 use crate::config::source::Source;
@@ -47,17 +47,19 @@ fn default_state_dir(folder: &Path) -> PathBuf {
 
 fn site(root: &Table<'_>, folder: &Path, tools: &mut ToolLoader<'_>) -> Config {
     let mqtt = root.require("mqtt", r#"{ brokers = ["mqtt://HOST:1883"] }"#).and_then(Value::table);
-    if root.list("tool").next().is_none() {
+    if root.list("tool").chain(root.list("equipment")).next().is_none() {
         root.missing(&["tool"], "add a [[tool]] table with `node` and `connect`");
     }
+    let sparkplug = root.read("sparkplug", sparkplug).unwrap_or_default();
     Config {
         state_dir: root.read("state_dir", |value| path(value, folder)).unwrap_or_else(|| default_state_dir(folder)),
         mqtt: Arc::new(mqtt.map_or_else(|| Mqtt::new(Vec::new()), |table| mqtt::read(&table, folder))),
-        sparkplug: Arc::new(root.read("sparkplug", sparkplug).unwrap_or_default()),
         journal: root.read("journal", journal).unwrap_or_default(),
         log: root.read("log", log).unwrap_or_default(),
         http: root.read("http", |value| http(value, tools)),
         tools: root.list("tool").filter_map(|value| tools.read(&value.table()?)).map(Arc::new).collect(),
+        equipments: equipment::read_all(root, tools, sparkplug.primary_host.as_deref()),
+        sparkplug: Arc::new(sparkplug),
     }
 }
 

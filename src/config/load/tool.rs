@@ -27,9 +27,9 @@ impl Tool {
 }
 
 /// A model file, with the checks that its tools need done only once.
-struct LoadedModel {
-    model: Arc<Model>,
-    targets: AllowTargets,
+pub(super) struct LoadedModel {
+    pub(super) model: Arc<Model>,
+    pub(super) targets: AllowTargets,
     /// The dialects in which every ID is known to fit.
     checked_dialects: Vec<Dialect>,
 }
@@ -84,7 +84,7 @@ impl<'a> ToolLoader<'a> {
         complete.then_some(tool)
     }
 
-    fn node(&mut self, value: Value<'_>) -> Option<String> {
+    pub(super) fn node(&mut self, value: Value<'_>) -> Option<String> {
         let node = value.parse(parse::name)?;
         if !self.nodes.reserve(&node) {
             value.fault(format!("another tool is named {node}; give each its own name, not only its own letter case"));
@@ -92,7 +92,7 @@ impl<'a> ToolLoader<'a> {
         Some(node)
     }
 
-    fn sml_log(&mut self, value: Value<'_>) -> Option<SmlLog> {
+    pub(super) fn sml_log(&mut self, value: Value<'_>) -> Option<SmlLog> {
         let (mut max_size, mut files) = (10 << 20, 5);
         let file = if value.is_table() {
             let table = value.table()?;
@@ -132,7 +132,7 @@ impl<'a> ToolLoader<'a> {
         }
     }
 
-    fn model(&mut self, value: Value<'_>) -> Option<&mut LoadedModel> {
+    pub(super) fn model(&mut self, value: Value<'_>) -> Option<&mut LoadedModel> {
         let file = path(value, self.folder)?;
         let load = || {
             let source = value.check(Source::read(&file, false))?;
@@ -185,7 +185,7 @@ pub(super) fn limits(value: Value<'_>) -> Option<Limits> {
 }
 
 /// An IANA name, `local`, or an offset from UTC.
-fn timezone(text: &str) -> Result<TimeZone, String> {
+pub(super) fn timezone(text: &str) -> Result<TimeZone, String> {
     if text.eq_ignore_ascii_case("local") {
         return Ok(TimeZone::system());
     }

@@ -10,7 +10,7 @@ use super::{AlarmForm, Codec, Options};
 use crate::secs::{ClockFormat, Format, Id, IdKind, Item, ItemRef, Message};
 
 /// ALCD's category where the model gives none, which is "equipment status warning".
-const DEFAULT_CATEGORY: u8 = 6;
+pub(crate) const DEFAULT_CATEGORY: u8 = 6;
 
 /// The state of the alarms, by their positions in the model.
 #[derive(Default)]
@@ -22,6 +22,21 @@ pub(super) struct Alarms {
 }
 
 impl Alarms {
+    pub(super) fn set(&self) -> impl Iterator<Item = usize> {
+        self.set.iter().copied()
+    }
+
+    pub(super) fn enabled(&self) -> impl Iterator<Item = usize> {
+        self.enabled.iter().copied()
+    }
+
+    /// Takes the stored IDs of the alarms that were set and enabled, as far as the model still has them.
+    pub(super) fn restore(&mut self, set: &[Id], enabled: &[Id], catalog: &Catalog) {
+        let positions = |ids: &[Id]| ids.iter().filter_map(|id| Some(catalog.alarm(id)?.0)).collect();
+        self.set = positions(set);
+        self.enabled = positions(enabled);
+    }
+
     /// Sets or clears an alarm. Returns whether this is a change.
     pub(super) fn change(&mut self, at: usize, set: bool) -> bool {
         if set { self.set.insert(at) } else { self.set.remove(&at) }

@@ -2,7 +2,7 @@
 
 use super::body::{Reply, empty_list};
 use super::{Codec, Fault};
-use crate::model::{Parameter, Variable};
+use crate::model::{GemVariable, Parameter, Variable};
 use crate::secs::{Format, Item, Message, ValueType};
 use crate::transport::Header;
 
@@ -32,7 +32,9 @@ pub(crate) enum Request {
     /// New values for constants, by their positions in the model. The ticket takes an EAC.
     SetConstants { ticket: Ticket, values: Vec<(usize, Item)> },
     /// Text for the operator. The ticket takes an ACKC10.
-    Display { ticket: Ticket },
+    Display { ticket: Ticket, lines: Vec<String> },
+    /// A command, new constants or a text that the equipment has refused by itself, with this code.
+    Refused { code: u8 },
     /// A message that no capability serves. `unknown` is the answer if the machine does not serve it either.
     Other { ticket: Ticket, unknown: Fault },
 }
@@ -42,11 +44,26 @@ pub(crate) enum Request {
 pub(crate) struct Ticket {
     header: Header,
     wait: bool,
+    /// The new values of GEM's own constants, which take effect if the rest of their S2F15 is accepted.
+    builtin_constants: Vec<(GemVariable, u64)>,
 }
 
 impl Ticket {
     pub(crate) fn new(header: Header, message: &Message) -> Self {
-        Self { header, wait: message.wait }
+        Self { header, wait: message.wait, builtin_constants: Vec::new() }
+    }
+
+    /// Has the message answered even if it lacks the W-bit.
+    pub(super) fn awaited(self) -> Self {
+        Self { wait: true, ..self }
+    }
+
+    pub(super) fn with_builtin_constants(self, builtin_constants: Vec<(GemVariable, u64)>) -> Self {
+        Self { builtin_constants, ..self }
+    }
+
+    pub(super) fn take_builtin_constants(&mut self) -> Vec<(GemVariable, u64)> {
+        std::mem::take(&mut self.builtin_constants)
     }
 
     pub(super) fn header(&self) -> Header {

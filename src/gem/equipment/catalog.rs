@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use crate::model::{Alarm, Event, Model, Variable};
+use crate::model::{Alarm, Event, Model, Variable, VariableClass};
 use crate::secs::Id;
 
 /// The positions in one of the model's lists.
@@ -16,7 +16,7 @@ impl Index {
     fn new<'a>(entries: impl Iterator<Item = (&'a Id, &'a String)>) -> Self {
         let mut index = Self { by_id: HashMap::new(), by_name: HashMap::new() };
         for (at, (id, name)) in entries.enumerate() {
-            index.by_id.insert(id.clone(), at);
+            index.by_id.entry(id.clone()).or_insert(at);
             index.by_name.insert(name.to_lowercase(), at);
         }
         index
@@ -36,13 +36,17 @@ impl Index {
 pub(crate) struct Catalog {
     model: Model,
     variables: Index,
+    /// A constant may have the ID of a variable, so the constants have an index of their own too.
+    constants: HashMap<Id, usize>,
     events: Index,
     alarms: Index,
 }
 
 impl Catalog {
     pub(super) fn new(model: Model) -> Self {
+        let constants = model.variables.iter().enumerate().filter(|(_, each)| each.class == VariableClass::Constant);
         Self {
+            constants: constants.map(|(at, constant)| (constant.id.clone(), at)).collect(),
             variables: Index::new(model.variables.iter().map(|variable| (&variable.id, &variable.name))),
             events: Index::new(model.events.iter().map(|event| (&event.id, &event.name))),
             alarms: Index::new(model.alarms.iter().map(|alarm| (&alarm.id, &alarm.name))),
@@ -56,6 +60,14 @@ impl Catalog {
 
     pub(crate) fn variable(&self, id: &Id) -> Option<(usize, &Variable)> {
         self.variables.find(id, &self.model.variables)
+    }
+
+    /// The variable that an ID means in a message about this class.
+    pub(super) fn variable_of(&self, class: VariableClass, id: &Id) -> Option<(usize, &Variable)> {
+        match self.constants.get(id).filter(|_| class == VariableClass::Constant) {
+            Some(at) => Some((*at, self.model.variables.get(*at)?)),
+            None => self.variable(id),
+        }
     }
 
     pub(crate) fn event(&self, id: &Id) -> Option<(usize, &Event)> {

@@ -29,6 +29,11 @@ pub(crate) trait Style: Send {
     }
 }
 
+/// The style that writes what the model says.
+pub(crate) struct PlainStyle;
+
+impl Style for PlainStyle {}
+
 /// The equipment's formats for IDs and its encoding of text.
 pub(crate) struct Codec {
     dialect: Dialect,

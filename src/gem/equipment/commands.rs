@@ -6,7 +6,7 @@ use std::collections::HashSet;
 
 use super::ControlState;
 use super::body::{Fault, Reply, exactly, list};
-use super::ranges::{has_type, numbers, within};
+use super::ranges::{as_type, numbers, within};
 use super::readings::Readings;
 use crate::model::{Command, CommandForm, Parameter};
 use crate::secs::{Format, IdKind, Item, ItemRef, Number};
@@ -32,8 +32,17 @@ impl Refusal {
         Self { hcack, faults: Vec::new() }
     }
 
+    /// The refusal of a command for the value of the parameter with this CPNAME.
+    pub(super) fn of_value(cpname: Item) -> Self {
+        Self { hcack: 3, faults: vec![(cpname, 2)] }
+    }
+
+    pub(super) fn hcack(&self) -> u8 {
+        self.hcack
+    }
+
     /// The body of the reply to this function of stream 2.
-    pub(super) fn reply(self, function: u8) -> Reply {
+    pub(super) fn reply(&self, function: u8) -> Reply {
         let format = match function {
             // CMDA has no code for a bad parameter.
             21 => return Ok(Item::int(Format::U1, self.hcack.min(2))?),
@@ -41,7 +50,7 @@ impl Refusal {
             _ => Format::U1,
         };
         let fault = |(name, cpack): (Item, u8)| Item::int(format, cpack).map(|cpack| Item::of([name, cpack]));
-        Ok(Item::of([Item::byte(self.hcack), Item::try_list(self.faults.into_iter().map(fault))?]))
+        Ok(Item::of([Item::byte(self.hcack), Item::try_list(self.faults.iter().cloned().map(fault))?]))
     }
 }
 
@@ -83,12 +92,13 @@ impl<'a> RemoteCommand<'a> {
     pub(super) fn check(&self) -> Result<Verdict, Fault> {
         let name = self.read_name(self.rcmd)?;
         let named = self.readings.catalog.model().commands.iter().enumerate().filter(|(_, command)| {
-            command.form != CommandForm::S2F27 && command.rcmd == name && command.rcmd_type.format == self.rcmd.format()
+            let has_format = command.rcmd_type.format == self.rcmd.format() || self.readings.session.options().lenient;
+            command.form != CommandForm::S2F27 && command.rcmd == name && has_format
         });
         let mut first_refusal = None;
         for (at, command) in named {
             let refusal = match self.arguments(command)? {
-                _ if self.readings.control.state() == ControlState::Local => Refusal::plain(2),
+                _ if self.readings.session.control().state() == ControlState::Local => Refusal::plain(2),
                 _ if self.object.as_ref().is_some_and(|object| *object != command.object) => Refusal::plain(6),
                 Err(refusal) => refusal,
                 Ok(arguments) => return Ok(Verdict::Accepted { command: at, arguments }),
@@ -99,6 +109,7 @@ impl<'a> RemoteCommand<'a> {
     }
 
     fn arguments(&self, command: &Command) -> Result<Result<Vec<(usize, Item)>, Refusal>, Fault> {
+        let lenient = self.readings.session.options().lenient;
         let mut seen = HashSet::new();
         let mut arguments = Vec::new();
         let mut faults = Vec::new();
@@ -107,16 +118,19 @@ impl<'a> RemoteCommand<'a> {
             let cpack = match command.parameters.iter().enumerate().find(|(_, parameter)| parameter.cpname == name) {
                 None => 1,
                 Some(_) if !seen.insert(name) => 64,
-                Some((_, parameter)) if !has_type(*value, parameter.value_type) => 3,
-                Some((_, parameter)) if !self.allows(parameter, *value) => 2,
-                Some((at, _)) => {
-                    arguments.push((at, value.to_item()));
-                    continue;
-                }
+                Some((at, parameter)) => match as_type(*value, parameter.value_type, lenient) {
+                    None => 3,
+                    Some(value) if !self.allows(parameter, value.view()) => 2,
+                    Some(value) => {
+                        arguments.push((at, value));
+                        continue;
+                    }
+                },
             };
             faults.push((cpname.to_item(), cpack));
         }
-        let required = command.parameters.iter().filter(|parameter| !parameter.optional);
+        let may_lack = |parameter: &Parameter| parameter.optional || (lenient && parameter.rules.default.is_some());
+        let required = command.parameters.iter().filter(|parameter| !may_lack(parameter));
         let missing = required.filter(|parameter| !seen.contains(&parameter.cpname));
         faults.extend(missing.map(|parameter| (self.readings.codec.text(&parameter.cpname), 2)));
         Ok(if faults.is_empty() { Ok(arguments) } else { Err(Refusal { hcack: 3, faults }) })

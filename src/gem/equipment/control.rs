@@ -4,6 +4,9 @@
 
 use serde::Deserialize;
 
+use super::Options;
+use crate::model::GemEvent;
+
 /// GEM's control state.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -23,12 +26,12 @@ impl ControlState {
         matches!(self, Self::Local | Self::Remote)
     }
 
-    /// The name of the event for entering this state.
-    pub(crate) fn event_name(self) -> &'static str {
+    /// The event for entering this state.
+    fn event(self) -> GemEvent {
         match self {
-            Self::Local => "ControlStateLocal",
-            Self::Remote => "ControlStateRemote",
-            Self::EquipmentOffline | Self::HostOffline => "EquipmentOffline",
+            Self::Local => GemEvent::ControlStateLocal,
+            Self::Remote => GemEvent::ControlStateRemote,
+            Self::EquipmentOffline | Self::HostOffline => GemEvent::EquipmentOffline,
         }
     }
 }
@@ -39,18 +42,48 @@ pub(super) struct Control {
     switch: ControlState,
     /// Our S1F1 is out, and its answer takes us on-line.
     attempting: bool,
-    /// The state that was entered, until the host has been told of it.
-    unreported: Option<ControlState>,
+    /// Where a failed attempt leads.
+    failed: ControlState,
+    /// The event of the last change, until it has been reported.
+    unreported: Option<GemEvent>,
 }
 
 impl Control {
-    pub(super) fn new(state: ControlState) -> Self {
+    pub(super) fn new(options: &Options) -> Self {
+        let state = if options.attempts_online { ControlState::EquipmentOffline } else { options.control };
         let switch = if state.is_online() { state } else { ControlState::Remote };
-        Self { state, switch, attempting: false, unreported: None }
+        Self { state, switch, attempting: options.attempts_online, failed: options.online_failed, unreported: None }
     }
 
     pub(super) fn state(&self) -> ControlState {
         self.state
+    }
+
+    pub(super) fn is_attempting(&self) -> bool {
+        self.attempting
+    }
+
+    /// Works the local/remote switch alone, which changes the state only on-line.
+    pub(super) fn set_remote(&mut self, remote: bool) {
+        self.switch = if remote { ControlState::Remote } else { ControlState::Local };
+        if self.state.is_online() {
+            self.enter(self.switch);
+        }
+    }
+
+    /// Enters the state that the options start in, with the local/remote switch as it is. Returns whether that is
+    /// the attempt to go on-line.
+    pub(super) fn power_up(&mut self, options: &Options) -> bool {
+        if !options.attempts_online {
+            self.enter(if options.control.is_online() { self.switch } else { options.control });
+        }
+        self.attempting = options.attempts_online;
+        self.attempting
+    }
+
+    /// The state that going on-line leads to.
+    pub(super) fn online_state(&self) -> ControlState {
+        self.switch
     }
 
     /// GEM's number for the state.
@@ -92,7 +125,7 @@ impl Control {
             return false;
         }
         if !communicating {
-            self.enter(ControlState::HostOffline);
+            self.enter(self.failed);
             return false;
         }
         !std::mem::replace(&mut self.attempting, true)
@@ -101,12 +134,12 @@ impl Control {
     /// Ends the attempt to go on-line, if there is one.
     pub(super) fn end_attempt(&mut self, accepted: bool) {
         if self.attempting {
-            self.enter(if accepted { self.switch } else { ControlState::HostOffline });
+            self.enter(if accepted { self.switch } else { self.failed });
         }
     }
 
-    /// The state that was just entered, if GEM has an event for that change.
-    pub(super) fn take_change(&mut self) -> Option<ControlState> {
+    /// The event for the last change, if GEM has one for it.
+    pub(super) fn take_event(&mut self) -> Option<GemEvent> {
         self.unreported.take()
     }
 
@@ -114,7 +147,7 @@ impl Control {
         let before = std::mem::replace(&mut self.state, state);
         self.attempting = false;
         if before != state && (before.is_online() || state.is_online()) {
-            self.unreported = Some(state);
+            self.unreported = Some(state.event());
         }
     }
 }

@@ -5,7 +5,6 @@ use std::collections::{HashMap, HashSet};
 use super::body::{Reply, empty_list};
 use super::outbox::Purpose;
 use super::readings::Readings;
-use super::reports::Reports;
 use super::{EventForm, Options};
 use crate::model::{Model, VariableClass};
 use crate::secs::{EncodeError, Format, Id, IdKind, Item, ItemRef, Message};
@@ -13,18 +12,17 @@ use crate::secs::{EncodeError, Format, Id, IdKind, Item, ItemRef, Message};
 /// Writes the messages about events, with the reports that the host has linked to them.
 #[derive(Clone, Copy)]
 pub(super) struct EventWriter<'a> {
-    reports: &'a Reports,
     readings: Readings<'a>,
 }
 
 impl<'a> EventWriter<'a> {
-    pub(super) fn new(reports: &'a Reports, readings: Readings<'a>) -> Self {
-        Self { reports, readings }
+    pub(super) fn new(readings: Readings<'a>) -> Self {
+        Self { readings }
     }
 
     /// The message for an event, which gets this number. There is none if the event is disabled.
     pub(super) fn report(self, at: usize, number: u64, options: &Options) -> Option<(Message, Purpose)> {
-        let event = self.readings.catalog.model().events.get(at).filter(|_| self.reports.is_enabled(at))?;
+        let event = self.readings.catalog.model().events.get(at).filter(|_| self.readings.reports.is_enabled(at))?;
         match self.message(number, &event.id, options) {
             Ok((message, inquiry)) => Some((message, Purpose::Event { number, event: at, inquiry })),
             Err(error) => {
@@ -54,7 +52,7 @@ impl<'a> EventWriter<'a> {
     }
 
     fn linked_reports(self, ceid: &Id, annotated: bool) -> Result<Item, EncodeError> {
-        let links = self.readings.catalog.event(ceid).map(|(at, _)| self.reports.linked(at));
+        let links = self.readings.catalog.event(ceid).map(|(at, _)| self.readings.reports.linked(at));
         let report = |id| Ok(Item::of([self.readings.codec.id(IdKind::Rptid, id), self.values(id, annotated)?]));
         Item::try_list(links.unwrap_or_default().iter().map(report))
     }
@@ -62,7 +60,7 @@ impl<'a> EventWriter<'a> {
     /// A report's values, each with its VID if `annotated`.
     fn values(self, rptid: &Id, annotated: bool) -> Result<Item, EncodeError> {
         let readings = self.readings;
-        Item::list(self.reports.variables(rptid).iter().map(|at| {
+        Item::list(self.readings.reports.variables(rptid).iter().map(|at| {
             match readings.catalog.model().variables.get(*at).filter(|_| annotated) {
                 Some(variable) => Item::of([readings.codec.id(IdKind::Vid, &variable.id), readings.value(*at)]),
                 None => readings.value(*at),

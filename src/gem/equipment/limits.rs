@@ -1,17 +1,70 @@
-//! Variable limits: S2F45 defines them, all or nothing, and S2F47 lists them.
+//! Variable limits: S2F45 defines them, all or nothing, S2F47 lists them, and a value may cross them.
 //!
 //! A variable takes limits if it holds one number and is not a constant.
 
+use std::cmp::Ordering;
 use std::collections::{BTreeMap, HashSet};
 
+use serde::{Deserialize, Serialize};
+
 use super::body::{Fault, Reply, empty_list, exactly, is_integer, list, octet};
-use super::ranges::{bounds, has_type, numbers, within};
+use super::catalog::Catalog;
+use super::ranges::{as_type, bounds, numbers, within};
 use super::readings::Readings;
 use crate::model::{Variable, VariableClass};
-use crate::secs::{Format, IdKind, Item, ItemRef, ValueType};
+use crate::secs::{Format, Id, IdKind, Item, ItemRef, ValueType};
 
-/// UPPERDB and LOWERDB by LIMITID.
-type Bands = BTreeMap<u8, [Item; 2]>;
+/// Where a value lies with respect to one limit.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+enum Zone {
+    /// The variable has no value.
+    #[default]
+    Unknown,
+    /// The value has been within the deadband since it became known.
+    Between,
+    Below,
+    Above,
+}
+
+/// One limit, with UPPERDB and LOWERDB as items on the wire.
+#[derive(Clone, Serialize, Deserialize)]
+pub(super) struct Band {
+    bounds: [Vec<u8>; 2],
+    #[serde(skip)]
+    zone: Zone,
+}
+
+impl Band {
+    fn bounds(&self) -> [ItemRef<'_>; 2] {
+        self.bounds.each_ref().map(|bytes| ItemRef::decode(bytes, &Default::default()).unwrap_or(ItemRef::EMPTY_LIST))
+    }
+
+    /// Moves to the zone of this value. Returns whether it went upwards, if it crossed the limit.
+    fn follow(&mut self, value: Option<f64>) -> Option<bool> {
+        let order = |bound: ItemRef<'_>| value?.partial_cmp(&bound.number()?.to_f64());
+        let zone = match self.bounds().map(order) {
+            [None, _] | [_, None] => Zone::Unknown,
+            // A limit with no deadband is not crossed by a value that sits on it.
+            [Some(Ordering::Equal), Some(Ordering::Equal)] | [Some(Ordering::Less), Some(Ordering::Greater)] => {
+                if self.zone == Zone::Unknown { Zone::Between } else { self.zone }
+            }
+            [Some(Ordering::Less), _] => Zone::Below,
+            _ => Zone::Above,
+        };
+        let before = std::mem::replace(&mut self.zone, zone);
+        (before != zone && before != Zone::Unknown && zone != Zone::Unknown).then_some(zone == Zone::Above)
+    }
+}
+
+/// The limits of one variable, by LIMITID.
+type Bands = BTreeMap<u8, Band>;
+
+/// The limits that one change of a value has crossed in one direction.
+#[derive(Clone, Debug)]
+pub(super) struct Crossing {
+    pub(super) limits: Vec<u8>,
+    pub(super) upwards: bool,
+}
 
 #[derive(Default)]
 pub(super) struct Limits {
@@ -23,28 +76,34 @@ pub(super) struct Limits {
 struct Monitored<'a> {
     variable: &'a Variable,
     value_type: ValueType,
+    lenient: bool,
 }
 
 impl<'a> Monitored<'a> {
     fn new(at: usize, variable: &'a Variable, readings: Readings<'_>) -> Option<Self> {
         let value_type = readings.value_type(at, variable);
         let numeric = is_integer(value_type.format) || matches!(value_type.format, Format::F4 | Format::F8);
-        (numeric && !value_type.array && variable.class != VariableClass::Constant)
-            .then_some(Self { variable, value_type })
+        (numeric && !value_type.array && variable.class != VariableClass::Constant).then_some(Self {
+            variable,
+            value_type,
+            lenient: readings.session.options().lenient,
+        })
     }
 
-    /// The LIMITACK for a pair of bounds, if they are wrong.
-    fn check(&self, upper: ItemRef<'_>, lower: ItemRef<'_>) -> Option<u8> {
+    /// The band with these bounds, or the LIMITACK if they are wrong.
+    fn band(&self, upper: ItemRef<'_>, lower: ItemRef<'_>) -> Result<Band, u8> {
         let (least, greatest) = bounds(self.variable, self.value_type.format);
-        let value = |item: ItemRef<'_>| item.number().map(|number| number.to_f64());
-        if !has_type(upper, self.value_type) || !has_type(lower, self.value_type) {
-            Some(5)
-        } else if !within(upper, f64::MIN, greatest) {
-            Some(2)
-        } else if !within(lower, least, f64::MAX) {
-            Some(3)
+        let typed = |bound| as_type(bound, self.value_type, self.lenient).ok_or(5);
+        let [upper, lower] = [typed(upper)?, typed(lower)?];
+        let value = |item: &Item| item.view().number().map(|number| number.to_f64());
+        if !within(upper.view(), f64::MIN, greatest) {
+            Err(2)
+        } else if !within(lower.view(), least, f64::MAX) {
+            Err(3)
+        } else if value(&upper) < value(&lower) {
+            Err(4)
         } else {
-            (value(upper) < value(lower)).then_some(4)
+            Ok(Band { bounds: [upper, lower].map(Item::into_encoded), zone: Zone::Unknown })
         }
     }
 
@@ -66,8 +125,7 @@ impl<'a> Monitored<'a> {
                 None
             } else {
                 let [upper, lower] = exactly(band)?;
-                bands.insert(id, [upper.to_item(), lower.to_item()]);
-                self.check(upper, lower)
+                self.band(upper, lower).map(|band| bands.insert(id, band)).err()
             };
             if let Some(limitack) = limitack {
                 return Ok(Some([id, limitack]));
@@ -78,6 +136,26 @@ impl<'a> Monitored<'a> {
 }
 
 impl Limits {
+    pub(super) fn record<'a>(&'a self, catalog: &'a Catalog) -> Vec<(&'a Id, &'a Bands)> {
+        self.bands.iter().filter_map(|(at, bands)| Some((&catalog.model().variables.get(*at)?.id, bands))).collect()
+    }
+
+    pub(super) fn restore(&mut self, record: Vec<(Id, Bands)>, catalog: &Catalog) {
+        self.bands = record.into_iter().filter_map(|(id, bands)| Some((catalog.variable(&id)?.0, bands))).collect();
+    }
+
+    /// Moves a variable's limits to the zones of its value. A value that was unknown crosses none.
+    pub(super) fn follow(&mut self, variable: usize, readings: Readings<'_>) -> Vec<Crossing> {
+        let Some(bands) = self.bands.get_mut(&variable) else { return Vec::new() };
+        let value = readings.value(variable).view().number().map(|number| number.to_f64());
+        let crossed: Vec<_> = bands.iter_mut().filter_map(|(id, band)| Some((*id, band.follow(value)?))).collect();
+        let crossing = |upwards: bool| {
+            let limits: Vec<_> = crossed.iter().filter(|(_, up)| *up == upwards).map(|(id, _)| *id).collect();
+            (!limits.is_empty()).then_some(Crossing { limits, upwards })
+        };
+        [true, false].into_iter().filter_map(crossing).collect()
+    }
+
     /// Serves S2F45.
     pub(super) fn define(&mut self, body: ItemRef<'_>, readings: Readings<'_>) -> Reply {
         let [dataid, entries] = exactly(body)?;
@@ -107,6 +185,7 @@ impl Limits {
         }
         for (at, bands) in changes {
             _ = if bands.is_empty() { self.bands.remove(&at) } else { self.bands.insert(at, bands) };
+            self.follow(at, readings);
         }
         Ok(Item::of([Item::byte(0), empty_list()]))
     }
@@ -122,11 +201,13 @@ impl Limits {
             let vid = codec.id(IdKind::Vid, id);
             let found =
                 catalog.variable(id).and_then(|(at, variable)| Some((at, Monitored::new(at, variable, readings)?)));
-            let Some((at, Monitored { variable, value_type })) = found else {
+            let Some((at, Monitored { variable, value_type, .. })) = found else {
                 return Ok(Item::of([vid, empty_list()]));
             };
-            let band =
-                |(id, [upper, lower]): (&u8, &[Item; 2])| Item::of([Item::byte(*id), upper.clone(), lower.clone()]);
+            let band = |(id, band): (&u8, &Band)| {
+                let [upper, lower] = band.bounds().map(ItemRef::to_item);
+                Item::of([Item::byte(*id), upper, lower])
+            };
             let bands = Item::list(self.bands.get(&at).into_iter().flatten().map(band))?;
             let format = value_type.format;
             let [min, max] = <[f64; 2]>::from(bounds(variable, format)).map(|bound| numbers(format, [bound]));

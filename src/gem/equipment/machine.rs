@@ -3,13 +3,21 @@
 use std::sync::Arc;
 use std::time::Instant;
 
+use super::body::empty_list;
 use super::catalog::Catalog;
+use super::clock::Clock;
+use super::collection::Collection;
+use super::commands::Refusal;
 use super::outbox::Purpose;
+use super::readings::Subject;
+use super::saved::Part;
 use super::services::{Served, Services};
 use super::session::Session;
-use super::{Backend, Codec, ControlState, Fault, Options, Output, Request, Style, Ticket};
-use crate::model::Model;
+use super::stored_spool::StoredSpool;
+use super::{Backend, Codec, ControlState, Fault, Options, Output, Request, SpoolQueue, Style, Ticket};
+use crate::model::{Builtins, GemEvent, Model};
 use crate::secs::{Item, ItemRef, Limits, Message};
+use crate::stored::{Save, State};
 use crate::time::Now;
 use crate::transport::Header;
 
@@ -17,61 +25,99 @@ use crate::transport::Header;
 pub(crate) struct Equipment<B> {
     session: Session,
     services: Services<B>,
-    now: Now,
 }
 
 impl<B: Backend> Equipment<B> {
+    /// An equipment that keeps nothing beyond its own life, and has only what the model declares.
     pub(crate) fn new(model: Model, options: Options, style: Box<dyn Style>, backend: B, now: Now) -> Self {
         let codec = Codec::new(model.dialect, &options, style);
-        let services = Services::new(Catalog::new(model), codec, backend, &options, now);
-        Self { session: Session::new(options, services.codec()), services, now }
+        let collection = Collection::new(Catalog::new(model), codec, backend, Clock::new(&options, now.millis));
+        Self { session: Session::new(options, collection.codec(), now), services: Services::new(collection) }
+    }
+
+    /// Gives a new equipment all the built-in entries of its model, what an earlier one saved, and a stored spool.
+    pub(crate) fn restore(&mut self, builtins: Builtins, state: &State, queue: SpoolQueue) {
+        *self.services.collection_mut().builtins_mut() = builtins;
+        *self.session.stored_spool_mut() = Some(StoredSpool::new(queue, Part::Spool.load(state)));
+        self.services.restore(state, &mut self.session);
+    }
+
+    /// Hands over the parts of the state that have changed since the last call.
+    pub(crate) fn save(&mut self, save: Save<'_>) {
+        self.services.save(save);
+        if let Some(record) = self.session.stored_spool_mut().as_mut().and_then(StoredSpool::take_unsaved) {
+            Part::Spool.save(record, save);
+        }
+    }
+
+    /// The messages of the stored spool, for the owner to store and to load.
+    pub(crate) fn spool_queue(&mut self) -> Option<&mut SpoolQueue> {
+        self.report_session_events();
+        self.session.stored_spool_mut().as_mut().map(StoredSpool::queue_mut)
+    }
+
+    /// Says whether the store of the spool is full.
+    pub(crate) fn set_spool_full(&mut self, full: bool) {
+        let now = self.now();
+        self.session.stored_spool_mut().iter_mut().for_each(|spool| spool.set_full(full, now));
+    }
+
+    /// Whether the stored spool holds its messages until the host sends S6F23.
+    pub(crate) fn spool_awaits_request(&self) -> bool {
+        self.session.stored_spool().is_some_and(StoredSpool::awaits_request)
     }
 
     /// Changes the options and the style of a running equipment.
     pub(crate) fn configure(&mut self, options: Options, style: Box<dyn Style>) {
-        self.services.configure(Codec::new(self.catalog().model().dialect, &options, style), &options);
-        self.session.configure(options, self.services.codec());
+        let codec = Codec::new(self.catalog().model().dialect, &options, style);
+        let collection = self.services.collection_mut();
+        collection.set_codec(codec);
+        collection.definitions().clock.configure(&options);
+        self.session.configure(options, collection.codec());
     }
 
     pub(crate) fn catalog(&self) -> &Arc<Catalog> {
-        self.services.catalog()
+        self.services.collection().catalog()
     }
 
     pub(crate) fn codec(&self) -> &Codec {
-        self.services.codec()
+        self.services.collection().codec()
     }
 
     pub(crate) fn backend(&self) -> &B {
-        self.services.backend()
+        self.services.collection().backend()
     }
 
     pub(crate) fn backend_mut(&mut self) -> &mut B {
-        self.services.backend_mut().0
+        self.backend_and_codec().0
     }
 
     /// The back end, with the codec that it needs to read or write items.
     pub(crate) fn backend_and_codec(&mut self) -> (&mut B, &Codec) {
-        self.services.backend_mut()
+        self.services.collection_mut().backend_mut()
     }
 
     pub(crate) fn now(&self) -> Now {
-        self.now
+        self.session.now()
     }
 
     pub(crate) fn is_communicating(&self) -> bool {
         self.session.is_communicating()
     }
 
+    /// The control state. During an attempt to go on-line it is the state in which the attempt began.
     pub(crate) fn control_state(&self) -> ControlState {
         self.session.control().state()
     }
 
+    /// GEM's number for the control state, from 1 to 5.
+    pub(crate) fn control_number(&self) -> u8 {
+        self.session.control().number()
+    }
+
     /// Moves the clock on, and does what is due.
     pub(crate) fn advance(&mut self, now: Now) {
-        self.now = now;
-        if self.session.deadline().is_some_and(|due| due <= now.instant) {
-            self.session.ask_to_communicate();
-        }
+        self.session.advance(now);
         self.services.advance(now, &mut self.session);
     }
 
@@ -103,31 +149,60 @@ impl<B: Backend> Equipment<B> {
         if !header.is_primary() || message.stream == 9 || !self.session.admit(header, message) {
             return None;
         }
-        let ticket = Ticket::new(header, message);
+        let mut ticket = Ticket::new(header, message);
+        // Some hosts, secsgem's among them, leave out the W-bit of these and yet wait for the reply.
+        if self.session.options().lenient && matches!(message.kind(), (2, 49) | (5, 3)) {
+            ticket = ticket.awaited();
+        }
+        let mut request = None;
         let reply = match self.serve(message) {
             Ok(Served::Reply(body)) => Ok(Some(body)),
+            Ok(Served::Refused(body, code)) => {
+                request = Some(Request::Refused { code });
+                Ok(Some(body))
+            }
             Ok(Served::Command { command, arguments }) => return Some(Request::Command { ticket, command, arguments }),
-            Ok(Served::SetConstants(values)) => return Some(Request::SetConstants { ticket, values }),
-            Ok(Served::Display) => return Some(Request::Display { ticket }),
+            Ok(Served::SetConstants { values, builtin }) => {
+                return Some(Request::SetConstants { ticket: ticket.with_builtin_constants(builtin), values });
+            }
+            Ok(Served::Display(lines)) => return Some(Request::Display { ticket, lines }),
             Err(unknown @ (Fault::Stream | Fault::Function)) => return Some(Request::Other { ticket, unknown }),
             Err(fault) => Err(fault),
         };
         self.session.respond(ticket, reply);
-        self.report_control_change();
-        None
+        self.report_session_events();
+        request
     }
 
     fn serve(&mut self, message: &Message) -> Result<Served, Fault> {
-        let body = message.item(&Limits::default()).map_err(|_| Fault::Data)?;
-        match self.session.serve(message.kind(), body) {
+        let kind = message.kind();
+        let mut body = message.item(&Limits::default()).map_err(|_| Fault::Data)?;
+        // Hosts differ on whether "nothing" and "everything" are no body or an empty list.
+        match kind {
+            _ if !self.session.options().lenient => {}
+            (1, 1 | 15 | 17) | (2, 17) | (5, 7) => body = body.filter(|body| *body != empty_list().view()),
+            (1, 3 | 11 | 13 | 21 | 23) | (2, 13 | 29 | 47) | (5, 5) => body = body.or(Some(ItemRef::EMPTY_LIST)),
+            _ => {}
+        }
+        match self.session.serve(kind, body) {
             Some(reply) => reply.map(Served::Reply),
-            None => self.services.serve(message.kind(), body, &mut self.session),
+            None => self.services.serve(kind, body, &mut self.session),
         }
     }
 
     /// Answers a request with an acknowledge code.
-    pub(crate) fn finish(&mut self, ticket: Ticket, code: u8) {
+    pub(crate) fn finish(&mut self, mut ticket: Ticket, code: u8) {
+        let constants = ticket.take_builtin_constants();
+        if code == 0 && !constants.is_empty() {
+            self.services.set_builtin_constants(constants, &mut self.session);
+        }
         let body = ticket.acknowledgement(code);
+        self.session.respond(ticket, body.map(Some));
+    }
+
+    /// Answers a command whose parameter with this CPNAME has a value that the machine cannot take.
+    pub(crate) fn refuse_parameter(&mut self, ticket: Ticket, cpname: &str) {
+        let body = Refusal::of_value(self.codec().text(cpname)).reply(ticket.header().kind().1);
         self.session.respond(ticket, body.map(Some));
     }
 
@@ -143,8 +218,8 @@ impl<B: Backend> Equipment<B> {
 
     /// Takes the end of a transaction of ours: the host's reply or abort, or `None` if none came in time.
     pub(crate) fn answered(&mut self, token: u64, reply: Option<&Message>) {
-        self.session.answered(token, reply, self.now.instant);
-        self.report_control_change();
+        self.session.answered(token, reply);
+        self.report_session_events();
     }
 
     /// Raises an event with the values of this moment. Returns the number of its report, unless none is sent.
@@ -152,11 +227,29 @@ impl<B: Backend> Equipment<B> {
         if !self.session.is_online() {
             return None;
         }
-        self.services.report_event(event, &mut self.session)
+        self.services.collection_mut().report(event, &Subject::Nothing, &mut self.session)
     }
 
     pub(crate) fn set_alarm(&mut self, alarm: usize, set: bool) {
         self.services.set_alarm(alarm, set, &mut self.session);
+    }
+
+    /// The positions of the alarms that are set.
+    pub(crate) fn alarms_set(&self) -> impl Iterator<Item = usize> {
+        self.services.collection().readings(&self.session).alarms.set()
+    }
+
+    /// Raises GEM's event for a constant that was changed at the machine.
+    pub(crate) fn constant_changed(&mut self, constant: usize) {
+        if self.session.is_online() {
+            let event = GemEvent::OperatorEquipmentConstantChange;
+            self.services.collection_mut().report_builtin(event, &Subject::Constant(constant), &mut self.session);
+        }
+    }
+
+    /// Holds a variable's new value against its limits. With `report`, a crossing raises GEM's event.
+    pub(crate) fn check_limits(&mut self, variable: usize, report: bool) {
+        self.services.check_limits(variable, report, &mut self.session);
     }
 
     /// Queues or spools a primary message of the machine's own, unless the equipment is off-line.
@@ -168,31 +261,55 @@ impl<B: Backend> Equipment<B> {
 
     /// Works the operator's switches. Going on-line takes the host's answer to S1F1.
     pub(crate) fn set_control(&mut self, state: ControlState) {
-        self.session.switch_to(state);
-        self.report_control_change();
+        self.session.change_control(|control, communicating| control.switch_to(state, communicating));
+        self.report_session_events();
     }
 
-    /// Reports GEM's event for a change of the control state, if the model has it.
-    fn report_control_change(&mut self) {
-        let change = self.session.take_control_change();
-        if let Some(event) = change.and_then(|state| self.catalog().event_named(state.event_name())) {
-            self.services.report_event(event, &mut self.session);
+    /// Works the operator's on-line switch alone. Turning it on ends only the state that turning it off began.
+    pub(crate) fn set_online(&mut self, online: bool) {
+        if !online {
+            self.set_control(ControlState::EquipmentOffline);
+        } else if self.control_number() == 1 {
+            self.set_control(self.session.control().online_state());
+        }
+    }
+
+    /// Works the operator's local/remote switch alone.
+    pub(crate) fn set_remote(&mut self, remote: bool) {
+        self.session.control_mut().set_remote(remote);
+        self.report_session_events();
+    }
+
+    /// Enters the control state that these options start in, as if the equipment had only now been switched on.
+    pub(crate) fn power_up(&mut self, options: &Options) {
+        self.session.change_control(|control, communicating| control.power_up(options) && communicating);
+        self.report_session_events();
+    }
+
+    fn report_session_events(&mut self) {
+        while let Some(event) = self.session.take_event() {
+            self.services.collection_mut().report_builtin(event, &Subject::Nothing, &mut self.session);
         }
     }
 
     /// Leaves the value of this variable to the back end, even if it is the clock or the control state.
     pub(crate) fn release_variable(&mut self, variable: usize) {
-        self.services.release_variable(variable);
+        self.services.collection_mut().builtins_mut().variables.remove(&variable);
     }
 
     /// Puts the clock this many milliseconds ahead of the real one.
     pub(crate) fn set_clock_offset(&mut self, millis: i64) {
-        self.services.clock_mut().0.set_offset(millis);
+        self.services.collection_mut().definitions().clock.set_offset(millis);
+    }
+
+    /// Has the clock show this time, in milliseconds since 1970, for events from the past. `None` ends that.
+    pub(crate) fn show_past(&mut self, millis: Option<u64>) {
+        self.services.collection_mut().definitions().clock.show_past(millis);
     }
 
     /// Sets the clock to the time in an S2F18, if that can be read.
     pub(crate) fn set_clock(&mut self, time: ItemRef<'_>) {
-        let (clock, codec) = self.services.clock_mut();
-        _ = clock.set(time, codec);
+        let definitions = self.services.collection_mut().definitions();
+        _ = definitions.clock.set(time, definitions.codec);
     }
 }

@@ -20,6 +20,15 @@ pub(crate) struct Options {
     pub(crate) retry: Duration,
     /// The control state at the start.
     pub(crate) control: ControlState,
+    /// The equipment starts in the attempt to go on-line, which it makes as soon as it communicates.
+    pub(crate) attempts_online: bool,
+    /// The off-line state to which a failed attempt to go on-line leads.
+    pub(crate) online_failed: ControlState,
+    /// The equipment takes what a host plainly means, such as a number in another width, and not only the exact form.
+    /// It hears no S1F65, which is not GEM, before it communicates or while it is off-line.
+    pub(crate) lenient: bool,
+    /// What OverWriteSpool shows.
+    pub(crate) overwrite_spool: bool,
     pub(crate) event_form: EventForm,
     /// Each event is announced with S6F5.
     pub(crate) inquire: bool,
@@ -42,10 +51,44 @@ pub(crate) struct Options {
     pub(crate) empty_stime: bool,
     /// The most messages that one S6F23 releases, or 0 for all.
     pub(crate) max_spool_transmit: usize,
-    /// The most messages in the spool.
+    /// The most messages in a spool that is in memory alone.
     pub(crate) spool_size: usize,
     pub(crate) clock_format: ClockFormat,
     pub(crate) timezone: TimeZone,
+}
+
+impl Options {
+    /// What GEM recommends, for an equipment that must get on with any host.
+    pub(crate) fn standard(mdln: String, softrev: String) -> Self {
+        Self {
+            mdln,
+            softrev,
+            device_id: 0,
+            opening: Opening::S1F13,
+            retry: Duration::from_secs(10),
+            control: ControlState::Remote,
+            attempts_online: false,
+            online_failed: ControlState::HostOffline,
+            lenient: true,
+            overwrite_spool: false,
+            event_form: EventForm::S6F11,
+            inquire: false,
+            link_disables: false,
+            alarm_form: AlarmForm::S5F1,
+            wbit: true,
+            window: 16,
+            encoding: Encoding::default(),
+            strict_ids: false,
+            max_traces: 16,
+            whole_seconds: false,
+            sample_lists: false,
+            empty_stime: false,
+            max_spool_transmit: 0,
+            spool_size: 0,
+            clock_format: ClockFormat::Long,
+            timezone: TimeZone::UTC,
+        }
+    }
 }
 
 /// The message with which the equipment asks to communicate.

@@ -37,6 +37,8 @@ pub(crate) enum Notice {
 pub(super) enum Purpose {
     Establish,
     AttemptOnline,
+    /// The message is the oldest in the stored spool.
+    Stored,
     Data,
     Event {
         number: u64,

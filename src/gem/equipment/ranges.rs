@@ -28,6 +28,28 @@ pub(super) fn has_type(item: ItemRef<'_>, value_type: ValueType) -> bool {
     item.format() == format && (array || format.is_text() || format == Format::L || item.len() == 1)
 }
 
+/// The item as a value of this type, if it is one or, with `lenient`, can become one with no more loss than
+/// the rounding of a float.
+pub(super) fn as_type(item: ItemRef<'_>, value_type: ValueType, lenient: bool) -> Option<Item> {
+    if has_type(item, value_type) {
+        return Some(item.to_item());
+    }
+    let format = value_type.format;
+    let is_numeric = |format: Format| !format.is_text() && format != Format::L;
+    if !lenient || !is_numeric(format) || !is_numeric(item.format()) {
+        return None;
+    }
+    let exact = |number: Number| match format.integer_range() {
+        Some(_) => number.to_int().filter(|int| *int as f64 == number.to_f64()).map(Number::Int),
+        None => Some(number),
+    };
+    let elements: Vec<_> = item.numbers().map(exact).collect::<Option<_>>()?;
+    if format == Format::Boolean && elements.iter().any(|number| !matches!(number, Number::Int(0 | 1))) {
+        return None;
+    }
+    Item::numbers(format, elements).ok().filter(|converted| has_type(converted.view(), value_type))
+}
+
 /// Whether every element is within the bounds, at the item's own precision.
 pub(super) fn within(item: ItemRef<'_>, least: f64, greatest: f64) -> bool {
     let round = |bound: f64| if item.format() == Format::F4 { f64::from(bound as f32) } else { bound };

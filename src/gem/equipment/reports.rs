@@ -2,7 +2,9 @@
 //!
 //! They outlive the connection. A request with one bad entry changes nothing.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
+
+use serde::{Deserialize, Serialize};
 
 use super::Codec;
 use super::body::{Fault, MAX_MESSAGE, Reply, code, count, exactly, list, octet};
@@ -12,13 +14,27 @@ use crate::secs::{Format, Id, IdKind, ItemRef};
 /// The most variables in all reports, and the most links of all events.
 const ROOM: usize = 1_000_000;
 
+/// The variables of a report.
+struct Report {
+    ids: Vec<Id>,
+    /// One that the model has lost since the report was stored keeps its place, with a position that has no value.
+    positions: Vec<usize>,
+}
+
+/// The stored form of the reports, the links and the enabled events.
+#[derive(Default, Serialize, Deserialize)]
+pub(super) struct ReportsRecord {
+    reports: Vec<(Id, Vec<Id>)>,
+    links: Vec<(Id, Vec<Id>)>,
+    enabled: Vec<Id>,
+}
+
 #[derive(Default)]
 pub(super) struct Reports {
-    /// The positions of each report's variables.
-    defined: HashMap<Id, Vec<usize>>,
+    defined: HashMap<Id, Report>,
     /// The reports of each event, by its position. No list is empty.
     links: HashMap<usize, Vec<Id>>,
-    enabled: HashSet<usize>,
+    enabled: BTreeSet<usize>,
     /// The sum of the lengths in `defined`.
     variable_count: usize,
     /// The sum of the lengths in `links`.
@@ -37,7 +53,31 @@ impl Reports {
 
     /// The positions of a report's variables. A report that is not defined has none.
     pub(super) fn variables(&self, report: &Id) -> &[usize] {
-        self.defined.get(report).map_or(&[], Vec::as_slice)
+        self.defined.get(report).map_or(&[], |report| &report.positions)
+    }
+
+    pub(super) fn enabled(&self) -> impl Iterator<Item = usize> {
+        self.enabled.iter().copied()
+    }
+
+    pub(super) fn record(&self, catalog: &Catalog) -> ReportsRecord {
+        let ceid = |event: usize| Some(catalog.model().events.get(event)?.id.clone());
+        ReportsRecord {
+            reports: self.defined.iter().map(|(id, report)| (id.clone(), report.ids.clone())).collect(),
+            links: self.links.iter().filter_map(|(event, reports)| Some((ceid(*event)?, reports.clone()))).collect(),
+            enabled: self.enabled().filter_map(ceid).collect(),
+        }
+    }
+
+    pub(super) fn restore(&mut self, record: ReportsRecord, catalog: &Catalog) {
+        let event = |ceid: &Id| Some(catalog.event(ceid)?.0);
+        for (rptid, ids) in record.reports {
+            let positions = ids.iter().map(|id| catalog.variable(id).map_or(usize::MAX, |(at, _)| at)).collect();
+            self.defined.insert(rptid, Report { ids, positions });
+        }
+        self.links = record.links.into_iter().filter_map(|(ceid, reports)| Some((event(&ceid)?, reports))).collect();
+        self.enabled = record.enabled.iter().filter_map(event).collect();
+        self.recount();
     }
 
     fn delete(&mut self, gone: &HashSet<&Id>) {
@@ -46,7 +86,11 @@ impl Reports {
             reports.retain(|id| !gone.contains(id));
             !reports.is_empty()
         });
-        self.variable_count = self.defined.values().map(Vec::len).sum();
+        self.recount();
+    }
+
+    fn recount(&mut self) {
+        self.variable_count = self.defined.values().map(|report| report.ids.len()).sum();
         self.link_count = self.links.values().map(Vec::len).sum();
     }
 
@@ -66,10 +110,10 @@ impl Reports {
                 return code(3);
             } else {
                 let Some(positions) = catalog.variable_positions(variables) else { return code(4) };
-                added.insert(id.clone(), positions);
+                added.insert(id.clone(), Report { ids: variables.clone(), positions });
             }
         }
-        let size: usize = added.values().map(Vec::len).sum();
+        let size: usize = added.values().map(|report| report.ids.len()).sum();
         if self.variable_count + size > ROOM {
             return code(1);
         }

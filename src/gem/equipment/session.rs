@@ -6,8 +6,12 @@ use super::body::{Fault, Reply, code, empty_list, stream9};
 use super::communication::{Communication, is_acceptance};
 use super::control::Control;
 use super::outbox::{Outbox, Purpose};
-use super::{Codec, ControlState, Notice, Opening, Options, Ticket};
+use super::spool::read_choice;
+use super::stored_spool::StoredSpool;
+use super::{Codec, Notice, Opening, Options, Ticket};
+use crate::model::GemEvent;
 use crate::secs::{Item, ItemRef, Message};
+use crate::time::Now;
 use crate::transport::Header;
 
 pub(super) struct Session {
@@ -17,15 +21,20 @@ pub(super) struct Session {
     communication: Communication,
     control: Control,
     outbox: Outbox,
+    /// With a stored spool, the one in the outbox is given no messages.
+    stored_spool: Option<StoredSpool>,
+    now: Now,
 }
 
 impl Session {
-    pub(super) fn new(options: Options, codec: &Codec) -> Self {
+    pub(super) fn new(options: Options, codec: &Codec, now: Now) -> Self {
         Self {
             identity: identity(&options, codec),
             communication: Communication::default(),
-            control: Control::new(options.control),
+            control: Control::new(&options),
             outbox: Outbox::default(),
+            stored_spool: None,
+            now,
             options,
         }
     }
@@ -43,6 +52,29 @@ impl Session {
         &self.control
     }
 
+    pub(super) fn control_mut(&mut self) -> &mut Control {
+        &mut self.control
+    }
+
+    /// Works on the control state, and sends S1F1 if `change` returns true.
+    pub(super) fn change_control(&mut self, change: impl FnOnce(&mut Control, bool) -> bool) {
+        if change(&mut self.control, self.communication.is_established()) {
+            self.outbox.send_now(Message::request(1, 1, None), Purpose::AttemptOnline);
+        }
+    }
+
+    pub(super) fn stored_spool(&self) -> Option<&StoredSpool> {
+        self.stored_spool.as_ref()
+    }
+
+    pub(super) fn stored_spool_mut(&mut self) -> &mut Option<StoredSpool> {
+        &mut self.stored_spool
+    }
+
+    pub(super) fn now(&self) -> Now {
+        self.now
+    }
+
     pub(super) fn is_online(&self) -> bool {
         self.control.state().is_online()
     }
@@ -52,11 +84,24 @@ impl Session {
     }
 
     pub(super) fn deadline(&self) -> Option<Instant> {
-        self.communication.deadline()
+        self.communication.deadline().into_iter().chain(self.stored_spool().and_then(StoredSpool::deadline)).min()
     }
 
-    pub(super) fn take_control_change(&mut self) -> Option<ControlState> {
-        self.control.take_change()
+    pub(super) fn advance(&mut self, now: Now) {
+        self.now = now;
+        if self.communication.deadline().is_some_and(|due| due <= now.instant) {
+            self.ask_to_communicate();
+        }
+        if let Some(spool) = &mut self.stored_spool {
+            spool.advance(now.instant);
+        }
+    }
+
+    /// The next event to report about the control state or the spool. The spool has none while off-line.
+    pub(super) fn take_event(&mut self) -> Option<GemEvent> {
+        let online = self.is_online();
+        let spool = &mut self.stored_spool;
+        self.control.take_event().or_else(|| std::iter::from_fn(|| spool.as_mut()?.take_event()).find(|_| online))
     }
 
     pub(super) fn ask_to_communicate(&mut self) {
@@ -74,25 +119,25 @@ impl Session {
         self.outbox.link_down();
         if self.communication.lose_link() {
             self.outbox.notify(Notice::Communicating(false));
+            self.control.end_attempt(false);
         }
-        self.control.end_attempt(false);
-    }
-
-    pub(super) fn switch_to(&mut self, state: ControlState) {
-        if self.control.switch_to(state, self.is_communicating()) {
-            self.outbox.send_now(Message::request(1, 1, None), Purpose::AttemptOnline);
+        if let Some(spool) = &mut self.stored_spool {
+            spool.link_down(self.now);
         }
     }
 
     fn establish(&mut self) {
         if self.communication.establish() {
             self.outbox.notify(Notice::Communicating(true));
+            self.change_control(|control, _| control.is_attempting());
         }
     }
 
     /// Whether a message is one that the equipment hears before communication is established.
     fn opens_communication(&self, kind: (u8, u8)) -> bool {
-        matches!(kind, (1, 13 | 65)) || (kind == (1, 1) && self.options.opening == Opening::S1F1)
+        kind == (1, 13)
+            || (kind == (1, 65) && !self.options.lenient)
+            || (kind == (1, 1) && self.options.opening == Opening::S1F1)
     }
 
     /// Whether the communication state lets the equipment hear this kind of message.
@@ -107,7 +152,7 @@ impl Session {
             self.outbox.send_now(stream9(1, header), Purpose::Data);
         } else if !self.hears(kind) {
             // In GEM, a message that comes during the delay ends the delay.
-            if self.deadline().is_some() {
+            if self.communication.deadline().is_some() {
                 self.ask_to_communicate();
             }
         } else if self.is_online() || kind == (1, 17) || self.opens_communication(kind) {
@@ -129,14 +174,20 @@ impl Session {
                 self.establish();
                 code(0)
             }
-            ((1, 13 | 65), Some(body)) if body == empty_list().view() => {
+            ((1, 13 | 65), Some(body)) if self.options.lenient || body == empty_list().view() => {
                 self.establish();
                 Ok(Item::of([Item::byte(0), self.identity.clone()]))
             }
             ((1, 15), None) => code(self.control.request_offline()),
             ((1, 17), None) => code(self.control.request_online()),
-            ((2, 43), Some(body)) => self.outbox.spool_mut().choose(body),
-            ((6, 23), Some(body)) => self.outbox.spool_mut().request(body, self.options.max_spool_transmit),
+            ((2, 43), Some(body)) => read_choice(body, self.options.lenient, |chosen| match &mut self.stored_spool {
+                Some(spool) => spool.choose(chosen),
+                None => self.outbox.spool_mut().choose(chosen),
+            }),
+            ((6, 23), Some(body)) => match &mut self.stored_spool {
+                Some(spool) => spool.request(body, self.options.max_spool_transmit),
+                None => self.outbox.spool_mut().request(body, self.options.max_spool_transmit),
+            },
             ((1, 1 | 13 | 15 | 17 | 65) | (2, 43) | (6, 23), _) => Err(Fault::Data),
             _ => return None,
         })
@@ -167,6 +218,10 @@ impl Session {
     /// Queues or spools a message. Returns false if it is lost.
     pub(super) fn post(&mut self, message: Message, purpose: Purpose) -> bool {
         let communicating = self.is_communicating();
+        if let Some(spool) = self.stored_spool.as_mut().filter(|spool| spool.takes(message.kind())) {
+            spool.push(message, communicating, self.now);
+            return true;
+        }
         self.outbox.post(message, purpose, communicating, self.options.spool_size)
     }
 
@@ -176,15 +231,24 @@ impl Session {
 
     pub(super) fn poll_output(&mut self, room: bool) -> Option<super::Output> {
         let window = if room { self.options.window } else { 0 };
-        self.outbox.poll(window, self.control.state().is_online())
+        let online = self.is_online();
+        if let Some(output) = self.outbox.poll(window, online) {
+            return Some(output);
+        }
+        let may_send = room && self.is_communicating();
+        let message = self.stored_spool.as_mut().filter(|_| may_send)?.next(online)?;
+        self.outbox.send_now(message, Purpose::Stored);
+        self.outbox.poll(0, online)
     }
 
     /// Takes the end of a transaction of ours.
-    pub(super) fn answered(&mut self, token: u64, reply: Option<&Message>, now: Instant) {
+    pub(super) fn answered(&mut self, token: u64, reply: Option<&Message>) {
+        let now = self.now.instant;
         match self.outbox.answered(token, reply) {
             Some(Purpose::Establish) if reply.is_some_and(is_acceptance) => self.establish(),
             Some(Purpose::Establish) => self.communication.delay(now + self.options.retry),
             Some(Purpose::AttemptOnline) => self.control.end_attempt(reply.is_some_and(|reply| reply.kind() == (1, 2))),
+            Some(Purpose::Stored) => self.stored_spool.iter_mut().for_each(|spool| spool.answered(reply, now)),
             _ => {}
         }
     }

@@ -1,7 +1,7 @@
-//! Spooling: S2F43 chooses the messages, S6F23 releases them.
+//! A spool that is in memory alone, and the reading of S2F43 for any spool.
 //!
-//! The spool drains only on request, oldest first and one at a time. Until it is empty, new messages
-//! of the chosen kinds join it.
+//! S2F43 chooses the messages, and S6F23 releases them. The spool drains only on request, oldest first and one
+//! at a time. Until it is empty, new messages of the chosen kinds join it.
 
 use std::collections::{BTreeSet, VecDeque};
 
@@ -73,34 +73,8 @@ impl Spool {
         unanswered.into_iter().rev().for_each(|outgoing| self.messages.push_front(outgoing));
     }
 
-    /// Serves S2F43.
-    pub(super) fn choose(&mut self, body: ItemRef<'_>) -> Reply {
-        let (mut chosen, mut refusals) = (BTreeSet::new(), Vec::new());
-        for entry in list(body)? {
-            let [strid, fcnids] = exactly(entry)?;
-            let stream = octet(strid, Format::U1)?;
-            let asked: Vec<u8> = list(fcnids)?.map(|item| octet(item, Format::U1)).collect::<Result<_, _>>()?;
-            let known = spoolable(stream).unwrap_or_default();
-            let wrong: Vec<u8> = asked.iter().copied().filter(|function| !known.contains(function)).collect();
-            let strack = match wrong.first() {
-                _ if matches!(stream, 1 | 9) => 1,
-                _ if known.is_empty() => 2,
-                Some(function) if function % 2 == 1 => 3,
-                Some(_) => 4,
-                None => {
-                    let functions = if asked.is_empty() { known } else { &asked };
-                    chosen.extend(functions.iter().map(|function| (stream, *function)));
-                    continue;
-                }
-            };
-            let wrong = Item::try_list(wrong.into_iter().map(|function| Item::int(Format::U1, function)))?;
-            refusals.push(Item::of([strid.to_item(), Item::byte(strack), wrong]));
-        }
-        if !refusals.is_empty() {
-            return Ok(Item::of([Item::byte(1), Item::list(refusals)?]));
-        }
+    pub(super) fn choose(&mut self, chosen: BTreeSet<(u8, u8)>) {
         self.chosen = chosen;
-        Ok(Item::of([Item::byte(0), empty_list()]))
     }
 
     /// Serves S6F23, which releases at most `most` messages, or all if that is 0.
@@ -115,4 +89,39 @@ impl Spool {
         }
         code(0)
     }
+}
+
+/// Serves S2F43, and gives the streams and functions to `choose` if they can all be spooled.
+pub(super) fn read_choice(body: ItemRef<'_>, lenient: bool, choose: impl FnOnce(BTreeSet<(u8, u8)>)) -> Reply {
+    let small = |item: ItemRef<'_>| match lenient {
+        true => item.integer().and_then(|number| u8::try_from(number).ok()).ok_or(Fault::Data),
+        false => octet(item, Format::U1),
+    };
+    let mut chosen = BTreeSet::new();
+    let mut refusals = Vec::new();
+    for entry in list(body)? {
+        let [strid, fcnids] = exactly(entry)?;
+        let stream = small(strid)?;
+        let asked: Vec<u8> = list(fcnids)?.map(small).collect::<Result<_, _>>()?;
+        let known = spoolable(stream).unwrap_or_default();
+        let wrong: Vec<u8> = asked.iter().copied().filter(|function| !known.contains(function)).collect();
+        let strack = match wrong.first() {
+            _ if matches!(stream, 1 | 9) => 1,
+            _ if known.is_empty() => 2,
+            Some(function) if function % 2 == 1 => 3,
+            Some(_) => 4,
+            None => {
+                let functions = if asked.is_empty() { known } else { &asked };
+                chosen.extend(functions.iter().map(|function| (stream, *function)));
+                continue;
+            }
+        };
+        let wrong = Item::try_list(wrong.into_iter().map(|function| Item::int(Format::U1, function)))?;
+        refusals.push(Item::of([strid.to_item(), Item::byte(strack), wrong]));
+    }
+    if !refusals.is_empty() {
+        return Ok(Item::of([Item::byte(1), Item::list(refusals)?]));
+    }
+    choose(chosen);
+    Ok(Item::of([Item::byte(0), empty_list()]))
 }

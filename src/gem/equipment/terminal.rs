@@ -26,11 +26,11 @@ impl TerminalText {
         Ok(Self { terminal: octet(tid, Format::B)?, lines })
     }
 
-    /// The ACKC10 if the text cannot be shown.
-    pub(super) fn refusal(&self) -> Option<u8> {
+    /// The lines, or the ACKC10 if they cannot be shown.
+    pub(super) fn into_lines(self) -> Result<Vec<String>, u8> {
         if self.terminal > 1 {
-            return Some(2);
+            return Err(2);
         }
-        self.lines.iter().any(|line| line.chars().count() > MAX_TEXT).then_some(1)
+        if self.lines.iter().any(|line| line.chars().count() > MAX_TEXT) { Err(1) } else { Ok(self.lines) }
     }
 }

@@ -1,9 +1,9 @@
 //! Serves the requests about status variables, data variables and constants, which need no state.
 
 use super::body::{Fault, Reply, empty_list, exactly, is_integer, list};
-use super::ranges::{bounds, has_type, numbers, within};
+use super::ranges::{as_type, bounds, numbers, within};
 use super::readings::Readings;
-use crate::model::{Variable, VariableClass};
+use crate::model::{GemVariable, Variable, VariableClass};
 use crate::secs::{Format, IdKind, Item, ItemRef, ValueType};
 
 /// Makes one entry for each ID asked for, or for each variable of the class if none is.
@@ -24,7 +24,7 @@ fn each_variable(
         let of_class = catalog.model().variables.iter().filter(|variable| variable.class == class);
         ids.extend(of_class.map(|variable| variable.id.clone()));
     }
-    Ok(Item::list(ids.iter().map(|id| entry(codec.id(kind, id), catalog.variable(id))))?)
+    Ok(Item::list(ids.iter().map(|id| entry(codec.id(kind, id), catalog.variable_of(class, id))))?)
 }
 
 /// Serves S1F3 and S2F13. A data variable has no value outside an event, and S2F13 knows only constants.
@@ -58,7 +58,7 @@ pub(super) fn list_constants(readings: Readings<'_>, body: ItemRef<'_>) -> Reply
         let [min, max, default] = match found {
             Some((at, constant)) => {
                 let format = readings.value_type(at, constant).format;
-                let default = readings.backend.default_value(at, constant, readings.codec);
+                let default = readings.default_value(at, constant);
                 [numbers(format, constant.min), numbers(format, constant.max), default]
             }
             None => [Format::A; 3].map(Item::empty),
@@ -69,8 +69,8 @@ pub(super) fn list_constants(readings: Readings<'_>, body: ItemRef<'_>) -> Reply
 
 /// What an S2F15 comes to. One bad entry refuses them all.
 pub(super) enum NewConstants {
-    /// The values, by the positions of their constants.
-    Accepted(Vec<(usize, Item)>),
+    /// The values for the back end, by the positions of their constants, and those for GEM's own constants.
+    Accepted { values: Vec<(usize, Item)>, builtin: Vec<(GemVariable, u64)> },
     /// The EAC.
     Refused(u8),
 }
@@ -78,26 +78,41 @@ pub(super) enum NewConstants {
 /// Checks an S2F15 against the model.
 pub(super) fn read_new_constants(readings: Readings<'_>, body: ItemRef<'_>) -> Result<NewConstants, Fault> {
     let mut values = Vec::new();
+    let mut builtin = Vec::new();
     for entry in list(body)? {
         let [ecid, value] = exactly(entry)?;
-        let found = readings.catalog.variable(&readings.codec.read_id(IdKind::Ecid, ecid)?);
+        let found = readings.catalog.variable_of(VariableClass::Constant, &readings.codec.read_id(IdKind::Ecid, ecid)?);
         let Some((at, constant)) = found.filter(|(_, variable)| variable.class == VariableClass::Constant) else {
             return Ok(NewConstants::Refused(1));
         };
-        match acceptable(constant, readings.value_type(at, constant), value) {
-            Some(value) => values.push((at, value)),
-            None => return Ok(NewConstants::Refused(3)),
+        let lenient = readings.session.options().lenient;
+        let Some(value) = acceptable(constant, readings.value_type(at, constant), value, lenient) else {
+            return Ok(NewConstants::Refused(3));
+        };
+        match readings.builtins.variables.get(&at) {
+            Some(GemVariable::OverWriteSpool) if value != readings.value(at) => return Ok(NewConstants::Refused(3)),
+            Some(
+                which @ (GemVariable::EstablishCommunicationsTimeout
+                | GemVariable::TimeFormat
+                | GemVariable::MaxSpoolTransmit),
+            ) => {
+                builtin.extend(value.view().integer().map(|number| (*which, number as u64)));
+            }
+            Some(GemVariable::OverWriteSpool) => {}
+            _ => values.push((at, value)),
         }
     }
-    Ok(NewConstants::Accepted(values))
+    Ok(NewConstants::Accepted { values, builtin })
 }
 
 /// The value as the constant holds it. A host cannot know the width of one that the model leaves untyped.
-fn acceptable(constant: &Variable, value_type: ValueType, value: ItemRef<'_>) -> Option<Item> {
-    let value = match constant.value_type {
-        None if is_integer(value.format()) => Item::numbers(value_type.format, value.numbers()).ok()?,
-        _ => value.to_item(),
-    };
+fn acceptable(constant: &Variable, value_type: ValueType, value: ItemRef<'_>, lenient: bool) -> Option<Item> {
+    let untyped = constant.value_type.is_none();
+    // The back end does not know the type yet either, so it must judge the value.
+    if untyped && value_type.format == Format::L {
+        return Some(value.to_item());
+    }
+    let value = as_type(value, value_type, lenient || (untyped && is_integer(value.format())))?;
     let (least, greatest) = bounds(constant, value_type.format);
-    (has_type(value.view(), value_type) && within(value.view(), least, greatest)).then_some(value)
+    within(value.view(), least, greatest).then_some(value)
 }

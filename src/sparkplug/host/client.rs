@@ -92,6 +92,11 @@ impl HostClient {
         Self { connector, brokers, options, follower, link, state_timestamp: 0, is_announced: false }
     }
 
+    /// Makes a new client ask for births as promptly as a host with an ID does, because its owner acts on the values.
+    pub(crate) fn following_closely(self) -> Self {
+        Self { follower: Follower::new(HOST_SPACING), ..self }
+    }
+
     /// Drives the connection until something happens. It is cancel-safe.
     pub(crate) async fn next(&mut self) -> HostEvent {
         loop {

@@ -9,6 +9,8 @@ mod follower;
 mod message;
 #[cfg(test)]
 mod tests;
+mod values;
 
 pub(crate) use client::{HostClient, HostEvent, HostOptions, is_host_online};
 pub(crate) use message::{Continuity, NodeId, NodeMessage};
+pub(crate) use values::{Leaf, Shape, leaves};
