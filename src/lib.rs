@@ -4,6 +4,7 @@ mod bridge;
 #[doc(hidden)]
 pub mod cli;
 mod config;
+mod connector;
 mod delivery;
 #[cfg(fuzzing)]
 #[doc(hidden)]

@@ -5,7 +5,6 @@ mod introduction;
 mod outputs;
 mod pending_answers;
 mod probe;
-mod problems;
 mod rate_limit;
 mod recipes;
 mod record_sink;
@@ -28,8 +27,9 @@ use tracing::Instrument as _;
 
 use self::tool_task::ToolTask;
 use crate::config::{Config, Tool};
+use crate::connector::Connectors;
 use crate::journal::Journal;
-use crate::ops::Monitor;
+use crate::ops::{Monitor, problems};
 use crate::passthrough::Relay;
 
 /// Why a bridge could not start, take new settings, or stop cleanly.
@@ -43,7 +43,7 @@ impl BridgeError {
     }
 }
 
-/// A running bridge: every tool of a site, each as its own edge node.
+/// A running bridge: every tool of a site, each as its own edge node, and every equipment.
 ///
 /// It runs on the tokio runtime that started it. End it with [`Bridge::stop`].
 pub struct Bridge {
@@ -51,6 +51,7 @@ pub struct Bridge {
     journal: Journal,
     monitor: Monitor,
     running: BTreeMap<String, RunningTool>,
+    connectors: Connectors,
 }
 
 struct RunningTool {
@@ -68,7 +69,9 @@ impl Bridge {
             .await
             .map_err(BridgeError::of)?
             .map_err(BridgeError::of)?;
-        let mut bridge = Self { config, journal, monitor: Monitor::default(), running: BTreeMap::new() };
+        let monitor = Monitor::default();
+        let connectors = Connectors::new(journal.clone(), monitor.clone(), tool_link::log_tap);
+        let mut bridge = Self { config, journal, monitor, running: BTreeMap::new(), connectors };
         if let Err(error) = bridge.start_missing(BTreeMap::new()).await {
             // The first error is the one to report.
             let _ = bridge.stop().await;
@@ -96,6 +99,7 @@ impl Bridge {
                 _ => relay.close().await,
             }
         }
+        self.connectors.stop_all_but(if same_site { &config.equipments } else { &[] }).await;
         self.journal.reconfigure(config.journal);
         self.config = config;
         self.start_missing(relays).await
@@ -108,6 +112,7 @@ impl Bridge {
         for relay in closing {
             relay.await.map_err(BridgeError::of)?;
         }
+        self.connectors.stop_all_but(&[]).await;
         self.journal.close().await.map_err(BridgeError::of)
     }
 
@@ -117,7 +122,7 @@ impl Bridge {
 
     /// Starts the tools that are not running. One that fails does not hold back the others.
     async fn start_missing(&mut self, mut relays: BTreeMap<String, Relay>) -> Result<(), BridgeError> {
-        let mut outcome = Ok(());
+        let mut outcome = self.connectors.start_missing(&self.config).await.map_err(BridgeError);
         for tool in
             self.config.tools.iter().filter(|tool| !self.running.contains_key(&tool.node)).cloned().collect::<Vec<_>>()
         {

@@ -14,15 +14,20 @@ pub(super) enum ToolLink {
 
 /// The tap that writes the tool's SML log, if it has one.
 pub(super) fn tap(tool: &Tool) -> Option<Tap> {
-    let record = SmlLog::new(tool.sml_log.as_ref()?, tool.dialect.encoding).recorder("tool");
-    Some(Box::new(move |direction, header, body| {
+    Some(log_tap(tool.sml_log.as_ref()?, tool.dialect.encoding, "tool"))
+}
+
+/// The tap that writes an SML log, in which the other end of the link is called `peer`.
+pub(super) fn log_tap(settings: &crate::config::SmlLog, encoding: crate::secs::Encoding, peer: &'static str) -> Tap {
+    let record = SmlLog::new(settings, encoding).recorder(peer);
+    Box::new(move |direction, header, body| {
         let Message { stream, function, wait, .. } = header.message(Default::default());
         let received = direction == Direction::In;
         record(
             Envelope { received, device_id: header.session_id, system: header.system.0, stream, function, wait },
             body,
         );
-    }))
+    })
 }
 
 impl ToolLink {

@@ -67,7 +67,11 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
     let config = args.load()?;
     let logging = ops::logging::init(&config.log)?;
     // One tool is one task, so more threads would only add the cost of moving it between them.
-    let mut runtime = if config.tools.len() > 1 { Builder::new_multi_thread() } else { Builder::new_current_thread() };
+    let mut runtime = if config.tools.len() + config.equipments.len() > 1 {
+        Builder::new_multi_thread()
+    } else {
+        Builder::new_current_thread()
+    };
     let runtime = runtime.enable_all().build()?;
     let outcome = runtime.block_on(serve(&args, config, &logging));
     ops::sml_log::flush();
@@ -80,7 +84,7 @@ async fn serve(args: &Args, config: Config, logging: &Logging) -> Result<(), Fai
         Some(settings) => Some((ops::http::bind(settings.listen).await.map_err(Failure::Other)?, settings)),
         None => None,
     };
-    let (tools, folder) = (config.tools.len(), config.state_dir.clone());
+    let (tools, folder) = (config.tools.len() + config.equipments.len(), config.state_dir.clone());
     let mut bridge = Bridge::start(config).await?;
     let mut page = None;
     if let Some((listener, mut settings)) = listener {

@@ -7,6 +7,7 @@ pub(crate) mod http;
 pub(crate) mod logging;
 mod metrics;
 mod monitor;
+pub(crate) mod problems;
 mod queue;
 mod rate;
 pub(crate) mod sml_log;

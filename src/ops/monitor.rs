@@ -8,7 +8,7 @@ use std::time::Duration;
 use tokio::time::Instant;
 
 use super::rate::RateMeter;
-use super::status::{NodeDescription, NodeStatus, SiteStatus};
+use super::status::{NodeDescription, NodeStatus, Role, SiteStatus};
 use super::tag_feed::TagFeed;
 
 use crate::response_status::ResponseStatus;
@@ -174,12 +174,16 @@ impl ToolStats {
 
     /// Returns the first thing that keeps this tool's data from flowing.
     pub(super) fn not_ready_reason(&self) -> Option<&'static str> {
+        let (link, silent, unborn) = match self.description.role {
+            Role::Equipment => ("no MES is connected", "the MES is not communicating", "the source is not born"),
+            _ => ("no link to the tool", "the tool is not communicating", "not born; the primary host may be offline"),
+        };
         let needs = [
             (self.is_live(), "its task is stuck"),
-            (self.selected.get(), "no link to the tool"),
-            (self.communicating.get(), "the tool is not communicating"),
+            (self.selected.get(), link),
+            (self.communicating.get(), silent),
             (self.broker_connected.get(), "no broker"),
-            (self.born.get(), "not born; the primary host may be offline"),
+            (self.born.get(), unborn),
         ];
         needs.into_iter().find_map(|(met, reason)| (!met).then_some(reason))
     }

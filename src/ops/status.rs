@@ -11,6 +11,8 @@ pub(crate) enum Role {
     Host,
     /// It sits between the tool and its MES.
     PassThrough,
+    /// It is a GEM equipment to an MES, with the tags of an edge node behind it.
+    Equipment,
 }
 
 /// What a node is. It stays the same until the node is started again.

@@ -1,5 +1,6 @@
 //! `gemspark check`: every error in a site or model file at once, or a summary of what it holds.
 
+mod equipment;
 mod live;
 mod tags;
 
@@ -7,6 +8,7 @@ use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+pub(super) use self::equipment::births;
 use super::screen::fill;
 use super::{Failure, block_on, emit};
 use crate::config::{Config, SiteDraft, Tool};
@@ -16,7 +18,7 @@ use crate::transport::Endpoint;
 
 #[derive(clap::Args)]
 #[command(
-    after_help = "Examples:\n  gemspark check --config site.toml\n  gemspark check --config site.toml --tags\n  gemspark check --config site.toml --live --node Etch1\n  gemspark check --model etcher.toml --tags"
+    after_help = "Examples:\n  gemspark check --config site.toml\n  gemspark check --config site.toml --tags\n  gemspark check --config site.toml --live --node Etch1\n  gemspark check --config site.toml --manual > gem-manual.md\n  gemspark check --model etcher.toml --tags"
 )]
 #[command(group = clap::ArgGroup::new("file").required(true))]
 pub(super) struct Args {
@@ -29,28 +31,38 @@ pub(super) struct Args {
     /// List every tag with its type
     #[arg(long)]
     tags: bool,
-    /// Connect to each tool and list where its model is wrong; changes nothing on the tool
+    /// Connect to each tool or equipment's source, and list where its model is wrong; changes nothing there
     #[arg(long, conflicts_with = "model")]
     live: bool,
-    /// Show only the tool with this node name
+    /// Print the GEM manual of each [[equipment]] as Markdown
+    #[arg(long, conflicts_with_all = ["tags", "live"])]
+    manual: bool,
+    /// Show only the tool or equipment with this name
     #[arg(long, value_name = "NAME", conflicts_with = "model")]
     node: Option<String>,
 }
 
 pub(super) fn run(args: Args) -> Result<(), Failure> {
     if let Some(path) = &args.model {
-        return check_model(path, args.tags);
+        return if args.manual { emit(equipment::model_manual(path)?).map(drop) } else { check_model(path, args.tags) };
     }
     let Some(path) = args.config else { return Ok(()) };
     let config = Config::load(&path)?;
     let tools: Vec<_> =
         config.tools.iter().filter(|tool| args.node.as_ref().is_none_or(|node| *node == tool.node)).collect();
-    if let Some(node) = args.node.filter(|_| tools.is_empty()) {
+    let equipments: Vec<_> =
+        config.equipments.iter().filter(|each| args.node.as_ref().is_none_or(|node| *node == each.name)).collect();
+    if let Some(node) = args.node.filter(|_| tools.is_empty() && equipments.is_empty()) {
         return Err(Failure::Usage(format!("--node: {} has no tool with the node {node}", path.display())));
     }
-    let brokers: Vec<_> = config.mqtt.brokers.iter().map(ToString::to_string).collect();
-    let (number, group) = (counted(config.tools.len(), "tool"), &config.sparkplug.group);
-    print_line(&format!("{} is valid: {number} in group {group} on {}", path.display(), brokers.join(", ")))?;
+    if args.manual {
+        if equipments.is_empty() {
+            return Err(Failure::Usage("--manual is for an [[equipment]], and none is here".into()));
+        }
+        return emit(equipments.iter().map(|each| equipment::manual(each)).collect::<Vec<_>>().join("\n")).map(drop);
+    }
+    print_line(&format!("{} is valid: {}", path.display(), site_summary(&config)))?;
+    equipments.iter().try_for_each(|each| print_line(&format!("  {}", equipment::summary(each))))?;
     tools.iter().try_for_each(|tool| print_line(&format!("  {}", summary(tool))))?;
     // Beside an MES, the values come from what the MES collects. A model that tools share is noted once.
     let mut noted = HashSet::new();
@@ -62,15 +74,31 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
     }
     let mut failed = 0;
     for tool in tools.iter().filter(|_| args.live) {
-        match block_on(compare(tool)) {
-            Ok(()) => print_line(&format!("{}: the model and the tool agree", tool.node))?,
-            Err(Failure::Usage(text) | Failure::Other(text)) => {
-                failed += 1;
-                print_line(&format!("{}: {text}", tool.node))?;
-            }
-        }
+        failed += print_verdict(&tool.node, "tool", block_on(compare(tool)))?;
+    }
+    for each in equipments.iter().filter(|_| args.live) {
+        failed += print_verdict(&each.name, "source", block_on(equipment::compare(&config, each)))?;
     }
     if failed > 0 { Err(Failure::Other(format!("{} did not pass", counted(failed, "tool")))) } else { Ok(()) }
+}
+
+fn site_summary(config: &Config) -> String {
+    let brokers: Vec<_> = config.mqtt.brokers.iter().map(ToString::to_string).collect();
+    let tools = format!("{} in group {}", counted(config.tools.len(), "tool"), config.sparkplug.group);
+    let contents = match (config.tools.len(), config.equipments.len()) {
+        (_, 0) => tools,
+        (0, number) => counted(number, "equipment"),
+        (_, number) => format!("{tools} and {}", counted(number, "equipment")),
+    };
+    format!("{contents} on {}", brokers.join(", "))
+}
+
+/// Prints whether a model agrees with its `peer`. Returns the number of failures, which is 0 or 1.
+fn print_verdict(name: &str, peer: &str, outcome: Result<(), Failure>) -> Result<usize, Failure> {
+    match outcome {
+        Ok(()) => print_line(&format!("{name}: the model and the {peer} agree")).map(|()| 0),
+        Err(Failure::Usage(text) | Failure::Other(text)) => print_line(&format!("{name}: {text}")).map(|()| 1),
+    }
 }
 
 fn check_model(path: &Path, with_tags: bool) -> Result<(), Failure> {

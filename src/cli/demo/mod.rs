@@ -2,7 +2,9 @@
 
 mod cable;
 mod gem300;
+mod equipment;
 mod operator;
+mod plc;
 mod stage;
 
 use std::net::SocketAddr;
@@ -25,6 +27,7 @@ const NODE: &str = "Demo";
   gemspark demo
   gemspark demo --seconds 10
   gemspark demo --gem300
+  gemspark demo --equipment
   gemspark demo --broker mqtt://127.0.0.1 --http 127.0.0.1:9464
 
 The tool appears as the edge node gemspark/Demo.")]
@@ -32,6 +35,9 @@ pub(super) struct Args {
     /// Use this broker instead of the embedded one
     #[arg(long, short, value_name = "URL", required = cfg!(not(feature = "demo")))]
     broker: Option<String>,
+    /// Show the other direction: a made-up PLC as a GEM equipment, and a host that collects from it
+    #[arg(long, conflicts_with = "gem300")]
+    equipment: bool,
     /// Serve the page here; port 0 picks a free one
     #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:0", value_parser = parse::listen_address)]
     http: SocketAddr,
@@ -44,6 +50,9 @@ pub(super) struct Args {
 }
 
 pub(super) async fn run(args: Args) -> Result<(), Failure> {
+    if args.equipment {
+        return equipment::run(&args).await;
+    }
     let stage = Stage::new(&args)?;
     let node = NodeId::new(GROUP, NODE);
     if args.gem300 {

@@ -4,6 +4,7 @@
 
 mod plan;
 mod site_file;
+mod source;
 
 use std::fs::{self, OpenOptions};
 use std::io::{self, Write as _};
@@ -12,6 +13,7 @@ use std::path::{Path, PathBuf};
 
 use super::{Failure, discover, emit, probe};
 use crate::config::{self, Config, Http, SiteDraft, Tool, parse};
+use crate::sparkplug::host::NodeId;
 use crate::terminal::printable;
 
 const SITE_FILE: &str = "site.toml";
@@ -22,16 +24,21 @@ const MODEL_FILE: &str = "model.toml";
   gemspark init --tool 10.0.0.21:5000 --broker mqtt://127.0.0.1 --group Fab1 --node Etch1
   gemspark init --tool 10.0.0.21:5000 --broker mqtts://broker.fab --dir etch1 \\
       --set device_id=1 --set username=gemspark --set password_file=broker-password
+  gemspark init --source Fab1/OvenPLC --broker mqtt://127.0.0.1 --node Oven1 --listen 0.0.0.0:5000
 
 A tool has one host at a time: stop the bridge or the MES first.")]
+#[command(mut_arg("tool", |tool| tool.required_unless_present("source")))]
 pub(super) struct Args {
-    /// The broker to write into the site file; it need not be running
+    /// Draft an [[equipment]] that serves this edge node's tags to an MES, which connects to --listen
+    #[arg(long, value_name = "GROUP/NODE", value_parser = parse::edge_node, conflicts_with = "tool")]
+    source: Option<(String, String)>,
+    /// The broker to write into the site file; it need not be running, except for --source
     #[arg(long, short, value_name = "URL")]
     broker: String,
     /// The Sparkplug group [default: gemspark]
     #[arg(long)]
     group: Option<String>,
-    /// The name of the tool's edge node [default: GEMHost]
+    /// The name of the tool's edge node, or of the equipment [default: GEMHost, or the source's]
     #[arg(long)]
     node: Option<String>,
     /// The folder for site.toml and model.toml [default: this one]
@@ -44,6 +51,9 @@ pub(super) struct Args {
 pub(super) async fn run(args: Args) -> Result<(), Failure> {
     let folder = args.dir.clone().unwrap_or_default();
     let mut draft = draft(&args)?;
+    if let Some((group, node)) = &args.source {
+        return source::run(draft, NodeId::new(group, node), args.node.is_some(), &folder).await;
+    }
     let tool = Tool::clone(&draft.load(Path::new(""))?.tools[0]);
     let site_path = folder.join(SITE_FILE);
     let model_path = draft.get("tool.model").is_none().then(|| folder.join(MODEL_FILE));
@@ -89,7 +99,9 @@ fn draft(args: &Args) -> io::Result<SiteDraft> {
     // The listener has no login, so values are shown only where no other machine can see them.
     draft.put_default("http.values", listen.is_none_or(|address| address.ip().is_loopback()));
     draft.put_default("sparkplug.group", config::Sparkplug::default().group);
-    draft.recommend();
+    if args.source.is_none() {
+        draft.recommend();
+    }
     Ok(draft)
 }
 

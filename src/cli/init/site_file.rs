@@ -11,24 +11,29 @@ const HEADING: &str = "# The site file, written by `gemspark init`. Relative pat
 const COMMENT_COLUMN: usize = 38;
 
 /// What is said beside a setting, by its table and key.
-const COMMENTS: [(&str, &str, &str); 6] = [
+const COMMENTS: [(&str, &str, &str); 9] = [
     ("http", "listen", "the page, `gemspark status`, health and metrics"),
     ("http", "values", "whether the page shows tags; it has no login"),
     ("tool", "node", "the name of the Sparkplug edge node"),
     ("tool", "model", "what the tool has, and what to collect"),
     ("tool", "discover", "add whatever the tool lists to the model"),
     ("tool", "requests", "which standard requests become devices"),
+    ("equipment", "listen", "where the MES connects"),
+    ("equipment", "source", "the edge node that has the tags"),
+    ("equipment", "model", "what the MES sees, and the tag behind each entry"),
 ];
 
 /// Settings to uncomment: the table, the key, an example and what it does.
-const SUGGESTIONS: [(&str, &str, &str, &str); 2] = [
+const SUGGESTIONS: [(&str, &str, &str, &str); 4] = [
     ("sparkplug", "primary_host", r#""Ignition""#, "keep the data while this consumer is away"),
     ("tool", "allow", r#"["HostCommand*"]"#, "what may change the tool; nothing by default"),
+    ("equipment", "allow", r#"["HostCommand*"]"#, "what the MES may write to the PLC; nothing by default"),
+    ("equipment", "host_id", r#""OvenGem""#, "publish STATE, so that the node stores data while we are away"),
 ];
 
 pub(super) fn render(draft: &SiteDraft) -> String {
     let tables = draft.tables().map(|(name, table)| {
-        let header = if name == "tool" { "[[tool]]".into() } else { format!("[{name}]") };
+        let header = if matches!(name, "tool" | "equipment") { format!("[[{name}]]") } else { format!("[{name}]") };
         format!("\n{header}\n{}", body(name, table))
     });
     std::iter::once(HEADING.to_owned()).chain(tables).collect()

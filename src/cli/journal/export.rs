@@ -51,6 +51,10 @@ impl<W: Write> Output<W> {
                 let parts = body.parts.iter();
                 parts.flat_map(|part| part.metrics.iter().map(|metric| describe(&part.device, metric))).collect()
             }
+            Err(_) if let Some(message) = crate::connector::spooled_message(record.body) => {
+                let sml = message.to_string();
+                vec![["Spool".into(), message.name().into(), "String".into(), sml.into(), Json::Null, Json::Null]]
+            }
             // A record that cannot be decoded is exported as its bytes.
             Err(_) => {
                 let body = json!({ "base64": base64::engine::general_purpose::STANDARD.encode(record.body) });

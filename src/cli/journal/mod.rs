@@ -159,7 +159,7 @@ fn summarise<'a>(
     let header = ["NODE", "STORED", "MiB", "UNDELIVERED", "DROPPED", "REFUSED", "COMMANDS", "FIRST", "LAST"];
     let mut rows = vec![header.map(String::from)];
     for summary in nodes {
-        let gone = config.is_some_and(|config| config.tools.iter().all(|tool| *tool.node != *summary.node));
+        let gone = config.is_some_and(|config| config.names().all(|name| *name != *summary.node));
         let time = |time: Option<u64>| time.map_or("-".into(), export::time_text);
         rows.push([
             format!("{}{}", escaped(&summary.node, Escape::Json), if gone { " (not configured)" } else { "" }),

@@ -10,9 +10,11 @@ import { UNKNOWN } from "./format.js";
  */
 export function stateOf(tool) {
   if (tool.ok) return { text: "Working", tone: "good" };
-  if (!tool.link) return { text: "No link", tone: "bad" };
+  const isEquipment = tool.role === "equipment";
+  if (!tool.link) return { text: isEquipment ? "No MES" : "No link", tone: "bad" };
   if (!tool.communicating) return { text: "No answer", tone: "bad" };
   if (!tool.broker) return { text: "No broker", tone: "bad" };
+  if (isEquipment && !tool.born) return { text: "No source", tone: "bad" };
   return { text: tool.born ? "Problem" : "Waiting", tone: "warn" };
 }
 

@@ -15,7 +15,7 @@ const MOST_WARNINGS: usize = 20;
 
 /// The kinds of thing that happen once. A later one of a kind adds nothing while the first is in view.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Incident {
+pub(crate) enum Incident {
     TurnedAway,
     Complaint,
     Unreadable,
@@ -25,7 +25,7 @@ pub(super) enum Incident {
 }
 
 #[derive(Default)]
-pub(super) struct Problems {
+pub(crate) struct Problems {
     /// Why there is no link to the tool.
     link: Option<String>,
     incidents: BTreeMap<Incident, (String, Instant)>,
@@ -33,17 +33,17 @@ pub(super) struct Problems {
 }
 
 impl Problems {
-    pub(super) fn set_link_problem(&mut self, problem: Option<String>) {
+    pub(crate) fn set_link_problem(&mut self, problem: Option<String>) {
         self.link = problem;
     }
 
-    pub(super) fn note(&mut self, incident: Incident, text: String, now: Instant) {
+    pub(crate) fn note(&mut self, incident: Incident, text: String, now: Instant) {
         let (_, shown_until) = self.incidents.entry(incident).or_insert((text, now));
         *shown_until = now + LINGER;
     }
 
     /// Joins all problems into one text. Those in `logged_elsewhere` come from layers that keep their own log.
-    pub(super) fn text<'a>(
+    pub(crate) fn text<'a>(
         &mut self,
         standing: impl Iterator<Item = &'a str>,
         logged_elsewhere: &[Option<&str>],

@@ -1,0 +1,123 @@
+//! The link to the MES, and the equipment's open transactions on it.
+
+use std::collections::HashMap;
+
+use super::tag_values::TagValues;
+use crate::gem::equipment::{Equipment, Output, stream9};
+use crate::secs::Message;
+use crate::transport::{Counters, Failure, Header, Link, LinkEvent, LinkSettings, SendError, SystemBytes, Tap};
+
+/// Data messages wait in the equipment while the link holds this many unwritten bytes.
+const MAX_QUEUED: usize = 256 << 10;
+
+pub(super) struct MesLink {
+    link: Link,
+    device_id: u16,
+    /// The header and the equipment's token of each message that waits for a reply.
+    open: HashMap<SystemBytes, (Header, u64)>,
+    is_enabled: bool,
+}
+
+impl MesLink {
+    pub(super) fn new(settings: LinkSettings, tap: Option<Tap>) -> Self {
+        let device_id = settings.device_id;
+        let mut link = Link::new(settings);
+        tap.into_iter().for_each(|tap| link.set_tap(tap));
+        Self { link, device_id, open: HashMap::new(), is_enabled: true }
+    }
+
+    /// Connects, writes and reads until something happens. It is cancel-safe.
+    pub(super) async fn next(&mut self) -> LinkEvent {
+        self.link.next().await
+    }
+
+    /// The next event from what has been read already.
+    pub(super) fn try_next(&mut self) -> Option<LinkEvent> {
+        self.link.try_next()
+    }
+
+    pub(super) fn is_up(&self) -> bool {
+        self.link.is_up()
+    }
+
+    pub(super) fn awaits_reply(&self) -> bool {
+        !self.open.is_empty()
+    }
+
+    pub(super) fn counters(&self) -> Counters {
+        self.link.counters()
+    }
+
+    /// A link that is disabled leaves the MES, and stays away. Returns whether this call disabled it.
+    pub(super) fn set_enabled(&mut self, enabled: bool) -> bool {
+        let changed = std::mem::replace(&mut self.is_enabled, enabled) != enabled;
+        if changed {
+            self.link.set_enabled(enabled);
+        }
+        changed && !enabled
+    }
+
+    pub(super) fn forget_transactions(&mut self) {
+        self.open.clear();
+    }
+
+    /// Tells the equipment how a transaction of its own has ended.
+    pub(super) fn finish(
+        &mut self,
+        system: SystemBytes,
+        result: Result<Message, Failure>,
+        equipment: &mut Equipment<TagValues>,
+    ) {
+        let Some((header, token)) = self.open.remove(&system) else { return };
+        let reply = match result {
+            Ok(reply) | Err(Failure::WrongReply(reply)) => Some(reply),
+            Err(Failure::Aborted) => Some(Message::new(header.kind().0, 0, None)),
+            Err(Failure::Stream9(function)) => Some(stream9(function, header)),
+            // The equipment hears next that the link is down, and keeps what was unanswered.
+            Err(Failure::LinkLost) => return,
+            Err(failure) => {
+                if failure == Failure::Timeout {
+                    _ = self.link.send(&stream9(9, header));
+                }
+                None
+            }
+        };
+        equipment.answered(token, reply.as_ref());
+    }
+
+    /// Moves the equipment's outputs to the link, and writes them. Without `data`, only replies go.
+    pub(super) fn pump(&mut self, equipment: &mut Equipment<TagValues>, data: bool) {
+        while let Some(output) = equipment.poll_output(data && self.link.is_up() && self.link.queued() < MAX_QUEUED) {
+            match output {
+                Output::Reply(header, reply) => match self.link.reply(&header, &reply) {
+                    Ok(()) | Err(SendError::Down) => {}
+                    Err(error) => {
+                        tracing::warn!("{} cannot be sent, so the request is aborted: {error}", reply.name());
+                        _ = self.link.reply(&header, &reply.abort());
+                    }
+                },
+                Output::Send(token, message) => self.send(token, &message, equipment),
+                Output::Notice(_) => {}
+            }
+        }
+        self.link.flush();
+    }
+
+    fn send(&mut self, token: u64, message: &Message, equipment: &mut Equipment<TagValues>) {
+        match self.link.send(message) {
+            Ok(system) if message.wait => {
+                _ = self.open.insert(system, (Header::data(self.device_id, message, system), token))
+            }
+            Ok(_) | Err(SendError::Down) => {}
+            Err(error) => {
+                tracing::warn!("{} cannot be sent: {error}", message.name());
+                // A message that is too long will never go, so it counts as aborted and is set aside in the end.
+                equipment.answered(token, (error == SendError::TooLong).then(|| message.abort()).as_ref());
+            }
+        }
+    }
+
+    pub(super) async fn close(self) {
+        self.link.close().await;
+    }
+}

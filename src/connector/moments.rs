@@ -1,0 +1,64 @@
+//! Cuts a data message into moments. All the values of a moment apply before its events fire.
+//!
+//! A message is one moment, unless it has a tag twice or is history that spans some time. It is then cut
+//! wherever the time changes or a tag comes again, so that each event gets the values of its own time.
+
+use std::collections::HashSet;
+
+use serde_json::Value as Json;
+
+use super::tag_store::{Sample, TagStore};
+use crate::sparkplug::host::leaves;
+use crate::sparkplug::proto::Payload;
+
+/// A node may stamp the values of one scan this many milliseconds apart.
+const ONE_SCAN: u64 = 100;
+
+pub(super) struct Moment {
+    /// The moment's time, if it is in the past.
+    pub(super) past: Option<u64>,
+    /// The new values, by their slots.
+    pub(super) samples: Vec<(usize, Sample)>,
+}
+
+/// The moments of the tags that the model uses, with the historical ones first.
+pub(super) fn moments(store: &TagStore, device: &str, payload: &Payload, now: u64) -> Vec<Moment> {
+    let mut history = Vec::new();
+    let mut live = Vec::new();
+    for leaf in leaves(&payload.metrics) {
+        let samples = if leaf.is_historical() { &mut history } else { &mut live };
+        let time = leaf.timestamp().or(payload.timestamp).unwrap_or(now);
+        if let Some(slot) = store.find(device, &leaf.name) {
+            samples.push((slot, Sample { value: leaf.value(), time }));
+        } else if leaf.is_null_template() {
+            let folder = format!("{}/", leaf.name);
+            let members =
+                store.slots_of(device).iter().filter(|at| store.slots()[**at].path().metric.starts_with(&folder));
+            samples.extend(members.map(|at| (*at, Sample { value: Json::Null, time })));
+        }
+    }
+    let mut moments = Vec::new();
+    cut(history, true, &mut moments);
+    cut(live, false, &mut moments);
+    moments
+}
+
+fn cut(mut samples: Vec<(usize, Sample)>, historical: bool, moments: &mut Vec<Moment>) {
+    let times = || samples.iter().map(|(_, sample)| sample.time);
+    let Some((first, last)) = times().min().zip(times().max()) else { return };
+    let mut seen = HashSet::with_capacity(samples.len());
+    if samples.iter().all(|(slot, _)| seen.insert(*slot)) && (!historical || last - first <= ONE_SCAN) {
+        moments.push(Moment { past: historical.then_some(last), samples });
+        return;
+    }
+    samples.sort_by_key(|(_, sample)| sample.time);
+    let mut seen = HashSet::new();
+    let mut current_time = None;
+    for (slot, sample) in samples {
+        if current_time.replace(sample.time) != Some(sample.time) || !seen.insert(slot) {
+            seen = HashSet::from([slot]);
+            moments.push(Moment { past: historical.then_some(sample.time), samples: Vec::new() });
+        }
+        moments.last_mut().into_iter().for_each(|moment| moment.samples.push((slot, sample.clone())));
+    }
+}

@@ -1,0 +1,74 @@
+//! Starts and stops the tasks of a site's equipments.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use tokio::sync::oneshot;
+use tokio::task::JoinHandle;
+use tracing::Instrument as _;
+
+use super::task::EquipmentTask;
+use crate::config::{self, Config};
+use crate::journal::Journal;
+use crate::ops::Monitor;
+use crate::secs::Encoding;
+use crate::transport::Tap;
+
+/// Makes the tap that writes an SML log, in which the other end of the link has this name.
+pub(crate) type OpenLog = fn(&config::SmlLog, Encoding, &'static str) -> Tap;
+
+struct Running {
+    settings: Arc<config::Equipment>,
+    stop: oneshot::Sender<()>,
+    task: JoinHandle<()>,
+}
+
+/// The equipments that are running, by name.
+pub(crate) struct Connectors {
+    running: BTreeMap<String, Running>,
+    journal: Journal,
+    monitor: Monitor,
+    open_log: OpenLog,
+}
+
+impl Connectors {
+    pub(crate) fn new(journal: Journal, monitor: Monitor, open_log: OpenLog) -> Self {
+        Self { running: BTreeMap::new(), journal, monitor, open_log }
+    }
+
+    /// Starts the site's equipments that are not running. One that fails does not hold back the others.
+    pub(crate) async fn start_missing(&mut self, config: &Config) -> Result<(), String> {
+        let mut outcome = Ok(());
+        for settings in &config.equipments {
+            if self.running.contains_key(&settings.name) {
+                continue;
+            }
+            let span = tracing::error_span!("equipment", node = %settings.name);
+            let encoding = settings.served.model.dialect.encoding;
+            let tap = settings.sml_log.as_ref().map(|log| (self.open_log)(log, encoding, "MES"));
+            let opening = EquipmentTask::open(config, settings.clone(), &self.journal, &self.monitor, tap);
+            match opening.instrument(span.clone()).await {
+                Ok(task) => {
+                    let (stop, stopped) = oneshot::channel();
+                    let task = tokio::spawn(task.run(stopped).instrument(span));
+                    self.running.insert(settings.name.clone(), Running { settings: settings.clone(), stop, task });
+                }
+                Err(error) => outcome = outcome.and(Err(format!("{}: {error}", settings.name))),
+            }
+        }
+        outcome
+    }
+
+    /// Stops, all at once, each equipment whose settings are not among those to keep.
+    pub(crate) async fn stop_all_but(&mut self, keep: &[Arc<config::Equipment>]) {
+        let mut stopping = Vec::new();
+        for (name, running) in self.running.extract_if(.., |_, running| !keep.contains(&running.settings)) {
+            drop(running.stop);
+            stopping.push((name, running.task));
+        }
+        for (name, task) in stopping {
+            _ = task.await;
+            self.monitor.remove(&name);
+        }
+    }
+}

@@ -1,0 +1,90 @@
+//! Whether the source is alive, and whether anything that it sent was missed.
+
+use std::time::{Duration, Instant};
+
+use crate::sparkplug::Verb;
+use crate::sparkplug::host::{Continuity, NodeMessage};
+
+/// How long the births of the devices may take to follow that of the node.
+const BIRTHS: Duration = Duration::from_secs(2);
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) enum NodeState {
+    /// Neither a birth nor a death has come over this connection to the broker.
+    #[default]
+    Unheard,
+    Alive,
+    Dead,
+}
+
+#[derive(Default)]
+pub(super) struct SourceState {
+    node: NodeState,
+    last_seq: Option<u64>,
+    /// A message was missed since the node's birth.
+    is_broken: bool,
+    /// Until this time, devices that are missing after the node's birth are still expected.
+    births_due: Option<Instant>,
+}
+
+impl SourceState {
+    pub(super) fn node(&self) -> NodeState {
+        self.node
+    }
+
+    pub(super) fn is_broken(&self) -> bool {
+        self.is_broken
+    }
+
+    /// Whether only a new birth can make the values known again. A dead node will be born when it can be.
+    pub(super) fn needs_birth(&self) -> bool {
+        self.node == NodeState::Unheard || self.is_broken
+    }
+
+    pub(super) fn deadline(&self) -> Option<Instant> {
+        self.births_due
+    }
+
+    /// Whether the births of devices are still expected. `all_born` says that none is missing any more.
+    pub(super) fn awaits_births(&mut self, all_born: bool, now: Instant) -> bool {
+        self.births_due.take_if(|due| all_born || *due <= now);
+        self.births_due.is_some()
+    }
+
+    pub(super) fn lose_broker(&mut self) {
+        *self = Self::default();
+    }
+
+    /// Takes a message that could not be read. Returns whether that is a gap in a session.
+    pub(super) fn miss(&mut self) -> bool {
+        self.is_broken = self.node == NodeState::Alive;
+        self.is_broken
+    }
+
+    /// Takes a birth, a death or data. Returns whether a message was missed just before it.
+    pub(super) fn hear(&mut self, message: &NodeMessage, now: Instant) -> bool {
+        let seq = message.payload.seq;
+        match message.verb {
+            Verb::NBirth => {
+                *self =
+                    Self { node: NodeState::Alive, last_seq: seq, is_broken: false, births_due: Some(now + BIRTHS) };
+                false
+            }
+            Verb::NDeath => {
+                *self = Self { node: NodeState::Dead, ..Self::default() };
+                false
+            }
+            // The node lives, so its birth was missed.
+            _ if self.node != NodeState::Alive => {
+                self.node = NodeState::Unheard;
+                false
+            }
+            _ => {
+                // The follower calls every message after a gap a gap, so a second one shows only in the numbers.
+                let expected = std::mem::replace(&mut self.last_seq, seq).map(|last| last.wrapping_add(1) % 256);
+                let jumped = expected.zip(seq).is_some_and(|(expected, seq)| expected != seq);
+                (jumped || (message.continuity == Continuity::Gap && !self.is_broken)) && self.miss()
+            }
+        }
+    }
+}

@@ -1,0 +1,171 @@
+//! When events and alarms fire, with which values, and how the MES hears of a gap.
+
+use super::*;
+
+fn alarm(alcd: u8, alid: u32) -> String {
+    let text = match alid {
+        20045 => "Too hot",
+        60001 => "The machine's data source is off-line",
+        _ => "Data from the machine was lost",
+    };
+    format!("E S5F1 W <L <B {alcd}> <U4 {alid}> <A \"{text}\">>\nH S5F2 <B 0>")
+}
+
+fn lines(lines: &[&str]) -> String {
+    lines.join("\n")
+}
+
+#[test]
+fn a_boolean_fires_when_it_turns_true_with_the_values_of_its_payload() {
+    Bench::oven().play(SET_UP).play(&lines(&[
+        r#"data {"DoorOpened": true, "Temp": 21.5}"#,
+        &door(1, "21.5"),
+        r#"data {"DoorOpened": true}"#,
+        r#"data {"DoorOpened": null}"#,
+        r#"data {"DoorOpened": true}"#,
+        r#"data {"DoorOpened": false}"#,
+        r#"data {"DoorOpened": true, "Temp": null}"#,
+        &door(2, ""),
+    ]));
+}
+
+#[test]
+fn any_other_tag_fires_when_it_changes_but_never_by_a_birth() {
+    Bench::oven().play(
+        r#"H S2F37 W <L <BOOLEAN TRUE> <L <U4 5000> <U4 5001>>>
+        E S2F38 <B 0>
+        data {"Batch": 0}
+        data {"Batch": 1}
+        E S6F11 W <L <U4 1> <U4 5001> <L>>
+        H S6F12 <B 0>
+        death
+        birth {"Batch": 7, "DoorOpened": true}
+        data {"Batch": 7, "DoorOpened": true}"#,
+    );
+}
+
+#[test]
+fn history_fires_in_order_with_the_values_and_the_clock_of_its_time() {
+    Bench::oven().play(SET_UP).play("death\nwait 60s").play(&lines(&[
+        r#"birth {"Temp": 99.0, "DoorOpened": true}"#,
+        r#"past 50 {"DoorOpened": true}"#,
+        &door(1, "20"),
+        r#"past 40 {"DoorOpened": false, "Temp": 30.0}; 30 {"DoorOpened": true}; 20 {"Temp": 40.0}"#,
+        &door(2, "30"),
+        "H S1F3 W <L <U4 1>>\nE S1F4 <L <F4 99>>",
+        "H S2F33 W <L <U4 0> <L <L <U4 1> <L>> <L <U4 2> <L <U4 60001>>>>>\nE S2F34 <B 0>",
+        "H S2F35 W <L <U4 0> <L <L <U4 5000> <L <U4 2>>>>>\nE S2F36 <B 0>",
+        r#"past 15 {"DoorOpened": false}; 10 {"DoorOpened": true}"#,
+        "E S6F11 W <L <U4 3> <U4 5000> <L <L <U4 2> <L <A '2026030112005000'>>>>>",
+    ]));
+}
+
+#[test]
+fn history_never_borrows_a_later_value() {
+    let script = lines(&["birth {}", r#"past 5 {"DoorOpened": true}"#, &door(10_001, "")]);
+    Bench::oven().play(SET_UP).play("wait 60s\nrestart").play(CONNECT).play(&script);
+}
+
+#[test]
+fn history_that_was_seen_live_does_not_fire_again() {
+    Bench::oven().play(SET_UP).play(&lines(&[
+        "wait 1s\ndata {\"DoorOpened\": true}",
+        &door(1, "20"),
+        "wait 1s\ndata {\"DoorOpened\": false}\ndeath\nwait 9s\nbirth {}",
+        r#"past 10 {"DoorOpened": true}; 9 {"DoorOpened": false}; 5 {"DoorOpened": true}"#,
+        &door(2, "20"),
+    ]));
+}
+
+#[test]
+fn an_alarm_is_followed_by_its_event_and_a_birth_sets_it_right() {
+    Bench::oven().play(&lines(&[
+        "H S5F3 W <L <B 0x80> <U4 20045>>\nE S5F4 <B 0>",
+        "H S2F33 W <L <U4 0> <L <L <U4 1> <L <U4 60201> <U4 60005>>>>>\nE S2F34 <B 0>",
+        "H S2F35 W <L <U4 0> <L <L <U4 1020045> <L <U4 1>>>>>\nE S2F36 <B 0>",
+        "H S2F37 W <L <BOOLEAN TRUE> <L <U4 1020045>>>\nE S2F38 <B 0>",
+        r#"data {"TooHot": true}"#,
+        &alarm(0x86, 20045),
+        "E S6F11 W <L <U4 1> <U4 1020045> <L <L <U4 1> <L <U4 20045> <L <U4 20045>>>>>>\nH S6F12 <B 0>",
+        "restart",
+        CONNECT,
+        r#"birth {"TooHot": true}"#,
+        "death\nbirth {}",
+        &alarm(6, 20045),
+    ]));
+}
+
+#[test]
+fn an_alarm_in_the_history_is_told_and_then_returns_to_the_present() {
+    Bench::oven().play(&lines(&[
+        "H S5F3 W <L <B 0x80> <U4 20045>>\nE S5F4 <B 0>\ndeath\nwait 60s\nbirth {}",
+        r#"past 30 {"TooHot": true}"#,
+        &alarm(0x86, 20045),
+        "wait 1s",
+        &alarm(6, 20045),
+    ]));
+}
+
+#[test]
+fn a_dead_source_has_empty_values_and_an_alarm() {
+    for end in ["death", "device-death", "no-broker"] {
+        Bench::oven().play(ENABLE_ALARMS).play(&lines(&[
+            end,
+            &alarm(0x88, 60001),
+            "H S1F3 W <L <U4 1> <U4 2> <U4 10>>\nE S1F4 <L <F4> <A> <F4>>",
+            r#"data {"Temp": 5.0}"#,
+            "H S1F3 W <L <U4 1>>\nE S1F4 <L <F4>>",
+            "birth {}",
+            &alarm(8, 60001),
+            "H S1F3 W <L <U4 1>>\nE S1F4 <L <F4 20>>",
+        ]));
+    }
+}
+
+#[test]
+fn each_gap_forgets_the_values_and_is_told_until_the_next_birth() {
+    let bench = Bench::oven().play(ENABLE_ALARMS).play(&lines(&[
+        "lost\ndata {\"Batch\": 2}",
+        &alarm(0x88, 60002),
+        "H S1F3 W <L <U4 1> <U4 3>>\nE S1F4 <L <F4> <U4 2>>",
+        "lost\ndata {\"Temp\": 7.0}",
+        "H S1F3 W <L <U4 1> <U4 3>>\nE S1F4 <L <F4 7> <U4>>",
+        "birth {}",
+        &alarm(8, 60002),
+    ]));
+    assert_eq!(bench.rebirth_requests, 2);
+}
+
+#[test]
+fn a_rebirth_is_silent_unless_it_shows_that_an_event_was_missed() {
+    let script = lines(&[r#"birth {"Temp": 1.0}"#, r#"birth {"Batch": 1}"#, &alarm(0x88, 60002), &alarm(8, 60002)]);
+    Bench::oven().play(ENABLE_ALARMS).play(&script);
+}
+
+#[test]
+fn a_device_that_does_not_follow_its_node_is_offline() {
+    let mut bench = Bench::oven().play(ENABLE_ALARMS);
+    bench.hear(Verb::NBirth, Vec::new());
+    bench.play(&lines(&["wait 1999ms\nwait 1ms", &alarm(0x88, 60001)]));
+}
+
+#[test]
+fn a_limit_fires_when_it_is_crossed_beyond_its_deadband_and_survives_a_restart() {
+    let crossing = |dataid, direction| {
+        format!(
+            "E S6F11 W <L <U4 {dataid}> <U4 60005> <L <L <U4 1> <L <U4 1> <L <B 1>> <B {direction}>>>>>\nH S6F12 <B 0>"
+        )
+    };
+    Bench::oven().play(&lines(&[
+        "H S2F45 W <L <U4 0> <L <L <U4 1> <L <L <B 1> <L <U1 60> <F8 50>>>>>>>\nE S2F46 <L <B 0> <L>>",
+        "H S2F33 W <L <U4 0> <L <L <U4 1> <L <U4 60203> <U4 60204> <U4 60205>>>>>\nE S2F34 <B 0>",
+        "H S2F35 W <L <U4 0> <L <L <U4 60005> <L <U4 1>>>>>\nE S2F36 <B 0>",
+        "H S2F37 W <L <BOOLEAN TRUE> <L <U4 60005>>>\nE S2F38 <B 0>",
+        "data {\"Temp\": 59.0}\ndata {\"Temp\": 60.0}",
+        &crossing(1, 0),
+        "data {\"Temp\": 51.0}\ndata {\"Temp\": 70.0}\ndeath\nbirth {}\nrestart",
+        CONNECT,
+        "birth {\"Temp\": 80.0}\ndata {\"Temp\": 50.0}",
+        &crossing(10_001, 1),
+    ]));
+}

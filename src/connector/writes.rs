@@ -1,0 +1,217 @@
+//! The MES's writes to the PLC, from the request to the answer.
+//!
+//! A write is audited first, and is sent when its owner says that the entry is on disk. It then waits for the
+//! PLC's echo or result, if it has one. Nothing is ever sent again.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Instant;
+
+use serde_json::Value as Json;
+
+use super::tag_values::TagValues;
+use super::write_plan::{Refusal, WriteKind, WritePlan, WriteRequest};
+use crate::config;
+use crate::gem::equipment::{Equipment, Ticket};
+use crate::journal::AuditEntry;
+use crate::response_status::ResponseStatus;
+use crate::sparkplug::proto::Metric;
+
+/// The most writes that are unanswered at once.
+const MOST_OPEN: usize = 16;
+
+/// What is to be put in the audit trail.
+#[derive(Debug)]
+pub(super) enum Audit {
+    /// A request that was refused.
+    Refused(AuditEntry),
+    /// The write with this number may be sent once the entry is on disk.
+    Intent(u64, AuditEntry),
+    /// What became of the write with this number.
+    Outcome(u64, ResponseStatus, String),
+}
+
+struct OpenWrite {
+    kind: WriteKind,
+    ticket: Ticket,
+    plan: WritePlan,
+    is_sent: bool,
+    /// The constants whose echo has come.
+    echoed: Vec<usize>,
+    deadline: Instant,
+}
+
+pub(super) struct Writes {
+    settings: Arc<config::Equipment>,
+    open: BTreeMap<u64, OpenWrite>,
+    last_number: u64,
+    audits: Vec<Audit>,
+}
+
+impl Writes {
+    pub(super) fn new(settings: Arc<config::Equipment>) -> Self {
+        Self { settings, open: BTreeMap::new(), last_number: 0, audits: Vec::new() }
+    }
+
+    pub(super) fn take_audits(&mut self) -> Vec<Audit> {
+        std::mem::take(&mut self.audits)
+    }
+
+    pub(super) fn deadline(&self) -> Option<Instant> {
+        self.open.values().map(|write| write.deadline).min()
+    }
+
+    /// Audits a request that never became a write.
+    pub(super) fn note_refusal(&mut self, device: String, parameters: String, refusal: Refusal, time: u64) {
+        let status = refusal.status.code();
+        self.audits.push(Audit::Refused(AuditEntry {
+            time,
+            device,
+            parameters,
+            status,
+            text: refusal.text,
+            ..AuditEntry::default()
+        }));
+    }
+
+    pub(super) fn begin(&mut self, ticket: Ticket, request: WriteRequest<'_>, equipment: &mut Equipment<TagValues>) {
+        let now = equipment.now();
+        let plan = request.plan(&self.settings, equipment).and_then(|plan| self.admit(plan));
+        let WriteRequest { kind, name, parameters, .. } = request;
+        let parameters = Json::Object(parameters).to_string();
+        match plan {
+            Ok(plan) => {
+                self.last_number += 1;
+                let status = ResponseStatus::Waiting.code();
+                let entry = AuditEntry { time: now.millis, device: name, parameters, status, ..AuditEntry::default() };
+                self.audits.push(Audit::Intent(self.last_number, entry));
+                let deadline = now.instant + self.settings.write_timeout;
+                self.open.insert(
+                    self.last_number,
+                    OpenWrite { kind, ticket, plan, is_sent: false, echoed: Vec::new(), deadline },
+                );
+            }
+            Err(refusal) => {
+                refuse(kind, ticket, &refusal, equipment);
+                self.note_refusal(name, parameters, refusal, now.millis);
+            }
+        }
+    }
+
+    /// Two commands that await one result tag could not tell whose result it is.
+    fn admit(&self, plan: WritePlan) -> Result<WritePlan, Refusal> {
+        let shares_result = plan.result.is_some() && self.open.values().any(|write| write.plan.result == plan.result);
+        if shares_result || self.open.len() >= MOST_OPEN {
+            return Err(Refusal::new(ResponseStatus::NotSent, "an earlier write is still waiting for the PLC"));
+        }
+        Ok(plan)
+    }
+
+    /// Sends a write whose audit entry is on disk, unless it has been given up or may no longer go.
+    pub(super) fn send(
+        &mut self,
+        number: u64,
+        equipment: &mut Equipment<TagValues>,
+        mut publish: impl FnMut(Option<&str>, Vec<Metric>) -> Result<(), String>,
+    ) {
+        let Some(write) = self.open.get_mut(&number).filter(|write| !write.is_sent) else { return };
+        if let Err(refusal) = write.kind.check(write.plan.commands.iter().map(|(device, _)| device.as_str()), equipment)
+        {
+            return self.give_up(number, refusal, equipment);
+        }
+        for (device, metrics) in std::mem::take(&mut write.plan.commands) {
+            if let Err(error) = publish(Some(device.as_str()).filter(|device| !device.is_empty()), metrics) {
+                return self.give_up(number, Refusal::new(ResponseStatus::NoLink, error), equipment);
+            }
+            write.is_sent = true;
+        }
+        write.deadline = equipment.now().instant + self.settings.write_timeout;
+        // A node reports by exception, so it will not echo a value that it has already.
+        let slots = equipment.backend().store().slots();
+        write.plan.echoes.retain(|echo| slots[echo.slot].value(None) != Some(&echo.value));
+        match write.kind {
+            WriteKind::Command if write.plan.result.is_none() => self.finish(number, 4, "sent to the PLC", equipment),
+            WriteKind::Constants if write.plan.echoes.is_empty() => {
+                self.finish(number, 0, "the PLC had these values already", equipment)
+            }
+            WriteKind::Display => self.finish(number, 0, "sent to the PLC", equipment),
+            _ => {}
+        }
+    }
+
+    /// Takes a new value of a constant's tag. Returns whether it is the echo of a write.
+    pub(super) fn take_echo(&mut self, slot: usize, equipment: &mut Equipment<TagValues>) -> bool {
+        let value = equipment.backend().store().slots()[slot].value(None);
+        let mut is_echo = false;
+        let mut complete = Vec::new();
+        for (number, write) in
+            self.open.iter_mut().filter(|(_, write)| write.is_sent && write.kind == WriteKind::Constants)
+        {
+            for echo in write.plan.echoes.extract_if(.., |echo| echo.slot == slot && Some(&echo.value) == value) {
+                write.echoed.push(echo.constant);
+                is_echo = true;
+            }
+            complete.extend(write.plan.echoes.is_empty().then_some(*number));
+        }
+        complete.into_iter().for_each(|number| self.finish(number, 0, "the PLC echoed the values", equipment));
+        is_echo
+    }
+
+    /// Takes a new value of a result tag. One that is no HCACK, such as -1, says that there is no result yet.
+    pub(super) fn take_result(&mut self, slot: usize, equipment: &mut Equipment<TagValues>) {
+        let value = equipment.backend().store().slots()[slot].value(None);
+        let hcack = value.and_then(Json::as_u64).and_then(|number| u8::try_from(number).ok());
+        let awaiting = self.open.iter().find(|(_, write)| write.is_sent && write.plan.result == Some(slot));
+        if let Some(((number, _), hcack)) = awaiting.zip(hcack) {
+            self.finish(*number, hcack, &format!("the PLC answered with HCACK {hcack}"), equipment);
+        }
+    }
+
+    /// Gives up the writes whose time is over.
+    pub(super) fn advance(&mut self, equipment: &mut Equipment<TagValues>) {
+        let now = equipment.now().instant;
+        let text = |write: &OpenWrite| match write.is_sent {
+            true => "the PLC did not answer within write_timeout",
+            false => "the audit entry was not stored within write_timeout",
+        };
+        while let Some((number, write)) = self.open.iter().find(|(_, write)| write.deadline <= now) {
+            self.give_up(*number, Refusal::new(ResponseStatus::NotSent, text(write)), equipment);
+        }
+    }
+
+    /// Gives up the writes that are not yet sent, or with `sent_too` all of them.
+    pub(super) fn cancel(&mut self, reason: &str, sent_too: bool, equipment: &mut Equipment<TagValues>) {
+        while let Some((number, _)) = self.open.iter().find(|(_, write)| sent_too || !write.is_sent) {
+            self.give_up(*number, Refusal::new(ResponseStatus::NotSent, reason), equipment);
+        }
+    }
+
+    fn finish(&mut self, number: u64, code: u8, text: &str, equipment: &mut Equipment<TagValues>) {
+        if let Some(write) = self.open.remove(&number) {
+            equipment.finish(write.ticket, code);
+            self.audits.push(Audit::Outcome(number, ResponseStatus::Done, text.into()));
+        }
+    }
+
+    fn give_up(&mut self, number: u64, refusal: Refusal, equipment: &mut Equipment<TagValues>) {
+        let Some(write) = self.open.remove(&number) else { return };
+        match write.kind {
+            // The PLC may be carrying it out, so the MES must not be told that it cannot be done.
+            WriteKind::Command if write.is_sent => equipment.finish(write.ticket, 4),
+            kind => refuse(kind, write.ticket, &refusal, equipment),
+        }
+        // The MES takes a refusal to mean that nothing has changed, so it is told of what has.
+        write.echoed.into_iter().for_each(|constant| equipment.constant_changed(constant));
+        let status = if write.is_sent { ResponseStatus::Unknown } else { refusal.status };
+        self.audits.push(Audit::Outcome(number, status, refusal.text));
+    }
+}
+
+fn refuse(kind: WriteKind, ticket: Ticket, refusal: &Refusal, equipment: &mut Equipment<TagValues>) {
+    match (kind, &refusal.cpname) {
+        (WriteKind::Command, Some(cpname)) => equipment.refuse_parameter(ticket, cpname),
+        (WriteKind::Constants, _) if refusal.status == ResponseStatus::BadParameter => equipment.finish(ticket, 3),
+        (WriteKind::Display, _) if refusal.status != ResponseStatus::NoLink => equipment.finish(ticket, 1),
+        _ => equipment.finish(ticket, 2),
+    }
+}
