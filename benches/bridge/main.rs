@@ -1,9 +1,10 @@
-//! The bridge under load, on a real Mosquitto: `cargo bench --bench bridge [-- peers|fleet|scale|relay]`.
+//! The bridge under load, on a real Mosquitto: `cargo bench --bench bridge [-- peers|fleet|scale|relay|equipment]`.
 //!
 //! Each part prints ratios taken within its own run. It needs Linux, and the Mosquitto and Python that
 //! `.ci/peers` installs. Nothing here uses the library: every bridge is a process, measured from outside.
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
+mod equipment;
 mod fleet;
 mod floor;
 mod hsms;
@@ -15,18 +16,24 @@ mod scale;
 mod subscriber;
 mod tool;
 
-const PARTS: [(&str, fn()); 4] =
-    [("peers", peers::run), ("fleet", fleet::run), ("scale", scale::run), ("relay", relay::run)];
+const PARTS: [(&str, fn()); 5] = [
+    ("peers", peers::run),
+    ("fleet", fleet::run),
+    ("scale", scale::run),
+    ("relay", relay::run),
+    ("equipment", equipment::run),
+];
 
 fn main() {
     let args: Vec<String> = std::env::args().skip(1).filter(|arg| arg != "--bench").collect();
     match args.iter().map(String::as_str).collect::<Vec<_>>()[..] {
         ["as-floor", tool, broker] => floor::bridge(tool, broker),
         ["as-relay", listen, tool] => floor::relay(listen, tool),
+        ["as-equipment", listen, broker] => equipment::floor(listen, broker),
         ref names => {
             assert!(
                 names.iter().all(|name| PARTS.iter().any(|(part, _)| part == name)),
-                "the parts are peers, fleet, scale and relay"
+                "the parts are peers, fleet, scale, relay and equipment"
             );
             PARTS.iter().filter(|(name, _)| names.is_empty() || names.contains(name)).for_each(|(_, run)| run());
         }

@@ -7,6 +7,7 @@ mod commands;
 mod delivery;
 mod discovery;
 mod edge;
+mod equipment;
 mod first_steps;
 mod help;
 mod host;

@@ -5,6 +5,7 @@
 mod support;
 
 mod brokers;
+mod equipment;
 mod faults;
 mod gosecs;
 mod large_tool;

@@ -24,7 +24,7 @@ use fault::{ALL, Fault, inflict, mix, pause};
 use rig::Rig;
 use verdict::Verdict;
 
-fn setting(name: &str, default: u64) -> u64 {
+pub(crate) fn setting(name: &str, default: u64) -> u64 {
     std::env::var(name).map_or(default, |text| text.parse().unwrap_or_else(|_| panic!("{name} must be a number")))
 }
 

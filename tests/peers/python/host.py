@@ -1,7 +1,8 @@
 """secsgem's GEM host, playing a factory's MES. Beyond S1F13 it sends only what it is told to."""
 
 from secsgem import gem
-from secsgem.common import DeviceType
+from secsgem.common import DeviceType, Message
+from secsgem.secs import SecsStreamFunction
 
 import console
 import link
@@ -36,6 +37,25 @@ class Host(gem.GemHostHandler):
         pairs = [{"CPNAME": key, "CPVAL": value} for key, value in (parameters or {}).items()]
         return self.send(2, 41, {"RCMD": name, "PARAMS": pairs})
 
+    def collect(self) -> None:
+        """Answer trace data, and tell of each report, alarm and sample as secsgem has read it."""
+        self.events.collection_event_received += lambda data: console.emit(
+            "collected", ceid=data["ceid"].get(), values=[each["value"] for each in data["values"]]
+        )
+        self.events.alarm_received += lambda data: console.emit(
+            "alarm", alid=data["alid"].get(), code=data["code"].get(), text=data["text"].get()
+        )
+        self.register_stream_function(6, 1, self._take_trace_data)
+
+    def _take_trace_data(self, _: gem.GemHandler, message: Message) -> SecsStreamFunction:
+        data = self.settings.streams_functions.decode(message).get()
+        console.emit("trace", sample=data["SMPLN"], values=data["SV"])
+        return self.stream_function(6, 2)(0)
+
+    def is_online(self) -> bool:
+        """Whether the equipment answers S1F1, which it aborts while it is off-line."""
+        return self.are_you_there().header.function == 2
+
 
 def main() -> None:
     host = Host(link.settings_from_arguments(DeviceType.HOST))
@@ -45,6 +65,11 @@ def main() -> None:
         "link": host.link_reports,
         "enable": host.enable_events,
         "command": host.command,
+        "collect": host.collect,
+        "is_online": host.is_online,
+        "subscribe": host.subscribe_collection_event,
+        "enable_alarm": host.enable_alarm,
+        "set_constant": host.set_ec,
     }
     console.serve({**commands, **link.start(host)})
 

@@ -1,0 +1,178 @@
+//! An `[[equipment]]` in the daemon, between a PLC on the broker and an MES.
+
+use std::fs;
+use std::net::SocketAddr;
+
+use serde_json::{Value, json};
+
+use crate::support::mes::{Mes, OVEN};
+use crate::support::plc::{Plc, SOURCE};
+use crate::support::{Broker, Host, Site, free_address, gemspark, run_tool, wait_until};
+
+const SELECT: &str = "S2F41 W <L <A 'PP-SELECT'> <L <L <A 'PPID'> <A 'R2'>>>>";
+
+struct Scene {
+    broker: Broker,
+    plc: Plc,
+    address: SocketAddr,
+}
+
+impl Scene {
+    /// The PLC is born before the daemon starts, so that has to ask for a rebirth.
+    fn new() -> (Self, Site) {
+        let broker = Broker::start();
+        let address = free_address();
+        let site = Site::for_equipment(&broker.url(), address);
+        (Self { plc: Plc::start(broker.address), broker, address }, site)
+    }
+}
+
+#[test]
+fn events_wait_in_the_journal_across_a_kill_and_definitions_survive_it() {
+    let (Scene { broker: _broker, plc, address }, site) = Scene::new();
+    let daemon = site.run();
+    let mes = Mes::start(address);
+    mes.collect_batches();
+    mes.ask("S2F43 W <L <L <U1 5> <L>> <L <U1 6> <L>>>", "S2F44 <L <B 0> <L>>");
+    mes.set_away(true);
+    (1..=50).for_each(|batch| assert!(plc.set(json!({ "Batch": batch }))));
+    wait_until("the events are stored", || site.export("undelivered").len() == 50);
+    assert!(site.export("undelivered")[0]["metrics"][0]["value"].as_str().unwrap().starts_with("S6F11 W"));
+    drop(daemon);
+
+    let daemon = site.run();
+    mes.set_away(false);
+    mes.wait_for_source();
+    plc.set(json!({ "Batch": 51 }));
+    assert_eq!(mes.received(), []);
+    mes.ask("S6F23 W <U1 0>", "S6F24 <B 0>");
+    wait_until("the spool is sent", || mes.batches().len() == 51);
+    assert_eq!(mes.batches(), Vec::from_iter(1..=51));
+    assert_eq!(mes.received().iter().filter(|message| message.stream == 5).count(), 2, "the outage is told");
+    daemon.terminate().success();
+    assert_eq!(site.export("undelivered"), [] as [Value; 0]);
+}
+
+#[test]
+fn a_write_is_audited_and_logged_and_a_reload_changes_what_is_allowed() {
+    let (Scene { broker: _broker, plc, address }, site) = Scene::new();
+    let site = site.set("equipment.sml_log = 'oven.sml'");
+    let mut daemon = site.run();
+    let mes = Mes::start(address);
+    mes.wait_for_source();
+    mes.ask(SELECT, "S2F42 <L <B 0> <L>>");
+    mes.ask("S2F15 W <L <L <U4 10> <F4 180.5>>>", "S2F16 <B 0>");
+
+    let site = site.set("equipment.allow = []");
+    site.file();
+    daemon.signal("HUP");
+    daemon.wait_for_stderr("reloaded the settings");
+    mes.wait_for_source();
+    mes.ask(SELECT, "S2F42 <L <B 2> <L>>");
+    let log = daemon.terminate().stderr;
+    assert!(!log.contains("WARN") && !log.contains("ERROR"), "{log}");
+
+    assert_eq!(plc.selected(), ["R2"]);
+    let audit: Vec<_> = site
+        .export("audit")
+        .iter()
+        .map(|entry| json!([entry["device"], entry["parameters"], entry["status"]]))
+        .collect();
+    let select = |status| json!(["HostCommandPPSELECT", { "PPID": "R2" }, status]);
+    assert_eq!(audit, [select(0), json!(["Constants", { "SetPoint": 180.5 }, 0]), select(5)]);
+    let sml = fs::read_to_string(site.path("oven.sml")).unwrap();
+    assert!(sml.contains("MES") && sml.contains("PP-SELECT"), "{sml}");
+}
+
+#[test]
+fn a_gap_is_told_and_mended_and_status_follows_the_source() {
+    let (Scene { broker: _broker, plc, address }, site) = Scene::new();
+    let site = site.set(&format!("http.listen = '{}'\nhttp.values = true", free_address()));
+    let _daemon = site.run();
+    let mes = Mes::start(address);
+    mes.collect_batches();
+    let file = site.file();
+    let status = || gemspark(["status", "--config", &file, "--json"]).finish();
+    wait_until("all is well", || status().code == Some(0));
+    let shown = status().stdout.parse::<Value>().unwrap()["tools"][0].take();
+    assert_eq!(
+        json!([shown["node"], shown["role"], shown["control_state"]]),
+        json!(["Oven1", "equipment", "OnlineRemote"])
+    );
+
+    plc.lose_a_message();
+    plc.set(json!({ "Batch": 2 }));
+    wait_until("the gap's alarm is set and cleared", || mes.received().len() == 3);
+    assert_eq!((mes.batches(), plc.rebirths()), (vec![2], 2));
+
+    plc.die();
+    wait_until("the death is shown", || status().stdout.contains("the source Fab1/OvenPLC is off-line"));
+    mes.ask("S1F3 W <L <U4 1>>", "S1F4 <L <F4>>");
+}
+
+#[test]
+fn with_a_host_id_it_publishes_state() {
+    let (Scene { broker, .. }, site) = Scene::new();
+    let mut watch = gemspark(["watch", "--broker", &broker.url(), "--json"]);
+    let site = site.set("equipment.host_id = 'OvenGem'");
+    let daemon = site.run();
+    assert!(watch.wait_for_stdout("OvenGem").contains("true"));
+    drop(daemon);
+    assert!(watch.wait_for_stdout("OvenGem").contains("false"));
+}
+
+#[test]
+fn a_tool_with_no_model_discovers_the_equipment_and_gives_back_the_plcs_values() {
+    let (Scene { broker: _broker, plc, address }, site) = Scene::new();
+    let _daemon = site.run();
+    Mes::start(address).wait_for_source();
+    // The tool has a broker of its own, so that a value can reach its host only by way of GEM.
+    let broker = Broker::start();
+    let host = Host::connect(broker.address);
+    let _bridge = run_tool(address, &broker.url(), &site.path("bridge"));
+    for (device, name, value) in [
+        ("Variables", "Temperature", json!(20.5)),
+        ("Variables", "Recipe", json!("R1")),
+        ("Constants", "SetPoint", json!(100.5)),
+    ] {
+        host.wait_for_tag(&format!("gemspark/GEMHost/{device}"), name, |shown| *shown == value);
+    }
+    let mut batch = 0;
+    wait_until("an event comes through", || {
+        batch += 1;
+        plc.set(json!({ "Batch": batch, "TooHot": batch % 2 == 1 }));
+        let has = |device, text| {
+            host.all("DDATA", &format!("gemspark/GEMHost/{device}"))
+                .iter()
+                .any(|data| json!(data.values).to_string().contains(text))
+        };
+        has("EventMessage", "BatchDone") && has("Alarms", "Too hot")
+    });
+}
+
+#[test]
+fn init_drafts_a_site_that_passes_the_live_check_and_a_wrong_model_does_not() {
+    let (Scene { broker, address, .. }, site) = Scene::new();
+    let folder = site.path("drafted");
+    let drafted = folder.join("site.toml").display().to_string();
+    let flags = ["--broker", &broker.url(), "--listen", &address.to_string(), "--dir", folder.to_str().unwrap()];
+    let said = gemspark([&["init", "--source", SOURCE], &flags[..]].concat()).finish().success();
+    assert!(said.contains("Found Fab1/OvenPLC: 8 variables, 3 events"), "{said}");
+    let said = gemspark(["check", "--config", &drafted, "--live"]).finish().success();
+    assert!(said.contains("OvenPLC: the model and the source agree"), "{said}");
+    assert!(gemspark(["check", "--config", &drafted, "--manual"]).finish().success().contains("| Recipe | A |"));
+
+    let site = site.model(&OVEN.replace("Oven/Temp", "Oven/Tmep"));
+    let checked = gemspark(["check", "--config", &site.file(), "--live"]).finish();
+    assert!(
+        checked.code == Some(1) && checked.stdout.contains("Temperature: the source has no tag Oven/Tmep"),
+        "{checked:?}"
+    );
+}
+
+#[test]
+fn the_demo_shows_a_batch_of_the_plc_at_the_host() {
+    let mut demo = gemspark(["demo", "--equipment"]);
+    while !demo.wait_for_stdout("BatchReport").contains("BAKE2") {}
+    demo.terminate().success();
+}
