@@ -1,8 +1,8 @@
 //! `gemspark demo`: a simulated tool, a broker, the bridge, its page and the live view, in one process.
 
 mod cable;
-mod gem300;
 mod equipment;
+mod gem300;
 mod operator;
 mod plc;
 mod stage;
