@@ -28,6 +28,7 @@ use tracing::Instrument as _;
 use self::tool_task::ToolTask;
 use crate::config::{Config, Tool};
 use crate::connector::Connectors;
+use crate::delivery::Budget;
 use crate::journal::Journal;
 use crate::ops::{Monitor, problems};
 use crate::passthrough::Relay;
@@ -48,6 +49,7 @@ impl BridgeError {
 /// It runs on the tokio runtime that started it. End it with [`Bridge::stop`].
 pub struct Bridge {
     config: Config,
+    budget: Budget,
     journal: Journal,
     monitor: Monitor,
     running: BTreeMap<String, RunningTool>,
@@ -71,7 +73,14 @@ impl Bridge {
             .map_err(BridgeError::of)?;
         let monitor = Monitor::default();
         let connectors = Connectors::new(journal.clone(), monitor.clone(), tool_link::log_tap);
-        let mut bridge = Self { config, journal, monitor, running: BTreeMap::new(), connectors };
+        let mut bridge = Self {
+            config,
+            budget: Budget::new(settings.rewind),
+            journal,
+            monitor,
+            running: BTreeMap::new(),
+            connectors,
+        };
         if let Err(error) = bridge.start_missing(BTreeMap::new()).await {
             // The first error is the one to report.
             let _ = bridge.stop().await;
@@ -100,6 +109,9 @@ impl Bridge {
             }
         }
         self.connectors.stop_all_but(if same_site { &config.equipments } else { &[] }).await;
+        if !same_site {
+            self.budget = Budget::new(config.journal.rewind);
+        }
         self.journal.reconfigure(config.journal);
         self.config = config;
         self.start_missing(relays).await
@@ -127,8 +139,14 @@ impl Bridge {
             self.config.tools.iter().filter(|tool| !self.running.contains_key(&tool.node)).cloned().collect::<Vec<_>>()
         {
             let span = tracing::error_span!("tool", node = %tool.node);
-            let opening =
-                ToolTask::open(&self.config, tool.clone(), &self.journal, &self.monitor, relays.remove(&tool.node));
+            let opening = ToolTask::open(
+                &self.config,
+                &self.budget,
+                tool.clone(),
+                &self.journal,
+                &self.monitor,
+                relays.remove(&tool.node),
+            );
             match opening.instrument(span.clone()).await {
                 Ok(tool_task) => {
                     let (stop, stopped) = oneshot::channel();

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use super::record_sink::{RecordSink, SinkEvent};
 use super::snapshots::Snapshots;
-use crate::config::{Config, Tool};
-use crate::delivery::Uplink;
+use crate::config::{Config, ReplayAs, Tool};
+use crate::delivery::{Budget, Uplink, UplinkSettings};
 use crate::journal::{NodeJournal, Stored};
 use crate::mapping::{Mapper, TagTree, TagWriter};
 use crate::model::Model;
@@ -18,6 +18,8 @@ pub(super) struct TagPublisher {
     tree: TagTree,
     sink: RecordSink,
     snapshots: Snapshots,
+    /// Whether what comes from the tool's spool sets the tags, as `replay_as = "live"` has it.
+    spool_is_live: bool,
 }
 
 /// The tags that a tool has before it has told anything.
@@ -31,6 +33,7 @@ impl TagPublisher {
     /// Defines the tags of `model`, and gives them the values that the last run left.
     pub(super) async fn open(
         config: &Config,
+        budget: &Budget,
         tool: &Arc<Tool>,
         model: &Arc<Model>,
         journal: NodeJournal,
@@ -41,16 +44,17 @@ impl TagPublisher {
         let mut mapper = Mapper::new(tool.clone(), model, &stored.state, &mut tree.tags);
         let snapshots = Snapshots::restore(&mut tree.tags, &stored.state, journal.reader(), now).await;
         mapper.restore(&stored.state, &mut tree.tags);
-        let uplink = Uplink::new(
-            config.mqtt.clone(),
-            config.sparkplug.clone(),
-            config.journal,
-            &tool.node,
-            tool.max_command_age,
-            journal.reader(),
-            stored,
-        );
-        Self { mapper, tree, sink: RecordSink::new(tool, journal, uplink, stored.last_id), snapshots }
+        let settings = UplinkSettings {
+            mqtt: &config.mqtt,
+            sparkplug: &config.sparkplug,
+            journal: config.journal,
+            node: &tool.node,
+            client_id: tool.client_id.as_deref(),
+            max_command_age: tool.max_command_age,
+        };
+        let uplink = Uplink::new(&settings, budget.clone(), journal.reader(), stored);
+        let spool_is_live = config.journal.replay_as == ReplayAs::Live;
+        Self { mapper, tree, sink: RecordSink::new(tool, journal, uplink, stored.last_id), snapshots, spool_is_live }
     }
 
     pub(super) fn tags(&self) -> &Tags {
@@ -75,7 +79,8 @@ impl TagPublisher {
 
     /// Returns the mapper, and an output that is stored. What comes from the tool's spool is `historical`.
     pub(super) fn record(&mut self, now: Now, historical: bool) -> (&mut Mapper, TagWriter<'_>) {
-        (&mut self.mapper, self.tree.record(&mut self.sink, now.millis, historical))
+        self.sink.uplink_mut().set_spooling(historical);
+        (&mut self.mapper, self.tree.record(&mut self.sink, now.millis, historical && !self.spool_is_live))
     }
 
     /// Returns the mapper, and an output that is published without being stored.

@@ -45,6 +45,7 @@ impl ToolTask {
     /// Picks up where the last run of this node left off. `relay` is that run's, if it is still open.
     pub(super) async fn open(
         config: &Config,
+        budget: &delivery::Budget,
         tool: Arc<Tool>,
         journal: &Journal,
         monitor: &Monitor,
@@ -53,7 +54,7 @@ impl ToolTask {
         let (node_journal, stored) = journal.node(&tool.node).await.map_err(|error| error.to_string())?;
         let now = Now::read();
         let host = Host::new(tool.clone(), role(&tool), &stored.state);
-        let publisher = TagPublisher::open(config, &tool, host.model(), node_journal, &stored, now).await;
+        let publisher = TagPublisher::open(config, budget, &tool, host.model(), node_journal, &stored, now).await;
         let link = match (&tool.mes, relay) {
             (None, _) => ToolLink::direct(&tool),
             (Some(_), Some(relay)) => ToolLink::Relay(relay.resume(&tool)),
@@ -159,6 +160,10 @@ impl ToolTask {
                 commands.on_write(device, values, refusal, host, &mut outputs);
             }
             delivery::UplinkEvent::Status => outputs.status.mark_changed(),
+            delivery::UplinkEvent::GaveUp(count) => {
+                outputs.publisher.sink_mut().journal_mut().count_dropped(count);
+                outputs.status.mark_changed();
+            }
         }
     }
 

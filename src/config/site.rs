@@ -47,6 +47,12 @@ pub(crate) struct Mqtt {
     pub(crate) identity: Option<(Vec<u8>, Secret)>,
     /// The largest packet that the broker takes. MQTT 3.1.1 brokers do not announce theirs.
     pub(crate) max_packet_size: Option<usize>,
+    /// Whether the broker must hand our own messages back before they count.
+    pub(crate) verify: bool,
+    /// The most publishes a second on one connection.
+    pub(crate) max_rate: Option<u32>,
+    /// The protocols to offer in the TLS handshake.
+    pub(crate) alpn: Vec<String>,
 }
 
 impl Mqtt {
@@ -62,6 +68,9 @@ impl Mqtt {
             ca_pem: None,
             identity: None,
             max_packet_size: None,
+            verify: false,
+            max_rate: None,
+            alpn: Vec::new(),
         }
     }
 }
@@ -115,11 +124,19 @@ pub(crate) struct Sparkplug {
     pub(crate) primary_host: Option<String>,
     pub(crate) flat: bool,
     pub(crate) template_prefix: String,
+    /// Whether nodes have the tags for receipts. It follows from `[journal] confirm`.
+    pub(crate) receipts: bool,
 }
 
 impl Default for Sparkplug {
     fn default() -> Self {
-        Self { group: "gemspark".into(), primary_host: None, flat: false, template_prefix: String::new() }
+        Self {
+            group: "gemspark".into(),
+            primary_host: None,
+            flat: false,
+            template_prefix: String::new(),
+            receipts: false,
+        }
     }
 }
 
@@ -127,10 +144,12 @@ impl Default for Sparkplug {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Journal {
     pub(crate) sync: SyncMode,
+    pub(crate) confirm: Confirm,
     pub(crate) rewind: Duration,
     pub(crate) retain: Duration,
     pub(crate) max_size: u64,
     pub(crate) when_full: WhenFull,
+    pub(crate) replay_as: ReplayAs,
     pub(crate) replay_order: ReplayOrder,
     /// Replayed records per second and tool; unlimited without it.
     pub(crate) replay_rate: Option<u32>,
@@ -142,6 +161,8 @@ impl Default for Journal {
     fn default() -> Self {
         Self {
             sync: SyncMode::Always,
+            confirm: Confirm::Broker,
+            replay_as: ReplayAs::Historical,
             rewind: Duration::from_secs(120),
             retain: Duration::from_secs(24 * 3600),
             max_size: 1 << 30,
@@ -192,6 +213,20 @@ impl Http {
             _ => self.listen,
         }
     }
+}
+
+/// Who says that a record is delivered.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Confirm {
+    Broker,
+    Receipt,
+}
+
+/// How records that waited are marked.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum ReplayAs {
+    Historical,
+    Live,
 }
 
 /// `[log]`.

@@ -42,6 +42,8 @@ pub(crate) struct Tool {
     pub(crate) existing_reports: ExistingReports,
     pub(crate) on_link_loss: OnLinkLoss,
     pub(crate) publish_all_messages: bool,
+    /// The MQTT client ID, in place of `<prefix>:<group>:<node>`.
+    pub(crate) client_id: Option<String>,
     pub(crate) max_command_age: Duration,
     /// Commands per second, and in one burst.
     pub(crate) command_rate: u32,
@@ -77,6 +79,7 @@ impl Tool {
             existing_reports: ExistingReports::Keep,
             on_link_loss: OnLinkLoss::DeviceDeath,
             publish_all_messages: false,
+            client_id: None,
             max_command_age: Duration::from_secs(30),
             command_rate: 20,
             sml_log: None,

@@ -34,6 +34,8 @@ pub(super) struct Cursor {
     tail_bytes: usize,
     /// Runs of records that went ahead of their turn: after the first ID, up to the second.
     ahead: VecDeque<(u64, u64)>,
+    /// Whether the journal must count the waiting records anew.
+    needs_count: bool,
 }
 
 impl Cursor {
@@ -100,7 +102,19 @@ impl Cursor {
     }
 
     /// Goes back, so that all records after `id` are sent again.
-    pub(super) fn move_back(&mut self, id: u64) {
+    pub(super) fn rewind(&mut self, id: u64) {
+        if id < self.sent || !self.ahead.is_empty() {
+            self.needs_count = true;
+            self.move_back(id);
+        }
+    }
+
+    /// Whether a rewind since the last call has made [`Self::backlog`] a guess.
+    pub(super) fn take_needs_count(&mut self) -> bool {
+        std::mem::take(&mut self.needs_count)
+    }
+
+    fn move_back(&mut self, id: u64) {
         (self.sent, self.page_end) = (self.sent.min(id), 0);
         (self.page, self.ahead) = Default::default();
         self.drop_tail();

@@ -7,9 +7,10 @@ use std::time::Instant;
 use super::failover::{BrokerFailover, EndReason};
 use super::journal_client::JournalClient;
 use super::link::Link;
+use super::rival_watch::RivalWatch;
 use crate::config::Mqtt;
 use crate::mqtt::{self, ConnectOptions, Connection, Connector, Socket, Will};
-use crate::sparkplug::EdgeNode;
+use crate::sparkplug::{EdgeNode, Verb};
 use crate::time::Now;
 
 type Step<T> = Pin<Box<dyn Future<Output = T> + Send + Sync>>;
@@ -23,7 +24,9 @@ enum State {
 }
 
 pub(super) struct Dialer {
-    pub(super) failover: BrokerFailover,
+    failover: BrokerFailover,
+    rival_watch: Option<RivalWatch>,
+    verify: bool,
     connector: Result<Connector, mqtt::Error>,
     client_id: String,
     state: State,
@@ -31,10 +34,17 @@ pub(super) struct Dialer {
 }
 
 impl Dialer {
-    pub(super) fn new(settings: &Mqtt, group: &str, node: &str) -> Self {
-        let client_id = format!("{}:{group}:{node}", settings.client_id_prefix);
+    pub(super) fn new(settings: &Mqtt, client_id: String) -> Self {
         let failover = BrokerFailover::new(&client_id, &settings.brokers);
-        Self { failover, connector: Connector::new(settings), client_id, state: State::Waiting, not_before: None }
+        Self {
+            failover,
+            rival_watch: None,
+            verify: settings.verify,
+            connector: Connector::new(settings),
+            client_id,
+            state: State::Waiting,
+            not_before: None,
+        }
     }
 
     pub(super) fn is_up(&self) -> bool {
@@ -45,8 +55,34 @@ impl Dialer {
         if let State::Up(link) = &mut self.state { Some(link) } else { None }
     }
 
+    pub(super) fn failover(&mut self) -> &mut BrokerFailover {
+        &mut self.failover
+    }
+
+    pub(super) fn problem(&self) -> Option<&str> {
+        self.failover.problem()
+    }
+
+    /// Notes the end of an outage, and looks for a rival if there are signs of one. Returns when to be polled again.
+    pub(super) fn poll_health(&mut self, cx: &mut Context<'_>, node: &EdgeNode, now: Instant) -> Option<Instant> {
+        if self.failover.stable_at().is_some_and(|at| at <= now) {
+            self.failover.stable();
+        }
+        if !self.failover.suspects_rival() {
+            self.rival_watch = None;
+        } else if let (None, Ok(connector)) = (&self.rival_watch, &self.connector) {
+            let (broker, topic) = (self.failover.broker().clone(), node.topic(Verb::NBirth, None));
+            self.rival_watch = Some(RivalWatch::start(connector.clone(), broker, topic, node.birth_count()));
+        }
+        if self.rival_watch.as_mut().is_some_and(|watch| watch.poll_rival(cx, node.birth_count())) {
+            self.failover.report_rival();
+        }
+        let link_at = self.link().and_then(|link| link.deadline());
+        super::earliest([self.retry_at(now), self.failover.stable_at(), link_at])
+    }
+
     /// When the next attempt is due.
-    pub(super) fn retry_at(&self, now: Instant) -> Option<Instant> {
+    fn retry_at(&self, now: Instant) -> Option<Instant> {
         self.not_before.filter(|at| *at > now)
     }
 
@@ -63,7 +99,7 @@ impl Dialer {
             let due = wanted && self.retry_at(now.instant).is_none();
             let next = match &mut self.state {
                 State::Waiting if due => self.connector.clone().map(|connector| {
-                    let broker = self.failover.current().broker.clone();
+                    let broker = self.failover.broker().clone();
                     State::Opening(Box::pin(async move { connector.open(&broker).await }))
                 }),
                 State::Waiting | State::Up(_) => return Poll::Pending,
@@ -72,16 +108,18 @@ impl Dialer {
                     // bdSeq rises with each CONNECT, not with each attempt.
                     let (bd_seq, saved) = journal.take_bd_seq();
                     node.set_bd_seq(bd_seq);
-                    let (client_id, will) = (self.client_id.clone(), node.death(now.millis));
-                    let will = Some(Will { topic: will.0, payload: will.1, retain: false });
-                    let options = ConnectOptions { client_id, will, subscriptions: node.subscriptions() };
+                    let client_id = self.client_id.clone();
+                    let (topic, payload) = node.death(now.millis);
+                    let will = Some(Will { topic, payload, retain: false });
+                    let options = ConnectOptions { client_id, will, subscriptions: node.subscriptions(self.verify) };
                     Ok(State::Handshaking(Box::pin(async move {
                         saved.await;
                         connector.handshake(socket, options).await
                     })))
                 }),
-                State::Handshaking(step) => ready!(step.as_mut().poll(cx))
-                    .map(|connection| State::Up(Box::new(Link::new(connection, self.failover.current().sizes)))),
+                State::Handshaking(step) => ready!(step.as_mut().poll(cx)).map(|connection| {
+                    State::Up(Box::new(Link::new(connection, std::mem::take(self.failover.sizes()), self.verify)))
+                }),
                 State::Closing(step) => {
                     ready!(step.as_mut().poll(cx));
                     Ok(State::Waiting)
@@ -99,13 +137,13 @@ impl Dialer {
 
     /// Gives up the connection. Unless it was lost, it is closed in good order, with `death` first.
     pub(super) fn end(&mut self, reason: EndReason, death: Option<(String, Vec<u8>)>, now: Instant) {
-        if let State::Up(link) = std::mem::replace(&mut self.state, State::Waiting) {
-            self.failover.current().sizes = link.sizes;
+        if let State::Up(mut link) = std::mem::replace(&mut self.state, State::Waiting) {
+            *self.failover.sizes() = link.take_sizes();
             if !matches!(reason, EndReason::Lost { .. }) {
                 self.state = State::Closing(Box::pin(link.close(death)));
             }
         }
-
+        self.rival_watch.take_if(|watch| watch.has_ended());
         self.not_before = Some(now + self.failover.ended(reason));
     }
 

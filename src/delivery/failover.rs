@@ -11,8 +11,8 @@ const FIRST_DELAY: Duration = Duration::from_millis(250);
 const LONGEST_DELAY: Duration = Duration::from_secs(5);
 /// A session that lasts this long ends an outage. It is longer than the delay of a rival for our client ID.
 const STABLE: Duration = Duration::from_secs(15);
-/// So many short sessions in a row, each ended by a broker that stayed up, suggest such a rival.
-const RIVAL_SIGNS: u32 = 3;
+/// So many short sessions in a row, each ended by a broker that stayed up, are worth a look for such a rival.
+const MANY_HANG_UPS: u32 = 3;
 
 /// Why a connection ended, or never began.
 #[derive(Debug)]
@@ -24,6 +24,8 @@ pub(super) enum EndReason {
     },
     /// We left, because of this problem.
     Left(String),
+    /// We left, as the broker does not hand back what we publish.
+    Unverified(String),
     /// We left, as we were asked to try the next broker.
     NextServer,
     /// We left, with nothing more to say.
@@ -31,10 +33,10 @@ pub(super) enum EndReason {
 }
 
 #[derive(Debug)]
-pub(super) struct BrokerState {
-    pub(super) broker: Broker,
-    pub(super) host: PrimaryHost,
-    pub(super) sizes: PacketSizes,
+struct BrokerState {
+    broker: Broker,
+    host: PrimaryHost,
+    sizes: PacketSizes,
 }
 
 #[derive(Debug)]
@@ -45,6 +47,10 @@ pub(super) struct BrokerFailover {
     current: usize,
     failures: u32,
     hang_ups: u32,
+    /// Whether another client has been found to use our ID in this outage.
+    has_rival: bool,
+    /// Whether a broker's machine has answered with no broker on it.
+    was_down: bool,
     born_at: Option<Instant>,
     problem: Option<String>,
     /// Whether the problem stands until a session has lasted.
@@ -67,6 +73,8 @@ impl BrokerFailover {
             current: 0,
             failures: 0,
             hang_ups: 0,
+            has_rival: false,
+            was_down: false,
             born_at: None,
             problem: None,
             lasting: false,
@@ -75,7 +83,29 @@ impl BrokerFailover {
         }
     }
 
-    pub(super) fn current(&mut self) -> &mut BrokerState {
+    pub(super) fn broker(&self) -> &Broker {
+        &self.brokers[self.current].broker
+    }
+
+    pub(super) fn primary_host(&mut self) -> &mut PrimaryHost {
+        &mut self.current().host
+    }
+
+    pub(super) fn sizes(&mut self) -> &mut PacketSizes {
+        &mut self.current().sizes
+    }
+
+    /// Whether a broker was found to be down since the last call, and not merely out of reach.
+    pub(super) fn take_was_down(&mut self) -> bool {
+        std::mem::take(&mut self.was_down)
+    }
+
+    /// Whether the broker keeps hanging up, and no cause is known.
+    pub(super) fn suspects_rival(&self) -> bool {
+        self.hang_ups >= MANY_HANG_UPS && !self.has_rival
+    }
+
+    fn current(&mut self) -> &mut BrokerState {
         &mut self.brokers[self.current]
     }
 
@@ -118,6 +148,7 @@ impl BrokerFailover {
 
     pub(super) fn stable(&mut self) {
         (self.failures, self.hang_ups, self.problem, self.lasting) = (0, 0, None, false);
+        self.has_rival = false;
         self.warned.clear();
     }
 
@@ -136,6 +167,11 @@ impl BrokerFailover {
                 self.current().sizes.left();
                 self.report(&problem);
             }
+            EndReason::Unverified(problem) => {
+                self.current().sizes.left();
+                self.report(&problem);
+                self.lasting = true;
+            }
             EndReason::Lost { error, on_trial } if error.is_hang_up() && self.current().sizes.hung_up(on_trial) => {
                 self.report(&error.to_string());
                 // The same broker again, and soon while trials are bringing a verdict nearer.
@@ -150,7 +186,7 @@ impl BrokerFailover {
             EndReason::Lost { error, .. } => {
                 self.current().sizes = PacketSizes::default();
                 if error == mqtt::Error::TakenOver {
-                    self.report_rival("another client has taken over");
+                    self.report_rival();
                 } else {
                     self.report(&error.to_string());
                 }
@@ -159,6 +195,7 @@ impl BrokerFailover {
                 }
             }
             EndReason::Unreachable(error) => {
+                self.was_down |= matches!(error, mqtt::Error::Refused | mqtt::Error::NotMqtt | mqtt::Error::NotTls);
                 // It may come back with other limits.
                 self.current().sizes = PacketSizes::default();
                 self.report(&error.to_string());
@@ -173,14 +210,24 @@ impl BrokerFailover {
 
     fn count_hang_up(&mut self, before: u32) {
         self.hang_ups = before.saturating_add(1);
-        if self.hang_ups >= RIVAL_SIGNS {
-            self.report_rival("the broker keeps closing the connection, so another client is probably using");
+        if self.has_rival {
+            self.report_rival();
+        } else if self.hang_ups >= MANY_HANG_UPS {
+            let client_id = &self.client_id;
+            self.report(&format!(
+                "the connection keeps being closed: check the network, that the broker's access rules allow our \
+                 topics, its maximum packet size, and that nothing else logs in as {client_id}"
+            ));
+            self.lasting = true;
         }
     }
 
-    fn report_rival(&mut self, who: &str) {
+    pub(super) fn report_rival(&mut self) {
+        self.has_rival = true;
         let client_id = &self.client_id;
-        self.report(&format!("{who} our client ID {client_id}: look for a second bridge with this group and node"));
+        self.report(&format!(
+            "another client has taken over our client ID {client_id}: look for a second bridge with this group and node"
+        ));
         self.lasting = true;
     }
 }

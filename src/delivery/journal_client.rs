@@ -1,25 +1,34 @@
 //! The uplink's questions to the journal: pages of records, their count, bdSeq and the resume point.
 //! At most one page and one count are outstanding.
 
+use std::collections::VecDeque;
 use std::pin::Pin;
 use std::task::{Context, Poll};
 use std::time::{Duration, Instant};
 
+use super::confirmation::GivenUp;
 use super::cursor::Request;
+use super::host_sessions::Doubt;
 use super::publisher::RecordPublisher;
 use crate::journal::{Page, Reader, Reply, Stored};
 
 const BD_SEQ: &str = "bdSeq";
+const DOUBT: &str = "doubtedState";
 const PAGE_RECORDS: usize = 512;
 const PAGE_BYTES: usize = 128 << 10;
 const RETRY: Duration = Duration::from_secs(1);
 /// A broker does not wait long for CONNECT.
 const SAVE_DEADLINE: Duration = Duration::from_secs(3);
 
+/// The first of some records that were given up, and their number.
+type Tally = Pin<Box<dyn Future<Output = (u64, u64)> + Send + Sync>>;
+
 pub(super) struct JournalClient {
     reader: Reader,
     next_bd_seq: u8,
     delivered: u64,
+    doubt: Option<Doubt>,
+    given_up: VecDeque<Tally>,
     page: Option<(Request, Reply<Page>)>,
     count: Option<(i64, Reply<u64>)>,
     /// Why the last read failed, and when to try again.
@@ -30,7 +39,18 @@ impl JournalClient {
     pub(super) fn new(reader: Reader, stored: &Stored) -> Self {
         let last_bd_seq = stored.state.get(BD_SEQ).and_then(|value| value.first());
         let next_bd_seq = last_bd_seq.map_or(0, |last| last.wrapping_add(1));
-        Self { reader, next_bd_seq, delivered: stored.delivered, page: None, count: None, failure: None }
+        let doubt = stored.state.get(DOUBT).and_then(|value| serde_json::from_slice(value).ok()).flatten();
+        let doubt = doubt.map(|(timestamp, heard)| Doubt { timestamp, heard });
+        Self {
+            reader,
+            next_bd_seq,
+            doubt,
+            given_up: VecDeque::new(),
+            delivered: stored.delivered,
+            page: None,
+            count: None,
+            failure: None,
+        }
     }
 
     pub(super) fn failure(&self) -> Option<&str> {
@@ -54,11 +74,48 @@ impl JournalClient {
         self.reader.refuse(id, reason);
     }
 
-    pub(super) fn save_position(&mut self, publisher: &RecordPublisher) {
-        if self.delivered != publisher.delivered() {
-            self.delivered = publisher.delivered();
-            self.reader.set_delivered(self.delivered);
+    pub(super) fn doubt(&self) -> Option<Doubt> {
+        self.doubt
+    }
+
+    pub(super) fn save_doubt(&mut self, doubt: Option<Doubt>) {
+        if std::mem::replace(&mut self.doubt, doubt) != doubt {
+            let value = serde_json::json!(doubt.map(|doubt| (doubt.timestamp, doubt.heard)));
+            // The journal reports a failing disk itself.
+            drop(self.reader.put(DOUBT, value.to_string()));
         }
+    }
+
+    pub(super) fn save_position(&mut self, publisher: &mut RecordPublisher) {
+        // They are counted first, since delivered records may be pruned.
+        self.count_given_up(publisher);
+        let delivered = publisher.confirmation().delivered();
+        if std::mem::replace(&mut self.delivered, delivered) != delivered {
+            self.reader.set_delivered(delivered);
+        }
+    }
+
+    /// The first of the records that were given up, and their number, once the journal has told.
+    pub(super) fn poll_given_up(
+        &mut self,
+        cx: &mut Context<'_>,
+        publisher: &mut RecordPublisher,
+    ) -> Option<(u64, u64)> {
+        self.count_given_up(publisher);
+        let Poll::Ready(tally) = self.given_up.front_mut()?.as_mut().poll(cx) else { return None };
+        self.given_up.pop_front();
+        Some(tally)
+    }
+
+    fn count_given_up(&mut self, publisher: &mut RecordPublisher) {
+        let Some(GivenUp { after, last }) = publisher.take_given_up() else { return };
+        let page = self.reader.read(after, 1, 0);
+        let (from_first, beyond_last) = (self.reader.count_after(after), self.reader.count_after(last));
+        self.given_up.push_back(Box::pin(async move {
+            let first = page.await.ok().and_then(|page| page.last_id()).unwrap_or(after + 1);
+            let count = from_first.await.unwrap_or(0).saturating_sub(beyond_last.await.unwrap_or(0));
+            (first, count.max(1))
+        }));
     }
 
     /// When a failed read is tried again.
@@ -72,21 +129,21 @@ impl JournalClient {
         if let Some((estimate, answer)) = &mut self.count
             && let Poll::Ready(count) = Pin::new(answer).poll(cx)
         {
-            count.into_iter().for_each(|count| publisher.cursor.correct(*estimate, count));
+            count.into_iter().for_each(|count| publisher.cursor_mut().correct(*estimate, count));
             self.count = None;
         }
-        if self.count.is_none() && std::mem::take(&mut publisher.moved_back) {
-            self.count = Some((publisher.cursor.estimate(), self.reader.count_after(publisher.cursor.sent())));
+        if self.count.is_none() && publisher.cursor_mut().take_needs_count() {
+            self.count = Some((publisher.cursor().estimate(), self.reader.count_after(publisher.cursor().sent())));
             return Poll::Ready(());
         }
-        if self.page.is_none() && !publisher.node.is_silent() && self.retry_at(now).is_none() {
+        if self.page.is_none() && !publisher.node().is_silent() && self.retry_at(now).is_none() {
             let read = |request: Request| (request, self.reader.read(request.after, PAGE_RECORDS, PAGE_BYTES));
-            self.page = publisher.cursor.request().map(read);
+            self.page = publisher.cursor().request().map(read);
         }
         let Some((request, answer)) = &mut self.page else { return Poll::Pending };
         self.failure = match std::task::ready!(Pin::new(answer).poll(cx)) {
             Ok(page) => {
-                publisher.cursor.supply(
+                publisher.cursor_mut().supply(
                     *request,
                     page.records().map(|record| (record.id, record.body.into())),
                     page.end,

@@ -4,36 +4,62 @@
 //! packet of a new largest size is put on trial: sent alone, just after a ping was answered. Only when
 //! three connections in a row end at such a trial of the same size, with the broker reachable in between,
 //! is the size held to be too large. Any other outage starts the count again.
+//!
+//! A broker may also hang up on a topic that it forbids. So a small message goes to the suspect's topic before each
+//! trial. A birth has no small form, and so is never suspected unless it is larger than some other births.
+
+use crate::sparkplug::{Topic, Verb};
 
 const STRIKES: u8 = 3;
 /// No broker has a limit this low.
 const ALWAYS_FITS: usize = 256;
+/// The NBIRTH and the first DBIRTH are smaller than this, so a hang-up on all births is not put down to size.
+const SMALL_BIRTH: usize = 2048;
 /// A packet that is sent again differs a little in size, as `seq` takes one byte or two.
 const SLACK: usize = 4;
 
 /// What is known about one broker.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Debug, Default)]
 pub(super) struct PacketSizes {
     /// The size that was found to be too large.
-    pub(super) too_large: Option<usize>,
+    too_large: Option<usize>,
     suspect: Option<usize>,
     strikes: u8,
     /// The largest packet that this connection has had confirmed.
     proven: usize,
     /// The largest that it has sent.
     largest: usize,
+    /// The topic of that packet. After a hang-up it is the suspect's.
+    largest_topic: String,
 }
 
 impl PacketSizes {
-    pub(super) fn needs_trial(&self, size: usize) -> bool {
-        self.suspect.is_some() && size > self.proven.max(ALWAYS_FITS)
+    pub(super) fn too_large(&self) -> Option<usize> {
+        self.too_large
+    }
+
+    pub(super) fn forget_limit(&mut self) {
+        self.too_large = None;
+    }
+
+    /// The device whose data is under suspicion. The node itself has the empty name.
+    pub(super) fn suspect_device(&self) -> Option<&str> {
+        let topic = Topic::parse(&self.largest_topic).filter(|_| self.suspect.is_some())?;
+        matches!(topic.verb, Verb::NData | Verb::DData).then(|| topic.device.unwrap_or_default())
+    }
+
+    pub(super) fn needs_trial(&self, topic: &str, size: usize) -> bool {
+        self.suspect.is_some() && size > self.proven.max(ALWAYS_FITS) && !is_small_birth(topic, size)
     }
 
     /// Returns whether this is the largest so far.
-    pub(super) fn sent(&mut self, size: usize) -> bool {
-        let record = size > self.largest;
-        self.largest = self.largest.max(size);
-        record
+    pub(super) fn sent(&mut self, topic: &str, size: usize) -> bool {
+        let is_largest = size > self.largest && !is_small_birth(topic, size);
+        if is_largest {
+            self.largest = size;
+            topic.clone_into(&mut self.largest_topic);
+        }
+        is_largest
     }
 
     /// All that was sent is confirmed.
@@ -46,7 +72,7 @@ impl PacketSizes {
 
     /// The broker hung up, perhaps `on_trial`. Returns whether a packet's size may be why.
     pub(super) fn hung_up(&mut self, on_trial: bool) -> bool {
-        let Self { mut too_large, suspect, strikes, proven, largest } = std::mem::take(self);
+        let Self { mut too_large, suspect, strikes, proven, largest, largest_topic } = std::mem::take(self);
         if largest <= proven.max(ALWAYS_FITS) {
             return false;
         }
@@ -58,7 +84,14 @@ impl PacketSizes {
             too_large = Some(largest);
         }
         // Trials go on after a verdict, as smaller packets may be too large as well.
-        *self = Self { too_large, suspect: Some(largest), strikes: strikes % STRIKES, proven: 0, largest: 0 };
+        *self = Self {
+            too_large,
+            suspect: Some(largest),
+            strikes: strikes % STRIKES,
+            proven: 0,
+            largest: 0,
+            largest_topic,
+        };
         true
     }
 
@@ -66,4 +99,8 @@ impl PacketSizes {
     pub(super) fn left(&mut self) {
         *self = Self { too_large: self.too_large, suspect: self.suspect, ..Self::default() };
     }
+}
+
+fn is_small_birth(topic: &str, size: usize) -> bool {
+    size <= SMALL_BIRTH && Topic::parse(topic).is_some_and(|topic| matches!(topic.verb, Verb::NBirth | Verb::DBirth))
 }

@@ -1,145 +1,341 @@
-//! Records to the edge node, at the pace of the broker: the cursor, the tracker and the node joined, with
-//! no socket and no clock.
+//! What one node publishes when: births, records and signals, with no socket and no clock.
 //!
 //! A new record goes out at once when nothing waits and the wire has room. Otherwise it waits in the
-//! journal, so a slow broker costs no memory and never holds up the tool.
+//! journal, so a slow broker or consumer costs no memory and never holds up the tool.
 
 use std::time::{Duration, Instant};
 
+use super::budget::Budget;
+use super::confirmation::{Confirmation, GivenUp};
 use super::cursor::Cursor;
-use super::tracker::DeliveryTracker;
-use crate::config::{Journal, ReplayOrder};
-use crate::sparkplug::{DeviceId, EdgeNode, Order, Outbox, PublishContext, Tags};
+use super::earliest;
+use super::gap_check::Hold;
+use super::pacer::Pacer;
+use super::wire::Wire;
+use crate::config::{Journal, ReplayAs, ReplayOrder};
+use crate::sparkplug::{DeviceId, EdgeNode, Order, PublishContext, Signal, Tags, Undelivered, parts};
 use crate::time::Now;
 
-/// With this much queued, new records wait in the journal.
-const LIVE_QUEUE: usize = 256 << 10;
-/// With this much queued, births, echoes and outcomes wait too.
-const FULL_QUEUE: usize = 4 << 20;
-/// A backlog fills the queue only so far, and has only so much unconfirmed, so that an echo gets through soon.
-const REPLAY_QUEUE: usize = 64 << 10;
-const REPLAY_WINDOW: u64 = 512 << 10;
-const PING_DELAY: Duration = Duration::from_millis(500);
 /// Back-dated samples come in groups, and a live one often follows and makes a refresh needless.
 const REFRESH_DELAY: Duration = Duration::from_millis(500);
-
-/// A connection, as the publisher sees it.
-pub(super) trait Wire: Outbox {
-    /// Bytes that wait for the socket.
-    fn queued(&self) -> usize;
-    /// Bytes published on this connection.
-    fn published(&self) -> u64;
-    /// Asks for confirmation of all that was published. `None` if that is not possible just now.
-    fn ping(&mut self) -> Option<u64>;
-}
+/// Each record that is replayed as live needs a millisecond of its own.
+const FASTEST_LIVE_REPLAY: u32 = 1000;
 
 /// How far a planned end has come.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Mode {
     Running,
-    /// Confirm without delay.
+    /// The backlog goes on, and is confirmed without delay.
     Finishing,
-    /// Confirm what was sent, and send no more of the backlog.
+    /// What was sent is confirmed, and no more of the backlog goes.
     Stopped,
+}
+
+/// Where a record comes from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Origin {
+    Live,
+    /// It is the outcome of a command, and does not wait behind a backlog.
+    Command,
+    /// It comes from the tool's spool, and is paced like a backlog.
+    Spool,
+}
+
+/// A record that was just appended to the journal.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct NewRecord<'a> {
+    pub(super) id: u64,
+    /// When its message arrived, in milliseconds since 1970.
+    pub(super) time: u64,
+    pub(super) body: &'a [u8],
+    pub(super) origin: Origin,
 }
 
 #[derive(Debug)]
 pub(super) struct RecordPublisher {
-    pub(super) node: EdgeNode,
-    pub(super) cursor: Cursor,
-    pub(super) mode: Mode,
-    /// Records that could not be sent, with the reason, for the driver to take.
-    pub(super) refused: Vec<(u64, String)>,
-    /// Set when the cursor has moved back, for the driver to clear.
-    pub(super) moved_back: bool,
-    tracker: DeliveryTracker,
+    node: EdgeNode,
+    cursor: Cursor,
+    confirmation: Confirmation,
+    pacer: Pacer,
     settings: Journal,
-    /// Records up to this one are a replay: historical, and paced.
+    mode: Mode,
+    hold: Hold,
+    /// The newest record of earlier runs.
+    restored_end: u64,
+    /// The records up to this one are a replay.
     replay_end: u64,
-    next_replay: Option<Instant>,
-    ping_at: Option<Instant>,
+    /// The newest record from the tool's spool.
+    spool_end: u64,
+    /// Whether the waiting records go at the budget's pace. It holds until none waits.
+    is_paced: bool,
     refresh_at: Option<Instant>,
-    last_rewind: Option<Instant>,
-    /// A rewind that was asked for too soon after the last. It is put off, as to skip it could lose records.
-    rewind_at: Option<Instant>,
+    /// The records that could not be sent, with the reason.
+    refused: Vec<(u64, String)>,
 }
 
 impl RecordPublisher {
-    pub(super) fn new(node: EdgeNode, cursor: Cursor, settings: Journal) -> Self {
+    pub(super) fn new(node: EdgeNode, cursor: Cursor, settings: Journal, budget: Budget) -> Self {
+        let live_limit = (settings.replay_as == ReplayAs::Live).then_some(FASTEST_LIVE_REPLAY);
         Self {
-            tracker: DeliveryTracker::new(settings.rewind, cursor.sent()),
+            confirmation: Confirmation::new(&settings, node.has_primary_host(), budget.clone(), cursor.sent()),
+            pacer: Pacer::new(budget, settings.replay_rate.into_iter().chain(live_limit).min()),
+            restored_end: cursor.newest(),
             node,
             cursor,
-            mode: Mode::Running,
-            refused: Vec::new(),
-            moved_back: false,
             settings,
+            mode: Mode::Running,
+            hold: Hold::Nothing,
             replay_end: 0,
-            next_replay: None,
-            ping_at: None,
+            spool_end: 0,
+            is_paced: false,
             refresh_at: None,
-            last_rewind: None,
-            rewind_at: None,
+            refused: Vec::new(),
         }
     }
 
-    pub(super) fn delivered(&self) -> u64 {
-        self.tracker.delivered()
+    pub(super) fn node(&self) -> &EdgeNode {
+        &self.node
     }
 
-    /// Whether all that was sent is confirmed, and no more is going to be.
+    pub(super) fn node_mut(&mut self) -> &mut EdgeNode {
+        &mut self.node
+    }
+
+    pub(super) fn cursor(&self) -> &Cursor {
+        &self.cursor
+    }
+
+    pub(super) fn cursor_mut(&mut self) -> &mut Cursor {
+        &mut self.cursor
+    }
+
+    pub(super) fn confirmation(&self) -> &Confirmation {
+        &self.confirmation
+    }
+
+    pub(super) fn set_mode(&mut self, mode: Mode) {
+        self.mode = mode;
+    }
+
+    /// Whether the node keeps silent just now, so that the primary host can notice a gap.
+    pub(super) fn is_pausing(&self) -> bool {
+        self.hold == Hold::Records
+    }
+
+    /// Whether a planned end has nothing more to wait for.
     pub(super) fn is_settled(&self) -> bool {
-        self.tracker.confirmed() >= self.cursor.sent() && self.is_idle()
+        self.confirmation.is_receipt_overdue() || self.confirmation.is_settled(self.cursor.sent()) && self.is_idle()
     }
 
-    /// A new record, whose message arrived at `time`.
-    pub(super) fn record(
-        &mut self,
-        wire: Option<&mut impl Wire>,
-        tags: &Tags,
-        (id, time, body): (u64, u64, &[u8]),
-        urgent: bool,
-        now: Now,
-    ) {
-        let Some(wire) = wire else { return self.cursor.deferred(id, None) };
-        let (queued, behind) = (wire.queued(), self.cursor.is_behind());
-        let mut context = self.context(wire, tags, now);
-        // A birth that this record causes is dated like the record, which would otherwise be from before it.
-        if now.millis.saturating_sub(time) < 1000 {
-            context.birth_time = time.min(now.millis);
+    pub(super) fn take_refused(&mut self) -> Vec<(u64, String)> {
+        std::mem::take(&mut self.refused)
+    }
+
+    pub(super) fn take_given_up(&mut self) -> Option<GivenUp> {
+        self.confirmation.take_given_up()
+    }
+
+    /// Publishes a new record, or leaves it to [`Self::publish_due`].
+    pub(super) fn record(&mut self, wire: Option<&mut impl Wire>, tags: &Tags, record: NewRecord<'_>, now: Now) {
+        let NewRecord { id, time, body, origin } = record;
+        if origin == Origin::Spool {
+            self.spool_end = id;
         }
-        let its_turn = !behind || self.settings.replay_order == ReplayOrder::LiveFirst;
-        if queued < FULL_QUEUE && self.update_births(&mut context) && (urgent || its_turn && queued < LIVE_QUEUE) {
-            self.send(&mut context, id, body, if behind { Order::Ahead } else { Order::InTurn });
+        let Some(wire) = wire.filter(|_| !self.node.is_silent()) else { return self.cursor.deferred(id, None) };
+        // A birth that this record causes is dated like the record, which would otherwise be from before it.
+        let birth_time = if now.millis.saturating_sub(time) < 1000 { time.min(now.millis) } else { now.millis };
+        let is_born = self.prepare_for_data(wire, tags, birth_time, now);
+        let passes = self.cursor.is_behind();
+        let goes_now = is_born
+            && match origin {
+                Origin::Command => true,
+                Origin::Spool => false,
+                Origin::Live => {
+                    (!passes || self.settings.replay_order == ReplayOrder::LiveFirst)
+                        && !self.is_pausing()
+                        && wire.takes_new_records()
+                        && self.confirmation.takes_new_record(passes)
+                }
+            };
+        if goes_now {
+            let order = if passes { Order::Ahead } else { Order::InTurn };
+            let messages = self.send(wire, tags, (id, body), order, now);
+            self.pacer.count_live(messages, false, now.instant);
             self.cursor.published(id);
         } else {
-            self.cursor.deferred(id, (!self.node.is_silent()).then_some(body));
+            if origin == Origin::Live {
+                self.is_paced |= self.is_pausing();
+                self.pacer.count_live(parts(body).count() as u64, self.is_paced, now.instant);
+            }
+            self.cursor.deferred(id, Some(body));
         }
     }
 
+    /// Publishes values that are no record. They go at once, or not at all where the next birth will have them.
     pub(super) fn live(&mut self, wire: &mut impl Wire, tags: &Tags, body: &[u8], now: Now) {
-        let full = wire.queued() >= FULL_QUEUE;
-        let mut context = self.context(wire, tags, now);
         // A record from the same message may follow, and it must not be from before the birth.
-        context.birth_time = now.millis.saturating_sub(1000).max(EdgeNode::time_of(body)).min(now.millis);
-        if full {
+        let birth_time = now.millis.saturating_sub(1000).max(EdgeNode::time_of(body)).min(now.millis);
+        let is_status = parts(body).all(|(device, _)| device.is_empty()) && !self.node.is_node_birth_due(tags);
+        if wire.is_full() {
             self.node.withhold(tags, body);
-        } else if self.update_births(&mut context) {
-            self.node.live(&mut context, body, if self.cursor.is_behind() { Order::Ahead } else { Order::InTurn });
+        } else if is_status && !self.node.is_silent() || self.prepare_for_data(wire, tags, birth_time, now) {
+            let order = if self.cursor.is_behind() { Order::Ahead } else { Order::InTurn };
+            self.node.live(&mut self.context(wire, tags, now), body, order);
         }
     }
 
     /// Sends what is due, and returns when to call again. Call it too when the wire has drained or answered.
     pub(super) fn publish_due(&mut self, wire: &mut impl Wire, tags: &Tags, now: Now) -> Option<Instant> {
-        if self.rewind_at.is_some_and(|at| at <= now.instant) {
-            self.suspect_gap(now.instant);
-        }
-        if wire.queued() >= FULL_QUEUE || !self.update_births(&mut self.context(wire, tags, now)) {
+        if wire.is_full() || self.node.is_silent() {
             return None;
         }
-        let replay_at = if self.cursor.is_behind() { self.replay(wire, tags, now) } else { None };
+        let births_at = self.update_births(wire, tags, now.millis, false, now).err();
+        if self.node.is_silent() || self.node.is_node_birth_due(tags) {
+            return births_at;
+        }
+        let (hold, hold_at) = self.confirmation.hold(wire, self.pacer.strained_at(), now.instant);
+        self.hold = if self.mode == Mode::Running { hold } else { Hold::Nothing };
+        let data_at = births_at.or_else(|| self.publish_data(wire, tags, now));
+        let signal_at = loop {
+            match self.confirmation.next_signal(wire, self.cursor.sent(), self.hold, now) {
+                Ok(signal) => self.node.signal(&mut self.context(wire, tags, now), signal),
+                Err(due) => break due,
+            }
+        };
+        let hurry = self.mode != Mode::Running && self.is_idle();
+        earliest([data_at, hold_at, signal_at, self.confirmation.ping(wire, self.cursor.sent(), hurry, now.instant)])
+    }
+
+    pub(super) fn on_ping_answered(&mut self, token: u64, now: Instant) {
+        self.confirmation.on_ping_answered(token, now);
+    }
+
+    pub(super) fn on_receipt(&mut self, wire: &mut impl Wire, tags: &Tags, number: u64, now: Now) {
+        if self.confirmation.on_receipt(number, now.instant) {
+            self.node.signal(&mut self.context(wire, tags, now), Signal::ReceiptTaken(number));
+        }
+    }
+
+    /// A consumer has asked for a rebirth. If it is one that we answer to, it has lost what is not delivered.
+    pub(super) fn on_rebirth_request(&mut self, now: Instant) {
+        if self.confirmation.hears_of_losses() {
+            if self.cursor.sent() > self.confirmation.delivered() {
+                self.confirmation.on_loss(now);
+            }
+            self.rewind(now);
+        }
+        self.node.begin();
+    }
+
+    /// Has the node born again for a reason of our own.
+    pub(super) fn rebirth(&mut self, now: Instant) {
+        if self.confirmation.birth_would_hide_a_gap() {
+            self.rewind(now);
+        }
+        self.node.begin();
+    }
+
+    /// Has the node born, and all records after `heard` sent again even if they had counted as delivered.
+    pub(super) fn begin(&mut self, heard: u64, now: Instant) {
+        if heard < self.confirmation.delivered() {
+            self.confirmation.revoke(heard);
+        }
+        self.rewind(now);
+        self.node.begin();
+    }
+
+    /// The session is over. After a `planned` end, what the broker has confirmed is as a rule not sent again.
+    pub(super) fn disconnected(&mut self, planned: bool, now: Instant) {
+        if planned {
+            self.confirmation.settle();
+        }
+        self.rewind(now);
+        self.confirmation.disconnected();
+        self.node.end();
+    }
+
+    /// Sends the record `id` and all after it again.
+    pub(super) fn replay_from(&mut self, wire: &mut impl Wire, tags: &Tags, id: u64, now: Now) {
+        self.node.signal(&mut self.context(wire, tags, now), Signal::ReplayTaken(id));
+        if id <= self.cursor.sent() {
+            self.move_back(id.saturating_sub(1));
+        }
+    }
+
+    pub(super) fn rebirth_device(&mut self, wire: &mut impl Wire, tags: &Tags, device: DeviceId, now: Now) {
+        if self.prepare_for_data(wire, tags, now.millis, now) {
+            self.node.rebirth_device(&mut self.context(wire, tags, now), device);
+        }
+    }
+
+    /// Sends again all that is not delivered.
+    fn rewind(&mut self, now: Instant) {
+        self.confirmation.start_over(self.cursor.sent() >= self.replay_end, now);
+        self.pacer.reset();
+        self.hold = Hold::Nothing;
+        self.move_back(self.confirmation.delivered());
+    }
+
+    fn move_back(&mut self, id: u64) {
+        self.replay_end = self.replay_end.max(self.cursor.sent());
+        self.cursor.rewind(id);
+    }
+
+    fn context<'a>(&self, wire: &'a mut impl Wire, tags: &'a Tags, now: Now) -> PublishContext<'a> {
+        let after = self.cursor.sent();
+        let undelivered = Undelivered { after, includes_restored: after < self.restored_end };
+        let as_live = (self.settings.replay_as == ReplayAs::Live).then_some(undelivered);
+        PublishContext {
+            tags,
+            out: wire,
+            now: now.millis,
+            birth_time: now.millis,
+            newest: self.cursor.newest(),
+            as_live,
+        }
+    }
+
+    /// Publishes the births that live data needs, and returns whether that data may follow.
+    fn prepare_for_data(&mut self, wire: &mut impl Wire, tags: &Tags, birth_time: u64, now: Now) -> bool {
+        !wire.is_full() && self.update_births(wire, tags, birth_time, true, now).is_ok() && !self.node.is_silent()
+    }
+
+    /// Publishes the births that are due, or says when the budget will allow them. Only an NBIRTH keeps live data waiting.
+    fn update_births(
+        &mut self,
+        wire: &mut impl Wire,
+        tags: &Tags,
+        birth_time: u64,
+        for_live: bool,
+        now: Now,
+    ) -> Result<(), Instant> {
+        let Some(count) = self.node.due_births(tags) else { return Ok(()) };
+        let is_node_birth = self.node.is_node_birth_due(tags);
+        if is_node_birth && self.node.is_born() {
+            self.rebirth(now.instant);
+        }
+        if is_node_birth || !for_live {
+            self.pacer.admit(count, now.instant)?;
+        }
+        let (messages, bytes) = (wire.messages(), wire.published());
+        let context = &mut PublishContext { birth_time, ..self.context(wire, tags, now) };
+        if self.node.update_births(context, self.cursor.is_behind()) {
+            self.replay_end = self.cursor.newest();
+        }
+        self.pacer.spend(wire.messages() - messages, wire.published() - bytes);
+        Ok(())
+    }
+
+    /// Publishes waiting records, and after them the latest values and the deaths. Returns when to go on.
+    fn publish_data(&mut self, wire: &mut impl Wire, tags: &Tags, now: Now) -> Option<Instant> {
+        if let Some(device) = wire.take_suspect_device() {
+            self.node.publish_small_message(&mut self.context(wire, tags, now), &device);
+        }
+        let backlog_at = if self.cursor.is_behind() { self.publish_backlog(wire, tags, now).err() } else { None };
+        let is_caught_up = !self.cursor.is_behind() && !self.is_pausing();
         let mut refresh_at = None;
-        if !self.cursor.is_behind() {
+        if is_caught_up {
+            self.is_paced = false;
             if self.node.has_stale() {
                 let at = *self.refresh_at.get_or_insert(now.instant + REFRESH_DELAY);
                 if at <= now.instant || self.node.deaths_due() {
@@ -148,131 +344,60 @@ impl RecordPublisher {
                 }
                 refresh_at = self.refresh_at;
             }
+        }
+        // A backlog that is stuck must not keep the devices of a lost tool looking alive.
+        if is_caught_up || self.confirmation.is_receipt_overdue() {
             self.node.publish_due_deaths(&mut self.context(wire, tags, now));
         }
-        [replay_at, refresh_at, self.confirm(wire, now.instant), self.rewind_at].into_iter().flatten().min()
+        earliest([backlog_at, refresh_at])
     }
 
-    pub(super) fn answered(&mut self, token: u64, now: Instant) {
-        self.tracker.answered(token, self.rewind_at.is_some(), now);
-    }
-
-    /// The session is over. After a `planned` end, what was confirmed is not sent again.
-    pub(super) fn disconnected(&mut self, planned: bool, now: Instant) {
-        if planned && self.rewind_at.is_none() {
-            self.tracker.settle();
-        }
-        self.rewind(now);
-        self.tracker.disconnected();
-        self.node.end();
-        (self.ping_at, self.last_rewind) = (None, None);
-    }
-
-    /// Sends again all that is not delivered.
-    pub(super) fn rewind(&mut self, now: Instant) {
-        self.rewind_at = None;
-        self.tracker.start_over(now);
-        self.move_back(self.tracker.delivered());
-    }
-
-    /// The primary host may have missed something: rewinds, but at most once per `rewind`, since a host
-    /// that chokes on the replay would ask for ever.
-    pub(super) fn suspect_gap(&mut self, now: Instant) {
-        match self.last_rewind.and_then(|last| last.checked_add(self.settings.rewind)) {
-            _ if self.cursor.newest() <= self.tracker.delivered() => self.rewind_at = None,
-            Some(allowed) if now < allowed => self.rewind_at = Some(allowed),
-            _ => {
-                self.last_rewind = Some(now);
-                self.rewind(now);
+    /// Sends waiting records while there is room. Fails with the time to go on, unless an event will tell.
+    fn publish_backlog(&mut self, wire: &mut impl Wire, tags: &Tags, now: Now) -> Result<(), Instant> {
+        while let Some(id) = self.cursor.peek() {
+            let is_old = id <= self.replay_end.max(self.spool_end);
+            self.is_paced |= is_old;
+            let is_held =
+                self.mode == Mode::Stopped || self.is_pausing() || self.hold == Hold::Backlog && self.is_paced;
+            if is_held || !wire.takes_backlog() || !self.confirmation.takes_backlog(wire) {
+                break;
+            }
+            // With receipts, the consumer sets the pace.
+            let draws_on_budget = self.is_paced && !self.confirmation.uses_receipts();
+            if draws_on_budget && let Err(at) = self.pacer.admit(1, now.instant) {
+                if is_old {
+                    self.pacer.note_strain(now.instant);
+                }
+                return Err(at);
+            }
+            let is_replay = id <= self.replay_end || is_old && self.settings.replay_as == ReplayAs::Live;
+            if is_replay {
+                self.pacer.admit_replay(now.instant)?;
+            }
+            let Some((id, body)) = self.cursor.take() else { break };
+            let bytes = wire.published();
+            let messages =
+                self.send(wire, tags, (id, &body), if is_replay { Order::Replayed } else { Order::InTurn }, now);
+            if draws_on_budget {
+                self.pacer.spend(messages, wire.published() - bytes);
             }
         }
+        Ok(())
     }
 
-    /// Sends the record `id` and all after it again.
-    pub(super) fn replay_from(&mut self, wire: &mut impl Wire, tags: &Tags, id: u64, now: Now) {
-        if self.can_answer(wire, tags, now) {
-            self.node.echo_replay(&mut self.context(wire, tags, now), id);
+    /// Publishes a record, and returns the number of messages that it took.
+    fn send(&mut self, wire: &mut impl Wire, tags: &Tags, (id, body): (u64, &[u8]), order: Order, now: Now) -> u64 {
+        let before = wire.messages();
+        let context = &mut self.context(wire, tags, now);
+        if order != Order::Replayed {
+            context.birth_time = EdgeNode::time_of(body).clamp(now.millis.saturating_sub(1000), now.millis);
         }
-        if id <= self.cursor.sent() {
-            self.move_back(id.saturating_sub(1));
-        }
-    }
-
-    pub(super) fn rebirth_device(&mut self, wire: &mut impl Wire, tags: &Tags, device: DeviceId, now: Now) {
-        if self.can_answer(wire, tags, now) {
-            self.node.rebirth_device(&mut self.context(wire, tags, now), device);
-        }
-    }
-
-    fn can_answer(&mut self, wire: &mut impl Wire, tags: &Tags, now: Now) -> bool {
-        wire.queued() < FULL_QUEUE && self.update_births(&mut self.context(wire, tags, now))
-    }
-
-    fn move_back(&mut self, id: u64) {
-        self.replay_end = self.replay_end.max(self.cursor.sent());
-        self.moved_back |= id < self.cursor.newest();
-        self.cursor.move_back(id);
-    }
-
-    fn context<'a>(&self, wire: &'a mut impl Wire, tags: &'a Tags, now: Now) -> PublishContext<'a> {
-        PublishContext { tags, out: wire, now: now.millis, birth_time: now.millis, newest: self.cursor.newest() }
-    }
-
-    /// Whether data may follow.
-    fn update_births(&mut self, context: &mut PublishContext<'_>) -> bool {
-        if self.node.update_births(context, self.cursor.is_behind()) {
-            self.replay_end = self.cursor.newest();
-        }
-        !self.node.is_silent()
-    }
-
-    fn send(&mut self, context: &mut PublishContext<'_>, id: u64, body: &[u8], order: Order) {
         if let Err(reason) = self.node.record(context, id, body, order) {
             self.refused.push((id, reason));
         }
-    }
-
-    /// Sends waiting records while there is room. Returns when to go on, unless the wire or the journal will tell.
-    fn replay(&mut self, wire: &mut impl Wire, tags: &Tags, now: Now) -> Option<Instant> {
-        /// How much unused rate is saved up, as timers are coarser than records.
-        const SAVED: Duration = Duration::from_millis(20);
-        while let Some(id) = self.cursor.peek() {
-            if self.mode == Mode::Stopped
-                || wire.queued() >= REPLAY_QUEUE
-                || wire.published() - self.tracker.confirmed_bytes() >= REPLAY_WINDOW
-            {
-                return None;
-            }
-            let order = if id <= self.replay_end { Order::Replayed } else { Order::InTurn };
-            if let (Order::Replayed, Some(rate @ 1..)) = (order, self.settings.replay_rate) {
-                let earliest = now.instant.checked_sub(SAVED).unwrap_or(now.instant);
-                let at = self.next_replay.unwrap_or(now.instant).max(earliest);
-                if at > now.instant {
-                    return Some(at);
-                }
-                self.next_replay = Some(at + Duration::from_secs(1) / rate);
-            }
-            let (id, body) = self.cursor.take()?;
-            self.send(&mut self.context(wire, tags, now), id, &body, order);
-        }
-        None
-    }
-
-    /// Pings if that is due, and returns when it next will be.
-    fn confirm(&mut self, wire: &mut impl Wire, now: Instant) -> Option<Instant> {
-        let (sent, bytes) = (self.cursor.sent(), wire.published());
-        let due = match self.tracker.unasked(sent, bytes) {
-            Some(_) if self.mode != Mode::Running && self.is_idle() => now,
-            Some(more) if more >= REPLAY_WINDOW / 4 && self.cursor.is_behind() => now,
-            Some(_) => *self.ping_at.get_or_insert(now + PING_DELAY),
-            None => self.tracker.next_maturity().filter(|_| self.rewind_at.is_none())?,
-        };
-        if due > now {
-            return Some(due);
-        }
-        self.tracker.pinged(wire.ping()?, sent, bytes, now);
-        self.ping_at = None;
-        None
+        let messages = wire.messages() - before;
+        self.confirmation.count(messages);
+        messages
     }
 
     fn is_idle(&self) -> bool {

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::convert::{describe, id_number};
 use super::output::{TagWriter, define_device};
+use super::record_times::iso_time;
 use crate::config::Tool;
 use crate::gem::host::Alarm;
 use crate::mapping::templates;
@@ -145,13 +146,16 @@ impl Alarms {
     pub(super) fn show(&mut self, out: &mut TagWriter<'_>, alarm: &Alarm) {
         let (category, text) = self.note(alarm, out.timestamp());
         let code = i32::from(category | u8::from(alarm.set) << 7);
-        let json = serde_json::json!({
+        let mut json = serde_json::json!({
             "ALID": alarm.id, "name": self.name(&alarm.id), "SET": alarm.set, "ALCD": code,
             "category": codes::alarm_category(category), "ALTX": text,
         });
         self.stale |= out.is_historical();
         let mut update = out.update(self.device);
         update.set(self.last, Value::Template(vec![id_number(&alarm.id), code.into(), alarm.set.into(), text.into()]));
+        let (record_id, timestamp) = update.identity();
+        json["RecordId"] = record_id.into();
+        json["time"] = iso_time(timestamp).into();
         update.set(self.json, json.to_string());
         if let Some((_, tag)) = self.named.get(&alarm.id) {
             update.set(*tag, alarm.set);

@@ -1,9 +1,11 @@
 //! `EventMessage`: the last event, the whole of it as JSON, and a count for each event that has a name.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::fmt::Write as _;
 
 use super::convert::{describe, id_number};
 use super::output::{TagWriter, define_device};
+use super::record_times::iso_time;
 use super::reports::Reports;
 use super::variables::Variables;
 use crate::gem::host::Event;
@@ -32,6 +34,14 @@ pub(super) struct Events {
     behind: BTreeSet<Id>,
     /// The size of the last JSON text, which the next is likely to have too.
     json_size: usize,
+}
+
+/// Adds `RecordId` and `time` to the text of a JSON object.
+fn with_identity(mut json: String, (record_id, timestamp): (Option<u64>, u64)) -> String {
+    json.pop();
+    // Writing to memory cannot fail.
+    let _ = write!(json, r#","RecordId":{},"time":"{}"}}"#, record_id.unwrap_or(0), iso_time(timestamp));
+    json
 }
 
 fn counted(value: &Value, more: i64) -> i64 {
@@ -77,9 +87,10 @@ impl Events {
             (None, Id::Text(text)) => text.to_string(),
             (None, id) => format!("CEID_{id}"),
         };
-        let json = self.json(event, &name, reports, variables);
         let historical = out.is_historical();
         let mut update = out.update(self.device);
+        let json = self.json(event, &name, reports, variables);
+        let json = with_identity(json, update.identity());
         update.set(self.last, id_number(&event.id));
         update.set(self.last_name, name);
         update.set(self.json, json);
@@ -111,7 +122,7 @@ impl Events {
             text.extend_from_slice(name.as_bytes());
             text.extend_from_slice(b"\":");
         }
-        let mut text = Vec::with_capacity(self.json_size + 64);
+        let mut text = Vec::with_capacity(self.json_size + 128);
         // Writing to memory cannot fail.
         text.extend_from_slice(b"{\"CEID\":");
         let _ = serde_json::to_writer(&mut text, &event.id);

@@ -14,6 +14,7 @@ mod labels;
 mod messages;
 mod objects;
 mod output;
+mod record_times;
 mod reports;
 mod snapshot;
 mod standard;

@@ -2,6 +2,7 @@
 //!
 //! A device appears at most once in a record, as consumers drop repeats by device and `RecordId`.
 
+use super::record_times::{Dating, RecordTimes};
 use crate::sparkplug::{Body, DataType, DeviceId, Tags, Update};
 
 /// Takes what the mapping publishes.
@@ -22,6 +23,7 @@ pub(crate) struct TagTree {
     devices: Vec<DeviceId>,
     /// The latest time given out, so that timestamps never go back with the clock.
     latest: u64,
+    times: RecordTimes,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,6 +41,7 @@ pub(crate) struct TagWriter<'a> {
     id: Option<u64>,
     arrival: u64,
     timestamp: u64,
+    dating: Dating,
     historical: bool,
 }
 
@@ -56,6 +59,7 @@ impl TagTree {
         TagWriter {
             arrival: self.latest,
             timestamp: self.latest,
+            dating: Dating::Arrival,
             tree: self,
             sink,
             route: Route::Record,
@@ -92,6 +96,11 @@ impl TagWriter<'_> {
     /// Dates what follows; `None` is the arrival time.
     pub(super) fn date(&mut self, time: Option<u64>) {
         self.timestamp = time.unwrap_or(self.arrival);
+        self.dating = match time {
+            None => Dating::Arrival,
+            Some(_) if self.historical => Dating::Spool,
+            Some(_) => Dating::Sample,
+        };
     }
 
     /// The `RecordId` that the next update of this device will carry, if it is stored.
@@ -101,6 +110,7 @@ impl TagWriter<'_> {
         }
         if self.route != Route::Live && self.id.is_none() {
             self.id = Some(self.sink.next_id());
+            self.tree.times.begin(self.timestamp, self.dating);
         }
         self.id
     }
@@ -109,7 +119,11 @@ impl TagWriter<'_> {
     pub(super) fn update(&mut self, device: DeviceId) -> Update<'_> {
         self.record_id_for(device);
         self.tree.devices.push(device);
-        self.tree.body.update(&mut self.tree.tags, device, self.timestamp, self.id, self.historical)
+        let timestamp = match self.route {
+            Route::Live => self.tree.times.stamp_live(device, self.timestamp),
+            Route::Record | Route::Urgent => self.tree.times.stamp(device, self.timestamp),
+        };
+        self.tree.body.update(&mut self.tree.tags, device, timestamp, self.id, self.historical)
     }
 
     /// Sends what follows ahead of any backlog. It is `stored` as a record if it comes from a message of the tool.

@@ -10,12 +10,13 @@ use std::task::{Context, Poll, Waker, ready};
 use std::time::Duration;
 
 use bytes::Bytes;
-use tokio::io::{AsyncReadExt as _, AsyncWrite as _, AsyncWriteExt as _};
+use tokio::io::{AsyncReadExt as _, AsyncWrite as _};
 use tokio::time::{Instant, Sleep};
 
 use super::codec::{self, Packet, Publish};
 use super::in_flight::InFlight;
 use super::input::Input;
+use super::throttle::Throttle;
 use super::{Error, Socket};
 use crate::config::MqttVersion;
 
@@ -58,6 +59,7 @@ pub(crate) struct Connection {
     blocked: bool,
     write_failure: Option<Error>,
     in_flight: InFlight,
+    throttle: Option<Throttle>,
     input: Input,
     early: VecDeque<Packet>,
     acknowledged: VecDeque<u16>,
@@ -71,7 +73,7 @@ pub(crate) struct Connection {
 }
 
 impl Connection {
-    pub(super) fn new(socket: Socket, version: MqttVersion, keep_alive: u16) -> Self {
+    pub(super) fn new(socket: Socket, version: MqttVersion, keep_alive: u16, max_rate: Option<u32>) -> Self {
         let now = Instant::now();
         Self {
             socket,
@@ -83,6 +85,7 @@ impl Connection {
             blocked: false,
             write_failure: None,
             in_flight: InFlight::new(None),
+            throttle: max_rate.map(Throttle::new),
             input: Input::default(),
             early: VecDeque::new(),
             acknowledged: VecDeque::new(),
@@ -134,7 +137,7 @@ impl Connection {
         let packet = Publish { topic, payload, id: None, retain: false };
         let size = self.size_of(&packet)?;
         self.output.reserve(size);
-        packet.write(&mut self.output, self.version);
+        self.queue(&packet);
         Ok(size)
     }
 
@@ -143,8 +146,21 @@ impl Connection {
         let packet = Publish { topic, payload: &[payload], id: Some(0), retain };
         self.size_of(&packet)?;
         let id = self.in_flight.add(self.position());
-        Publish { id: Some(id), ..packet }.write(&mut self.output, self.version);
+        self.queue(&Publish { id: Some(id), ..packet });
         Ok(id)
+    }
+
+    /// Whether `max_rate` holds back as many publishes as it should.
+    pub(crate) fn is_throttled(&self) -> bool {
+        self.throttle.as_ref().is_some_and(Throttle::is_congested)
+    }
+
+    fn queue(&mut self, packet: &Publish<'_>) {
+        let position = self.position();
+        if let Some(throttle) = &mut self.throttle {
+            throttle.add(position);
+        }
+        packet.write(&mut self.output, self.version);
     }
 
     fn size_of(&self, packet: &Publish<'_>) -> Result<usize, TooLarge> {
@@ -213,10 +229,9 @@ impl Connection {
     pub(crate) async fn close(mut self, with_will: bool) {
         self.output.extend_from_slice(codec::disconnect(self.version, with_will));
         let disconnect = async {
-            self.socket.write_all(self.output.get(self.written..).unwrap_or_default()).await?;
-            self.socket.flush().await?;
+            poll_fn(|cx| self.poll_drain(cx)).await?;
             // Closing with input unread would reset the connection, and the broker could lose our last packets.
-            tokio::io::copy(&mut self.socket, &mut tokio::io::sink()).await
+            tokio::io::copy(&mut self.socket, &mut tokio::io::sink()).await.map_err(Error::from)
         };
         if let Ok(Err(error)) = tokio::time::timeout(CLOSING, disconnect).await {
             tracing::debug!("the broker connection ended with: {error}");
@@ -269,9 +284,11 @@ impl Connection {
 
     fn poll_write(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), Error>> {
         while let Some(rest @ [_, ..]) = self.output.get(self.written..) {
-            let allowed = self.in_flight.barrier().map_or(rest.len(), |barrier| (barrier - self.sent) as usize);
+            let throttled_at = self.throttle.as_mut().and_then(|throttle| throttle.poll_barrier(cx));
+            let barrier = throttled_at.into_iter().chain(self.in_flight.barrier()).min();
+            let allowed = barrier.map_or(rest.len(), |barrier| (barrier - self.sent) as usize);
             if allowed == 0 {
-                // The PUBACK that lifts the barrier will wake the task.
+                // The timer or the PUBACK that lifts the barrier will wake the task.
                 ready!(Pin::new(&mut self.socket).poll_flush(cx))?;
                 return Poll::Pending;
             }
@@ -290,6 +307,15 @@ impl Connection {
             }
         }
         Pin::new(&mut self.socket).poll_flush(cx).map_err(Error::from)
+    }
+
+    /// Writes all that is queued. It reads meanwhile, since a PUBACK may be needed to go on.
+    fn poll_drain(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), Error>> {
+        while self.poll_write(cx)?.is_pending() {
+            let packet = ready!(self.poll_packet(cx))?;
+            self.receive(packet);
+        }
+        Poll::Ready(Ok(()))
     }
 
     fn poll_packet(&mut self, cx: &mut Context<'_>) -> Poll<Result<Packet, Error>> {

@@ -75,9 +75,9 @@ impl Connector {
 
     /// The second half: returns when the broker has accepted the connection and the subscriptions.
     pub(crate) async fn handshake(&self, socket: Socket, options: ConnectOptions) -> Result<Connection, Error> {
-        let Mqtt { version, keep_alive, max_packet_size, .. } = *self.settings;
+        let Mqtt { version, keep_alive, max_packet_size, max_rate, .. } = *self.settings;
         let keep_alive = u16::try_from(keep_alive.as_secs()).unwrap_or(u16::MAX).max(1);
-        let mut connection = Connection::new(socket, version, keep_alive);
+        let mut connection = Connection::new(socket, version, keep_alive, max_rate);
         let connect = codec::connect(&self.settings, &options, keep_alive)?;
         match within("answer to CONNECT", connection.request(&connect)).await? {
             Ok(Packet::Accepted { max_packet_size: announced, keep_alive, receive_maximum }) => {

@@ -3,6 +3,7 @@
 //! Publishes, at QoS 0 or 1, leave in the order in which they were queued. Nothing here reconnects or
 //! retries: a connection that fails says why, and is done.
 
+mod certificate;
 mod codec;
 mod connection;
 mod connector;
@@ -11,7 +12,9 @@ mod in_flight;
 mod input;
 #[cfg(test)]
 mod tests;
+mod throttle;
 mod tls;
+mod verifier;
 
 pub(crate) use connection::{Connection, Incoming, TooLarge};
 pub(crate) use connector::{ConnectOptions, Connector, Socket, Will};

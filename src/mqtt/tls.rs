@@ -2,20 +2,24 @@
 
 use std::sync::{Arc, Mutex, PoisonError, Weak};
 
+use tokio_rustls::rustls::client::{WantsClientCert, WebPkiServerVerifier};
 use tokio_rustls::rustls::crypto::{CryptoProvider, ring};
 use tokio_rustls::rustls::pki_types::pem::PemObject as _;
 use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
-use tokio_rustls::rustls::{self, AlertDescription, CertificateError, ClientConfig, RootCertStore};
+use tokio_rustls::rustls::sign::{CertifiedKey, SingleCertAndKey};
+use tokio_rustls::rustls::{self, AlertDescription, CertificateError, ClientConfig, ConfigBuilder, RootCertStore};
 
 use super::Error;
+use super::certificate::Certificate;
+use super::verifier::CaFileVerifier;
 use crate::config::{Mqtt, Secret};
 
-type Files = (Option<Vec<u8>>, Option<(Vec<u8>, Secret)>);
+type Files = (Option<Vec<u8>>, Option<(Vec<u8>, Secret)>, Vec<String>);
 
 /// The TLS settings, shared by all connections that use the same files: the system's roots are large.
 pub(super) fn shared(settings: &Mqtt) -> Result<Arc<ClientConfig>, Error> {
     static LATEST: Mutex<Option<(Files, Weak<ClientConfig>)>> = Mutex::new(None);
-    let files = (settings.ca_pem.clone(), settings.identity.clone());
+    let files = (settings.ca_pem.clone(), settings.identity.clone(), settings.alpn.clone());
     let mut latest = LATEST.lock().unwrap_or_else(PoisonError::into_inner);
     if let Some(config) = latest.as_ref().filter(|(known, _)| *known == files).and_then(|(_, config)| config.upgrade())
     {
@@ -27,29 +31,51 @@ pub(super) fn shared(settings: &Mqtt) -> Result<Arc<ClientConfig>, Error> {
 }
 
 fn build(settings: &Mqtt) -> Result<ClientConfig, String> {
-    let mut roots = RootCertStore::empty();
-    roots.add_parsable_certificates(match &settings.ca_pem {
-        Some(pem) => certificates(pem, "ca_file")?,
-        None => rustls_native_certs::load_native_certs().certs,
-    });
-    if roots.is_empty() {
-        return Err(match settings.ca_pem {
-            Some(_) => "ca_file holds no usable certificate: give the CA's certificate in PEM form".into(),
-            None => "this system has no root certificates: install them, or set ca_file".into(),
-        });
-    }
+    let builder = trusting(settings.ca_pem.as_deref())?;
+    let mut config = match &settings.identity {
+        Some((chain, key)) => builder.with_client_cert_resolver(Arc::new(identity(chain, key)?)),
+        None => builder.with_no_client_auth(),
+    };
+    config.alpn_protocols = settings.alpn.iter().map(|protocol| protocol.as_bytes().into()).collect();
+    Ok(config)
+}
+
+/// Trusts the certificates of `ca_file`, or else the system's roots.
+fn trusting(ca_pem: Option<&[u8]>) -> Result<ConfigBuilder<ClientConfig, WantsClientCert>, String> {
     let builder = ClientConfig::builder_with_provider(provider())
         .with_safe_default_protocol_versions()
-        .map_err(|error| format!("TLS cannot be set up: {error}"))?
-        .with_root_certificates(roots);
-    let Some((chain, key)) = &settings.identity else { return Ok(builder.with_no_client_auth()) };
+        .map_err(|error| format!("TLS cannot be set up: {error}"))?;
+    let mut roots = RootCertStore::empty();
+    let Some(pem) = ca_pem else {
+        roots.add_parsable_certificates(rustls_native_certs::load_native_certs().certs);
+        if roots.is_empty() {
+            return Err("this system has no root certificates: install them, or set ca_file".into());
+        }
+        return Ok(builder.with_root_certificates(roots));
+    };
+    let trusted = certificates(pem, "ca_file")?;
+    roots.add_parsable_certificates(trusted.iter().cloned());
+    let standard = WebPkiServerVerifier::builder_with_provider(roots.into(), provider())
+        .build()
+        .map_err(|_| "ca_file holds no usable certificate: give the CA's certificate in PEM form")?;
+    let verifier = CaFileVerifier::new(standard, trusted, provider().signature_verification_algorithms);
+    Ok(builder.dangerous().with_custom_certificate_verifier(Arc::new(verifier)))
+}
+
+/// Our own certificate and key. They are matched here, as rustls does not read a certificate of version 1.
+fn identity(chain: &[u8], key: &Secret) -> Result<SingleCertAndKey, String> {
     // The parser's errors quote the file, so they are not passed on.
     let key = PrivateKeyDer::from_pem_slice(key.expose().as_bytes())
         .map_err(|_| "key_file holds no private key: give it in PEM form, without a passphrase")?;
-    builder.with_client_auth_cert(certificates(chain, "cert_file")?, key).map_err(|error| match error {
-        rustls::Error::InconsistentKeys(_) => "key_file is not the key of the first certificate in cert_file".into(),
-        error => format!("cert_file and key_file cannot be used ({error}): give an X.509 v3 certificate and its key"),
-    })
+    let key =
+        provider().key_provider.load_private_key(key).map_err(|error| format!("key_file cannot be used: {error}"))?;
+    let chain = certificates(chain, "cert_file")?;
+    let certified = chain.first().and_then(|first| Certificate::parse(first)?.key_info());
+    let certified = certified.ok_or("cert_file cannot be used: give an X.509 certificate")?;
+    if key.public_key().is_some_and(|public| *public != *certified) {
+        return Err("key_file is not the key of the first certificate in cert_file".into());
+    }
+    Ok(CertifiedKey::new(chain, key).into())
 }
 
 /// The cryptography that an embedding program has installed, else ring's.
@@ -85,11 +111,14 @@ pub(super) fn explain(error: &rustls::Error) -> Error {
             }
             fault => {
                 return Error::Tls(format!(
-                    "the broker's certificate cannot be used ({fault}): it must be an X.509 v3 server certificate, \
-                     and not the CA's own"
+                    "the broker's certificate cannot be used ({fault}): it must be a server certificate from the \
+                     CA in ca_file, or be in ca_file itself"
                 ));
             }
         },
+        rustls::Error::AlertReceived(Alert::NoApplicationProtocol) => {
+            "the broker knows none of the protocols in alpn: give the one that its documentation names"
+        }
         rustls::Error::AlertReceived(Alert::CertificateRequired) => {
             "the broker requires a client certificate: set cert_file and key_file"
         }

@@ -1,13 +1,15 @@
 //! What a birth lists, and the shape that metrics take on the wire: `flat` and `template_prefix`.
 
 use super::proto::{self, Metric, metric, property_value};
-use super::{DataType, DeviceId, Kind, Property, Tags, Template, Value, json};
+use super::{DataType, DeviceId, Kind, Property, Tag, Tags, Template, Value, json};
 use crate::config::Sparkplug;
 
 pub(super) const BD_SEQ: &str = "bdSeq";
 pub(super) const REBIRTH: &str = "Node Control/Rebirth";
 pub(super) const NEXT_SERVER: &str = "Node Control/Next Server";
 pub(super) const REPLAY_FROM: &str = "Node Control/Replay From";
+pub(super) const RECEIPT: &str = "Node Control/Receipt";
+pub(super) const CHECKPOINT: &str = "Status/Checkpoint";
 pub(super) const DEVICE_REBIRTH: &str = "Device Control/Rebirth";
 
 /// How much a birth holds. One that the broker will not take is tried again with less.
@@ -33,19 +35,24 @@ pub(super) fn metrics(
     settings: &Sparkplug,
     timestamp: u64,
     detail: Detail,
+    is_withheld: impl Fn(&Tag) -> bool,
 ) -> impl Iterator<Item = Metric> {
     const LONG_VALUE: usize = 512;
     let button = |name| scalar(name, DataType::Boolean, false, timestamp);
     let mut own = vec![button(DEVICE_REBIRTH)];
     if device == DeviceId::NODE {
         own = vec![button(REBIRTH), button(NEXT_SERVER), scalar(REPLAY_FROM, DataType::Int64, 0_i64, timestamp)];
+        if settings.receipts {
+            own.extend([RECEIPT, CHECKPOINT].map(|name| scalar(name, DataType::Int64, 0_i64, timestamp)));
+        }
         if !settings.flat {
             own.extend(tags.templates().iter().map(|template| definition(template, settings, timestamp)));
         }
     }
     own.into_iter().chain(tags[device].tags().iter().flat_map(move |tag| {
         let mut metric = tag.value.to_metric(&tag.name, &tag.kind, timestamp);
-        if detail >= Detail::NoLongValues && metric.value.as_ref().is_some_and(|v| v.encoded_len() > LONG_VALUE) {
+        let is_long = || metric.value.as_ref().is_some_and(|value| value.encoded_len() > LONG_VALUE);
+        if is_withheld(tag) || detail >= Detail::NoLongValues && is_long() {
             metric = Value::Null.to_metric(&tag.name, &tag.kind, timestamp);
         }
         if detail < Detail::NoProperties && !tag.properties.is_empty() {
@@ -58,7 +65,8 @@ pub(super) fn metrics(
 /// Every metric as it is born: its device (empty for the node), its name and its type.
 pub(crate) fn born_metrics(tags: &Tags, settings: &Sparkplug) -> Vec<(String, String, String)> {
     let devices = std::iter::once(DeviceId::NODE).chain(tags.devices().map(|(id, _)| id));
-    let all = devices.flat_map(|id| metrics(tags, id, settings, 0, Detail::Full).map(move |metric| (id, metric)));
+    let all =
+        devices.flat_map(|id| metrics(tags, id, settings, 0, Detail::Full, |_| false).map(move |metric| (id, metric)));
     let describe = |(device, metric): (DeviceId, Metric)| {
         let datatype = match &metric.value {
             Some(metric::Value::TemplateValue(template)) => {

@@ -18,6 +18,7 @@ pub(crate) enum Control {
     Rebirth,
     NextServer,
     ReplayFrom(u64),
+    Receipt(u64),
 }
 
 #[derive(Debug, PartialEq)]
@@ -62,11 +63,14 @@ impl Command {
             }
             (true, birth::NEXT_SERVER) => self.controls.extend(pressed.then_some(Control::NextServer)),
             (true, birth::REPLAY_FROM) => {
-                let whole = value.as_f64().filter(|id| id.fract() == 0.0 && *id >= 0.0).map(|id| id as u64);
-                let id = value.as_u64().or(whole).or_else(|| value.as_str()?.trim().parse().ok());
-                let id = id.ok_or("Node Control/Replay From takes a RecordId")?;
+                let id = whole_number(&value).ok_or("Node Control/Replay From takes a RecordId")?;
                 // 0 is the value in the birth, so writing it back asks for nothing.
                 self.controls.extend((id > 0).then_some(Control::ReplayFrom(id)));
+            }
+            (true, birth::RECEIPT) => {
+                let number =
+                    whole_number(&value).ok_or("Node Control/Receipt takes the number in Status/Checkpoint")?;
+                self.controls.extend((number > 0).then_some(Control::Receipt(number)));
             }
             _ => self.values.push((name, value)),
         }
@@ -82,6 +86,12 @@ impl Command {
             )
         })
     }
+}
+
+/// Hosts write a number as an integer, a float or text.
+fn whole_number(value: &Json) -> Option<u64> {
+    let whole = value.as_f64().filter(|number| number.fract() == 0.0 && *number >= 0.0).map(|number| number as u64);
+    value.as_u64().or(whole).or_else(|| value.as_str()?.trim().parse().ok())
 }
 
 fn is_template(value: &mut metric::Value) -> bool {

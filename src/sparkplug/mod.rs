@@ -5,6 +5,7 @@ mod command;
 mod conform;
 mod edge;
 pub(crate) mod host;
+mod ignition;
 pub(crate) mod json;
 mod payload;
 mod state;
@@ -18,7 +19,10 @@ mod wire;
 
 pub(crate) use birth::born_metrics;
 pub(crate) use command::{Command, Control, RecentCommands};
-pub(crate) use edge::{EdgeNode, HostChange, Order, Outbox, PrimaryHost, PublishContext};
+pub(crate) use edge::{
+    EdgeNode, HostChange, MOST_AHEAD, Order, Outbox, PrimaryHost, PublishContext, Signal, Undelivered,
+};
+pub(crate) use ignition::NameCheck;
 pub(crate) use payload::decode;
 pub(crate) use state::State;
 pub(crate) use tags::{Device, DeviceId, Fallback, Property, Tag, TagId, Tags};

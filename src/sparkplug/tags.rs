@@ -33,6 +33,12 @@ pub(crate) struct Tag {
     pub(crate) value: Value,
     /// When the value was set, in milliseconds since 1970; 0 if never.
     pub(crate) timestamp: u64,
+    /// The record that set the value. It is 0 for a value that is in none, and [`Self::RESTORED`] if that is not known.
+    pub(super) record: u64,
+}
+
+impl Tag {
+    pub(super) const RESTORED: u64 = u64::MAX;
 }
 
 #[derive(Clone, Debug, Default)]
@@ -51,6 +57,10 @@ pub(crate) struct Device {
 impl Device {
     pub(crate) fn tags(&self) -> &[Tag] {
         &self.tags
+    }
+
+    pub(super) fn tag_ids(&self) -> impl Iterator<Item = TagId> + use<> {
+        (0..self.tags.len() as u32).map(TagId)
     }
 
     pub(crate) fn find(&self, name: &str) -> Option<TagId> {
@@ -166,7 +176,14 @@ impl Tags {
                 let (id, name) = (TagId(device.tags.len() as u32), Arc::<str>::from(name));
                 device.record_id = device.record_id.or((&*name == "RecordId").then_some(id));
                 device.by_name.insert(name.clone(), id);
-                device.tags.push(Tag { name, kind, properties: properties.into(), value: Value::Null, timestamp: 0 });
+                device.tags.push(Tag {
+                    name,
+                    kind,
+                    properties: properties.into(),
+                    value: Value::Null,
+                    timestamp: 0,
+                    record: 0,
+                });
                 id
             }
         };
@@ -192,6 +209,7 @@ impl Tags {
     pub(crate) fn preset(&mut self, device: DeviceId, tag: TagId, value: impl Into<Value>, timestamp: u64) {
         let tag = self.devices[device.0].tag_mut(tag);
         (tag.value, tag.timestamp) = (value.into(), timestamp);
+        tag.record = if timestamp == 0 { 0 } else { Tag::RESTORED };
     }
 
     /// The devices with a value set since the last call.

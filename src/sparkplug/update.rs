@@ -80,6 +80,7 @@ impl Update<'_> {
         if !older {
             tag.value = if self.body.part.len() - start > LARGEST_KEPT { Value::Null } else { value };
             tag.timestamp = self.stamp.millis();
+            tag.record = self.record_id.unwrap_or(0);
         }
     }
 
@@ -99,6 +100,11 @@ impl Update<'_> {
 
     pub(crate) fn kind(&self, tag: TagId) -> &Kind {
         &self.device[tag].kind
+    }
+
+    /// The `RecordId` that the part will have, and the timestamp of its values.
+    pub(crate) fn identity(&self) -> (Option<u64>, u64) {
+        (self.record_id, self.stamp.millis())
     }
 
     /// The tag's latest value.

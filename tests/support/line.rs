@@ -60,6 +60,12 @@ impl Line {
         wait_until("the events are acknowledged", || self.acknowledged() >= *numbers.end());
     }
 
+    /// Sends the events from 1 to `last`, never so many at once that the tool runs out of room.
+    #[track_caller]
+    pub(crate) fn produce_many(&self, last: u64, ballast: usize) {
+        (1..=last).step_by(500).for_each(|first| self.produce(first..=last.min(first + 499), ballast));
+    }
+
     pub(crate) fn acknowledged(&self) -> u64 {
         self.received("S6F12").len() as u64
     }

@@ -11,8 +11,10 @@ use std::sync::Arc;
 pub(super) use self::equipment::births;
 use super::screen::fill;
 use super::{Failure, block_on, emit};
+use crate::bridge::planned_tags;
 use crate::config::{Config, SiteDraft, Tool};
 use crate::model::Model;
+use crate::sparkplug::NameCheck;
 use crate::terminal::{counted, printable};
 use crate::transport::Endpoint;
 
@@ -69,6 +71,7 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
     for tool in tools.iter().filter(|tool| tool.mes.is_none() && noted.insert(Arc::as_ptr(&tool.model))) {
         note_unrefreshed(&tool.node, &tool.model)?;
     }
+    warn_of_names(&config, &tools)?;
     for tool in tools.iter().filter(|_| args.tags) {
         emit(tags::list(tool, &config.sparkplug))?;
     }
@@ -109,6 +112,20 @@ fn check_model(path: &Path, with_tags: bool) -> Result<(), Failure> {
         // The tags are those of a tool with this model and the default settings, whose addresses are never contacted.
         let config = SiteDraft::for_tool("localhost:5000", "localhost").load(Path::new(""))?.with_model(model, &[]);
         emit(tags::list(&config.tools[0], &config.sparkplug))?;
+    }
+    Ok(())
+}
+
+/// Warns of the names that Ignition would refuse, once for each.
+fn warn_of_names(config: &Config, tools: &[&Arc<Tool>]) -> Result<(), Failure> {
+    let mut models = HashSet::new();
+    let mut given = HashSet::new();
+    for tool in tools.iter().filter(|tool| models.insert(Arc::as_ptr(&tool.model))) {
+        let mut check = NameCheck::new(&config.sparkplug.group);
+        for warning in check.new_warnings(&planned_tags(tool)).iter().filter(|warning| given.insert((*warning).clone()))
+        {
+            print_line(&format!("Warning: {warning}"))?;
+        }
     }
     Ok(())
 }

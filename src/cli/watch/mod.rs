@@ -1,6 +1,6 @@
 //! `gemspark watch`: the tags on a broker, live.
 //!
-//! It publishes nothing but requests for a rebirth, and the STATE of a primary host when told to play one.
+//! It publishes nothing but requests for a rebirth and, when told to play the primary host, its STATE and receipts.
 
 mod clutter;
 mod filter;
@@ -60,7 +60,7 @@ pub(super) struct Options {
     /// Never ask a node to repeat its births
     #[arg(long)]
     pub(super) no_rebirth: bool,
-    /// Play the primary host with this ID. Nodes that wait for it take their data as delivered
+    /// Play the primary host with this ID. It writes receipts, and nodes that wait for it take their data as delivered
     #[arg(long, value_name = "ID", value_parser = parse::topic_level)]
     pub(super) primary_host: Option<String>,
     /// Play it even if the broker says that it is online already
@@ -201,11 +201,9 @@ impl Watch<'_> {
         if let Some(unmatched) = &mut self.unmatched {
             unmatched.hear(&message, &self.filter);
         }
+        self.answer(&message);
         if !self.filter.follows(message.topic()) {
             return None;
-        }
-        if message.continuity == Continuity::BirthMissed {
-            self.request_rebirth(&message.node);
         }
         let mut payload = std::mem::take(&mut message.payload);
         let topic = message.topic();
@@ -219,6 +217,21 @@ impl Watch<'_> {
             Some(screen) => self.terminal_view.message(topic, &payload, screen),
             None => self.view.message(topic, &payload),
         })
+    }
+
+    /// Asks for a rebirth if one is needed. At a checkpoint it writes the receipt, as all before it has been printed.
+    fn answer(&mut self, message: &NodeMessage) {
+        // The primary host is owed every message of a node, also those of devices that are not shown.
+        let node = Topic { device: None, ..message.topic() };
+        let is_owed = self.options.primary_host.is_some() && self.filter.follows(node);
+        match message.continuity {
+            Continuity::Unbroken if is_owed => self.host.confirm(message),
+            Continuity::Gap if is_owed => self.request_rebirth(&message.node),
+            Continuity::BirthMissed if is_owed || self.filter.follows(message.topic()) => {
+                self.request_rebirth(&message.node)
+            }
+            _ => {}
+        }
     }
 
     /// A node that was named may be too quiet ever to show that its births were missed.

@@ -23,6 +23,9 @@ pub(super) fn read(table: &Table<'_>, folder: &Path) -> Mqtt {
     table.set("keep_alive", &mut mqtt.keep_alive, keep_alive);
     table.set("client_id_prefix", &mut mqtt.client_id_prefix, |value| value.parse(parse::topic_level));
     mqtt.max_packet_size = table.read("max_packet_size", |value| value.size(1024..=MAX_PACKET));
+    table.set("verify", &mut mqtt.verify, Value::boolean);
+    mqtt.max_rate = table.read("max_rate", |value| value.integer(1..=1_000_000));
+    mqtt.alpn = table.list("alpn").filter_map(|value| value.parse(protocol_name)).collect();
 
     mqtt.username = credential(table, USERNAME, folder);
     mqtt.password = credential(table, PASSWORD, folder);
@@ -41,7 +44,7 @@ pub(super) fn read(table: &Table<'_>, folder: &Path) -> Mqtt {
         }
     }
     let all_read = brokers.is_some_and(|brokers| brokers.list().len() == mqtt.brokers.len());
-    if let Some(value) = given(&["ca_file", "cert_file", "key_file"])
+    if let Some(value) = given(&["ca_file", "cert_file", "key_file", "alpn"])
         && all_read
         && !mqtt.brokers.iter().any(|broker| broker.tls)
     {
@@ -65,6 +68,13 @@ fn broker(value: Value<'_>) -> Option<Broker> {
         value.source.hide(value.node);
     }
     broker
+}
+
+fn protocol_name(text: &str) -> Result<String, String> {
+    if (1..=255).contains(&text.len()) && text.bytes().all(|byte| byte.is_ascii_graphic()) {
+        return Ok(text.into());
+    }
+    Err(r#"expected the name of a protocol, such as "mqtt""#.into())
 }
 
 fn keep_alive(value: Value<'_>) -> Option<Duration> {

@@ -10,7 +10,9 @@ use super::{equipment, folder_of, mqtt, path};
 use crate::config::error::Fault;
 use crate::config::reader::{Table, Value};
 use crate::config::source::Source;
-use crate::config::{Config, ConfigError, Http, Journal, Log, Mqtt, ReplayOrder, Sparkplug, SyncMode, WhenFull, parse};
+use crate::config::{
+    Config, ConfigError, Confirm, Http, Journal, Log, Mqtt, ReplayAs, ReplayOrder, Sparkplug, SyncMode, WhenFull, parse,
+};
 use crate::model::Model;
 
 impl Config {
@@ -51,10 +53,12 @@ fn site(root: &Table<'_>, folder: &Path, tools: &mut ToolLoader<'_>) -> Config {
         root.missing(&["tool"], "add a [[tool]] table with `node` and `connect`");
     }
     let sparkplug = root.read("sparkplug", sparkplug).unwrap_or_default();
+    let journal = root.read("journal", journal).unwrap_or_default();
+    let sparkplug = Sparkplug { receipts: journal.confirm == Confirm::Receipt, ..sparkplug };
     Config {
         state_dir: root.read("state_dir", |value| path(value, folder)).unwrap_or_else(|| default_state_dir(folder)),
         mqtt: Arc::new(mqtt.map_or_else(|| Mqtt::new(Vec::new()), |table| mqtt::read(&table, folder))),
-        journal: root.read("journal", journal).unwrap_or_default(),
+        journal,
         log: root.read("log", log).unwrap_or_default(),
         http: root.read("http", |value| http(value, tools)),
         tools: root.list("tool").filter_map(|value| tools.read(&value.table()?)).map(Arc::new).collect(),
@@ -79,6 +83,9 @@ fn journal(value: Value<'_>) -> Option<Journal> {
     table.set("sync", &mut journal.sync, |value| {
         value.word(&[("always", SyncMode::Always), ("interval", SyncMode::Interval)])
     });
+    table.set("confirm", &mut journal.confirm, |value| {
+        value.word(&[("broker", Confirm::Broker), ("receipt", Confirm::Receipt)])
+    });
     table.set("rewind", &mut journal.rewind, |value| value.parse(parse::duration));
     table.set("retain", &mut journal.retain, |value| value.parse(parse::duration));
     table.set("max_size", &mut journal.max_size, |value| value.size(64 << 10..=1 << 44));
@@ -87,6 +94,14 @@ fn journal(value: Value<'_>) -> Option<Journal> {
     });
     table.set("replay_order", &mut journal.replay_order, |value| {
         value.word(&[("in-order", ReplayOrder::InOrder), ("live-first", ReplayOrder::LiveFirst)])
+    });
+    table.set("replay_as", &mut journal.replay_as, |value| {
+        match value.word(&[("historical", ReplayAs::Historical), ("live", ReplayAs::Live)])? {
+            ReplayAs::Live if journal.replay_order == ReplayOrder::LiveFirst => {
+                value.refuse(r#"old values would overwrite new ones; leave out replay_order = "live-first""#)
+            }
+            replay_as => Some(replay_as),
+        }
     });
     journal.replay_rate = table.read("replay_rate", |value| value.integer(1..=10_000_000));
     table.set("audit_records", &mut journal.audit_records, |value| value.integer(1..=10_000_000));

@@ -50,6 +50,7 @@ pub(super) struct ToolLoader<'a> {
     nodes: Names,
     pub(super) links: Links<'a>,
     sml_logs: HashSet<PathBuf>,
+    client_ids: HashSet<String>,
 }
 
 impl<'a> ToolLoader<'a> {
@@ -62,6 +63,7 @@ impl<'a> ToolLoader<'a> {
             nodes: Names::default(),
             links: Links::new(folder),
             sml_logs: HashSet::new(),
+            client_ids: HashSet::new(),
         }
     }
 
@@ -79,6 +81,7 @@ impl<'a> ToolLoader<'a> {
         tool.mes = mes.map(|mes| mes.endpoint);
         tool.inject = table.read("inject", |value| inject(value, table)).unwrap_or_default();
         tool.sml_log = table.read("sml_log", |value| self.sml_log(value));
+        tool.client_id = table.read("client_id", |value| self.client_id(value));
         self.read_model(table, &mut tool);
         behaviour(table, &mut tool);
         complete.then_some(tool)
@@ -90,6 +93,17 @@ impl<'a> ToolLoader<'a> {
             value.fault(format!("another tool is named {node}; give each its own name, not only its own letter case"));
         }
         Some(node)
+    }
+
+    fn client_id(&mut self, value: Value<'_>) -> Option<String> {
+        let id = value.string()?;
+        if id.is_empty() || id.len() > u16::MAX.into() || id.contains(char::is_control) {
+            return value.refuse("expected an MQTT client ID: some text with no control characters");
+        }
+        if !self.client_ids.insert(id.clone()) {
+            value.fault("another tool has this client ID, and the broker would let only one of them stay connected");
+        }
+        Some(id)
     }
 
     pub(super) fn sml_log(&mut self, value: Value<'_>) -> Option<SmlLog> {

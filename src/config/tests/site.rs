@@ -46,7 +46,7 @@ fn files_from_windows_load_like_clean_ones() {
 #[test]
 fn every_setting_reaches_its_field_however_loosely_typed() {
     let text = r#"
-        mqtt = { brokers = "tcp://a", version = 5.0, keep_alive = "1 min", client_id_prefix = "p", max_packet_size = "1M" }
+        mqtt = { brokers = "tcp://a", version = 5.0, keep_alive = "1 min", client_id_prefix = "p", verify = true, max_rate = 100, max_packet_size = "1M" }
         sparkplug = { group = "Fab:1", flat = "yes", template_prefix = "Gs" }
         log = { level = "WARNING", format = "JSON" }
         http = {}
@@ -59,6 +59,7 @@ fn every_setting_reaches_its_field_however_loosely_typed() {
         replay_order = "Live First"
         replay_rate = "100"
         audit_records = 5
+        confirm = "receipt"
         [tool]
         node = "Etch1"
         listen = "127.0.0.1:5000"
@@ -84,6 +85,7 @@ fn every_setting_reaches_its_field_however_loosely_typed() {
         publish_all_messages = true
         max_command_age = "5s"
         command_rate = 3
+        client_id = "thing-7"
         sml_log = { path = "/logs/etch1.sml", files = 2 }
     "#;
     let (config, seconds) = (site(text, &[]).unwrap(), Duration::from_secs);
@@ -92,15 +94,25 @@ fn every_setting_reaches_its_field_however_loosely_typed() {
         keep_alive: seconds(60),
         client_id_prefix: "p".into(),
         max_packet_size: Some(1 << 20),
+        verify: true,
+        max_rate: Some(100),
         ..Mqtt::new(vec![Broker { host: "a".into(), port: 1883, tls: false }])
     };
     assert_eq!(*config.mqtt, mqtt);
-    let sparkplug = Sparkplug { group: "Fab:1".into(), primary_host: None, flat: true, template_prefix: "Gs".into() };
+    let sparkplug = Sparkplug {
+        group: "Fab:1".into(),
+        primary_host: None,
+        flat: true,
+        template_prefix: "Gs".into(),
+        receipts: true,
+    };
     assert_eq!(*config.sparkplug, sparkplug);
     assert_eq!(config.log, Log { level: tracing::Level::WARN, json: true });
     assert_eq!(config.http, Some(Http { listen: "127.0.0.1:9464".parse().unwrap(), values: false, hosts: Vec::new() }));
     let journal = Journal {
         sync: SyncMode::Interval,
+        confirm: Confirm::Receipt,
+        replay_as: ReplayAs::Historical,
         rewind: seconds(0),
         retain: seconds(604_800),
         max_size: 2 << 30,
@@ -135,6 +147,7 @@ fn every_setting_reaches_its_field_however_loosely_typed() {
         publish_all_messages: true,
         max_command_age: seconds(5),
         command_rate: 3,
+        client_id: Some("thing-7".into()),
         sml_log: Some(SmlLog { path: "/logs/etch1.sml".into(), max_size: 10 << 20, files: 2 }),
         ..Tool::new("Etch1".into(), Endpoint::Listen { address: "127.0.0.1:5000".parse().unwrap(), allow_from })
     };

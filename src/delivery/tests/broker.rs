@@ -9,7 +9,7 @@ use tempfile::TempDir;
 
 use super::{Consumer, set, tool_tags};
 use crate::config::{self, Broker, Mqtt, MqttVersion, Sparkplug};
-use crate::delivery::{Uplink, UplinkEvent};
+use crate::delivery::{Budget, Uplink, UplinkEvent, UplinkSettings};
 use crate::journal::{Journal, NodeJournal};
 use crate::mqtt::{ConnectOptions, Connection, Connector, Incoming};
 use crate::sparkplug::{Tags, Value};
@@ -100,7 +100,7 @@ impl Site {
         while !done(self) {
             self.journal.1.commit();
             tokio::select! {
-                event = self.uplink.next(&self.tags) => self.writes.extend((event != UplinkEvent::Status).then_some(event)),
+                event = self.uplink.next(&self.tags) => self.writes.extend(matches!(event, UplinkEvent::Write { .. }).then_some(event)),
                 _ = self.journal.1.next() => {}
                 incoming = self.host.next() => match incoming.unwrap() {
                     Incoming::Message { at_least_once: true, .. } if self.skip_wills => {}
@@ -131,7 +131,10 @@ async fn open(folder: &TempDir, mqtt: &Arc<Mqtt>, sparkplug: &Arc<Sparkplug>) ->
     let (settings, max_age) = (config::Journal::default(), Duration::from_secs(300));
     let journal = Journal::open(folder.path(), settings).unwrap();
     let (node, stored) = journal.node("N").await.unwrap();
-    let mut uplink = Uplink::new(mqtt.clone(), sparkplug.clone(), settings, "N", max_age, node.reader(), &stored);
+    let budget = Budget::new(settings.rewind);
+    let settings =
+        UplinkSettings { mqtt, sparkplug, journal: settings, node: "N", client_id: None, max_command_age: max_age };
+    let mut uplink = Uplink::new(&settings, budget, node.reader(), &stored);
     uplink.set_devices_alive(true);
     (uplink, (journal, node))
 }

@@ -6,8 +6,11 @@ mod command_reader;
 #[cfg(feature = "demo")]
 mod driver;
 mod failover;
+mod pacing;
 mod publisher;
 mod random;
+mod receipts;
+mod replay_as_live;
 mod rig;
 
 use std::collections::HashMap;
@@ -100,6 +103,9 @@ impl Consumer {
                         assert!(metric.timestamp() >= tag.timestamp, "{line}: a live timestamp went back");
                         *tag = live_tag(metric);
                     }
+                }
+                if number("Status/Checkpoint").is_some() {
+                    line += " checkpoint";
                 }
                 if let Some(id) = number("RecordId") {
                     self.records.push(id);

@@ -5,6 +5,8 @@ use serde_json::json;
 use super::rig::Rig;
 use super::{BIRTHS, DEATHS, births_and, tool_tags};
 use crate::config::{Journal, ReplayOrder, Sparkplug};
+use crate::delivery::confirmation::GivenUp;
+use crate::delivery::publisher::{NewRecord, Origin};
 use crate::sparkplug::{DataType, Value, json};
 
 const NOTHING: [&str; 0] = [];
@@ -43,22 +45,22 @@ fn a_live_record_goes_out_once_and_pings_are_few() {
 fn a_backlog_is_delivered_after_the_tool_has_gone() {
     let mut rig = offline();
     rig.event();
-    rig.publisher.node.set_devices_alive(false);
-    assert_eq!(rig.publisher.cursor.backlog(), 1);
+    rig.publisher.node_mut().set_devices_alive(false);
+    assert_eq!(rig.publisher.cursor().backlog(), 1);
     rig.connect();
     assert_eq!(rig.run(1000), [&BIRTHS[..], &["DDATA Event 1 historical"], &DEATHS].concat());
-    assert_eq!(rig.publisher.cursor.backlog(), 0);
+    assert_eq!(rig.publisher.cursor().backlog(), 0);
 }
 
 #[test]
 fn a_lost_link_gives_one_death_each_and_its_return_new_births() {
     let mut rig = born();
-    (0..2).for_each(|_| rig.publisher.node.set_devices_alive(false));
+    (0..2).for_each(|_| rig.publisher.node_mut().set_devices_alive(false));
     assert_eq!(rig.run(1000), DEATHS);
     rig.echo("Reply", "unheard");
     rig.echo("", 1);
     assert_eq!(rig.run(1000), ["NDATA"]);
-    rig.publisher.node.set_devices_alive(true);
+    rig.publisher.node_mut().set_devices_alive(true);
     assert_eq!(rig.run(1000), BIRTHS[1..]);
 }
 
@@ -69,7 +71,12 @@ fn a_changed_device_is_born_again_before_its_data_which_stays_live() {
     rig.tags.define(device, "New", DataType::Double, Vec::new());
     let body = super::set(&mut rig.tags, "Event", 1, rig.now.millis, Some(1), false);
     let (arrival, later) = (rig.now.millis, rig.now + Duration::from_millis(3));
-    rig.publisher.record(rig.wire.as_mut(), &rig.tags, (1, arrival, &body), false, later);
+    rig.publisher.record(
+        rig.wire.as_mut(),
+        &rig.tags,
+        NewRecord { id: 1, time: arrival, body: &body, origin: Origin::Live },
+        later,
+    );
     assert_eq!(rig.run(1000), ["DDEATH Event", "DBIRTH Event", "DDATA Event 1"]);
 }
 
@@ -102,27 +109,73 @@ fn an_old_backlog_that_went_to_a_dead_consumer_is_all_sent_again() {
 }
 
 #[test]
-fn sessions_that_never_last_for_rewind_still_make_progress() {
+fn while_short_sessions_keep_up_nothing_is_given_up_and_the_repeats_are_reported() {
     let mut rig = offline();
     rig.event();
-    for _ in 0..20 {
+    for _ in 0..50 {
         rig.connect();
         rig.run(30_000);
         rig.cut();
     }
-    assert_eq!(rig.consumer.records, [1; 8]);
+    assert_eq!(rig.consumer.records, [1; 50]);
+    assert_eq!(rig.publisher.take_given_up(), None);
+    assert!(rig.publisher.confirmation().problem().unwrap().contains("sent again and again"));
 }
 
 #[test]
-fn a_second_gap_within_rewind_is_put_off_but_not_forgotten() {
-    let mut rig = born();
+fn repeats_that_keep_new_records_back_for_long_are_given_up_and_named() {
+    let mut rig = Rig::new(Journal { replay_rate: Some(1), ..Journal::default() }, Sparkplug::default());
+    (0..100).for_each(|_| rig.event());
+    for _ in 0..36 {
+        rig.connect();
+        rig.run(30_000);
+        rig.cut();
+    }
+    assert_eq!(rig.consumer.records.last(), Some(&100));
+    let GivenUp { after, last } = rig.publisher.take_given_up().unwrap();
+    assert_eq!((after, last), (0, rig.delivered()));
+}
+
+fn with_primary_host() -> Rig {
+    let mut rig = Rig::new(Journal::default(), Sparkplug { primary_host: Some("H".into()), ..Sparkplug::default() });
+    rig.connect();
+    assert_eq!(rig.run(1000), BIRTHS);
+    rig
+}
+
+#[test]
+fn each_rebirth_request_of_the_primary_host_has_the_records_sent_again_at_once() {
+    let mut rig = with_primary_host();
     rig.event();
     rig.run(1000);
-    rig.publisher.suspect_gap(rig.now.instant);
-    assert_eq!(rig.run(1000), ["DDATA Event 1 historical"]);
-    (0..5).for_each(|_| rig.publisher.suspect_gap(rig.now.instant));
-    assert_eq!(rig.run(118_000), NOTHING);
-    assert_eq!(rig.run(600_000), ["DDATA Event 1 historical"]);
+    for _ in 0..12 {
+        rig.publisher.on_rebirth_request(rig.now.instant);
+        assert_eq!(rig.run(1000), births_and(&["DDATA Event 1 historical"]));
+    }
+}
+
+#[test]
+fn heartbeats_follow_a_record_until_it_is_delivered() {
+    let mut rig = with_primary_host();
+    assert_eq!(rig.run(60_000), NOTHING);
+    rig.event();
+    assert_eq!(rig.run(10_000), ["DDATA Event 1", "NDATA", "NDATA"]);
+    assert_eq!(rig.run(115_000), ["NDATA"; 15]);
+    assert_eq!(rig.delivered(), 1);
+    assert_eq!(rig.run(60_000), NOTHING);
+}
+
+#[test]
+fn a_clean_stop_does_not_trust_a_broker_whose_queue_may_have_overflowed() {
+    for (records, delivered) in [(300, 300), (3000, 0)] {
+        let mut rig = with_primary_host();
+        rig.cut();
+        (0..records).for_each(|_| rig.event());
+        rig.connect();
+        rig.run(5000);
+        rig.publisher.disconnected(true, rig.now.instant);
+        assert_eq!(rig.delivered(), delivered);
+    }
 }
 
 #[test]
@@ -142,7 +195,7 @@ fn in_order_new_records_wait_but_outcomes_and_echoes_do_not() {
     rig.echo("Reply", "sent");
     rig.record("Reply", "done", 0, false, true);
     assert_eq!(rig.run(100), ["DDATA Reply", "DDATA Reply 5"]);
-    assert_eq!(rig.publisher.cursor.backlog(), 3);
+    assert_eq!(rig.publisher.cursor().backlog(), 3);
     assert_eq!(rig.run(5000), ["DDATA Event 2 historical", "DDATA Event 3 historical", "DDATA Event 4"]);
 }
 
@@ -181,7 +234,7 @@ fn replay_from_repeats_delivered_records() {
     rig.run(200_000);
     rig.publisher.replay_from(rig.wire.as_mut().unwrap(), &rig.tags, 2, rig.now);
     assert_eq!(rig.run(5000), ["NDATA", "DDATA Event 2 historical", "DDATA Event 3 historical"]);
-    assert_eq!(rig.publisher.delivered(), 3);
+    assert_eq!(rig.publisher.confirmation().delivered(), 3);
 }
 
 #[test]
@@ -214,12 +267,12 @@ fn a_value_too_large_stops_neither_the_stream_nor_the_next_birth() {
     rig.record("Reply", "x".repeat(3000), 0, false, false);
     rig.event();
     assert_eq!(rig.run(1000), ["DDATA Event 2"]);
-    assert_eq!(rig.publisher.refused, [(1, "too large".into())]);
-    rig.publisher.node.begin();
+    assert_eq!(rig.publisher.take_refused(), [(1, "too large".into())]);
+    rig.publisher.node_mut().begin();
     assert_eq!(rig.run(1000), BIRTHS);
     assert_eq!(rig.consumer.value("Reply", "Text"), &json!(null));
     let problem = "the birth of Reply is too large, so it went with its long values null: too large";
-    assert_eq!(rig.publisher.node.take_problems().unwrap(), [problem]);
+    assert_eq!(rig.publisher.node_mut().take_problems().unwrap(), [problem]);
 }
 
 #[test]
@@ -230,5 +283,5 @@ fn the_values_of_a_device_too_large_to_be_born_go_to_messages() {
     (0..200).for_each(|i| _ = rig.tags.define(device, &format!("Tag{i}"), DataType::Double, Vec::new()));
     rig.event();
     assert_eq!(rig.run(1000), ["DDEATH Event", "DDATA Messages 1 historical"]);
-    assert!(rig.publisher.node.take_problems().unwrap()[0].contains("its values go to Messages"));
+    assert!(rig.publisher.node_mut().take_problems().unwrap()[0].contains("its values go to Messages"));
 }

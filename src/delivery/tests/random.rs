@@ -4,17 +4,25 @@ use std::collections::BTreeSet;
 use std::time::Duration;
 
 use super::rig::Rig;
-use crate::config::{Journal, ReplayOrder, Sparkplug};
+use crate::config::{Confirm, Journal, ReplayAs, ReplayOrder, Sparkplug};
 use crate::sparkplug::{DataType, json};
 
 /// How late a consumer's death is noticed, at most.
 const LATE: u64 = 3000;
 
 /// Returns the stored records that the consumer never heard.
-fn missed(seed: u64, rewind: Duration) -> Vec<u64> {
+fn missed(seed: u64, rewind: Duration, confirm: Confirm) -> Vec<u64> {
     let mut random = fastrand::Rng::with_seed(seed);
     let replay_order = if seed.is_multiple_of(3) { ReplayOrder::LiveFirst } else { ReplayOrder::InOrder };
-    let settings = Journal { rewind, replay_order, replay_rate: random.bool().then_some(20), ..Journal::default() };
+    let replay_as = if seed % 3 == 1 { ReplayAs::Live } else { ReplayAs::Historical };
+    let settings = Journal {
+        rewind,
+        confirm,
+        replay_as,
+        replay_order,
+        replay_rate: random.bool().then_some(20),
+        ..Journal::default()
+    };
     let mut rig = Rig::new(settings, Sparkplug { flat: random.bool(), ..Sparkplug::default() });
     let (event, mut deaf_since, mut urgent) = (rig.tags.find("Event").unwrap(), 0, BTreeSet::new());
     for step in 0..600 {
@@ -37,13 +45,12 @@ fn missed(seed: u64, rewind: Duration) -> Vec<u64> {
                 rig.journal.pop();
             }
             (28, _) => _ = rig.tags.define(event, &format!("Tag{step}"), DataType::Double, Vec::new()),
-            (29..31, _) => rig.publisher.node.set_devices_alive(random.bool()),
+            (29..31, _) => rig.publisher.node_mut().set_devices_alive(random.bool()),
             (31..40, false) => rig.connect(),
             (31, true) => rig.cut(),
             (32, true) if !rig.deaf && random.bool() => (rig.deaf, deaf_since) = (true, rig.now.millis),
             (33, true) => {
-                rig.publisher.suspect_gap(rig.now.instant);
-                rig.publisher.node.begin();
+                rig.publisher.on_rebirth_request(rig.now.instant);
             }
             (34, true) => rig.publisher.rebirth_device(rig.wire.as_mut().unwrap(), &rig.tags, event, rig.now),
             (35, true) => rig.publisher.replay_from(rig.wire.as_mut().unwrap(), &rig.tags, random.u64(1..200), rig.now),
@@ -59,10 +66,14 @@ fn missed(seed: u64, rewind: Duration) -> Vec<u64> {
         rig.connect();
     }
     rig.wire().clog = 0;
-    rig.publisher.node.set_devices_alive(true);
+    rig.publisher.node_mut().set_devices_alive(true);
     rig.run(40_000);
 
-    assert_eq!((rig.publisher.cursor.backlog(), rig.publisher.delivered()), (0, rig.last_id), "seed {seed}");
+    assert_eq!(
+        (rig.publisher.cursor().backlog(), rig.publisher.confirmation().delivered()),
+        (0, rig.last_id),
+        "seed {seed}"
+    );
     for (_, device) in rig.tags.devices().take(2) {
         let tag = &device.tags()[0];
         let latest = json::value(&tag.value.to_metric("", &tag.kind, 0));
@@ -72,18 +83,28 @@ fn missed(seed: u64, rewind: Duration) -> Vec<u64> {
     let firsts: Vec<_> = rig.consumer.records.iter().filter(|id| heard.insert(**id) && !urgent.contains(id)).collect();
     let stored = |id: &&u64| rig.journal.iter().any(|(stored, _)| stored == *id);
     let in_order = firsts.into_iter().filter(stored).is_sorted();
-    assert!(in_order || replay_order == ReplayOrder::LiveFirst || rewind.is_zero(), "seed {seed}");
+    assert!(
+        in_order || replay_order == ReplayOrder::LiveFirst || rewind.is_zero() && confirm == Confirm::Broker,
+        "seed {seed}"
+    );
     rig.journal.iter().map(|(id, _)| *id).filter(|id| !heard.contains(id)).collect()
 }
 
 #[test]
 fn no_order_of_events_loses_a_record_or_leaves_a_tag_stale() {
     for seed in 0..100 {
-        assert_eq!(missed(seed, Duration::from_secs(5)), [0; 0], "seed {seed}");
+        assert_eq!(missed(seed, Duration::from_secs(5), Confirm::Broker), [0; 0], "seed {seed}");
     }
 }
 
 #[test]
 fn without_rewind_the_same_events_lose_records() {
-    assert!((0..100).any(|seed| !missed(seed, Duration::ZERO).is_empty()));
+    assert!((0..100).any(|seed| !missed(seed, Duration::ZERO, Confirm::Broker).is_empty()));
+}
+
+#[test]
+fn with_receipts_no_rewind_is_needed() {
+    for seed in 0..50 {
+        assert_eq!(missed(seed, Duration::ZERO, Confirm::Receipt), [0; 0], "seed {seed}");
+    }
 }

@@ -4,9 +4,11 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use super::{Consumer, set, tool_tags};
-use crate::config::{Journal, Sparkplug};
+use crate::config::{Confirm, Journal, Sparkplug};
+use crate::delivery::Budget;
 use crate::delivery::cursor::{Cursor, Record, Request};
-use crate::delivery::publisher::{RecordPublisher, Wire};
+use crate::delivery::publisher::{NewRecord, Origin, RecordPublisher};
+use crate::delivery::wire::Wire;
 use crate::sparkplug::{EdgeNode, Outbox, Tags, Value};
 use crate::time::Now;
 
@@ -19,6 +21,7 @@ enum Item {
 pub(super) struct FakeWire {
     items: VecDeque<Item>,
     published: u64,
+    messages: u64,
     pub(super) pings: u64,
     /// Added to what is queued, to play a slow broker.
     pub(super) clog: usize,
@@ -32,6 +35,7 @@ impl Outbox for FakeWire {
             return Err("too large".into());
         }
         self.published += payload.len() as u64;
+        self.messages += 1;
         self.items.push_back(Item::Message(topic.into(), payload));
         Ok(())
     }
@@ -44,6 +48,18 @@ impl Wire for FakeWire {
 
     fn published(&self) -> u64 {
         self.published
+    }
+
+    fn messages(&self) -> u64 {
+        self.messages
+    }
+
+    fn is_congested(&self) -> bool {
+        false
+    }
+
+    fn take_suspect_device(&mut self) -> Option<String> {
+        None
     }
 
     fn ping(&mut self) -> Option<u64> {
@@ -61,6 +77,8 @@ pub(super) struct Rig {
     pub(super) consumer: Consumer,
     /// The consumer is dead, and nobody knows yet.
     pub(super) deaf: bool,
+    /// Whether the consumer answers each checkpoint that it hears.
+    pub(super) writes_receipts: bool,
     pub(super) now: Now,
     pub(super) last_id: u64,
     page: Option<(Request, Vec<Record>, bool)>,
@@ -68,16 +86,33 @@ pub(super) struct Rig {
 
 impl Rig {
     pub(super) fn new(settings: Journal, sparkplug: Sparkplug) -> Self {
-        let mut publisher = RecordPublisher::new(EdgeNode::new(sparkplug.into(), "N"), Cursor::default(), settings);
-        publisher.node.set_devices_alive(true);
+        Self::sharing(settings, sparkplug, Budget::new(settings.rewind))
+    }
+
+    pub(super) fn sharing(settings: Journal, sparkplug: Sparkplug, budget: Budget) -> Self {
+        let sparkplug = Sparkplug { receipts: settings.confirm == Confirm::Receipt, ..sparkplug };
+        let mut publisher =
+            RecordPublisher::new(EdgeNode::new(sparkplug.into(), "N"), Cursor::default(), settings, budget);
+        publisher.node_mut().set_devices_alive(true);
         let (journal, consumer) = Default::default();
         let now = Now { millis: 1_700_000_000_000, ..Now::read() };
-        Self { publisher, tags: tool_tags(), wire: None, journal, consumer, deaf: false, now, last_id: 0, page: None }
+        Self {
+            publisher,
+            tags: tool_tags(),
+            wire: None,
+            journal,
+            consumer,
+            deaf: false,
+            writes_receipts: true,
+            now,
+            last_id: 0,
+            page: None,
+        }
     }
 
     pub(super) fn connect(&mut self) {
         (self.wire, self.deaf) = (Some(FakeWire::default()), false);
-        self.publisher.node.begin();
+        self.publisher.node_mut().begin();
     }
 
     /// What is still on the wire is lost.
@@ -94,7 +129,13 @@ impl Rig {
     pub(super) fn record(&mut self, device: &str, value: impl Into<Value>, age: u64, spooled: bool, urgent: bool) {
         self.last_id += 1;
         let body = set(&mut self.tags, device, value, self.now.millis - age, Some(self.last_id), spooled);
-        self.publisher.record(self.wire.as_mut(), &self.tags, (self.last_id, self.now.millis, &body), urgent, self.now);
+        let origin = match (urgent, spooled) {
+            (true, _) => Origin::Command,
+            (false, true) => Origin::Spool,
+            (false, false) => Origin::Live,
+        };
+        let record = NewRecord { id: self.last_id, time: self.now.millis, body: &body, origin };
+        self.publisher.record(self.wire.as_mut(), &self.tags, record, self.now);
         self.journal.push((self.last_id, body));
     }
 
@@ -118,22 +159,50 @@ impl Rig {
     /// One call asks the journal for a page, and the next hands it over.
     pub(super) fn read(&mut self, size: usize) -> bool {
         if let Some((request, records, end)) = self.page.take() {
-            self.publisher.cursor.supply(request, records.into_iter(), end);
+            self.publisher.cursor_mut().supply(request, records.into_iter(), end);
             return true;
         }
-        self.page = self.publisher.cursor.request().filter(|_| self.wire.is_some()).map(|request| {
+        self.page = self.publisher.cursor().request().filter(|_| self.wire.is_some()).map(|request| {
             let rest = &self.journal[self.journal.partition_point(|(id, _)| *id <= request.after)..];
             (request, rest.iter().take(size).cloned().collect(), rest.len() <= size)
         });
         self.page.is_some()
     }
 
+    /// The latest checkpoint that the consumer has heard.
+    pub(super) fn checkpoint(&self) -> u64 {
+        self.consumer.value("", "Status/Checkpoint").as_u64().unwrap()
+    }
+
+    pub(super) fn receipt(&mut self, number: u64) {
+        self.publisher.on_receipt(self.wire.as_mut().unwrap(), &self.tags, number, self.now);
+    }
+
+    pub(super) fn delivered(&self) -> u64 {
+        self.publisher.confirmation().delivered()
+    }
+
+    /// Takes the next message off the wire unheard, and answers the pings before it.
+    pub(super) fn take_message(&mut self) -> Option<(String, Vec<u8>)> {
+        loop {
+            match self.wire.as_mut()?.items.pop_front()? {
+                Item::Message(topic, payload) => return Some((topic, payload)),
+                Item::Ping(token) => self.publisher.on_ping_answered(token, self.now.instant),
+            }
+        }
+    }
+
     /// The broker reads one packet.
     pub(super) fn deliver(&mut self) -> bool {
         match self.wire.as_mut().and_then(|wire| wire.items.pop_front()) {
-            Some(Item::Message(topic, payload)) if !self.deaf => self.consumer.hear(&topic, &payload),
+            Some(Item::Message(topic, payload)) if !self.deaf => {
+                self.consumer.hear(&topic, &payload);
+                if self.writes_receipts && self.consumer.lines.last().is_some_and(|line| line == "NDATA checkpoint") {
+                    self.receipt(self.checkpoint());
+                }
+            }
             Some(Item::Message(..)) => {}
-            Some(Item::Ping(token)) => self.publisher.answered(token, self.now.instant),
+            Some(Item::Ping(token)) => self.publisher.on_ping_answered(token, self.now.instant),
             None => return false,
         }
         true

@@ -225,3 +225,20 @@ async fn publishes_at_qos_1_keep_to_the_receive_maximum_and_their_answers_are_re
     broker.write_all(b"\x40\x03\0\x03\x87").await.unwrap();
     assert_eq!(connection.next().await, Ok(Incoming::Acknowledged { id: 3, refusal: Some(0x87) }));
 }
+
+#[tokio::test(start_paused = true)]
+async fn no_second_has_more_publishes_than_max_rate() {
+    let (connection, mut broker) = handshake(Mqtt { max_rate: Some(100), ..settings(V311) }, &[], ACCEPTED).await;
+    let mut connection = connection.unwrap();
+    written(&mut broker).await;
+    (0..300).for_each(|_| _ = connection.publish("t", &[b"x"]).unwrap());
+    assert!(connection.is_throttled());
+    tokio::spawn(async move { while connection.next().await.is_ok() {} });
+    let mut arrivals = Vec::new();
+    while arrivals.len() < 300 {
+        let packets = written(&mut broker).await.len() / 6;
+        arrivals.extend(std::iter::repeat_n(Instant::now(), packets));
+    }
+    assert!(arrivals.windows(101).all(|window| window[100] - window[0] > Duration::from_secs(1)));
+    assert!(arrivals[299] - arrivals[0] < Duration::from_millis(3300));
+}

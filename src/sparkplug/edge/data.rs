@@ -5,11 +5,11 @@
 
 use prost::Message as _;
 
-use super::{EdgeNode, Phase, PublishContext};
+use super::{EdgeNode, PublishContext};
 use crate::sparkplug::conform::{RECORD_ID, UnmatchedValues};
 use crate::sparkplug::proto::{Metric, Payload};
 use crate::sparkplug::wire::{encode_metrics, first_timestamp};
-use crate::sparkplug::{DataType, DeviceId, Tags, Verb, birth, parts};
+use crate::sparkplug::{DeviceId, Tags, Verb, birth, parts};
 
 /// How a record stands to the others.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,14 +37,24 @@ impl EdgeNode {
         for (name, bytes) in parts(body) {
             let device = self.ensure_born(context, name);
             let (mut known, mut historical) = (true, true);
+            let mut restamps = false;
             if let Some(device) = device {
                 let birth = self.birth(device);
+                let timestamp = first_timestamp(bytes);
                 known = order == Order::Replayed || id <= birth.born_after;
-                historical = known || id <= birth.overtaken || first_timestamp(bytes) < birth.born_at;
+                historical = known || id <= birth.overtaken || timestamp < birth.born_at;
+                if context.as_live.is_some() {
+                    restamps =
+                        std::mem::take(&mut historical) || timestamp == birth.born_at && birth.live_at == timestamp;
+                }
+                if !(historical || restamps) {
+                    birth.live_at = birth.live_at.max(timestamp);
+                }
                 if order == Order::Ahead {
                     birth.overtaken = id;
                 }
-                if !(historical || birth.reshaped) {
+                let settles_stale = context.as_live.is_some() && !birth.stale.is_empty();
+                if !(historical || restamps || settles_stale || birth.reshaped) {
                     outcome = outcome.and(self.send(context, data_verb(name), name, bytes));
                     continue;
                 }
@@ -54,7 +64,9 @@ impl EdgeNode {
                 continue;
             };
             unmatched.take_from(name, device.map(|device| &context.tags[device]), &mut metrics);
-            if historical {
+            if let (Some(device), true) = (device, context.as_live.is_some()) {
+                self.prepare_as_live(context, device, id, &mut metrics, restamps);
+            } else if historical {
                 // What was stored as historical never became its tag's latest.
                 if let (Some(device), false) = (device, known) {
                     self.mark_stale(context.tags, device, metrics.iter().filter(|metric| !metric.is_historical()));
@@ -89,6 +101,7 @@ impl EdgeNode {
                 birth.overtaken = context.newest;
             }
             let born_at = birth.born_at;
+            birth.live_at = birth.live_at.max(first_timestamp(bytes));
             if !birth.reshaped && first_timestamp(bytes) >= born_at {
                 self.send_or_drop(context, data_verb(name), name, bytes);
             } else if let Ok(Payload { mut metrics, .. }) = Payload::decode(bytes) {
@@ -109,14 +122,6 @@ impl EdgeNode {
             if let (Some(device), Ok(payload)) = (find(tags, name), Payload::decode(bytes)) {
                 self.mark_stale(tags, device, payload.metrics.iter());
             }
-        }
-    }
-
-    /// Shows that a write to `Node Control/Replay From` was taken.
-    pub(crate) fn echo_replay(&mut self, context: &mut PublishContext<'_>, id: u64) {
-        if self.phase == Phase::Born {
-            let metric = birth::scalar(birth::REPLAY_FROM, DataType::Int64, id.cast_signed(), context.now);
-            self.send_or_drop(context, Verb::NData, "", &encode_metrics([metric]));
         }
     }
 
@@ -175,11 +180,11 @@ impl EdgeNode {
     }
 }
 
-fn find(tags: &Tags, device: &str) -> Option<DeviceId> {
+pub(super) fn find(tags: &Tags, device: &str) -> Option<DeviceId> {
     if device.is_empty() { Some(DeviceId::NODE) } else { tags.find(device) }
 }
 
-fn data_verb(device: &str) -> Verb {
+pub(super) fn data_verb(device: &str) -> Verb {
     if device.is_empty() { Verb::NData } else { Verb::DData }
 }
 

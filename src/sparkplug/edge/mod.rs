@@ -3,22 +3,29 @@
 //! NBIRTH is the first message of a session, a device's data comes only between its DBIRTH and its one
 //! DDEATH, and `seq` rises only with a message that the outbox took.
 
+mod as_live;
 mod data;
 mod primary_host;
+mod signal;
 
 use std::collections::HashMap;
 use std::sync::Arc;
 
 use prost::Message as _;
 
+pub(crate) use as_live::Undelivered;
 pub(crate) use data::Order;
 pub(crate) use primary_host::{HostChange, PrimaryHost};
+pub(crate) use signal::Signal;
 
 use super::birth::{self, Detail};
 use super::proto::Payload;
 use super::topic::NAMESPACE;
-use super::{DeviceId, State, TagId, Tags, Topic, Verb, wire};
+use super::{DeviceId, State, Tag, TagId, Tags, Topic, Verb, wire};
 use crate::config::Sparkplug;
+
+/// The records of a burst get a millisecond each, and so may be dated this far ahead of the clock.
+pub(crate) const MOST_AHEAD: u64 = 1000;
 
 /// Where messages go, in order.
 pub(crate) trait Outbox {
@@ -36,6 +43,8 @@ pub(crate) struct PublishContext<'a> {
     pub(crate) birth_time: u64,
     /// The latest record when the call began.
     pub(crate) newest: u64,
+    /// With `replay_as = "live"`, the records that births must not give away.
+    pub(crate) as_live: Option<Undelivered>,
 }
 
 /// What consumers know of the node itself or of one device.
@@ -44,7 +53,10 @@ struct BirthState {
     born: bool,
     /// The revision in the latest attempt at a birth; `None` if one is due whatever the revision.
     revision: Option<u32>,
+    /// No live value may be older than this: the time of the birth, or of a record that was replayed as live.
     born_at: u64,
+    /// The timestamp of the latest live data.
+    live_at: u64,
     /// The birth holds the outcome of all records up to this one.
     born_after: u64,
     /// Something newer than the records up to this one has gone out ahead of them.
@@ -70,6 +82,7 @@ pub(crate) struct EdgeNode {
     phase: Phase,
     bd_seq: u8,
     seq: u8,
+    birth_count: u64,
     devices_alive: bool,
     /// By [`DeviceId`].
     births: Vec<BirthState>,
@@ -89,6 +102,7 @@ impl EdgeNode {
             phase: Phase::Silent,
             bd_seq: 0,
             seq: 0,
+            birth_count: 0,
             devices_alive: false,
             births: Vec::new(),
             revision: None,
@@ -99,9 +113,41 @@ impl EdgeNode {
         }
     }
 
-    pub(crate) fn subscriptions(&self) -> Vec<String> {
-        let commands = [self.topic(Verb::NCmd, None), self.topic(Verb::DCmd, Some("+"))];
-        commands.into_iter().chain(self.settings.primary_host.as_deref().map(State::topic)).collect()
+    /// The topics of commands and of STATE, and with `own_messages` those of our own births and data.
+    pub(crate) fn subscriptions(&self, own_messages: bool) -> Vec<String> {
+        let own = [Verb::NBirth, Verb::NData, Verb::DBirth, Verb::DData, Verb::DDeath].into_iter();
+        let verbs = [Verb::NCmd, Verb::DCmd].into_iter().chain(own.filter(|_| own_messages));
+        let topics = verbs.map(|verb| self.topic(verb, verb.name().starts_with('D').then_some("+")));
+        topics.chain(self.settings.primary_host.as_deref().map(State::topic)).collect()
+    }
+
+    pub(crate) fn has_primary_host(&self) -> bool {
+        self.settings.primary_host.is_some()
+    }
+
+    /// How many NBIRTHs have been published.
+    pub(crate) fn birth_count(&self) -> u64 {
+        self.birth_count
+    }
+
+    pub(crate) fn is_born(&self) -> bool {
+        self.phase == Phase::Born
+    }
+
+    pub(crate) fn is_node_birth_due(&self, tags: &Tags) -> bool {
+        let born_with = self.births.first().and_then(|birth| birth.revision);
+        self.phase == Phase::BirthDue || self.is_born() && born_with != Some(tags[DeviceId::NODE].revision)
+    }
+
+    /// About how many births [`Self::update_births`] would publish, if it has anything to do.
+    pub(crate) fn due_births(&self, tags: &Tags) -> Option<usize> {
+        if self.is_silent() || self.revision == Some(tags.revision()) {
+            return None;
+        }
+        let all = self.is_node_birth_due(tags);
+        let born_with = |id: DeviceId| self.births.get(id.0).and_then(|birth| birth.revision);
+        let devices = tags.devices().filter(|(id, device)| all || born_with(*id) != Some(device.revision));
+        Some(usize::from(all) + if self.devices_alive { devices.count() } else { 0 })
     }
 
     /// Sets the bdSeq of the next connection.
@@ -156,11 +202,11 @@ impl EdgeNode {
             return false;
         }
         self.births.resize_with(tags.devices().count() + 1, BirthState::default);
-        let node_birth_due =
-            self.phase == Phase::BirthDue || self.birth(DeviceId::NODE).revision != Some(tags[DeviceId::NODE].revision);
+        let node_birth_due = self.is_node_birth_due(tags);
         if node_birth_due {
             self.births.iter_mut().for_each(|birth| (birth.born, birth.revision) = (false, None));
             self.seq = 0;
+            self.birth_count += 1;
             self.phase = if self.publish_birth(context, DeviceId::NODE) { Phase::Born } else { Phase::Silent };
             if self.phase == Phase::Silent {
                 return false;
@@ -203,8 +249,13 @@ impl EdgeNode {
 
     fn publish_birth(&mut self, context: &mut PublishContext<'_>, id: DeviceId) -> bool {
         let device = &context.tags[id];
-        let latest = device.tags().iter().map(|tag| tag.timestamp).max().unwrap_or(0);
-        let born_at = context.birth_time.max(latest.min(context.now)).max(self.birth(id).born_at.min(context.now));
+        let earlier = [self.birth(id).born_at, self.birth(id).live_at];
+        // What is further ahead than a burst can run is from before a step of the clock.
+        let times = device.tags().iter().map(|tag| tag.timestamp).chain(earlier);
+        let times = times.map(|time| if time > context.now + MOST_AHEAD { context.now } else { time });
+        let born_at = times.fold(context.birth_time, u64::max);
+        let as_live = context.as_live;
+        let is_withheld = |tag: &Tag| as_live.is_some_and(|undelivered| undelivered.includes(tag, device));
         let verb = if id == DeviceId::NODE { Verb::NBirth } else { Verb::DBirth };
         let mut refusal = None;
         let sent = [Detail::Full, Detail::NoLongValues, Detail::NoProperties].into_iter().find(|detail| {
@@ -215,6 +266,7 @@ impl EdgeNode {
                 &self.settings,
                 born_at,
                 *detail,
+                is_withheld,
             )));
             self.send(context, verb, &device.name, &metrics)
                 .map_err(|reason| refusal = refusal.take().or(Some(reason)))
@@ -251,6 +303,10 @@ impl EdgeNode {
             problem,
             ..BirthState::default()
         };
+        for tag in device.tag_ids().filter(|tag| is_withheld(&device[*tag])) {
+            self.birth(id).stale.insert(tag, device[tag].timestamp);
+            self.has_stale = true;
+        }
         born
     }
 
@@ -296,7 +352,7 @@ impl EdgeNode {
         Ok(())
     }
 
-    fn topic(&self, verb: Verb, device: Option<&str>) -> String {
+    pub(crate) fn topic(&self, verb: Verb, device: Option<&str>) -> String {
         Topic { group: &self.settings.group, verb, node: &self.name, device }.to_string()
     }
 }

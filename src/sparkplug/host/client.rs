@@ -7,11 +7,11 @@ use bytes::Bytes;
 use tokio::time::{sleep, sleep_until};
 
 use super::follower::{Follower, RebirthSpacing};
-use super::{NodeId, NodeMessage};
+use super::{Continuity, NodeId, NodeMessage};
 use crate::config::Broker;
 use crate::mqtt::{self, ConnectOptions, Connection, Connector, Incoming, TooLarge, Will};
 use crate::sparkplug::proto::Metric;
-use crate::sparkplug::{DataType, State, Topic, birth};
+use crate::sparkplug::{DataType, State, Topic, Verb, birth};
 use crate::time::Now;
 
 const RETRY: Duration = Duration::from_secs(1);
@@ -149,6 +149,20 @@ impl HostClient {
     /// Asks the node for its births, at once or when it is next allowed. It may be called for every message.
     pub(crate) fn request_rebirth(&mut self, node: &NodeId) {
         self.follower.want_rebirth(node);
+    }
+
+    /// Says that this message and all before it are in safe hands. If it is a sound checkpoint of a gemspark node,
+    /// and we publish STATE, that writes its receipt.
+    pub(crate) fn confirm(&mut self, message: &NodeMessage) {
+        let is_sound = message.verb == Verb::NData && message.continuity == Continuity::Unbroken && !message.retained;
+        if let Some(checkpoint) =
+            message.metric(birth::CHECKPOINT).filter(|_| is_sound && self.options.host_id.is_some())
+        {
+            let receipt = Metric { name: Some(birth::RECEIPT.into()), alias: None, ..checkpoint.clone() };
+            if let Err(error) = self.command(&message.node, None, vec![receipt]) {
+                tracing::debug!("no receipt was sent to {}: {error}", message.node);
+            }
+        }
     }
 
     /// Publishes our offline STATE, if we have an ID, and disconnects. Dropping the client leaves that to the will.

@@ -166,7 +166,11 @@ impl Node {
             }
             Verb::NData | Verb::DData => {
                 let continuity = self.count(payload.seq);
-                if self.complete(device, payload) { continuity } else { Continuity::BirthMissed }
+                if self.complete(device, payload) {
+                    return continuity;
+                }
+                self.session.iter_mut().for_each(|session| session.has_gap = true);
+                Continuity::BirthMissed
             }
         }
     }

@@ -34,7 +34,7 @@ impl fmt::Display for NodeId {
 pub(crate) enum Continuity {
     /// Nothing was missed since the node's birth. Commands, which have no `seq`, always count as unbroken.
     Unbroken,
-    /// `seq` has shown a gap since the node's birth, at this message or before it.
+    /// Something was missed since the node's birth, at this message or before it.
     Gap,
     /// The birth that this message depends on was missed, or does not declare all of its metrics.
     BirthMissed,

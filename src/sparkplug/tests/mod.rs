@@ -5,7 +5,9 @@ use prost::Message as _;
 
 use super::conform::UnmatchedValues;
 use super::proto::{Part, RecordBody, metric::Value as Wire};
-use super::{Body, DataType, HostChange, Kind, PrimaryHost, Tags, Template, Topic, Value, Verb, born_metrics, parts};
+use super::{
+    Body, DataType, HostChange, Kind, PrimaryHost, State, Tags, Template, Topic, Value, Verb, born_metrics, parts,
+};
 use crate::config::Sparkplug;
 
 const LIST: &Template = &Template {
@@ -92,15 +94,16 @@ fn topics_have_a_device_exactly_when_their_verb_does() {
 #[test]
 fn an_old_state_is_ignored_and_an_equal_one_counts() {
     let mut host = PrimaryHost::default();
-    let mut hear = |online, time| host.hear(format!(r#"{{"online":{online},"timestamp":{time}}}"#).as_bytes()).unwrap();
+    let mut hear = |online, timestamp| host.hear(State { online, timestamp });
     assert_eq!(hear(false, 5), None);
     assert_eq!(hear(true, 10), Some(HostChange::Online));
     assert_eq!(hear(true, 10), None);
     assert_eq!(hear(false, 9), None);
-    assert_eq!(hear(true, 11), Some(HostChange::Online));
-    assert_eq!(hear(false, 11), Some(HostChange::Offline));
-    assert_eq!(hear(true, 10), None);
-    assert!(host.hear(b"ONLINE").is_err());
+    assert_eq!(hear(true, 11), Some(HostChange::Replaced));
+    assert_eq!(hear(false, 11), Some(HostChange::Offline { is_own_will: true }));
+    assert_eq!(hear(true, 10), Some(HostChange::Outdated));
+    assert_eq!((host.online_since(), host.outdated_online()), (None, Some((10, 11))));
+    assert!(State::parse(b"ONLINE").is_err());
 }
 
 #[test]

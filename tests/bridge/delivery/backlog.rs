@@ -13,7 +13,8 @@ fn what_came_while_the_primary_host_was_away_is_historical_with_its_own_time() {
     let _daemon = tool.run(&site);
     let before = now();
     tool.produce(1..=20, 0);
-    let after = now();
+    // Each record of a burst gets a millisecond of its own.
+    let after = now() + 20;
 
     let mut host = primary(&broker);
     host.lot(20);

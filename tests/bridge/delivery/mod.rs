@@ -3,6 +3,9 @@
 mod backlog;
 mod brokers;
 mod full;
+mod marks;
+mod primary_host;
+mod receipts;
 mod replay;
 mod state;
 

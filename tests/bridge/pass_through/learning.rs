@@ -177,6 +177,8 @@ fn tags_of_a_lot(host: &mut Host, tool: &Tool) -> (BTreeMap<String, Vec<String>>
     tool.fire("STARTED").unwrap().unwrap();
     let mut event = host.data("EventMessage", json!({"LastEventName": "STARTED"})).json("Json");
     event["reports"]["LotEndReport"]["CLOCK"].take();
+    event["RecordId"].take();
+    event["time"].take();
     let tags = host.all("DBIRTH", "").into_iter().map(|birth| {
         let mut metrics: Vec<_> = birth.names().iter().map(|name| format!("{name} {}", birth.datatype(name))).collect();
         metrics.sort();

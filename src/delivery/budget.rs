@@ -1,0 +1,122 @@
+//! What all nodes of the daemon may send together, since a broker keeps one queue for each subscriber.
+//!
+//! Backlogs, spools and births draw on it. Nodes get their turns in the order in which they ask.
+
+use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use super::rate::SendRate;
+
+/// So many messages may go at once after a lull. A stock broker queues 1,000.
+const BURST: f64 = 500.0;
+/// A turn lasts at least this long, as timers are coarser than messages.
+const SHORTEST_TURN: Duration = Duration::from_millis(10);
+/// The messages that may await receipts, on all nodes together.
+const ALL_WINDOWS: u64 = 600;
+/// One node's window stays below 256 messages, so that `seq` cannot come round within it and hide a gap.
+const LARGEST_WINDOW: u64 = 200;
+
+/// Leave to send so many messages from this time on.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Turn {
+    pub(super) at: Instant,
+    pub(super) messages: i64,
+}
+
+#[derive(Debug)]
+struct Shared {
+    rate: SendRate,
+    /// When all turns that were given out will be over.
+    free_at: Option<Instant>,
+    /// When records last went out so fast that the broker's queue may have overflowed.
+    strained_at: Option<Instant>,
+    open_windows: u64,
+    in_windows: u64,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Budget(Arc<Mutex<Shared>>);
+
+impl Budget {
+    pub(crate) fn new(rewind: Duration) -> Self {
+        let rate = SendRate::new(rewind);
+        Self(Arc::new(Mutex::new(Shared { rate, free_at: None, strained_at: None, open_windows: 0, in_windows: 0 })))
+    }
+
+    /// Pacing can be switched off in a debug build, so that the fault test can show that it finds the loss.
+    pub(super) fn is_switched_off() -> bool {
+        static IS_OFF: LazyLock<bool> = LazyLock::new(|| std::env::var_os("GEMSPARK_TEST_UNPACED").is_some());
+        cfg!(debug_assertions) && *IS_OFF
+    }
+
+    /// Gives out the next turn, for at least so many messages of this mean `size`.
+    pub(super) fn take_turn(&self, messages: i64, size: u64, now: Instant) -> Turn {
+        if Self::is_switched_off() {
+            return Turn { at: now, messages };
+        }
+        let mut shared = self.lock();
+        let rate = shared.rate.at(now);
+        let messages = messages.max((rate * SHORTEST_TURN.as_secs_f64()) as i64);
+        let length = Duration::from_secs_f64(messages as f64 / rate);
+        let earliest = now.checked_sub(Duration::from_secs_f64(BURST / rate)).unwrap_or(now);
+        let at = shared.free_at.map_or(earliest, |free_at| free_at.max(earliest));
+        shared.free_at = Some(at + length);
+        if at > now {
+            shared.rate.used_in_full(messages as f64, size, length, now);
+        }
+        Turn { at, messages }
+    }
+
+    pub(super) fn note_strain(&self, now: Instant) {
+        self.lock().strained_at = Some(now);
+    }
+
+    pub(super) fn strained_at(&self) -> Option<Instant> {
+        self.lock().strained_at
+    }
+
+    /// Slows down, as the consumer has lost messages of a node that last published data at `last_data`.
+    pub(super) fn on_loss(&self, last_data: Option<Instant>, now: Instant) {
+        /// The status and the latest values follow the end of a backlog within this time.
+        const AFTERMATH: Duration = Duration::from_secs(3);
+        let mut shared = self.lock();
+        let idle_since = shared.strained_at.filter(|strain| last_data.is_some_and(|data| data <= *strain + AFTERMATH));
+        shared.rate.on_loss(idle_since, now);
+        shared.free_at = shared.free_at.max(Some(now));
+    }
+
+    /// Opens a node's window for receipts. It always has room for one record, so no node waits for another.
+    pub(super) fn open_window(&self) -> Window {
+        let mut shared = self.lock();
+        shared.open_windows += 1;
+        let left = ALL_WINDOWS.saturating_sub(shared.in_windows);
+        let size = left.min(ALL_WINDOWS / shared.open_windows).clamp(1, LARGEST_WINDOW);
+        shared.in_windows += size;
+        Window { budget: self.clone(), size }
+    }
+
+    fn lock(&self) -> MutexGuard<'_, Shared> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// A node's share of the messages that may await receipts. Dropping it gives the share back.
+#[derive(Debug)]
+pub(super) struct Window {
+    budget: Budget,
+    size: u64,
+}
+
+impl Window {
+    pub(super) fn size(&self) -> u64 {
+        self.size
+    }
+}
+
+impl Drop for Window {
+    fn drop(&mut self) {
+        let mut shared = self.budget.lock();
+        shared.open_windows -= 1;
+        shared.in_windows -= self.size;
+    }
+}

@@ -1,0 +1,251 @@
+//! When a record counts as delivered: by the consumer's receipt, or else by the broker's word and the passing of
+//! `rewind` with no sign of a loss.
+
+use std::time::{Duration, Instant};
+
+use super::budget::Budget;
+use super::gap_check::{GapCheck, Hold};
+use super::receipts::Receipts;
+use super::resends::Resends;
+use super::tracker::DeliveryTracker;
+use super::wire::Wire;
+use crate::config::{Confirm, Journal};
+use crate::sparkplug::Signal;
+use crate::time::Now;
+
+/// A backlog has at most this many bytes unconfirmed by the broker, so that an echo gets through soon.
+const UNCONFIRMED_BYTES: u64 = 512 << 10;
+const PING_DELAY: Duration = Duration::from_millis(500);
+
+/// Who can tell us of a loss.
+#[derive(Debug)]
+enum Consumer {
+    Nobody,
+    PrimaryHost(GapCheck),
+    WithReceipts(Receipts),
+}
+
+/// Records that are no longer sent, though nothing shows that the consumer has them.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct GivenUp {
+    pub(super) after: u64,
+    pub(super) last: u64,
+}
+
+#[derive(Debug)]
+pub(super) struct Confirmation {
+    delivered: u64,
+    consumer: Consumer,
+    tracker: DeliveryTracker,
+    resends: Resends,
+    given_up: Option<GivenUp>,
+    budget: Budget,
+    ping_at: Option<Instant>,
+    is_receipt_overdue: bool,
+}
+
+impl Confirmation {
+    pub(super) fn new(settings: &Journal, has_primary_host: bool, budget: Budget, delivered: u64) -> Self {
+        let (consumer, maturity) = match settings.confirm {
+            Confirm::Receipt => (Consumer::WithReceipts(Receipts::new(budget.clone(), delivered)), Duration::MAX),
+            Confirm::Broker if has_primary_host && !Budget::is_switched_off() => {
+                (Consumer::PrimaryHost(GapCheck::new(settings.rewind)), settings.rewind)
+            }
+            Confirm::Broker => (Consumer::Nobody, settings.rewind),
+        };
+        Self {
+            delivered,
+            consumer,
+            tracker: DeliveryTracker::new(maturity, delivered),
+            resends: Resends::new(settings.rewind),
+            given_up: None,
+            budget,
+            ping_at: None,
+            is_receipt_overdue: false,
+        }
+    }
+
+    /// The record after which sending starts again when something goes wrong.
+    pub(super) fn delivered(&self) -> u64 {
+        self.delivered
+    }
+
+    pub(super) fn uses_receipts(&self) -> bool {
+        matches!(self.consumer, Consumer::WithReceipts(_))
+    }
+
+    /// Whether a request for a rebirth tells of a loss.
+    pub(super) fn hears_of_losses(&self) -> bool {
+        !matches!(self.consumer, Consumer::Nobody)
+    }
+
+    /// Whether a new NBIRTH could hide a gap that the consumer has not had the chance to report.
+    pub(super) fn birth_would_hide_a_gap(&self) -> bool {
+        self.uses_receipts() || self.unchecked_since().is_some()
+    }
+
+    pub(super) fn is_receipt_overdue(&self) -> bool {
+        self.is_receipt_overdue
+    }
+
+    /// Whether a planned end has nothing more to wait for, with the records up to `sent` out.
+    pub(super) fn is_settled(&self, sent: u64) -> bool {
+        sent <= if self.uses_receipts() { self.delivered } else { self.tracker.confirmed() }
+    }
+
+    pub(super) fn problem(&self) -> Option<&'static str> {
+        let overdue = "no receipt has come for Status/Checkpoint, so records wait in the journal: the consumer must \
+                       write that number to Node Control/Receipt, and be allowed to send node commands";
+        self.is_receipt_overdue.then_some(overdue).or(self.resends.problem())
+    }
+
+    pub(super) fn take_given_up(&mut self) -> Option<GivenUp> {
+        self.given_up.take()
+    }
+
+    /// Whether a new record may go out. One that `passes` a backlog has some room of its own.
+    pub(super) fn takes_new_record(&mut self, passes: bool) -> bool {
+        match &mut self.consumer {
+            Consumer::WithReceipts(receipts) => receipts.has_room(passes),
+            _ => true,
+        }
+    }
+
+    pub(super) fn takes_backlog(&mut self, wire: &impl Wire) -> bool {
+        wire.published() - self.tracker.confirmed_bytes() < UNCONFIRMED_BYTES && self.takes_new_record(false)
+    }
+
+    /// Counts the messages of a record that was sent.
+    pub(super) fn count(&mut self, messages: u64) {
+        if let Consumer::WithReceipts(receipts) = &mut self.consumer {
+            receipts.count(messages);
+        }
+    }
+
+    /// What to hold back so that the primary host can notice a gap, and when that will change.
+    pub(super) fn hold(
+        &mut self,
+        wire: &impl Wire,
+        own_strain: Option<Instant>,
+        now: Instant,
+    ) -> (Hold, Option<Instant>) {
+        let Consumer::PrimaryHost(check) = &mut self.consumer else { return (Hold::Nothing, None) };
+        check.observe(wire.messages(), now);
+        if check.last_data().is_some() {
+            check.note_strain(self.budget.strained_at(), own_strain);
+        }
+        check.hold(now)
+    }
+
+    /// Gives a heartbeat or a checkpoint that must be published now, or else says when one will be due.
+    pub(super) fn next_signal(
+        &mut self,
+        wire: &impl Wire,
+        sent: u64,
+        hold: Hold,
+        now: Now,
+    ) -> Result<Signal, Option<Instant>> {
+        match &mut self.consumer {
+            Consumer::WithReceipts(receipts) => {
+                let overdue_at = receipts.overdue_at();
+                self.is_receipt_overdue = overdue_at.is_some_and(|at| at <= now.instant);
+                let checkpoint = receipts.next_checkpoint(sent, now.instant, now.millis);
+                let overdue_at = overdue_at.filter(|at| *at > now.instant);
+                checkpoint.map(Signal::Checkpoint).map_err(|due| super::earliest([due, overdue_at]))
+            }
+            Consumer::PrimaryHost(check) if sent > self.delivered && hold != Hold::Records => {
+                check.observe(wire.messages(), now.instant);
+                let due = check.heartbeat_at().ok_or(None)?;
+                if due > now.instant {
+                    return Err(Some(due));
+                }
+                check.sent_heartbeat(wire.messages() + 1, now.instant);
+                Ok(Signal::Heartbeat)
+            }
+            _ => Err(None),
+        }
+    }
+
+    /// Pings if that is due, or at once if there is a `hurry`. Returns when a ping will next be due.
+    pub(super) fn ping(&mut self, wire: &mut impl Wire, sent: u64, hurry: bool, now: Instant) -> Option<Instant> {
+        let bytes = wire.published();
+        let due = match self.tracker.unasked(sent, bytes) {
+            Some(more) if hurry || more >= UNCONFIRMED_BYTES / 4 => now,
+            Some(_) => *self.ping_at.get_or_insert(now + PING_DELAY),
+            None => self.tracker.next_maturity(self.unchecked_since())?,
+        };
+        if due > now {
+            return Some(due);
+        }
+        self.tracker.pinged(wire.ping()?, sent, bytes, now);
+        self.ping_at = None;
+        None
+    }
+
+    pub(super) fn on_ping_answered(&mut self, token: u64, now: Instant) {
+        if let Some(record) = self.tracker.answered(token, self.unchecked_since(), now) {
+            self.deliver(record);
+        }
+    }
+
+    /// Returns whether the receipt was sound.
+    pub(super) fn on_receipt(&mut self, number: u64, now: Instant) -> bool {
+        let Consumer::WithReceipts(receipts) = &mut self.consumer else { return false };
+        let Some(record) = receipts.receive(number, now) else { return false };
+        self.is_receipt_overdue = false;
+        self.deliver(record);
+        true
+    }
+
+    /// Slows the daemon down, as the consumer has lost something.
+    pub(super) fn on_loss(&self, now: Instant) {
+        let last_data = if let Consumer::PrimaryHost(check) = &self.consumer { check.last_data() } else { None };
+        self.budget.on_loss(last_data, now);
+    }
+
+    /// At a planned end the broker's word is enough, unless its queue may have overflowed or receipts are in use.
+    pub(super) fn settle(&mut self) {
+        if let Some(record) = self.tracker.confirmed_before(self.unchecked_since()).filter(|_| !self.uses_receipts()) {
+            self.deliver(record);
+        }
+    }
+
+    /// Takes back the delivery of the records after `id`. [`Self::start_over`] must follow.
+    pub(super) fn revoke(&mut self, id: u64) {
+        self.delivered = self.delivered.min(id);
+        self.resends.reset();
+    }
+
+    /// What is not delivered may have been missed, and will be sent again.
+    pub(super) fn start_over(&mut self, had_caught_up: bool, now: Instant) {
+        let confirmed = self.tracker.confirmed();
+        if confirmed > self.delivered
+            && !self.uses_receipts()
+            && let Some(last) = self.resends.attempt_failed(confirmed, had_caught_up, now)
+        {
+            let after = self.given_up.map_or(self.delivered, |earlier| earlier.after);
+            self.given_up = Some(GivenUp { after, last });
+            self.delivered = last;
+        }
+        self.tracker.start_over(self.delivered);
+        match &mut self.consumer {
+            Consumer::Nobody => {}
+            Consumer::PrimaryHost(check) => check.start_over(now),
+            Consumer::WithReceipts(receipts) => receipts.start_over(self.delivered),
+        }
+    }
+
+    pub(super) fn disconnected(&mut self) {
+        self.tracker.disconnected();
+        self.ping_at = None;
+    }
+
+    fn deliver(&mut self, record: u64) {
+        self.delivered = self.delivered.max(record);
+        self.resends.reset();
+    }
+
+    fn unchecked_since(&self) -> Option<Instant> {
+        if let Consumer::PrimaryHost(check) = &self.consumer { check.unchecked_since() } else { None }
+    }
+}

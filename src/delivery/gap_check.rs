@@ -1,0 +1,127 @@
+//! Giving the primary host the chance to notice what the broker has dropped.
+//!
+//! A dropped tail shows no gap in `seq`, so heartbeats follow records until those are delivered.
+//!
+//! Steady traffic can hide a gap too. Tahu waits for the missing `seq`, takes the message that has that number
+//! 256 messages later, and asks for a rebirth only once a node has been silent for five seconds. So after
+//! sending that may have overflowed the broker's queue, the node falls silent for a moment when the queue should
+//! be empty. Until then the records since the strain are not delivered.
+
+use std::time::{Duration, Instant};
+
+const FIRST_HEARTBEAT: Duration = Duration::from_secs(2);
+/// The length of a silence, and so also the time between two heartbeats.
+pub(super) const SILENCE: Duration = Duration::from_secs(7);
+/// The time that a host is given to empty the broker's queue before the first silence.
+const DRAIN: Duration = Duration::from_secs(23);
+
+/// What must not go out just now.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) enum Hold {
+    #[default]
+    Nothing,
+    Backlog,
+    /// All records but the outcomes of commands.
+    Records,
+}
+
+/// A time of heavy sending that no silence has followed yet.
+#[derive(Clone, Copy, Debug)]
+struct Strain {
+    since: Instant,
+    latest: Instant,
+    /// Whether this node had a part in it. It then has an early silence as well, to find a loss soon.
+    wants_early_silence: bool,
+    /// Whether the strain has gone on for well over `rewind`, and the backlog has stopped for the silence.
+    is_interrupted: bool,
+}
+
+#[derive(Debug)]
+pub(super) struct GapCheck {
+    rewind: Duration,
+    /// The wire's count of messages when it was last looked at.
+    messages: u64,
+    last_data: Option<Instant>,
+    last_heartbeat: Option<Instant>,
+    /// Strain up to this time has been dealt with.
+    checked_until: Option<Instant>,
+    strain: Option<Strain>,
+}
+
+impl GapCheck {
+    pub(super) fn new(rewind: Duration) -> Self {
+        Self { rewind, messages: 0, last_data: None, last_heartbeat: None, checked_until: None, strain: None }
+    }
+
+    /// Takes the wire's count of messages, to learn when the node last published.
+    pub(super) fn observe(&mut self, messages: u64, now: Instant) {
+        if std::mem::replace(&mut self.messages, messages) != messages {
+            self.last_data = Some(now);
+            self.last_heartbeat = None;
+        }
+    }
+
+    pub(super) fn last_data(&self) -> Option<Instant> {
+        self.last_data
+    }
+
+    pub(super) fn heartbeat_at(&self) -> Option<Instant> {
+        // Several must fit into a short `rewind`.
+        let longest = (self.rewind / 4).max(Duration::from_millis(250));
+        match self.last_heartbeat {
+            Some(last) => Some(last + SILENCE.min(longest)),
+            None => Some(self.last_data? + FIRST_HEARTBEAT.min(longest)),
+        }
+    }
+
+    pub(super) fn sent_heartbeat(&mut self, messages: u64, now: Instant) {
+        self.messages = messages;
+        self.last_heartbeat = Some(now);
+    }
+
+    /// Takes the latest time of strain by any node, and by this one.
+    pub(super) fn note_strain(&mut self, any: Option<Instant>, own: Option<Instant>) {
+        let is_new = |at: Option<Instant>| at > self.checked_until;
+        let Some(at) = any.filter(|_| is_new(any) && self.rewind > DRAIN + SILENCE) else { return };
+        let fresh = Strain { since: at, latest: at, wants_early_silence: false, is_interrupted: false };
+        let strain = self.strain.get_or_insert(fresh);
+        if !strain.is_interrupted {
+            strain.latest = at;
+            strain.wants_early_silence |= is_new(own);
+            strain.is_interrupted = at - strain.since > self.rewind * 3 / 2;
+        }
+        self.checked_until = any;
+    }
+
+    /// What was confirmed from this time on must not count as delivered yet.
+    pub(super) fn unchecked_since(&self) -> Option<Instant> {
+        self.strain.map(|strain| strain.since)
+    }
+
+    /// What to hold back now, and when that will change.
+    pub(super) fn hold(&mut self, now: Instant) -> (Hold, Option<Instant>) {
+        while let Some(strain) = &mut self.strain {
+            let is_early = strain.wants_early_silence || strain.is_interrupted;
+            let start = strain.latest + if is_early { DRAIN } else { self.rewind - SILENCE };
+            if now < start {
+                return (if strain.is_interrupted { Hold::Backlog } else { Hold::Nothing }, Some(start));
+            }
+            // Commands may keep breaking the silence, and records must not wait for ever.
+            let last_message = self.last_heartbeat.or(self.last_data).unwrap_or(start);
+            let end = (last_message + SILENCE).min(start + 2 * SILENCE);
+            if now < end {
+                return (Hold::Records, Some(end));
+            }
+            if !std::mem::take(&mut strain.wants_early_silence) || strain.is_interrupted {
+                self.strain = None;
+            }
+        }
+        (Hold::Nothing, None)
+    }
+
+    /// All that is not delivered will be sent again, so no earlier strain matters.
+    pub(super) fn start_over(&mut self, now: Instant) {
+        self.strain = None;
+        self.checked_until = Some(now);
+    }
+}

@@ -1,0 +1,128 @@
+//! Which records the primary host can have heard, judging by its STATE.
+//!
+//! A broker that comes back from a crash may still show the host as online, and sends no will. We learn of that
+//! only when a newer STATE comes with no offline one before it. Nobody has then heard what we sent on the word of the
+//! old STATE, however long ago that was.
+
+use std::time::{Duration, Instant};
+
+use crate::sparkplug::{HostChange, PrimaryHost, State};
+
+/// How long a broker has to show an online primary host. STATE is retained, so it comes at once if at all.
+const HOST_WAIT: Duration = Duration::from_secs(2);
+
+/// An online STATE that outlived an outage of the broker, and so may have outlived its host.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Doubt {
+    pub(super) timestamp: u64,
+    /// The last record that was delivered before the doubt arose.
+    pub(super) heard: u64,
+}
+
+/// What the node must do.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum HostAction {
+    /// It is born, and sends all records after `heard`.
+    Begin { heard: u64 },
+    /// It leaves the broker. The host has the records up to `heard` at most.
+    Leave { heard: u64 },
+    /// It reports [`HostSessions::problem`], and waits on.
+    Report,
+}
+
+#[derive(Debug)]
+pub(super) struct HostSessions {
+    host_id: String,
+    topic: String,
+    deadline: Option<Instant>,
+    /// The last record that was delivered when the present online STATE was taken at its word.
+    heard: u64,
+    /// The timestamp of the STATE under which the last connection ended.
+    ended_under: Option<u64>,
+    doubt: Option<Doubt>,
+}
+
+impl HostSessions {
+    pub(super) fn new(host_id: &str, doubt: Option<Doubt>) -> Self {
+        Self {
+            host_id: host_id.into(),
+            topic: State::topic(host_id),
+            deadline: None,
+            heard: 0,
+            ended_under: None,
+            doubt,
+        }
+    }
+
+    pub(super) fn topic(&self) -> &str {
+        &self.topic
+    }
+
+    /// What must be remembered across a restart.
+    pub(super) fn doubt(&self) -> Option<Doubt> {
+        self.doubt
+    }
+
+    /// When the broker's time to show the host is up.
+    pub(super) fn deadline(&self) -> Option<Instant> {
+        self.deadline
+    }
+
+    /// A connection has come up. If the broker `was_down`, the STATE of the last connection may have outlived its host.
+    pub(super) fn connected(&mut self, was_down: bool, now: Instant) {
+        self.deadline = Some(now + HOST_WAIT);
+        if let Some(timestamp) = self.ended_under.take().filter(|_| was_down) {
+            self.doubt = self.doubt.or(Some(Doubt { timestamp, heard: u64::MAX }));
+        }
+    }
+
+    pub(super) fn disconnected(&mut self, host: &PrimaryHost) {
+        self.deadline = None;
+        self.ended_under = host.online_since();
+    }
+
+    /// Returns true, once, when the broker has not shown the host in time.
+    pub(super) fn take_timeout(&mut self, now: Instant) -> bool {
+        self.deadline.take_if(|deadline| *deadline <= now).is_some()
+    }
+
+    /// Takes a STATE, and what it has changed.
+    pub(super) fn on_state(&mut self, state: State, change: Option<HostChange>, delivered: u64) -> Option<HostAction> {
+        // A will shows that the broker knew the host until its end.
+        self.doubt.take_if(|doubt| !state.online && doubt.timestamp == state.timestamp);
+        Some(match change? {
+            HostChange::Online => {
+                self.deadline = None;
+                self.heard = self.doubt.map_or(delivered, |doubt| doubt.heard.min(delivered));
+                let is_doubted = self.doubt.is_some_and(|doubt| doubt.timestamp == state.timestamp);
+                self.doubt = is_doubted.then_some(Doubt { timestamp: state.timestamp, heard: self.heard });
+                // A host that has come back meanwhile has not heard what went out under the doubted STATE.
+                HostAction::Begin { heard: if is_doubted { delivered } else { self.heard } }
+            }
+            HostChange::Replaced => {
+                self.doubt = None;
+                HostAction::Begin { heard: self.heard }
+            }
+            HostChange::Offline { is_own_will } => {
+                self.doubt = None;
+                HostAction::Leave { heard: if is_own_will { delivered } else { self.heard } }
+            }
+            HostChange::Outdated => HostAction::Report,
+        })
+    }
+
+    /// Why nothing is published.
+    pub(super) fn problem(&self, host: &PrimaryHost) -> String {
+        let host_id = &self.host_id;
+        match host.outdated_online() {
+            Some((online, offline)) => format!(
+                "the primary host {host_id} says that it is online, but the timestamp {online} of that STATE is older \
+                 than the {offline} of its last offline STATE, so data waits in the journal: have the host connect \
+                 again, and check its clock and that no second host has its ID"
+            ),
+            None => format!(
+                "the primary host {host_id} is not online, so data waits in the journal: start it, or check primary_host"
+            ),
+        }
+    }
+}

@@ -1,0 +1,204 @@
+//! Nodes that share a budget, a broker that drops what does not fit its queue, and a host of finite speed.
+
+use std::collections::{BTreeSet, VecDeque};
+use std::time::Duration;
+
+use prost::Message as _;
+
+use super::rig::Rig;
+use crate::config::{Journal, Sparkplug};
+use crate::delivery::Budget;
+use crate::sparkplug::json;
+use crate::sparkplug::proto::Payload;
+
+const STEP: u64 = 100;
+const PATIENCE: u64 = 5000;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Manner {
+    /// It asks for a rebirth at a gap, and again every five seconds until it gets one.
+    Prompt,
+    /// Like Tahu, it asks only when the `seq` that it misses has not come for five seconds.
+    Reordering,
+}
+
+struct Message {
+    node: usize,
+    is_birth: bool,
+    seq: u8,
+    record: Option<u64>,
+}
+
+/// What the host knows of one node.
+#[derive(Default)]
+struct Followed {
+    records: BTreeSet<u64>,
+    expected: u8,
+    /// The numbers that came out of turn.
+    early: BTreeSet<u8>,
+    in_turn_at: u64,
+    has_gap: bool,
+    asked_at: Option<u64>,
+}
+
+impl Followed {
+    fn hear(&mut self, message: &Message, manner: Manner, now: u64) {
+        if message.is_birth {
+            self.expected = 0;
+            self.has_gap = false;
+            self.early.clear();
+        }
+        if message.seq == self.expected {
+            self.in_turn_at = now;
+            self.expected = self.expected.wrapping_add(1);
+            while self.early.remove(&self.expected) {
+                self.expected = self.expected.wrapping_add(1);
+            }
+        } else {
+            self.early.insert(message.seq);
+            self.has_gap |= manner == Manner::Prompt;
+        }
+        self.records.extend(message.record.filter(|_| !self.has_gap));
+    }
+
+    fn asks(&mut self, now: u64) -> bool {
+        let wants = self.has_gap || !self.early.is_empty() && now - self.in_turn_at > PATIENCE;
+        let asks = wants && self.asked_at.is_none_or(|at| now - at >= PATIENCE);
+        if asks {
+            self.asked_at = Some(now);
+            self.has_gap = true;
+        }
+        asks
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Case {
+    nodes: usize,
+    backlog: u64,
+    /// New records a second on each node, in tens.
+    live: u64,
+    queue: usize,
+    /// The host's messages a second.
+    speed: u64,
+    manner: Manner,
+}
+
+/// The milliseconds until the host has every record of the backlog.
+fn time_to_deliver(case: Case) -> u64 {
+    let (settings, budget) = (Journal::default(), Budget::new(Journal::default().rewind));
+    let sparkplug = Sparkplug { primary_host: Some("H".into()), ..Sparkplug::default() };
+    let mut rigs: Vec<_> = (0..case.nodes).map(|_| Rig::sharing(settings, sparkplug.clone(), budget.clone())).collect();
+    let mut followed: Vec<_> = rigs.iter().map(|_| Followed::default()).collect();
+    let mut queue = VecDeque::new();
+    for rig in &mut rigs {
+        (0..case.backlog).for_each(|_| rig.event());
+        rig.connect();
+    }
+    for now in (0..3_600_000).step_by(STEP as usize) {
+        for (node, rig) in rigs.iter_mut().enumerate() {
+            rig.now = rig.now + Duration::from_millis(STEP);
+            (0..case.live).for_each(|_| rig.event());
+            if followed[node].asks(now) {
+                rig.publisher.on_rebirth_request(rig.now.instant);
+            }
+            while let Some(message) = next_message(rig, node) {
+                queue.extend((queue.len() < case.queue).then_some(message));
+            }
+        }
+        for message in queue.drain(..queue.len().min((case.speed * STEP / 1000) as usize)) {
+            followed[message.node].hear(&message, case.manner, now);
+        }
+        let has_all = |node: &Followed| {
+            node.records.len() as u64 >= case.backlog
+                && node.records.range(..=case.backlog).count() as u64 == case.backlog
+        };
+        if now % 1000 == 0 && followed.iter().all(has_all) {
+            return now;
+        }
+    }
+    panic!("records were lost in {case:?}");
+}
+
+fn next_message(rig: &mut Rig, node: usize) -> Option<Message> {
+    let (topic, payload) = loop {
+        if let Some(message) = rig.take_message() {
+            break message;
+        }
+        rig.publish_due();
+        if !rig.read(500) {
+            break rig.take_message()?;
+        }
+    };
+    let payload = Payload::decode(&*payload).unwrap();
+    let record = payload.metrics.last().filter(|_| topic.contains("DDATA")).and_then(|id| json::value(id).as_u64());
+    Some(Message { node, is_birth: topic.contains("NBIRTH"), seq: payload.seq() as u8, record })
+}
+
+#[track_caller]
+fn assert_within_three_times(case: Case) {
+    let needed = case.nodes as u64 * case.backlog * 1000 / case.speed;
+    let taken = time_to_deliver(case);
+    println!("{taken} ms against {needed} ms: {case:?}");
+    assert!(taken <= 3 * needed, "{taken} ms against {needed} ms in {case:?}");
+}
+
+const SLOW_HOST: Case = Case { nodes: 1, backlog: 30_000, live: 0, queue: 12_000, speed: 500, manner: Manner::Prompt };
+
+#[test]
+fn a_slow_host_gets_a_whole_backlog_whether_the_tool_is_idle_or_running() {
+    assert_within_three_times(SLOW_HOST);
+    assert_within_three_times(Case { live: 3, queue: 1200, ..SLOW_HOST });
+}
+
+#[test]
+fn a_host_that_reorders_is_given_the_silence_in_which_to_notice_a_gap() {
+    let case = Case { manner: Manner::Reordering, speed: 1000, ..SLOW_HOST };
+    assert_within_three_times(case);
+    assert!(time_to_deliver(Case { live: 10, ..case }) < 180_000);
+}
+
+#[test]
+fn the_backlogs_of_many_nodes_share_one_budget() {
+    assert_within_three_times(Case { nodes: 50, backlog: 800, speed: 300, manner: Manner::Reordering, ..SLOW_HOST });
+}
+
+#[test]
+fn steady_live_traffic_catches_up_however_small_the_budget_is() {
+    let budget = Budget::new(Journal::default().rewind);
+    let mut rig = Rig::sharing(Journal::default(), Sparkplug::default(), budget.clone());
+    (0..1000).for_each(|_| rig.event());
+    rig.connect();
+    for _ in 0..400 {
+        budget.on_loss(None, rig.now.instant);
+        (0..50).for_each(|_| rig.event());
+        rig.run(STEP);
+    }
+    assert!(rig.publisher.cursor().backlog() < 2000, "{}", rig.publisher.cursor().backlog());
+}
+
+#[test]
+fn the_rate_falls_at_a_loss_and_recovers_while_nothing_is_lost() {
+    let mut rate = crate::delivery::rate::SendRate::new(Journal::default().rewind);
+    let start = std::time::Instant::now();
+    let before = rate.at(start);
+    rate.on_loss(None, start);
+    assert_eq!(rate.at(start), before / 2.0);
+    assert_eq!(rate.at(start + Duration::from_secs(400)), before);
+}
+
+#[test]
+#[ignore = "prints a table, and takes minutes"]
+fn many_hosts_and_queues() {
+    for manner in [Manner::Prompt, Manner::Reordering] {
+        for queue in [1200, 12_000, 20_000] {
+            for (speed, backlog) in [(300, 30_000), (1000, 30_000), (1000, 100_000), (3000, 90_000), (3000, 300_000)] {
+                let case = Case { manner, queue, speed, backlog, ..SLOW_HOST };
+                println!(
+                    "{:.1} times: {case:?}",
+                    time_to_deliver(case) as f64 * speed as f64 / backlog as f64 / 1000.0
+                );
+            }
+        }
+    }
+}
