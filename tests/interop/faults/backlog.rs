@@ -6,9 +6,8 @@ use gemspark::simulator::Answer;
 
 use super::consumer::Consumer;
 use super::daemon::Daemon;
-use super::rig::mosquitto;
 use super::setting;
-use crate::support::{Site, Tool, wait_until};
+use crate::support::{Mosquitto, Site, Tool, wait_until};
 
 /// Each sample of a trace is a record, so this is the quickest way to many.
 const GROUP: u64 = 500;
@@ -19,9 +18,11 @@ traces.Lot = { id = 7, period = "1s", group_size = 500, variables = ["Number"] }
 
 /// The daemon's peak memory in KiB: while it stores `count` records, and in a second run that delivers them.
 fn peaks(count: u64) -> [u64; 2] {
-    let (tool, broker) = (Tool::start(MODEL, &[]), mosquitto());
+    let (tool, broker) = (Tool::start(MODEL, &[]), Mosquitto::start());
     tool.answer(2, 23, Answer::Reply("S2F24 <B 0>".parse().unwrap()));
-    let mut daemon = Daemon::start(Site::new(&broker.url(), tool.address()).model(MODEL).set("tool.allow = []"));
+    let mut daemon = Daemon::start(
+        Site::new(&broker.url(), tool.address()).model(MODEL).set("tool.allow = []\njournal.confirm = 'receipt'"),
+    );
     tool.expect("S2F23");
     for first in (1..=count).step_by(GROUP as usize) {
         let last = first + GROUP - 1;

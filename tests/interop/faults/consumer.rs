@@ -1,23 +1,26 @@
 //! The primary host of a fault test. Unlike the host of other tests it keeps only numbers, so it can run for long.
 //!
 //! It does what Sparkplug asks of a host: it takes data only after the births of the same connection, and answers
-//! its own will with an online STATE. It drops repeats by device and `RecordId`.
+//! its own will with an online STATE. It drops repeats by device and `RecordId`, asks for a rebirth at a gap, and
+//! writes receipts. A gap is a breach unless the test has excused it.
 
 use std::collections::{BTreeMap, HashSet};
 use std::io::{self, BufReader, Write};
 use std::net::{Shutdown, SocketAddr, TcpStream};
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use bytes::BytesMut;
 use prost::Message as _;
 use rumqttc::{Connect, LastWill, Packet, Publish, QoS, Subscribe};
 use serde_json::{Value, json};
 
-use super::proxy::mqtt_frame;
+use crate::proxy::mqtt_frame;
 use crate::support::proto::{Payload, metric::Value as Field};
 use crate::support::{PRIMARY_HOST, now, payload};
+
+const ASK_EVERY: Duration = Duration::from_secs(1);
 
 /// The events of one device, without repeats, as they came.
 #[derive(Default)]
@@ -36,8 +39,14 @@ pub(super) struct Heard {
     /// The node's bdSeq and latest seq, while it is born.
     session: Option<(Option<u64>, u64)>,
     born: HashSet<String>,
-    /// Whether this connection has had no NBIRTH yet.
+    /// Whether no NBIRTH has come since the connection began, or since an excused gap.
     late: bool,
+    /// Until when the broker may drop messages.
+    excused_until: Option<Instant>,
+    /// When to ask for a rebirth, if data still comes without one.
+    ask_at: Option<Instant>,
+    /// The checkpoint whose receipt is to be written.
+    checkpoint: Option<u64>,
     socket: Option<TcpStream>,
     dropped: bool,
 }
@@ -80,13 +89,14 @@ impl Heard {
             return Ok(());
         }
         let Some((_, seq)) = &mut self.session else {
-            return if self.late { Ok(()) } else { Err("the node is dead".into()) };
+            return if self.late { Ok(()) } else { self.gap("the node is dead".into()) };
         };
         let expected = (std::mem::replace(seq, payload.seq()) + 1) % 256;
         if payload.seq != Some(expected) {
-            return Err(format!("seq is {:?} instead of {expected}", payload.seq));
+            return self.gap(format!("seq is {:?} instead of {expected}", payload.seq));
         }
         match verb {
+            "NDATA" => self.checkpoint = long(payload, "Status/Checkpoint"),
             "DBIRTH" => _ = self.born.insert(device.into()),
             "DDATA" | "DDEATH" if !self.born.contains(device) => return Err("the device is dead".into()),
             "DDEATH" => _ = self.born.remove(device),
@@ -101,6 +111,17 @@ impl Heard {
             }
             _ => {}
         }
+        Ok(())
+    }
+
+    /// Takes nothing more until the next birth, and asks for one.
+    fn gap(&mut self, breach: String) -> Result<(), String> {
+        if self.excused_until.is_none_or(|until| until < Instant::now()) {
+            return Err(breach);
+        }
+        self.session = None;
+        self.late = true;
+        self.ask_at = Some(Instant::now());
         Ok(())
     }
 
@@ -136,6 +157,11 @@ impl Consumer {
         self.0.lock().unwrap()
     }
 
+    /// Lets the broker drop messages for so long.
+    pub(super) fn excuse_gaps(&self, time: Duration) {
+        self.heard().excused_until = Some(Instant::now() + time);
+    }
+
     /// Sends a DCMD, if there is a connection.
     pub(super) fn command(&self, device: &str, metrics: &Value) {
         self.heard().write(&format!("spBv1.0/Fab1/DCMD/GEMHost/{device}"), metrics);
@@ -159,10 +185,11 @@ fn listen(heard: &Mutex<Heard>, broker: SocketAddr, round: u64) -> io::Result<()
     let state = |online: bool| json!({"online": online, "timestamp": timestamp}).to_string();
     let online =
         || Packet::Publish(Publish { retain: true, ..Publish::new(&state_topic, QoS::AtMostOnce, state(true)) });
-    let mut asks = round.is_multiple_of(2);
     {
         let mut heard = heard.lock().unwrap();
         (heard.socket, heard.late) = (Some(socket.try_clone()?), true);
+        // Where the STATE does not bring a birth, as when the broker drops it, every host asks in the end.
+        heard.ask_at = Some(Instant::now() + ASK_EVERY * (round % 2) as u32);
         let last_will = Some(LastWill::new(&state_topic, state(false), QoS::AtLeastOnce, true));
         let client_id = if round.is_multiple_of(3) { format!("host-{round}") } else { "host".into() };
         heard.send(Packet::Connect(Connect { keep_alive: u16::MAX, last_will, ..Connect::new(client_id) }));
@@ -185,8 +212,12 @@ fn listen(heard: &Mutex<Heard>, broker: SocketAddr, round: u64) -> io::Result<()
                 if let Err(breach) = payload.and_then(|payload| heard.follow(verb, &device.concat(), &payload)) {
                     heard.breaches.push(format!("{topic}: {breach}"));
                 }
-                if heard.late && verb != "NDEATH" && std::mem::take(&mut asks) {
+                if heard.late && verb != "NDEATH" && heard.ask_at.is_some_and(|at| at <= Instant::now()) {
+                    heard.ask_at = Some(Instant::now() + ASK_EVERY);
                     heard.write("spBv1.0/Fab1/NCMD/GEMHost", &json!({"Node Control/Rebirth": true}));
+                }
+                if let Some(checkpoint) = heard.checkpoint.take() {
+                    heard.write("spBv1.0/Fab1/NCMD/GEMHost", &json!({"Node Control/Receipt": checkpoint}));
                 }
             }
             _ => {}

@@ -6,8 +6,8 @@ use std::time::{Duration, Instant};
 
 use fastrand::Rng;
 
-use super::proxy::{Proxy, Trap};
-use super::rig::{Rig, mosquitto};
+use super::rig::Rig;
+use crate::proxy::{Proxy, Trap};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Fault {
@@ -16,6 +16,12 @@ pub(super) enum Fault {
     StallMqtt,
     /// The primary host vanishes, and its will comes late: before or after its return.
     HostAway,
+    /// The primary host reads slowly, or not at all.
+    SlowHost,
+    /// The broker comes back from a crash with the host still shown online, and the host stays away for over `rewind`.
+    StaleState,
+    /// The broker drops our births and data for a while, as its access rules have changed.
+    RevokeRights,
     CutHsms,
     StallHsms,
     KillBridge,
@@ -24,10 +30,25 @@ pub(super) enum Fault {
     FailDisk,
 }
 
-use Fault::{CutHsms, CutMqtt, FailDisk, FillDisk, HostAway, KillBridge, KillBroker, StallHsms, StallMqtt};
+use Fault::{
+    CutHsms, CutMqtt, FailDisk, FillDisk, HostAway, KillBridge, KillBroker, RevokeRights, SlowHost, StaleState,
+    StallHsms, StallMqtt,
+};
 
-pub(super) const ALL: [Fault; 9] =
-    [KillBroker, CutMqtt, StallMqtt, HostAway, CutHsms, StallHsms, KillBridge, FillDisk, FailDisk];
+pub(super) const ALL: [Fault; 12] = [
+    KillBroker,
+    CutMqtt,
+    StallMqtt,
+    HostAway,
+    SlowHost,
+    StaleState,
+    RevokeRights,
+    CutHsms,
+    StallHsms,
+    KillBridge,
+    FillDisk,
+    FailDisk,
+];
 
 /// How long a fault waits for something to break.
 const LURK: Duration = Duration::from_secs(3);
@@ -51,7 +72,13 @@ fn lurk(mut has_bitten: impl FnMut() -> bool) -> bool {
 pub(super) fn mix(faults: &[Fault], random: &mut Rng) -> Vec<Fault> {
     let count = random.usize(2..=4);
     let mut mix = random.choose_multiple(faults.iter().copied(), count);
-    for pair in [[CutMqtt, StallMqtt], [CutHsms, StallHsms], [FillDisk, FailDisk]] {
+    for pair in [
+        [CutMqtt, StallMqtt],
+        [CutHsms, StallHsms],
+        [FillDisk, FailDisk],
+        [KillBroker, StaleState],
+        [HostAway, StaleState],
+    ] {
         let spare = pair[random.usize(..2)];
         if pair.iter().all(|fault| mix.contains(fault)) {
             mix.retain(|fault| *fault != spare);
@@ -82,14 +109,24 @@ impl Fault {
         match self {
             KillBroker => {
                 let bit = lurk(|| rig.mqtt.is_connected());
-                let lead_to = |broker| [&rig.mqtt, &rig.host_link].map(|proxy| proxy.set_server(broker));
-                lead_to(None);
-                *rig.broker.lock().unwrap() = None;
-                pause(random, 0..1000);
-                // On a new port, as another test may have been given the old one.
-                lead_to(Some(rig.broker.lock().unwrap().insert(mosquitto()).address));
+                restart_broker(rig, random);
                 bit
             }
+            StaleState => {
+                let bit = lurk(|| rig.consumer.heard().is_born());
+                rig.broker.lock().unwrap().save();
+                rig.host_link.set_refusing(true);
+                restart_broker(rig, random);
+                pause(random, 7000..9000);
+                rig.host_link.set_refusing(false);
+                bit
+            }
+            SlowHost => {
+                rig.host_link.set_speed(random.choice([0, 20]));
+                pause(random, 300..1500);
+                rig.host_link.set_speed(None) > 0
+            }
+            RevokeRights => revoke_rights(rig, random),
             CutMqtt => trap(&rig.mqtt, None, random),
             StallMqtt => trap(&rig.mqtt, Some(4000), random),
             CutHsms => trap(&rig.hsms, None, random),
@@ -130,6 +167,24 @@ impl Fault {
             }
         }
     }
+}
+
+fn restart_broker(rig: &Rig, random: &mut Rng) {
+    let lead_to = |broker| [&rig.mqtt, &rig.host_link].map(|proxy| proxy.set_server(broker));
+    lead_to(None);
+    rig.broker.lock().unwrap().kill();
+    pause(random, 0..1000);
+    lead_to(Some(rig.broker.lock().unwrap().start()));
+}
+
+/// Where only a gap in `seq` can tell of it, the loss must end within `rewind`.
+fn revoke_rights(rig: &Rig, random: &mut Rng) -> bool {
+    let was_born = lurk(|| rig.consumer.heard().is_born());
+    rig.consumer.excuse_gaps(Duration::from_secs(20));
+    let bit = rig.broker.lock().unwrap().set_rights(false) && was_born;
+    pause(random, if rig.checks_broker { 300..7000 } else { 300..1000 });
+    rig.broker.lock().unwrap().set_rights(true);
+    bit
 }
 
 fn trap(proxy: &Proxy, longest_stall: Option<u64>, random: &mut Rng) -> bool {

@@ -4,11 +4,12 @@
 //! side by side. The seed fixes each site's faults and their timing, but not how the processes are scheduled.
 
 mod backlog;
+mod broker;
 mod consumer;
 mod daemon;
 pub(crate) mod disk;
 mod fault;
-mod proxy;
+mod overflow;
 mod rig;
 mod soak;
 mod verdict;
@@ -33,11 +34,11 @@ fn round(rig: &Rig, faults: &[Fault], random: &mut Rng) -> (Vec<Fault>, bool) {
     let chosen = if random.u8(..3) == 0 { vec![faults[random.usize(..faults.len())]] } else { mix(faults, random) };
     let bit = inflict(rig, &chosen, random);
     match random.u8(..8) {
-        0 | 1 => {}
+        0 | 1 if !chosen.contains(&Fault::StaleState) => {}
         // Longer than `rewind`, so that records become delivered and are never sent again.
         2 => {
             rig.recover();
-            pause(random, 4000..6000);
+            pause(random, 5000..7000);
         }
         _ => rig.recover(),
     }
@@ -47,7 +48,12 @@ fn round(rig: &Rig, faults: &[Fault], random: &mut Rng) -> (Vec<Fault>, bool) {
 /// Gives the faults that bit, and whether each was mixed with others.
 fn run_site(site: usize, sites: usize, seed: u64, count: usize) -> (Vec<(Fault, bool)>, Verdict) {
     let (version, sync) = (["3.1.1", "5"][site % 2], ["always", "interval"][site / 2 % 2]);
-    let rig = Rig::start(&format!("mqtt.version = '{version}'\njournal.sync = '{sync}'"));
+    let (confirm, verify) =
+        [("broker", false), ("receipt", false), ("receipt", true), ("broker", true)][(site + site / 4) % 4];
+    let settings = format!(
+        "mqtt = {{ version = '{version}', verify = {verify} }}\njournal = {{ sync = '{sync}', confirm = '{confirm}' }}"
+    );
+    let rig = Rig::start(&settings);
     let (mut random, mut bites) = (Rng::with_seed(seed), Vec::new());
     let verdict = rig.under_load(random.u64(..), || {
         for &fault in ALL.iter().skip(site).step_by(sites) {
@@ -61,7 +67,10 @@ fn run_site(site: usize, sites: usize, seed: u64, count: usize) -> (Vec<(Fault, 
             bites.extend(bit.into_iter().map(|fault| (fault, mixed)));
         }
     });
-    println!("site {site} (MQTT {version}, sync {sync}): {} faults, {verdict:?}", bites.len());
+    println!(
+        "site {site} (MQTT {version}, sync {sync}, confirm {confirm}, verify {verify}): {} faults, {verdict:?}",
+        bites.len()
+    );
     verdict.assert_kept();
     (bites, verdict)
 }

@@ -11,28 +11,24 @@ use gemspark::simulator::Activity;
 use serde_json::json;
 use tokio::sync::mpsc::Receiver;
 
+use super::broker::Broker;
 use super::consumer::Consumer;
 use super::daemon::Daemon;
 use super::disk::Disk;
-use super::proxy::{Proxy, hsms_frame, mqtt_frame};
 use super::verdict::{ToolLog, Verdict};
-use crate::support::{Line, Mosquitto, poll, wait_until};
+use crate::proxy::{Proxy, hsms_frame, mqtt_frame};
+use crate::support::{Line, poll, wait_until};
 
-/// `rewind` is well above the longest time for which the primary host is away unnoticed.
+/// `rewind` is well above the longest time for which the primary host is away, or misses messages, unnoticed.
 const SETTINGS: &str = "
 mqtt.keep_alive = '2s'
-journal = { rewind = '4s', max_size = '32 MiB', audit_records = 500 }
+journal = { rewind = '5s', max_size = '32 MiB', audit_records = 500 }
 tool.timers = { t3 = '2s', t6 = '1s', t7 = '1s', t8 = '1s', linktest = '1s' }
 ";
 
-/// By default Mosquitto drops messages for a subscriber that is slow, which is outside the promise.
-pub(super) fn mosquitto() -> Mosquitto {
-    Mosquitto::with_config("allow_anonymous true\nmax_queued_messages 0\nset_tcp_nodelay true")
-}
-
 pub(super) struct Rig {
     daemon: Mutex<Daemon>,
-    pub(super) broker: Mutex<Option<Mosquitto>>,
+    pub(super) broker: Mutex<Broker>,
     pub(super) consumer: Consumer,
     pub(super) hsms: Proxy,
     pub(super) mqtt: Proxy,
@@ -41,6 +37,8 @@ pub(super) struct Rig {
     pub(super) disk: Disk,
     /// Makes the events large, so that the journal must grow.
     pub(super) heavy: AtomicBool,
+    /// Whether the site would notice by itself, however late, that the broker drops what it publishes.
+    pub(super) checks_broker: bool,
     tool: Line,
     activity: Mutex<(Receiver<Activity>, ToolLog)>,
     fired: AtomicU64,
@@ -57,18 +55,20 @@ impl Drop for Stop<'_> {
 
 impl Rig {
     pub(super) fn start(settings: &str) -> Self {
-        let (tool, broker, disk) = (Line::start(&["max_spool_transmit=50"]), mosquitto(), Disk::mount());
+        let (tool, mut broker, disk) = (Line::start(&["max_spool_transmit=50"]), Broker::new(), Disk::mount());
+        let address = broker.start();
         let activity = Mutex::new((tool.subscribe(), ToolLog::default()));
         let hsms = Proxy::start(tool.address(), hsms_frame);
-        let [mqtt, host_link] = [(); 2].map(|()| Proxy::start(broker.address, mqtt_frame));
+        let [mqtt, host_link] = [(); 2].map(|()| Proxy::start(address, mqtt_frame));
         let site = tool.site(&format!("mqtt://{}", mqtt.address)).set(SETTINGS);
         let site =
             site.set(&format!("state_dir = '{}'\ntool.connect = '{}'", disk.state_dir().display(), hsms.address));
         let (consumer, daemon) = (Consumer::start(host_link.address), Daemon::start(site.set(settings)));
         tool.expect_set_up();
-        let (daemon, broker) = (Mutex::new(daemon), Mutex::new(Some(broker)));
+        let (daemon, broker) = (Mutex::new(daemon), Mutex::new(broker));
+        let checks_broker = settings.contains("verify = true") || settings.contains("'receipt'");
         let (heavy, fired) = Default::default();
-        Self { daemon, broker, consumer, hsms, mqtt, host_link, disk, heavy, tool, activity, fired }
+        Self { daemon, broker, consumer, hsms, mqtt, host_link, disk, heavy, checks_broker, tool, activity, fired }
     }
 
     pub(super) fn daemon(&self) -> MutexGuard<'_, Daemon> {

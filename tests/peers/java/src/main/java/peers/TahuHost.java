@@ -6,6 +6,8 @@ import ch.qos.logback.classic.spi.ILoggingEvent;
 import ch.qos.logback.core.AppenderBase;
 import com.fasterxml.jackson.databind.JsonNode;
 import java.lang.reflect.Proxy;
+import java.util.BitSet;
+import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.UUID;
@@ -16,6 +18,8 @@ import org.eclipse.tahu.host.HostApplication;
 import org.eclipse.tahu.host.api.HostApplicationEventHandler;
 import org.eclipse.tahu.message.SparkplugBPayloadDecoder;
 import org.eclipse.tahu.message.model.Message;
+import org.eclipse.tahu.message.model.MessageType;
+import org.eclipse.tahu.message.model.Metric;
 import org.eclipse.tahu.message.model.SparkplugBPayload;
 import org.eclipse.tahu.message.model.Topic;
 import org.eclipse.tahu.model.MqttServerDefinition;
@@ -29,6 +33,11 @@ import org.slf4j.LoggerFactory;
 public final class TahuHost extends HostApplication {
   private static final MqttServerName SERVER = new MqttServerName("broker");
   private static final CountDownLatch CONNECTED = new CountDownLatch(1);
+
+  /** With --count: the values that a metric has had in data, by node. Messages are then not reported. */
+  private static final Map<String, BitSet> NUMBERS = new HashMap<>();
+
+  private static volatile String counted;
 
   private TahuHost(String hostId, MqttServerDefinition server) {
     super(
@@ -48,13 +57,14 @@ public final class TahuHost extends HostApplication {
     var id = new MqttClientId("tahu-host-" + UUID.randomUUID(), false);
     var server = new MqttServerDefinition(SERVER, id, url, null, null, 30, null);
     var host = new TahuHost(Console.required(arguments, "--host-id"), server);
+    counted = Console.option(arguments, "--count").orElse(null);
     reportErrors();
     host.start(true);
     if (!CONNECTED.await(60, TimeUnit.SECONDS)) {
       throw new TimeoutException("no broker on port " + port);
     }
     Console.ready(port);
-    Console.serve(Map.of("publish", host::publish));
+    Console.serve(Map.of("publish", host::publish, "count", TahuHost::count));
     // Without a DISCONNECT, the broker publishes the will: an offline STATE.
     System.exit(0);
   }
@@ -94,8 +104,24 @@ public final class TahuHost extends HostApplication {
             }));
   }
 
-  private static void accepted(Message message) {
-    Console.emit(Payloads.describe("message", message.getTopic().toString(), message.getPayload()));
+  private static synchronized void accepted(Message message) {
+    Topic topic = message.getTopic();
+    if (counted == null) {
+      Console.emit(Payloads.describe("message", topic.toString(), message.getPayload()));
+    } else if (topic.isType(MessageType.DDATA)) {
+      for (Metric metric : message.getPayload().getMetrics()) {
+        if (counted.equals(metric.getName()) && metric.getValue() instanceof Number number) {
+          NUMBERS.computeIfAbsent(topic.getEdgeNodeId(), node -> new BitSet()).set(number.intValue());
+        }
+      }
+    }
+  }
+
+  /** How many of the numbers from 1 to "up_to" have come, over all nodes. */
+  private static synchronized JsonNode count(JsonNode command) {
+    int end = command.required("up_to").asInt() + 1;
+    int sum = NUMBERS.values().stream().mapToInt(seen -> seen.get(1, end).cardinality()).sum();
+    return Console.JSON.valueToTree(sum);
   }
 
   /** Tahu tells of a message that it refuses only in its log. */

@@ -1,20 +1,21 @@
-//! A TCP proxy on loopback that cuts or stalls a connection in the middle of a frame.
+//! A TCP proxy on loopback that cuts or stalls a connection in the middle of a frame, or slows it down.
 
 use std::io::{self, BufReader, Read, Write};
 use std::net::{Shutdown, SocketAddr, TcpListener, TcpStream};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard};
 use std::thread;
+use std::time::{Duration, Instant};
 
 /// Reads one whole frame.
-pub(super) type Framing = fn(&mut dyn Read) -> io::Result<Vec<u8>>;
+pub(crate) type Framing = fn(&mut dyn Read) -> io::Result<Vec<u8>>;
 
-pub(super) fn hsms_frame(stream: &mut dyn Read) -> io::Result<Vec<u8>> {
+pub(crate) fn hsms_frame(stream: &mut dyn Read) -> io::Result<Vec<u8>> {
     let mut length = [0; 4];
     stream.read_exact(&mut length)?;
     with_body(stream, length.into(), u32::from_be_bytes(length) as usize)
 }
 
-pub(super) fn mqtt_frame(stream: &mut dyn Read) -> io::Result<Vec<u8>> {
+pub(crate) fn mqtt_frame(stream: &mut dyn Read) -> io::Result<Vec<u8>> {
     let mut head = with_body(stream, Vec::new(), 2)?;
     while head[head.len() - 1] >= 0x80 {
         head = with_body(stream, head, 1)?;
@@ -32,12 +33,12 @@ fn with_body(stream: &mut dyn Read, mut frame: Vec<u8>, length: usize) -> io::Re
 
 /// What happens to the next frame that goes one way.
 #[derive(Clone, Copy)]
-pub(super) struct Trap {
-    pub(super) to_server: bool,
+pub(crate) struct Trap {
+    pub(crate) to_server: bool,
     /// The part of the frame that gets through: at least a byte, and never all.
-    pub(super) part: f64,
+    pub(crate) part: f64,
     /// Neither end hears anything more, not even of the other's closing. Otherwise the connection is cut.
-    pub(super) stall: bool,
+    pub(crate) stall: bool,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -65,6 +66,12 @@ struct State {
     trap: Option<Trap>,
     /// Frames that a server sent to a client that was gone.
     swallowed: usize,
+    /// The frames a second that a client gets. At 0 it gets none.
+    speed: Option<u32>,
+    /// How many frames have had to wait for that.
+    delayed: usize,
+    /// A connection is cut when its client publishes to a topic with this text in it.
+    forbidden: Option<&'static str>,
 }
 
 impl State {
@@ -100,10 +107,30 @@ impl Shared {
         self.changed.wait_while(self.lock(), |state| state.flow(number) == Flow::Stalled).unwrap()
     }
 
+    /// Waits until the speed allows the next frame, whose time was `due`.
+    fn await_turn(&self, due: &mut Instant) {
+        let mut state = self.lock();
+        state.delayed += usize::from(state.speed.is_some());
+        let speed = self.changed.wait_while(state, |state| state.speed == Some(0) && !state.dropped).unwrap().speed;
+        if let Some(interval) = speed.and_then(|speed| Duration::from_secs(1).checked_div(speed)) {
+            // Sleeps are coarse, so some lateness is made up for.
+            *due = (*due + interval).max(Instant::now() - Duration::from_millis(100));
+            thread::sleep(due.saturating_duration_since(Instant::now()));
+        }
+    }
+
     fn pump(&self, number: usize, from: TcpStream, mut to: TcpStream, to_server: bool, framing: Framing) {
         let mut from = BufReader::new(from);
+        let mut due = Instant::now();
         while let Ok(frame) = framing(&mut from) {
+            if !to_server {
+                self.await_turn(&mut due);
+            }
             let mut state = self.unstalled(number);
+            let is_publish = to_server && frame[0] >> 4 == 3;
+            if state.forbidden.is_some_and(|text| is_publish && String::from_utf8_lossy(&frame).contains(text)) {
+                break;
+            }
             if state.flow(number) != Flow::Open {
                 state.swallowed += usize::from(!to_server && state.flow(number) == Flow::Orphaned);
                 continue;
@@ -129,13 +156,13 @@ impl Shared {
     }
 }
 
-pub(super) struct Proxy {
-    pub(super) address: SocketAddr,
+pub(crate) struct Proxy {
+    pub(crate) address: SocketAddr,
     shared: Arc<Shared>,
 }
 
 impl Proxy {
-    pub(super) fn start(server: SocketAddr, framing: Framing) -> Self {
+    pub(crate) fn start(server: SocketAddr, framing: Framing) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").unwrap();
         let proxy = Self { address: listener.local_addr().unwrap(), shared: Arc::default() };
         proxy.set_server(Some(server));
@@ -162,43 +189,56 @@ impl Proxy {
     }
 
     /// Where new connections go. With `None` they are closed.
-    pub(super) fn set_server(&self, server: Option<SocketAddr>) {
+    pub(crate) fn set_server(&self, server: Option<SocketAddr>) {
         self.shared.lock().server = server;
     }
 
-    pub(super) fn is_connected(&self) -> bool {
+    pub(crate) fn is_connected(&self) -> bool {
         self.shared.lock().connections.iter().flatten().any(|connection| connection.flow == Flow::Open)
     }
 
-    pub(super) fn set_trap(&self, trap: Trap) {
+    pub(crate) fn set_trap(&self, trap: Trap) {
         self.shared.lock().trap = Some(trap);
     }
 
-    pub(super) fn has_trap(&self) -> bool {
+    pub(crate) fn has_trap(&self) -> bool {
         self.shared.lock().trap.is_some()
     }
 
     /// Takes the trap away, and says whether it had sprung.
-    pub(super) fn clear_trap(&self) -> bool {
+    pub(crate) fn clear_trap(&self) -> bool {
         self.shared.lock().trap.take().is_none()
     }
 
     /// Lets stalled connections go on with all their bytes, or cuts them.
-    pub(super) fn end_stall(&self, resume: bool) {
+    pub(crate) fn end_stall(&self, resume: bool) {
         self.change(Flow::Stalled, if resume { Flow::Open } else { Flow::Closed });
     }
 
-    pub(super) fn set_refusing(&self, refusing: bool) {
+    /// Limits the frames a second that clients get, and returns how many met the limit before.
+    pub(crate) fn set_speed(&self, speed: Option<u32>) -> usize {
+        let mut state = self.shared.lock();
+        state.speed = speed;
+        self.shared.changed.notify_all();
+        std::mem::take(&mut state.delayed)
+    }
+
+    /// Plays an MQTT broker that hangs up on a forbidden topic.
+    pub(crate) fn hang_up_on(&self, topic_part: Option<&'static str>) {
+        self.shared.lock().forbidden = topic_part;
+    }
+
+    pub(crate) fn set_refusing(&self, refusing: bool) {
         self.shared.lock().refusing = refusing;
     }
 
     /// Drops the clients, and keeps their connections to the server open.
-    pub(super) fn orphan(&self) {
+    pub(crate) fn orphan(&self) {
         self.change(Flow::Open, Flow::Orphaned);
     }
 
     /// Lets the server know, and gives the number of frames that it sent in vain.
-    pub(super) fn close_orphans(&self) -> usize {
+    pub(crate) fn close_orphans(&self) -> usize {
         self.change(Flow::Orphaned, Flow::Closed);
         std::mem::take(&mut self.shared.lock().swallowed)
     }
