@@ -22,6 +22,25 @@ pub(crate) fn wall_micros() -> u64 {
     SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |since| since.as_micros() as u64)
 }
 
+/// Notices when the wall clock is set, by comparing it with the clock that never is.
+#[derive(Default)]
+pub(crate) struct StepDetector {
+    last: Option<Now>,
+}
+
+impl StepDetector {
+    /// A smaller step does no harm: timestamps wait for the clock to catch up.
+    pub(crate) const SMALLEST_MILLIS: u64 = 3000;
+
+    /// Returns by how many milliseconds the wall clock has stepped since the last call. A step back is negative.
+    pub(crate) fn observe(&mut self, now: Now) -> Option<i64> {
+        let last = self.last.replace(now)?;
+        let elapsed = now.instant.saturating_duration_since(last.instant).as_millis() as u64;
+        let step = now.millis.wrapping_sub(last.millis + elapsed).cast_signed();
+        (step.unsigned_abs() > Self::SMALLEST_MILLIS).then_some(step)
+    }
+}
+
 #[cfg(test)]
 impl std::ops::Add<std::time::Duration> for Now {
     type Output = Self;

@@ -13,6 +13,10 @@ use crate::response_status::ResponseStatus;
 const SENT_PARAMETERS: usize = 16 << 10;
 const SENT_OUTCOME: usize = 64 << 10;
 const SHORT_TEXT: usize = 1 << 10;
+/// An entry that has given up its bulk keeps this much of its parameters and its text.
+const BRIEF_TEXT: usize = 128;
+/// No field of such an entry is longer than this.
+pub(super) const LONGEST_IN_BRIEF: usize = 256;
 
 /// Names an entry, for recording its outcome.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -36,7 +40,22 @@ pub(crate) struct AuditEntry {
 impl AuditEntry {
     /// Whether this entry, of a command that was sent, was made with these parameters.
     pub(crate) fn has_parameters(&self, parameters: &str) -> bool {
-        self.parameters == abridged(parameters, SENT_PARAMETERS)
+        let stored = abridged(parameters, SENT_PARAMETERS);
+        self.parameters == stored || self.parameters == abridged(&stored, BRIEF_TEXT)
+    }
+
+    /// Gives up a long reply, and most of long parameters. The entry still stops a repeat, and answers it.
+    pub(super) fn in_brief(mut self) -> Self {
+        const NO_REPLY: &str = "the reply is no longer kept";
+        for text in [&mut self.parameters, &mut self.text].into_iter().filter(|text| text.len() > LONGEST_IN_BRIEF) {
+            abridge(text, BRIEF_TEXT);
+        }
+        if self.outcome.len() > LONGEST_IN_BRIEF {
+            abridge(&mut self.text, BRIEF_TEXT);
+            self.outcome = String::new();
+            self.text = if self.text.is_empty() { NO_REPLY.into() } else { format!("{}; {NO_REPLY}", self.text) };
+        }
+        self
     }
 
     /// Cuts the entry to the size that is stored.
@@ -55,7 +74,8 @@ impl AuditEntry {
     }
 
     pub(super) fn bytes(&self) -> usize {
-        size_of::<Self>() + self.device.len() + self.parameters.len() + self.text.len() + self.outcome.len()
+        let names = self.device.len() + self.request_id.as_ref().map_or(0, String::len);
+        size_of::<Self>() + 2 * names + self.parameters.len() + self.text.len() + self.outcome.len()
     }
 }
 
@@ -85,6 +105,11 @@ pub(super) enum AuditChange {
 }
 
 impl AuditChange {
+    pub(super) fn bytes(&self) -> usize {
+        let (Self::Add(entry) | Self::Outcome(entry)) = self;
+        entry.bytes()
+    }
+
     pub(super) fn is_refusal(&self) -> bool {
         matches!(self, Self::Add(entry) if !was_sent(entry.status))
     }
@@ -108,19 +133,14 @@ pub(super) fn apply(db: &Connection, node: &str, changes: &[(AuditKey, AuditChan
     let (mut sent, mut refused) = (false, false);
     for (key, change) in changes {
         let (AuditChange::Add(entry) | AuditChange::Outcome(entry)) = change;
-        let AuditEntry { time, device, parameters, request_id, status, text, outcome } = entry;
-        *(if was_sent(*status) { &mut sent } else { &mut refused }) = true;
-        let (key, time) = (int(key.0), int(LIMIT.min(*time)));
+        *(if was_sent(entry.status) { &mut sent } else { &mut refused }) = true;
         match change {
-            AuditChange::Add(_) => db.change(
-                "INSERT OR REPLACE INTO audit VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-                params![node, key, time, device, parameters, request_id, status, text, outcome],
-            )?,
-            AuditChange::Outcome(_) => db.change(
-                "UPDATE audit SET status = ?, text = ?, outcome = ? WHERE node = ? AND key = ?",
-                params![status, text, outcome, node, key],
-            )?,
-        };
+            AuditChange::Add(_) => insert(db, None, node, *key, entry)?,
+            AuditChange::Outcome(_) => {
+                let sql = "UPDATE audit SET status = ?, text = ?, outcome = ? WHERE node = ? AND key = ?";
+                db.change(sql, params![entry.status, entry.text, entry.outcome, node, int(key.0)])?;
+            }
+        }
     }
     for (kind, grown, keep) in [(true, sent, bounds.sent), (false, refused, bounds.refused)] {
         if grown {
@@ -133,6 +153,14 @@ pub(super) fn apply(db: &Connection, node: &str, changes: &[(AuditKey, AuditChan
         }
     }
     Ok(())
+}
+
+/// Writes an entry. Without a `seq` it becomes the last row.
+pub(super) fn insert(db: &Connection, seq: Option<i64>, node: &str, key: AuditKey, entry: &AuditEntry) -> Result<()> {
+    let AuditEntry { time, device, parameters, request_id, status, text, outcome } = entry;
+    let row =
+        params![seq, node, int(key.0), int(LIMIT.min(*time)), device, parameters, request_id, status, text, outcome];
+    db.change("INSERT OR REPLACE INTO audit VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)", row).map(drop)
 }
 
 /// Records that no answer will come to the commands of a node that still wait for one.
@@ -169,7 +197,8 @@ pub(super) fn after(db: &Connection, node: &str, key: u64) -> Result<Vec<(u64, A
     Ok(entries)
 }
 
-fn entry(row: &Row<'_>) -> rusqlite::Result<AuditEntry> {
+/// Reads the first seven columns of a row, in the order of the fields.
+pub(super) fn entry(row: &Row<'_>) -> rusqlite::Result<AuditEntry> {
     Ok(AuditEntry {
         time: uint(row, 0)?,
         device: row.get(1)?,

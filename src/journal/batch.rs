@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::audit::{AuditChange, AuditKey};
-use super::record;
+use super::records::Records;
 
 /// Names a batch. Those of one node rise in the order in which they are stored.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -17,15 +17,15 @@ impl Ticket {
 
 #[derive(Debug, Default)]
 pub(super) struct Batch {
-    /// The default if nobody waits on a ticket.
+    /// This is the default if nobody waits on a ticket.
     pub(super) ticket: Ticket,
-    pub(super) records: Vec<u8>,
+    pub(super) records: Records,
     /// `None` removes the key.
     pub(super) state: BTreeMap<String, Option<Vec<u8>>>,
     pub(super) audit: Vec<(AuditKey, AuditChange)>,
     /// The highest ID or audit key given out so far.
     pub(super) issued: u64,
-    /// To be synced whatever the `sync` setting.
+    /// Whether the batch is synced whatever the `sync` setting.
     pub(super) sync: bool,
 }
 
@@ -34,13 +34,31 @@ impl Batch {
         self.records.is_empty() && self.state.is_empty() && self.audit.is_empty()
     }
 
+    /// The size of the records and the state.
+    pub(super) fn content_bytes(&self) -> usize {
+        let state = self.state.iter().map(|(key, value)| key.len() + value.as_ref().map_or(0, Vec::len));
+        self.records.len() + self.records.view().layouts().bytes() + state.sum::<usize>()
+    }
+
+    /// The ID of the last record, or 0.
+    pub(super) fn last_id(&self) -> u64 {
+        self.records.view().frames().last().map_or(0, |frame| frame.id)
+    }
+
+    /// Takes a copy of the records and the state of a later batch.
+    pub(super) fn copy_contents(&mut self, later: &Self) {
+        self.issued = self.issued.max(later.issued);
+        self.records.extend(later.records.view());
+        self.state.extend(later.state.iter().map(|(key, value)| (key.clone(), value.clone())));
+    }
+
     /// Joins a later batch to one that waits for the disk, so that waiting takes little memory.
     pub(super) fn absorb(&mut self, mut later: Self) {
         const REFUSALS_HELD: usize = 256;
         self.ticket = self.ticket.max(later.ticket);
         self.issued = self.issued.max(later.issued);
         self.sync |= later.sync;
-        self.records.append(&mut later.records);
+        self.records.extend(later.records.view());
         self.state.append(&mut later.state);
         for (key, change) in later.audit {
             match self.audit.iter_mut().find(|(held, _)| *held == key) {
@@ -55,20 +73,5 @@ impl Batch {
             excess -= usize::from(goes);
             !goes
         });
-    }
-
-    /// Drops the oldest records until `keep` bytes are left. Returns how many of them were after `delivered`.
-    pub(super) fn shed(&mut self, keep: usize, delivered: u64) -> u64 {
-        let (mut bytes, mut lost) = (0, 0);
-        for (record, frame) in record::frames(&self.records) {
-            if self.records.len() - bytes <= keep {
-                break;
-            }
-            bytes += frame.len();
-            lost += u64::from(record.id > delivered);
-        }
-        self.records.drain(..bytes);
-        self.records.shrink_to(2 * keep);
-        lost
     }
 }

@@ -1,11 +1,16 @@
-//! The locked state folder with its database, which is opened again after a failure or damage.
+//! The locked state folder with its database and its intake. The database is opened again after a failure or damage,
+//! and is written anew if its files vanish.
 
 use std::fs::File;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use super::batch::Batch;
 use super::error::{Error, Result};
-use super::folder;
+use super::folder::{self, INTAKE, LOCK};
+use super::intake::{Intake, Progress};
+use super::recovery::{OpenFiles, is_at};
 use super::space::Space;
 use super::sql::Sql as _;
 use super::store::Store;
@@ -17,31 +22,44 @@ pub(super) struct Database {
     space: Space,
     /// This is `None` while the database cannot be opened.
     store: Option<Store>,
+    open_files: OpenFiles,
+    intake: Intake,
     /// Damage that the next opening has to deal with.
     damage: Option<String>,
-    /// What the last opening had to say about damage, until the nodes have been told.
+    /// What there is to say about damage, until the nodes have been told.
     notice: Option<String>,
     /// The time before which the database is not opened again, and why the last try failed.
     backoff: Option<(Instant, Error)>,
+    /// Why the files that have vanished cannot be written anew. Nothing is stored meanwhile.
+    vanished: Option<Error>,
     unsynced: bool,
-    _lock: File,
+    lock: File,
 }
 
 impl Database {
     /// Locks `dir` and opens its database, making both if need be.
     pub(super) fn open(dir: &Path, settings: config::Journal) -> Result<Self> {
         let mut database = Self {
-            _lock: folder::lock(dir)?,
+            lock: folder::lock(dir)?,
             dir: dir.into(),
             settings,
             space: Space::new(settings.max_size),
             store: None,
+            open_files: OpenFiles::default(),
+            intake: Intake::default(),
             damage: None,
             notice: None,
             backoff: None,
-            unsynced: false,
+            vanished: None,
+            // The last process may have been killed between a merge and its sync.
+            unsynced: true,
         };
-        database.open_store()?;
+        let progress = Progress::load(database.store()?.db())?;
+        let (intake, damaged) = Intake::load(&Intake::read_file(dir)?, &progress);
+        database.intake = intake;
+        if damaged {
+            database.report(folder::keep_damaged_intake(dir));
+        }
         database.keep_reserve();
         Ok(database)
     }
@@ -58,6 +76,10 @@ impl Database {
         &self.space
     }
 
+    pub(super) fn intake(&self) -> &Intake {
+        &self.intake
+    }
+
     pub(super) fn reconfigure(&mut self, settings: config::Journal) {
         self.settings = settings;
         self.space.resize(settings.max_size);
@@ -69,8 +91,17 @@ impl Database {
         self.notice.take()
     }
 
+    fn report(&mut self, notice: String) {
+        tracing::error!("{notice}");
+        self.notice = Some(self.notice.take().map_or(notice.clone(), |earlier| format!("{earlier}. {notice}")));
+    }
+
     /// Returns the store, and opens it first if it was closed.
     pub(super) fn store(&mut self) -> Result<&mut Store> {
+        self.store_and_intake().map(|(store, _)| store)
+    }
+
+    pub(super) fn store_and_intake(&mut self) -> Result<(&mut Store, &mut Intake)> {
         if self.store.is_none() {
             if let Some((_, error)) = self.backoff.as_ref().filter(|(until, _)| Instant::now() < *until) {
                 return Err(error.clone());
@@ -81,20 +112,19 @@ impl Database {
                 self.backoff = Some((Instant::now() + Duration::from_secs(1) + began.elapsed() * 4, error.clone()));
             })?;
         }
-        self.store.as_mut().ok_or(Error::Closed)
+        Ok((self.store.as_mut().ok_or(Error::Closed)?, &mut self.intake))
     }
 
     fn open_store(&mut self) -> Result<()> {
+        self.keep_lock()?;
         let (store, notice) = folder::open(&self.dir, self.damage.clone()).or_else(|error| match error {
             Error::Disk(_) if self.space.release_reserve(&self.dir) => folder::open(&self.dir, self.damage.clone()),
             _ => Err(error),
         })?;
-        if let Some(notice) = notice {
-            tracing::error!("{notice}");
-            self.notice = Some(notice);
-        }
+        notice.into_iter().for_each(|notice| self.report(notice));
         self.damage = None;
-        self.space.configure(&store.db, self.settings.sync)?;
+        self.space.configure(store.db(), self.settings.sync)?;
+        self.open_files = OpenFiles::note(&self.dir);
         self.store = Some(store);
         Ok(())
     }
@@ -105,11 +135,129 @@ impl Database {
         self.store()?.transact(work).inspect_err(|error| self.recover(error))
     }
 
+    /// Stores the records and state of a group: in the intake if that has room, and otherwise by a merge.
+    /// Returns the bytes of records that have gone into the database.
+    pub(super) fn write(&mut self, group: &[(Arc<str>, Batch)], nodes: usize) -> Result<u64> {
+        if let Some(error) = &self.vanished {
+            return Err(error.clone());
+        }
+        let sync = self.settings.sync == SyncMode::Always || group.iter().any(|(_, batch)| batch.sync);
+        let capacity = self.space.intake_size(nodes);
+        let fits = group.iter().map(|(_, batch)| batch.content_bytes()).sum::<usize>() < capacity;
+        // An intake that fails is passed by. If the disk is at fault, the merge fails too and says why.
+        if fits && self.open_intake(capacity).is_ok() && matches!(self.intake.append(group, capacity, sync), Ok(true)) {
+            return Ok(0);
+        }
+        let written = self.merge(group)?;
+        if sync {
+            self.sync()?;
+        }
+        Ok(written)
+    }
+
+    fn open_intake(&mut self, capacity: usize) -> Result<()> {
+        if self.intake.is_open() {
+            return Ok(());
+        }
+        if self.intake.age().is_some() || self.store.is_none() {
+            return Err(Error::Closed);
+        }
+        self.sync()?;
+        let is_new = self.intake.file().is_none();
+        self.intake.renew(&self.dir, capacity)?;
+        if is_new {
+            let noted = self.transact(|store| Progress::set_in_use(store, true)).and_then(|()| self.sync());
+            noted.inspect_err(|_| self.intake.close_file())?;
+        }
+        Ok(())
+    }
+
+    /// Moves what the intake holds into the database, and `group` after it. Returns the bytes of records.
+    pub(super) fn merge(&mut self, group: &[(Arc<str>, Batch)]) -> Result<u64> {
+        if group.is_empty() && self.intake.age().is_none() {
+            return Ok(0);
+        }
+        self.unsynced |= self.settings.sync == SyncMode::Interval;
+        let (store, intake) = self.store_and_intake()?;
+        let before = store.catalog().bytes();
+        let merged = store.transact(|store| {
+            intake.merge_into(store)?;
+            group.iter().try_for_each(|(node, batch)| store.apply(node, batch))?;
+            Ok(store.catalog().bytes().saturating_sub(before))
+        });
+        merged.inspect(|_| self.intake.clear()).inspect_err(|error| self.recover(error))
+    }
+
     /// Makes all commits so far durable.
     pub(super) fn sync(&mut self) -> Result<()> {
+        if self.intake.sync().is_err() || !self.intake.is_open() {
+            // What a closed intake holds may be unsynced, and only the database can make up for that.
+            self.merge(&[])?;
+        }
         if self.unsynced {
             folder::sync_log(&self.dir)?;
             self.unsynced = false;
+        }
+        Ok(())
+    }
+
+    /// Leaves everything in the database's own file, as the journal is about to close.
+    pub(super) fn finish(&mut self) -> Result<()> {
+        self.merge(&[])?;
+        self.intake.close_file();
+        self.transact(|store| {
+            store.update_catalog()?;
+            store.save_marks()?;
+            Progress::set_in_use(store, false)
+        })?;
+        self.sync()?;
+        // Should either of these fail, the next start finds a file that it knows what to do with.
+        let _ = std::fs::remove_file(self.dir.join(INTAKE));
+        let _ = self.store()?.db().number("PRAGMA wal_checkpoint(TRUNCATE)", []);
+        Ok(())
+    }
+
+    /// Closes the database, and returns the file whose lock keeps others out of the folder.
+    pub(super) fn into_lock(self) -> File {
+        self.lock
+    }
+
+    /// Writes the journal anew if its files have been deleted or moved. They are still open, so nothing is lost.
+    pub(super) fn keep_files(&mut self) -> Result<()> {
+        let intake_is_there = self.intake.file().is_none_or(|file| is_at(file, &self.dir.join(INTAKE)));
+        if intake_is_there && (self.store.is_none() || self.open_files.are_in(&self.dir)) {
+            self.vanished = None;
+            return Ok(());
+        }
+        let outcome = self.write_anew().map_err(|error| {
+            Error::Disk(format!("its files were deleted or moved, and cannot be made again ({error})"))
+        });
+        self.vanished = outcome.clone().err();
+        outcome
+    }
+
+    fn write_anew(&mut self) -> Result<()> {
+        self.keep_lock()?;
+        self.intake.close_file();
+        if let Some(store) = self.store.as_ref().filter(|_| !self.open_files.are_in(&self.dir)) {
+            folder::copy_open_database(&self.dir, store.db())?;
+            self.store = None;
+            folder::install(&self.dir)?;
+        }
+        self.merge(&[])?;
+        self.transact(|store| Progress::set_in_use(store, false))?;
+        self.sync()?;
+        self.report(format!(
+            "files in the state folder {} were deleted or moved while the bridge ran; the journal was written there \
+             anew and has lost nothing, but any kept recipes may be gone",
+            self.dir.display()
+        ));
+        Ok(())
+    }
+
+    fn keep_lock(&mut self) -> Result<()> {
+        if !is_at(&self.lock, &self.dir.join(LOCK)) {
+            self.lock = folder::lock(&self.dir)?;
         }
         Ok(())
     }
@@ -137,7 +285,7 @@ impl Database {
         self.space.make_reserve(&self.dir);
         if let Some(store) = &self.store {
             // If this fails, the old settings stay in force until the next try, and nothing is lost.
-            let _ = self.space.configure(&store.db, self.settings.sync);
+            let _ = self.space.configure(store.db(), self.settings.sync);
         }
     }
 
@@ -145,7 +293,7 @@ impl Database {
     fn spend_reserve(&mut self) {
         self.space.release_reserve(&self.dir);
         if let Some(store) = &self.store {
-            let _ = store.db.number("PRAGMA wal_checkpoint(RESTART)", []);
+            let _ = store.db().number("PRAGMA wal_checkpoint(RESTART)", []);
         }
         self.keep_reserve();
     }

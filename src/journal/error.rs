@@ -1,6 +1,6 @@
 //! What can go wrong, sorted by what is to be done about it.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use rusqlite::ErrorCode;
 
@@ -19,7 +19,7 @@ pub(crate) enum Error {
     Missing(PathBuf),
     #[error("the journal is damaged ({0})")]
     Damaged(String),
-    /// Worth trying again.
+    /// The disk has failed, and it is worth trying again.
     #[error("{0}")]
     Disk(String),
     #[error("the journal of node {0} is in use; each tool needs a node name of its own")]
@@ -33,6 +33,14 @@ pub(super) type Result<T, E = Error> = std::result::Result<T, E>;
 impl Error {
     pub(super) fn damaged(how: &str) -> Self {
         Self::Damaged(how.into())
+    }
+
+    /// Names the state folder, and the remedy, in an error of the disk's.
+    pub(super) fn in_folder(self, dir: &Path) -> Self {
+        match self {
+            Self::Disk(cause) => Self::Folder { dir: dir.into(), cause },
+            other => other,
+        }
     }
 }
 

@@ -11,6 +11,7 @@ use rusqlite::config::DbConfig;
 use rusqlite::{Connection, OpenFlags};
 
 use super::error::{Error, Result};
+use super::migration;
 use super::recovery::{Pages, salvage};
 use super::store::Store;
 
@@ -18,7 +19,8 @@ pub(super) const DATABASE: &str = "journal.db";
 pub(super) const LOG: &str = "journal.db-wal";
 pub(super) const LOG_INDEX: &str = "journal.db-shm";
 pub(super) const RESERVE: &str = "journal.reserve";
-const LOCK: &str = "journal.lock";
+pub(super) const INTAKE: &str = "journal.intake";
+pub(super) const LOCK: &str = "journal.lock";
 /// A database in the making, and one that is ready to take the place of the old.
 const DRAFT: &str = "journal.draft";
 const READY: &str = "journal.ready";
@@ -26,7 +28,7 @@ const ASIDE: &str = "damaged-";
 
 /// The page size, which is part of the format.
 pub(super) const PAGE: usize = 8192;
-pub(super) const VERSION: u32 = 1;
+pub(super) const VERSION: u32 = 2;
 pub(super) const APPLICATION_ID: u32 = u32::from_be_bytes(*b"GEMJ");
 
 /// The lock lasts for as long as the file is open, and so ends with the process.
@@ -83,6 +85,7 @@ fn connect(dir: &Path) -> Result<Connection> {
     // Damaged files stay as they were found, and a user who may only read always finds the log's files.
     db.set_db_config(DbConfig::SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, true)?;
     db.execute_batch("PRAGMA journal_mode = WAL; PRAGMA cache_size = -512; PRAGMA temp_store = MEMORY")?;
+    migration::upgrade(&db)?;
     Ok(db)
 }
 
@@ -93,34 +96,59 @@ pub(super) fn connect_with(path: &Path, flags: OpenFlags) -> Result<Connection> 
 
 /// Makes a database, has `fill` put rows in it, and leaves it ready for [`install`].
 fn build<T>(dir: &Path, fill: impl FnOnce(&Connection) -> Result<T>) -> Result<T> {
-    let draft = dir.join(DRAFT);
-    File::create(&draft)?;
-    let make = || {
-        let db = connect_with(&draft, OpenFlags::SQLITE_OPEN_READ_WRITE)?;
+    let filled = draft(dir, |db| {
+        db.execute_batch(include_str!("upgrade.sql"))?;
+        fill(db)
+    })?;
+    fs::rename(dir.join(DRAFT), dir.join(READY))?;
+    Ok(filled)
+}
+
+/// Makes a database of format 1 beside the journal, and has `fill` put rows in it.
+pub(super) fn draft<T>(dir: &Path, fill: impl FnOnce(&Connection) -> Result<T>) -> Result<T> {
+    write_draft(dir, |path| {
+        let db = connect_with(path, OpenFlags::SQLITE_OPEN_READ_WRITE)?;
         db.execute_batch(&format!(
             "PRAGMA page_size = {PAGE}; PRAGMA journal_mode = OFF; PRAGMA synchronous = OFF; BEGIN;
-             PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {VERSION}; {}",
+             PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = 1; {}",
             include_str!("schema.sql")
         ))?;
         let filled = fill(&db)?;
         db.execute_batch("COMMIT; PRAGMA journal_mode = WAL")?;
-        drop(db);
-        File::open(&draft)?.sync_all()?;
-        fs::rename(&draft, dir.join(READY))?;
         Ok(filled)
-    };
-    make().inspect_err(|_| drop(fs::remove_file(&draft)))
+    })
+}
+
+/// Has `write` fill an empty file, and syncs that. The file is deleted if either fails.
+fn write_draft<T>(dir: &Path, write: impl FnOnce(&Path) -> Result<T>) -> Result<T> {
+    let path = std::path::absolute(dir.join(DRAFT))?;
+    File::create(&path)?;
+    let written = write(&path).and_then(|written| Ok(File::open(&path)?.sync_all().map(|()| written)?));
+    written.inspect_err(|_| drop(fs::remove_file(&path)))
+}
+
+/// Copies a database whose files may have no name any more, and leaves the copy ready for [`install`].
+pub(super) fn copy_open_database(dir: &Path, db: &Connection) -> Result<()> {
+    write_draft(dir, |path| Ok(db.execute("VACUUM INTO CAST(? AS TEXT)", [path.as_os_str().as_encoded_bytes()])?))?;
+    Ok(fs::rename(dir.join(DRAFT), dir.join(READY))?)
+}
+
+/// Puts the draft in the place of a closed database whose write-ahead log is empty.
+pub(super) fn replace_with_draft(dir: &Path) -> Result<()> {
+    [LOG_INDEX, LOG].into_iter().try_for_each(|name| fs::remove_file(dir.join(name)))?;
+    sync_folder(dir)?;
+    fs::rename(dir.join(DRAFT), dir.join(DATABASE))?;
+    sync_folder(dir)
 }
 
 /// Puts the ready database in place. Returns where the files before it went, if there were any.
 /// After a crash at any point it can be done again.
-fn install(dir: &Path) -> Result<Option<PathBuf>> {
+pub(super) fn install(dir: &Path) -> Result<Option<PathBuf>> {
     sync_folder(dir)?;
     let old: Vec<_> = [DATABASE, LOG, LOG_INDEX].into_iter().filter(|name| dir.join(name).exists()).collect();
     let mut aside = None;
     if !old.is_empty() {
-        let folder = dir.join(format!("{ASIDE}{}", jiff::Timestamp::now().strftime("%Y%m%dT%H%M%S%.6fZ")));
-        fs::create_dir(&folder)?;
+        let folder = make_aside(dir)?;
         old.iter().try_for_each(|name| fs::rename(dir.join(name), folder.join(name)))?;
         sync_folder(&folder)?;
         aside = Some(folder);
@@ -130,11 +158,26 @@ fn install(dir: &Path) -> Result<Option<PathBuf>> {
     Ok(aside)
 }
 
-fn sync_folder(dir: &Path) -> Result<()> {
+pub(super) fn sync_folder(dir: &Path) -> Result<()> {
     match File::open(dir).and_then(|folder| folder.sync_all()) {
         // Some file systems have no such thing.
         Err(error) if matches!(error.kind(), ErrorKind::InvalidInput | ErrorKind::Unsupported) => Ok(()),
         other => Ok(other?),
+    }
+}
+
+fn make_aside(dir: &Path) -> Result<PathBuf> {
+    let folder = dir.join(format!("{ASIDE}{}", jiff::Timestamp::now().strftime("%Y%m%dT%H%M%S%.6fZ")));
+    fs::create_dir(&folder)?;
+    Ok(folder)
+}
+
+/// Keeps a copy of an intake that has lost something, and returns what there is to say about it.
+pub(super) fn keep_damaged_intake(dir: &Path) -> String {
+    let copy = |bytes| make_aside(dir).and_then(|aside| Ok(fs::write(aside.join(INTAKE), bytes).map(|()| aside)?));
+    match fs::read(dir.join(INTAKE)).map_err(Error::from).and_then(copy) {
+        Ok(aside) => format!("the journal was damaged ({INTAKE} has lost commits); {}", kept_in(&aside)),
+        Err(error) => format!("the journal was damaged ({INTAKE}: {error}); its latest records may be lost"),
     }
 }
 

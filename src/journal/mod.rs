@@ -1,4 +1,4 @@
-//! Records, small state and the audit trail of every node, in one SQLite database.
+//! Records, small state and the audit trail of every node, in one SQLite database with a small intake file before it.
 //!
 //! One thread owns the database. A tool's task talks to it through a [`NodeJournal`] and a [`Reader`], and
 //! never waits for the disk. The invariants:
@@ -6,22 +6,34 @@
 //! - A node's batches are stored whole and in order. One that cannot be written is held, with all
 //!   that follow it, and tried again.
 //! - A record that is not delivered goes only under `when_full = "drop-oldest"`, and is counted.
+//! - A record is read back with the very bytes that it was appended with.
 //! - A damaged file is kept aside, and what can be read of it is saved.
 
+mod age_clock;
 mod audit;
+mod audit_budget;
 mod batch;
 mod catalog;
 mod database;
 mod error;
 mod folder;
+mod frame;
 mod housekeeping;
 mod inspect;
+mod intake;
+mod layout;
 mod mailbox;
+mod marks;
+mod migration;
 mod node;
-mod prune;
+mod page;
 mod reader;
-mod record;
+mod records;
 mod recovery;
+mod refused;
+mod row;
+mod run;
+mod shared;
 mod slot;
 mod space;
 mod sql;
@@ -41,9 +53,10 @@ pub(crate) use batch::Ticket;
 pub(crate) use error::Error;
 pub(crate) use inspect::{Inspector, Summary};
 pub(crate) use mailbox::Reply;
+pub(crate) use migration::downgrade;
 pub(crate) use node::{JournalEvent, NodeJournal};
+pub(crate) use page::{Page, Record};
 pub(crate) use reader::Reader;
-pub(crate) use record::{Page, Record};
 
 use crate::config;
 use mailbox::Mailbox;
@@ -62,7 +75,9 @@ pub(crate) struct Stored {
     pub(crate) state: BTreeMap<String, Vec<u8>>,
     /// The ID of the last record ever stored, or 0.
     pub(crate) last_id: u64,
-    /// As last given to [`Reader::set_delivered`].
+    /// When the newest record arrived, in milliseconds since 1970, or 0.
+    pub(crate) last_time: u64,
+    /// This is as last given to [`Reader::set_delivered`].
     pub(crate) delivered: u64,
     pub(crate) undelivered: u64,
 }

@@ -1,18 +1,19 @@
 //! The tool's side of one node's journal. Nothing here waits for the disk.
 
 use std::collections::VecDeque;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-
-use tokio::sync::Notify;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
 
 use super::audit::{self, AuditChange, AuditEntry, AuditKey};
 use super::batch::{Batch, Ticket};
 use super::error::Error;
+use super::layout::LayoutCache;
 use super::mailbox::{Mailbox, Reply};
 use super::reader::Reader;
-use super::record::Record;
+use super::shared::{Health, Shared};
 use crate::response_status::ResponseStatus;
+use crate::time::wall_micros;
 
 /// What the writer has to say to a node.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -29,66 +30,24 @@ pub(crate) enum JournalEvent {
     Damaged(String),
 }
 
-/// What a node and the writer both see. It outlives the node's handles.
-#[derive(Default)]
-pub(super) struct Shared {
-    pub(super) name: Arc<str>,
-    pub(super) delivered: AtomicU64,
-    pub(super) dropped: AtomicU64,
-    status: Mutex<Status>,
-    changed: Notify,
+/// A record counts for this much more than it takes, which bounds the IDs that are given out and not yet stored.
+const RECORD_OVERHEAD: usize = 128;
+
+/// A batch that the writer has.
+struct Pending {
+    ticket: Ticket,
+    bytes: usize,
+    since: Instant,
 }
 
-#[derive(Default)]
-pub(super) struct Status {
-    pub(super) committed: Ticket,
-    pub(super) failed: Option<(Ticket, String)>,
-    pub(super) damage: Option<String>,
-    pub(super) health: Health,
-    /// IDs of records to keep for export, and why.
-    pub(super) refusals: Vec<(u64, String)>,
-    /// An emptied buffer on its way back to the node.
-    pub(super) spare: Vec<u8>,
-}
-
-#[derive(Clone, Default, PartialEq)]
-pub(super) struct Health {
-    pub(super) full: bool,
-    pub(super) failing: bool,
-    pub(super) problem: Option<String>,
-}
-
-impl Shared {
-    pub(super) fn new(name: Arc<str>, delivered: u64, dropped: u64) -> Self {
-        Self { name, delivered: delivered.into(), dropped: dropped.into(), ..Self::default() }
-    }
-
-    pub(super) fn status(&self) -> MutexGuard<'_, Status> {
-        self.status.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
-    /// Changes the status and wakes the node.
-    pub(super) fn announce(&self, change: impl FnOnce(&mut Status)) {
-        change(&mut self.status());
-        self.changed.notify_one();
-    }
-
-    pub(super) fn count_dropped(&self, records: u64) {
-        if records > 0 {
-            self.dropped.fetch_add(records, Relaxed);
-            self.changed.notify_one();
-        }
-    }
-}
-
-/// One tool's handle. Changes gather in an open batch, which is stored whole or not at all.
+/// One tool's handle. Changes gather in an open batch, whose records and state are stored whole or not at all.
 pub(crate) struct NodeJournal {
     shared: Arc<Shared>,
     mailbox: Mailbox,
     open: Batch,
     open_bytes: usize,
-    /// The sizes of the batches that the writer has, and their sum.
-    pending: VecDeque<(Ticket, usize)>,
+    layouts: LayoutCache,
+    pending: VecDeque<Pending>,
     pending_bytes: usize,
     handed: Ticket,
     committed: Ticket,
@@ -108,6 +67,7 @@ impl NodeJournal {
             mailbox,
             open: Batch::default(),
             open_bytes: 0,
+            layouts: LayoutCache::default(),
             pending: VecDeque::new(),
             pending_bytes: 0,
             handed,
@@ -116,6 +76,14 @@ impl NodeJournal {
             last_key: issued,
             health,
         }
+    }
+
+    /// Makes a handle that stores nothing, and gives `cause` as its problem. It stands in for a journal that cannot
+    /// be opened.
+    pub(crate) fn unavailable(name: &str, cause: &Error) -> Self {
+        let shared = Shared::new(name.into(), 0, 0);
+        shared.status().health = Health { full: true, failing: true, problem: Some(cause.to_string()) };
+        Self::new(Arc::new(shared), Mailbox::new().0, wall_micros(), Ticket::default())
     }
 
     pub(crate) fn reader(&self) -> Reader {
@@ -130,10 +98,8 @@ impl NodeJournal {
 
     /// Adds a record. Its ID, from [`NodeJournal::next_id`], must be above that of the record before.
     pub(crate) fn append(&mut self, id: u64, time: u64, body: &[u8]) {
-        if self.open.records.capacity() == 0 {
-            self.open.records = std::mem::take(&mut self.shared.status().spare);
-        }
-        Record { id, time, body }.encode(&mut self.open.records);
+        self.open_bytes += RECORD_OVERHEAD;
+        self.open.records.push(id, time, body, &mut self.layouts);
     }
 
     pub(crate) fn put(&mut self, key: &str, value: impl Into<Vec<u8>>) {
@@ -169,7 +135,7 @@ impl NodeJournal {
         let (name, device, request_id) = (self.shared.name.clone(), device.to_owned(), request_id.to_owned());
         self.mailbox.ask(move |writer| {
             writer.check_stored(&name)?;
-            audit::find_sent(&writer.database().store()?.db, &name, &device, &request_id)
+            audit::find_sent(writer.database().store()?.db(), &name, &device, &request_id)
         })
     }
 
@@ -188,17 +154,21 @@ impl NodeJournal {
             return;
         }
         self.handed = self.handed.next();
-        let bytes = std::mem::take(&mut self.open_bytes) + self.open.records.len();
-        self.pending.push_back((self.handed, bytes));
-        self.pending_bytes += bytes;
+        let layout_bytes = self.open.records.view().layouts().bytes();
+        let bytes = std::mem::take(&mut self.open_bytes) + self.open.records.len() + layout_bytes;
         let issued = self.last_id.max(self.last_key);
         let batch = Batch { ticket: self.handed, issued, ..std::mem::take(&mut self.open) };
-        if !self.mailbox.hand_over(self.shared.name.clone(), batch) {
-            self.shared.announce(|status| {
-                status.failed = Some((self.handed, Error::Closed.to_string()));
-                status.health = Health { full: true, failing: true, problem: Some(Error::Closed.to_string()) };
-            });
+        if self.mailbox.hand_over(self.shared.name.clone(), batch) {
+            self.pending.push_back(Pending { ticket: self.handed, bytes, since: Instant::now() });
+            self.pending_bytes += bytes;
+            return;
         }
+        self.shared.announce(|status| {
+            let earlier = status.health.problem.take().filter(|_| status.health.failing);
+            let cause = earlier.unwrap_or_else(|| Error::Closed.to_string());
+            status.failed = Some((self.handed, cause.clone()));
+            status.health = Health { full: true, failing: true, problem: Some(cause) };
+        });
     }
 
     /// Waits for news from the writer. It is cancel-safe.
@@ -207,7 +177,7 @@ impl NodeJournal {
             if let Some(event) = self.take_event() {
                 return event;
             }
-            self.shared.changed.notified().await;
+            self.shared.changed().await;
         }
     }
 
@@ -232,8 +202,8 @@ impl NodeJournal {
         } else {
             return status.damage.take().map(JournalEvent::Damaged);
         };
-        while let Some((_, bytes)) = self.pending.pop_front_if(|(ticket, _)| *ticket <= settled) {
-            self.pending_bytes -= bytes;
+        while let Some(pending) = self.pending.pop_front_if(|pending| pending.ticket <= settled) {
+            self.pending_bytes -= pending.bytes;
         }
         Some(event)
     }
@@ -241,6 +211,16 @@ impl NodeJournal {
     /// The memory that batches take until they are stored. It is for the caller to keep this bounded.
     pub(crate) fn pending_bytes(&self) -> usize {
         self.pending_bytes + self.open_bytes + self.open.records.len()
+    }
+
+    /// How long the oldest batch has waited for the disk.
+    pub(crate) fn longest_wait(&self) -> Duration {
+        self.pending.front().map_or(Duration::ZERO, |pending| pending.since.elapsed())
+    }
+
+    /// The bytes that the node may spend on large values among its state.
+    pub(crate) fn allowance(&self) -> u64 {
+        self.shared.allowance.load(Relaxed)
     }
 
     /// Whether the tool is to be left alone, for want of room or of a disk. Never so with `drop-oldest`.

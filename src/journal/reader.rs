@@ -5,9 +5,9 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::batch::Batch;
 use super::mailbox::{Mailbox, Reply};
-use super::node::Shared;
-use super::prune::REFUSED_KEPT;
-use super::record::Page;
+use super::page::Page;
+use super::refused;
+use super::shared::Shared;
 
 /// One read keeps other nodes from committing, so it is short whatever was asked.
 const MAX_READ: usize = 1 << 20;
@@ -44,6 +44,11 @@ impl Reader {
         self.shared.delivered.store(id, Relaxed);
     }
 
+    /// Notes the last record that was sent, so that `gemspark journal` can tell it from those that wait.
+    pub(crate) fn set_sent(&self, id: u64) {
+        self.shared.sent.store(id, Relaxed);
+    }
+
     /// Stores a small value among the node's state, synced in either mode.
     pub(crate) fn put(&self, key: &str, value: impl Into<Vec<u8>>) -> Reply<()> {
         let name = self.shared.name.clone();
@@ -55,7 +60,7 @@ impl Reader {
     /// Keeps a copy of a record that the broker will not take, for export.
     pub(crate) fn refuse(&self, id: u64, reason: &str) {
         let refusals = &mut self.shared.status().refusals;
-        if refusals.len() >= REFUSED_KEPT {
+        if refusals.len() >= refused::MOST_KEPT {
             refusals.remove(0);
         }
         refusals.push((id, reason.into()));

@@ -1,5 +1,5 @@
--- Format 1; docs/reference/journal.md describes it. Salvage tells the rows of these tables apart by the types of
--- their columns, so no two tables have the same.
+-- The tables of format 1, to which upgrade.sql adds; docs/internals/journal-format.md describes them. Salvage tells
+-- their rows apart by the types of their columns, so no two tables have the same.
 CREATE TABLE runs (seq INTEGER PRIMARY KEY, node TEXT NOT NULL, records BLOB NOT NULL);
 
 CREATE TABLE catalog (

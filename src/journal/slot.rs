@@ -7,13 +7,11 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::batch::{Batch, Ticket};
 use super::database::Database;
 use super::error::{Error, Result};
-use super::node::{Health, Shared};
+use super::shared::{Health, Shared};
 use crate::config::WhenFull;
 
 /// With `drop-oldest`, this much of a node's records waits in memory for the disk.
 const MOST_UNWRITTEN: usize = 1 << 20;
-/// A larger buffer is freed instead of being handed back to its node.
-const LARGEST_SPARE: usize = 1 << 20;
 
 /// The nodes that have been opened since the start, by name.
 pub(super) type Slots = BTreeMap<Arc<str>, NodeSlot>;
@@ -98,9 +96,8 @@ impl NodeSlot {
         None
     }
 
-    /// Frees the spare buffer, and returns whether a batch has come since the last call.
-    pub(super) fn tick(&mut self) -> bool {
-        self.shared.status().spare = Vec::new();
+    /// Returns whether a batch has come since the last call.
+    pub(super) fn take_active(&mut self) -> bool {
         std::mem::take(&mut self.active)
     }
 
@@ -125,21 +122,15 @@ impl NodeSlot {
         self.unwritten.as_ref().map_or(Ok(()), |unwritten| Err(Error::Disk(describe(&unwritten.cause, database))))
     }
 
-    pub(super) fn report_commit(&self, Batch { ticket, mut records, .. }: Batch) {
-        records.clear();
-        self.shared.announce(|status| {
-            status.committed = status.committed.max(ticket);
-            if (status.spare.capacity()..=LARGEST_SPARE).contains(&records.capacity()) {
-                std::mem::swap(&mut status.spare, &mut records);
-            }
-        });
+    pub(super) fn report_commit(&self, ticket: Ticket) {
+        self.shared.announce(|status| status.committed = status.committed.max(ticket));
     }
 
     /// Tells the node that what it has handed over is unwritten.
     pub(super) fn report_failure(&mut self, database: &Database) {
         let Some(Unwritten { batch, cause, reported }) = &mut self.unwritten else { return };
         if database.settings().when_full == WhenFull::DropOldest && batch.records.len() > MOST_UNWRITTEN {
-            self.shared.count_dropped(batch.shed(MOST_UNWRITTEN * 3 / 4, self.shared.delivered.load(Relaxed)));
+            self.shared.count_dropped(batch.records.shed(MOST_UNWRITTEN * 3 / 4, self.shared.delivered.load(Relaxed)));
         }
         *reported = true;
         if std::mem::replace(&mut self.last_failed, batch.ticket) < batch.ticket {

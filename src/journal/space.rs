@@ -49,7 +49,17 @@ impl Space {
         (self.room() / 64).min(self.log_size() / 2)
     }
 
-    /// What records may bring the database to. An eighth more is left for state, audit and batches under way.
+    /// The size at which the intake is merged. With more nodes it is larger, so that each has several records in it.
+    pub(super) fn intake_size(&self, nodes: usize) -> usize {
+        self.step().min(MIB / 2 + (8 << 10) * nodes as u64) as usize
+    }
+
+    /// What the audit trail of all nodes may take.
+    pub(super) fn audit_budget(&self) -> u64 {
+        self.room() / 4
+    }
+
+    /// What records may bring the database to. An eighth more is left for the intake and for batches under way.
     pub(super) fn room(&self) -> u64 {
         let database = self.max_size.saturating_sub(2 * self.reserve_size());
         (database.min(self.squeezed.unwrap_or(u64::MAX)) / 9 * 8).max(MIB / 2)

@@ -2,114 +2,70 @@
 //!
 //! The memory is changed along with the rows. When a transaction fails it is read again from them.
 
-use std::collections::BTreeMap;
+use std::cmp::Reverse;
+use std::collections::{BTreeMap, BinaryHeap};
 use std::sync::Arc;
 
 use rusqlite::{Connection, params};
 
-use super::audit;
 use super::batch::Batch;
-use super::catalog::{Run, Size};
+use super::catalog::Catalog;
 use super::error::{Error, Result};
 use super::folder::PAGE;
-use super::record;
-use super::sql::{LIMIT, Sql as _, blob, int, uint};
+use super::marks::MarkTable;
+use super::page::Page;
+use super::records::RecordsView;
+use super::row::{StoredRow, rows};
+use super::run::Run;
+use super::sql::{Sql as _, blob, int};
+
+/// Which runs may be deleted.
+#[derive(Clone, Copy)]
+pub(super) enum Prunable<'a> {
+    /// Those that are delivered, and arrived before this time.
+    Delivered { before: u64 },
+    /// Those of this node, delivered or not.
+    Any(&'a str),
+}
 
 pub(super) struct Store {
-    pub(super) db: Connection,
-    pub(super) logs: BTreeMap<Arc<str>, Log>,
-    /// The last row of `runs` ever written, and the last that the catalog covers.
-    pub(super) last_seq: u64,
-    pub(super) catalogued: u64,
-    /// The size of the runs between the two.
-    pub(super) tail_bytes: u64,
-}
-
-/// One node's records.
-#[derive(Default)]
-pub(super) struct Log {
-    pub(super) oldest: Option<Run>,
-    /// The runs that are not in the catalog yet.
-    pub(super) tail: Vec<Run>,
-    /// The `before` of the next run.
-    pub(super) end: Size,
-    pub(super) marks: Marks,
-    /// The marks as the database has them.
-    saved: Option<Marks>,
-}
-
-/// A row of `nodes`. It is saved about once a second, not at each commit.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(super) struct Marks {
-    pub(super) last_id: u64,
-    /// The highest ID or audit key known to have been given out.
-    pub(super) issued: u64,
-    pub(super) delivered: u64,
-    pub(super) dropped: u64,
-}
-
-impl Log {
-    pub(super) fn bytes(&self) -> u64 {
-        self.oldest.map_or(0, |run| self.end.bytes.saturating_sub(run.before.bytes))
-    }
-
-    pub(super) fn is_saved(&self) -> bool {
-        self.saved == Some(self.marks)
-    }
-
-    fn push(&mut self, seq: u64, records: &[u8], stored: usize) {
-        let run = Run::new(seq, records, stored, self.end);
-        self.oldest.get_or_insert(run);
-        self.tail.push(run);
-        self.end = run.end();
-        self.marks.last_id = self.marks.last_id.max(run.last_id);
-    }
+    db: Connection,
+    catalog: Catalog,
+    marks: MarkTable,
 }
 
 impl Store {
     pub(super) fn load(db: Connection) -> Result<Self> {
         db.set_prepared_statement_cache_capacity(48);
-        let mut store = Self { db, logs: BTreeMap::new(), last_seq: 0, catalogued: 0, tail_bytes: 0 };
+        let mut store = Self { db, catalog: Catalog::default(), marks: MarkTable::default() };
         store.reload()?;
         Ok(store)
     }
 
     fn reload(&mut self) -> Result<()> {
-        let Self { db, logs, last_seq, catalogued, tail_bytes } = self;
-        logs.clear();
-        db.each("SELECT node, last_id, issued, delivered, dropped FROM nodes", [], |row| {
-            let node: String = row.get(0)?;
-            let marks = Marks {
-                last_id: uint(row, 1)?,
-                issued: uint(row, 2)?,
-                delivered: uint(row, 3)?,
-                dropped: uint(row, 4)?,
-            };
-            let oldest = db.first("SELECT * FROM catalog WHERE node = ? ORDER BY last_id", [&node], Run::from_row)?;
-            let newest =
-                db.first("SELECT * FROM catalog WHERE node = ? ORDER BY last_id DESC", [&node], Run::from_row)?;
-            let mut log = Log { oldest, marks, saved: Some(marks), ..Log::default() };
-            if let Some(run) = newest {
-                (log.end, log.marks.last_id) = (run.end(), marks.last_id.max(run.last_id));
-            }
-            logs.insert(node.into(), log);
-            Ok(true)
-        })?;
-        let progress = db.first("SELECT catalogued FROM progress", [], |row| uint(row, 0))?;
-        *catalogued = progress.ok_or_else(|| Error::damaged("a row is missing"))?;
-        (*last_seq, *tail_bytes) = (*catalogued, 0);
-        db.each("SELECT seq, node, records FROM runs WHERE seq > ?", [int(*catalogued)], |row| {
-            let stored = blob(row, 2)?;
-            let records = record::verified(stored)?;
-            // Nothing is deleted beyond the catalog, so a gap there is a loss.
-            *last_seq += 1;
-            if uint(row, 0)? != *last_seq {
-                return Err(Error::damaged("records are missing"));
-            }
-            *tail_bytes += records.len() as u64;
-            logs.entry(row.get::<_, String>(1)?.into()).or_default().push(*last_seq, &records, stored.len());
-            Ok(true)
-        })
+        self.marks = MarkTable::load(&self.db)?;
+        self.catalog = Catalog::load(&self.db, self.marks.nodes())?;
+        for (node, newest) in self.catalog.newest_runs() {
+            let marks = self.marks.get_mut(node);
+            marks.last_id = marks.last_id.max(newest.last_id);
+        }
+        Ok(())
+    }
+
+    pub(super) fn db(&self) -> &Connection {
+        &self.db
+    }
+
+    pub(super) fn catalog(&self) -> &Catalog {
+        &self.catalog
+    }
+
+    pub(super) fn marks(&self) -> &MarkTable {
+        &self.marks
+    }
+
+    pub(super) fn marks_mut(&mut self) -> &mut MarkTable {
+        &mut self.marks
     }
 
     /// Runs `work` in one transaction. After an error, [`Store::roll_back`] must follow.
@@ -127,24 +83,15 @@ impl Store {
         self.reload()
     }
 
-    pub(super) fn log(&mut self, node: &Arc<str>) -> &mut Log {
-        self.logs.entry(node.clone()).or_default()
-    }
-
-    /// Writes a batch. Doing so twice does no harm, as a commit that failed may have reached the disk.
-    pub(super) fn apply(&mut self, node: &Arc<str>, batch: &Batch, bounds: audit::Bounds) -> Result<()> {
-        let log = self.logs.entry(node.clone()).or_default();
-        log.marks.issued = log.marks.issued.max(batch.issued);
-        if log.saved.is_none() {
-            save(&self.db, node, log)?;
+    /// Writes a batch's records and state. Doing so twice does no harm, as a failed commit may have reached the disk.
+    pub(super) fn apply(&mut self, node: &Arc<str>, batch: &Batch) -> Result<()> {
+        let marks = self.marks.get_mut(node);
+        marks.issued = marks.issued.max(batch.issued);
+        for row in rows(batch.records.view().after(marks.last_id)) {
+            self.catalog.append(&self.db, node, &row)?;
+            marks.last_id = self.catalog.newest(node).last_id;
         }
-        for run in record::runs(record::after(&batch.records, log.marks.last_id)) {
-            self.last_seq += 1;
-            self.tail_bytes += run.len() as u64;
-            let stored = record::pack(run);
-            self.db.change("INSERT INTO runs VALUES (?, ?, ?)", params![int(self.last_seq), &**node, &*stored])?;
-            log.push(self.last_seq, run, stored.len());
-        }
+        self.marks.save_if_new(&self.db, node)?;
         for (key, value) in &batch.state {
             match value {
                 Some(value) => self.db.change(
@@ -154,11 +101,15 @@ impl Store {
                 None => self.db.change("DELETE FROM state WHERE node = ? AND key = ?", params![&**node, key])?,
             };
         }
-        audit::apply(&self.db, node, &batch.audit, bounds)
+        Ok(())
     }
 
     pub(super) fn save_marks(&mut self) -> Result<()> {
-        self.logs.iter_mut().filter(|(_, log)| !log.is_saved()).try_for_each(|(node, log)| save(&self.db, node, log))
+        self.marks.save(&self.db)
+    }
+
+    pub(super) fn update_catalog(&mut self) -> Result<()> {
+        self.catalog.update(&self.db)
     }
 
     pub(super) fn state(&self, node: &str) -> Result<BTreeMap<String, Vec<u8>>> {
@@ -172,19 +123,112 @@ impl Store {
 
     /// The size of the pages that hold something.
     pub(super) fn used(&self) -> Result<u64> {
-        let (all, free) = (self.db.number("PRAGMA page_count", [])?, self.db.number("PRAGMA freelist_count", [])?);
+        let all = self.db.number("PRAGMA page_count", [])?;
+        let free = self.db.number("PRAGMA freelist_count", [])?;
         Ok(all.saturating_sub(free) * PAGE as u64)
     }
-}
 
-fn save(db: &Connection, node: &str, log: &mut Log) -> Result<()> {
-    let Marks { last_id, issued, delivered, dropped } = log.marks;
-    let [last_id, issued, delivered, dropped] = [last_id, issued, delivered, dropped].map(|mark| int(mark.min(LIMIT)));
-    db.change(
-        "INSERT INTO nodes VALUES (NULL, ?, ?, ?, ?, ?)
-         ON CONFLICT (node) DO UPDATE SET last_id = ?2, issued = ?3, delivered = ?4, dropped = ?5",
-        params![node, last_id, issued, delivered, dropped],
-    )?;
-    log.saved = Some(log.marks);
-    Ok(())
+    /// Fills a page with a node's records, and then with the `later` ones that are not in the database yet.
+    pub(super) fn read<'a>(&self, node: &str, later: impl Iterator<Item = &'a Batch>, page: &mut Page) -> Result<()> {
+        self.catalog.runs_after(&self.db, node, page.reached(), |run| {
+            self.open_run(node, run, |records| page.fill(records))?;
+            Ok(page.end)
+        })?;
+        for batch in later {
+            if page.end {
+                page.fill(batch.records.view())?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Counts a node's records after `id`, with the `later` ones that are not in the database yet.
+    pub(super) fn count_after<'a>(&self, node: &str, later: impl Iterator<Item = &'a Batch>, id: u64) -> Result<u64> {
+        let mut count = match self.catalog.run_after(&self.db, node, id)? {
+            Some(run) => {
+                self.catalog.size_from(node, &run).records.saturating_sub(run.size.records)
+                    + self.count_in(node, &run, id)?
+            }
+            None => 0,
+        };
+        let mut counted = id.max(self.marks.get(node).last_id);
+        for frame in later.flat_map(|batch| batch.records.view().frames()) {
+            count += u64::from(frame.id > counted);
+            counted = counted.max(frame.id);
+        }
+        Ok(count)
+    }
+
+    /// The size of the runs that have records after `id`.
+    pub(super) fn bytes_after(&self, node: &str, id: u64) -> Result<u64> {
+        Ok(self.catalog.run_after(&self.db, node, id)?.map_or(0, |run| self.catalog.size_from(node, &run).bytes))
+    }
+
+    /// How many of a run's records come after `id`.
+    fn count_in(&self, node: &str, run: &Run, id: u64) -> Result<u64> {
+        match id {
+            _ if id < run.first_id => Ok(run.size.records),
+            _ if id >= run.last_id => Ok(0),
+            _ => self.open_run(node, run, |records| Ok(records.after(id).count())),
+        }
+    }
+
+    /// Passes a run's records to `look`, once they are known to be intact.
+    fn open_run<T: Default>(
+        &self,
+        node: &str,
+        run: &Run,
+        mut look: impl FnMut(RecordsView<'_>) -> Result<T>,
+    ) -> Result<T> {
+        let mut seen = None;
+        self.db.each("SELECT records FROM runs WHERE seq = ? AND node = ?", params![int(run.seq), node], |row| {
+            seen = Some(look(StoredRow::verify(blob(row, 0)?)?.records())?);
+            Ok(false)
+        })?;
+        let older = "SELECT 1 FROM catalog WHERE node = ? AND last_id <= ?";
+        match seen {
+            Some(seen) => Ok(seen),
+            // Beside a running daemon, what was listed may have been pruned since.
+            None if self.db.is_readonly("main")? && self.db.number(older, params![node, int(run.last_id)])? == 0 => {
+                Ok(T::default())
+            }
+            None => Err(Error::damaged("records are missing")),
+        }
+    }
+
+    fn may_prune(&self, prunable: Prunable<'_>, node: &str, run: &Run) -> bool {
+        match prunable {
+            Prunable::Delivered { before } => run.latest < before && run.last_id <= self.marks.get(node).delivered,
+            Prunable::Any(name) => name == node,
+        }
+    }
+
+    pub(super) fn can_prune(&self, prunable: Prunable<'_>) -> bool {
+        self.catalog.oldest_runs().any(|(node, run)| self.may_prune(prunable, node, &run))
+    }
+
+    /// Deletes about `bytes` of runs, oldest first, and adds what was not delivered to its node's count of
+    /// dropped records. Returns that number. Call it in a transaction.
+    pub(super) fn prune(&mut self, prunable: Prunable<'_>, bytes: u64) -> Result<u64> {
+        // The runs of many nodes share pages, so they go together, in the order in which they came.
+        let mut oldest: BTreeMap<_, _> = self.catalog.oldest_runs().map(|(node, run)| (node.clone(), run)).collect();
+        let mut turns: BinaryHeap<_> = oldest.iter().map(|(node, run)| (Reverse(run.seq), node.clone())).collect();
+        let mut freed = 0;
+        let mut dropped = 0;
+        while freed < bytes
+            && let Some((_, node)) = turns.pop()
+        {
+            let Some(run) = oldest.remove(&node).filter(|run| self.may_prune(prunable, &node, run)) else { continue };
+            let lost = self.count_in(&node, &run, self.marks.get(&node).delivered)?;
+            self.marks.get_mut(&node).dropped += lost;
+            dropped += lost;
+            freed += run.size.bytes;
+            if let Some(next) = self.catalog.remove_oldest(&self.db, &node, &run)? {
+                turns.push((Reverse(next.seq), node.clone()));
+                oldest.insert(node, next);
+            }
+        }
+        self.save_marks()?;
+        Ok(dropped)
+    }
 }

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use super::error::Result;
 use super::slot::Slots;
-use super::store::{Log, Store};
+use super::store::Store;
 
 /// The sizes are those of pages, and not of the records in them.
 pub(super) struct Usage {
@@ -26,12 +26,12 @@ impl Usage {
     pub(super) fn measure(store: &Store, slots: &Slots, room: u64) -> Result<Self> {
         let open = slots.iter().filter(|(_, slot)| slot.is_attached());
         let mut backlogs: Vec<_> = open.map(|(node, _)| (node.clone(), 0)).collect();
-        let used = store.used()?;
-        let stored: u64 = store.logs.values().map(Log::bytes).sum();
+        let used = counted_bytes(store, room)?;
+        let stored = store.catalog().bytes();
         let in_pages = |bytes: u64| (bytes as f64 * (used as f64 / stored.max(1) as f64).clamp(1.0, 2.0)) as u64;
         let mut undelivered = 0;
-        for (node, log) in &store.logs {
-            let bytes = store.bytes_after(node, log.marks.delivered)?;
+        for node in store.marks().nodes() {
+            let bytes = store.bytes_after(node, store.marks().get(node).delivered)?;
             undelivered += bytes;
             if let Ok(index) = backlogs.binary_search_by(|(name, _)| name.cmp(node)) {
                 backlogs[index].1 = in_pages(bytes);
@@ -57,4 +57,10 @@ impl Usage {
             (claimed > room && backlog > part) || needed > room / 8 * 9
         }
     }
+}
+
+/// What counts as used. All that is not records counts for half of the room at most, so it never shuts out a tool.
+pub(super) fn counted_bytes(store: &Store, room: u64) -> Result<u64> {
+    // The pages of records are at least half full.
+    Ok(store.used()?.min(2 * store.catalog().bytes() + room / 2))
 }

@@ -10,10 +10,11 @@ use super::database::Database;
 use super::error::{Error, Result};
 use super::housekeeping::{self, Housekeeper};
 use super::mailbox::Mailbox;
-use super::node::{NodeJournal, Shared};
-use super::record::{self, Page};
+use super::node::NodeJournal;
+use super::page::Page;
+use super::shared::Shared;
 use super::slot::{NodeSlot, Slots};
-use super::sql::{LIMIT, Sql as _};
+use super::sql::LIMIT;
 use super::store::Store;
 use super::{Stored, audit};
 use crate::config;
@@ -33,12 +34,10 @@ pub(super) struct Writer {
 impl Writer {
     /// Opens the journal in `dir`. It also returns what there is to say about damage.
     pub(super) fn open(dir: &Path, settings: config::Journal) -> Result<(Self, Option<String>)> {
-        let mut database = Database::open(dir, settings).map_err(|error| match error {
-            Error::Disk(cause) => Error::Folder { dir: dir.into(), cause },
-            other => other,
-        })?;
+        let mut database = Database::open(dir, settings).map_err(|error| error.in_folder(dir))?;
         // If the disk fails now, each node has another try when it is opened.
-        let _ = database.transact(|store| store.logs.keys().try_for_each(|node| audit::give_up(&store.db, node)));
+        let _ = database.merge(&[]);
+        let _ = database.transact(|store| store.marks().nodes().try_for_each(|node| audit::give_up(store.db(), node)));
         let notice = database.take_notice();
         Ok((Self { database, slots: Slots::new(), housekeeper: Housekeeper::default(), group: Vec::new() }, notice))
     }
@@ -77,19 +76,27 @@ impl Writer {
         }
         for (node, batch) in group.drain(..) {
             if let Some(slot) = self.slots.get(&node) {
-                slot.report_commit(batch);
+                slot.report_commit(batch.ticket);
             }
         }
         self.group = group;
         self.report_damage();
     }
 
+    /// The audit trail goes straight to the database, where it is searched. The rest follows it.
     fn write(&mut self, group: &[(Arc<str>, Batch)]) -> Result<()> {
-        let sent = self.database.settings().audit_records.into();
-        let refused = (self.database.space().allowance(self.slots.len()) / 2048).max(16).min(sent);
-        let bounds = audit::Bounds { sent, refused };
-        self.database.transact(|store| group.iter().try_for_each(|(node, batch)| store.apply(node, batch, bounds)))?;
-        self.housekeeper.note_written(group.iter().map(|(_, batch)| batch.records.len() as u64).sum());
+        let audit_bytes: usize = group.iter().flat_map(|(_, batch)| &batch.audit).map(|(_, it)| it.bytes()).sum();
+        if audit_bytes > 0 {
+            let sent = self.database.settings().audit_records.into();
+            let refused = (self.database.space().allowance(self.slots.len()) / 2048).max(16).min(sent);
+            let bounds = audit::Bounds { sent, refused };
+            self.database.transact(|store| {
+                group.iter().try_for_each(|(node, batch)| audit::apply(store.db(), node, &batch.audit, bounds))
+            })?;
+            self.housekeeper.note_audit(audit_bytes as u64);
+        }
+        let written = self.database.write(group, self.slots.len())?;
+        self.housekeeper.note_records(written);
         if group.iter().any(|(_, batch)| batch.sync) { self.database.sync() } else { Ok(()) }
     }
 
@@ -110,7 +117,7 @@ impl Writer {
             let [(node, batch)] = group;
             let Some(slot) = self.slots.get_mut(&node) else { continue };
             match &failure {
-                None => slot.report_commit(batch),
+                None => slot.report_commit(batch.ticket),
                 Some(error) => {
                     slot.hold(batch, error.clone());
                     slot.report_failure(&self.database);
@@ -130,10 +137,11 @@ impl Writer {
 
     /// Does what is done once a second. Returns how many nodes have sent a batch since the last call.
     pub(super) fn tick(&mut self) -> u32 {
+        let files = self.database.keep_files();
         self.database.keep_reserve();
         self.retry();
         self.tidy();
-        if let Err(error) = self.database.sync() {
+        if let Err(error) = files.and_then(|()| self.database.sync()) {
             // Every node waits until a write is synced again.
             for slot in self.slots.values_mut() {
                 slot.hold(Batch { sync: true, ..Batch::default() }, error.clone());
@@ -141,7 +149,8 @@ impl Writer {
                 slot.report_health(&self.database);
             }
         }
-        self.slots.values_mut().map(|slot| u32::from(slot.tick())).sum()
+        self.report_damage();
+        self.slots.values_mut().map(|slot| u32::from(slot.take_active())).sum()
     }
 
     /// Tells every node of the damage that was found since the last call.
@@ -154,12 +163,10 @@ impl Writer {
 
     /// Stores all that is left, before the journal closes.
     pub(super) fn finish(&mut self) -> Result<()> {
+        self.database.keep_files()?;
         self.retry();
         housekeeping::save_marks(&mut self.database, &self.slots)?;
-        self.database.transact(Store::update_catalog)?;
-        self.database.sync()?;
-        // Should this fail, the log is still there at the next start.
-        let _ = self.database.store()?.db.number("PRAGMA wal_checkpoint(TRUNCATE)", []);
+        self.database.finish()?;
         self.slots.values().try_for_each(|slot| slot.check_stored(&self.database))
     }
 
@@ -173,27 +180,18 @@ impl Writer {
         if self.slots.get(name).is_some_and(NodeSlot::is_attached) {
             return Err(Error::InUse(name.escape_debug().to_string()));
         }
-        let store = self.database.store()?;
-        let marks = store.log(name).marks;
-        let mut state = store.state(name)?;
-        let delivered = self.slots.get(name).map_or(marks.delivered, |slot| slot.shared().delivered.load(Relaxed));
-        let undelivered = self.count_after(name, delivered)?;
-        let last_id = record::frames(self.unwritten_records(name)).last().map_or(marks.last_id, |(last, _)| last.id);
+        let stored = self.stored(name)?;
+        let marks = self.database.store()?.marks().get(name);
         let new_slot = || NodeSlot::new(Shared::new(name.clone(), marks.delivered, marks.dropped));
         let slot = self.slots.entry(name.clone()).or_insert_with(new_slot);
-        for (key, value) in slot.unwritten().iter().flat_map(|batch| &batch.state) {
-            match value {
-                Some(value) => state.insert(key.clone(), value.clone()),
-                None => state.remove(key),
-            };
-        }
-        let issued = first_id(slot.issued().max(marks.issued).max(marks.last_id));
+        slot.note_issued(self.database.intake().unmerged(name).map_or(0, |batch| batch.issued));
+        let issued = first_id(slot.issued().max(marks.issued).max(stored.last_id));
         slot.note_issued(issued);
         slot.shared().status().failed = None;
         // The start of the IDs is on the disk before any is used, in case nothing else gets there.
         let begun = self.database.transact(|store| {
-            store.log(name).marks.issued = issued;
-            audit::give_up(&store.db, name)?;
+            store.marks_mut().get_mut(name).issued = issued;
+            audit::give_up(store.db(), name)?;
             store.save_marks()
         });
         if let Err(error) = begun.and_then(|()| self.database.sync()) {
@@ -204,7 +202,34 @@ impl Writer {
         let (shared, ticket) = (slot.shared().clone(), slot.last_ticket());
         housekeeping::share_room(&mut self.database, &mut self.slots);
         let handle = NodeJournal::new(shared, mailbox.clone(), issued, ticket);
-        Ok((handle, Stored { state, last_id, delivered, undelivered }))
+        Ok((handle, stored))
+    }
+
+    /// Gathers what a node has in the database, in the intake and unwritten.
+    fn stored(&mut self, node: &str) -> Result<Stored> {
+        let (store, later) = Self::sources(&mut self.database, &self.slots, node)?;
+        let marks = store.marks().get(node);
+        let delivered = self.slots.get(node).map_or(marks.delivered, |slot| slot.shared().delivered.load(Relaxed));
+        let mut stored = Stored {
+            state: store.state(node)?,
+            last_id: marks.last_id,
+            last_time: store.catalog().newest(node).latest,
+            delivered,
+            undelivered: store.count_after(node, later.clone(), delivered)?,
+        };
+        for batch in later {
+            if let Some(last) = batch.records.view().frames().last() {
+                stored.last_id = stored.last_id.max(last.id);
+                stored.last_time = last.time;
+            }
+            for (key, value) in &batch.state {
+                match value {
+                    Some(value) => stored.state.insert(key.clone(), value.clone()),
+                    None => stored.state.remove(key),
+                };
+            }
+        }
+        Ok(stored)
     }
 
     pub(super) fn detach(&mut self, name: &str, issued: u64) {
@@ -216,8 +241,8 @@ impl Writer {
 
     /// The nodes that are not open, with how many undelivered records each has.
     pub(super) fn orphans(&mut self) -> Result<Vec<(Arc<str>, u64)>> {
-        let logs = &self.database.store()?.logs;
-        let marks: Vec<_> = logs.iter().map(|(node, log)| (node.clone(), log.marks.delivered)).collect();
+        let table = self.database.store()?.marks();
+        let marks: Vec<_> = table.nodes().map(|node| (node.clone(), table.get(node).delivered)).collect();
         let mut orphans = Vec::new();
         for (node, delivered) in marks {
             if !self.slots.get(&node).is_some_and(NodeSlot::is_attached) {
@@ -235,20 +260,23 @@ impl Writer {
 
     /// Fills a page with a node's records, the unwritten ones included.
     pub(super) fn read(&mut self, node: &str, page: &mut Page) -> Result<()> {
-        self.database.store()?.read(node, page)?;
-        page.fill(self.unwritten_records(node));
-        Ok(())
+        let (store, later) = Self::sources(&mut self.database, &self.slots, node)?;
+        store.read(node, later, page)
     }
 
     pub(super) fn count_after(&mut self, node: &str, id: u64) -> Result<u64> {
-        let store = self.database.store()?;
-        let last_stored = store.logs.get(node).map_or(0, |log| log.marks.last_id);
-        let stored = store.count_after(node, id)?;
-        Ok(stored + record::frames(record::after(self.unwritten_records(node), id.max(last_stored))).count() as u64)
+        let (store, later) = Self::sources(&mut self.database, &self.slots, node)?;
+        store.count_after(node, later, id)
     }
 
-    fn unwritten_records(&self, node: &str) -> &[u8] {
-        self.slots.get(node).and_then(NodeSlot::unwritten).map_or(&[], |batch| &batch.records)
+    /// Returns the store, and the node's batches that are not in it yet, oldest first.
+    fn sources<'a>(
+        database: &'a mut Database,
+        slots: &'a Slots,
+        node: &str,
+    ) -> Result<(&'a Store, impl Iterator<Item = &'a Batch> + Clone + use<'a>)> {
+        let (store, intake) = database.store_and_intake()?;
+        Ok((store, intake.unmerged(node).into_iter().chain(slots.get(node).and_then(NodeSlot::unwritten))))
     }
 }
 

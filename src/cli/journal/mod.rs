@@ -1,11 +1,12 @@
 //! `gemspark journal`: what is stored and undelivered, and exports of records and the audit trail.
 
 mod export;
+mod folder;
 #[cfg(test)]
 mod tests;
 
 use std::io::{self, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::ValueEnum;
 use jiff::{Timestamp, civil, tz::TimeZone};
@@ -21,14 +22,29 @@ const EXAMPLES: &str = "Examples:
   gemspark journal --config site.toml --export records --node Etch1 --since 2h
   gemspark journal --config site.toml --export audit --format csv > commands.csv";
 
+/// The undelivered records are those that wait to be sent, and those that were sent and are not yet confirmed.
+const COLUMNS: [&str; 11] = [
+    "NODE",
+    "STORED",
+    "MiB",
+    "UNDELIVERED",
+    "DROPPED",
+    "REFUSED",
+    "COMMANDS",
+    "FIRST",
+    "LAST",
+    "WAITING",
+    "UNCONFIRMED",
+];
+
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
-#[command(group = clap::ArgGroup::new("folder").required(true))]
+#[command(group = clap::ArgGroup::new("folder"))]
 pub(super) struct Args {
     /// The site file, which names the state folder
     #[arg(long, value_name = "FILE", group = "folder")]
     config: Option<PathBuf>,
-    /// The state folder itself, for a bridge that has no site file
+    /// The state folder itself, for a bridge that has no site file [default: $STATE_DIRECTORY]
     #[arg(long, value_name = "DIR", group = "folder")]
     state_dir: Option<PathBuf>,
     /// Print these instead of a summary
@@ -52,6 +68,9 @@ pub(super) struct Args {
     /// Only before this time
     #[arg(long, value_name = "TIME", value_parser = time, requires = "export")]
     until: Option<u64>,
+    /// Rewrite the journal as format 1, so that release 0.1.0 can open it. The bridge must be stopped
+    #[arg(long, conflicts_with_all = ["export", "node"])]
+    downgrade: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
@@ -98,15 +117,25 @@ fn print(args: &Args, mut out: impl Write) -> Result<(), Failure> {
         return Err(Failure::Usage("commands have no RecordId; choose them with --since and --until".into()));
     }
     let config = args.config.as_ref().map(Config::load).transpose()?;
-    match inspect(args, config.as_ref(), &mut out).and_then(|()| Ok(out.flush()?)) {
+    let dir = folder::find(args.state_dir.as_deref(), args.config.as_deref().zip(config.as_ref()))?;
+    let outcome = match args.downgrade {
+        true => downgrade(&dir, config.as_ref(), &mut out),
+        false => inspect(args, &dir, config.as_ref(), &mut out),
+    };
+    let flushed = out.flush();
+    match outcome.and_then(|()| Ok(flushed?)) {
         Err(Interruption::Failed(failure)) => Err(failure),
         Ok(()) | Err(Interruption::PipeClosed) => Ok(()),
     }
 }
 
-fn inspect(args: &Args, config: Option<&Config>, out: &mut impl Write) -> Result<(), Interruption> {
-    let dir = config.map(|config| config.state_dir.clone()).or_else(|| args.state_dir.clone()).unwrap_or_default();
-    let journal = Inspector::open(&dir)?;
+fn downgrade(dir: &Path, config: Option<&Config>, out: &mut impl Write) -> Result<(), Interruption> {
+    let count = journal::downgrade(dir, config.map(|config| config.journal).unwrap_or_default())?;
+    Ok(writeln!(out, "The journal in {} has format 1 now, with all its {count} records.", dir.display())?)
+}
+
+fn inspect(args: &Args, dir: &Path, config: Option<&Config>, out: &mut impl Write) -> Result<(), Interruption> {
+    let journal = Inspector::open(dir)?;
     let all = journal.summaries();
     if let Some(unknown) = args.node.iter().find(|name| all.iter().all(|summary| summary.node != **name)) {
         let known: Vec<_> = all.iter().map(|summary| &summary.node).collect();
@@ -114,7 +143,7 @@ fn inspect(args: &Args, config: Option<&Config>, out: &mut impl Write) -> Result
             "the journal has no node {unknown:?}; it has {known:?}"
         ))));
     }
-    let mut nodes = all.iter().filter(|summary| args.node.is_empty() || args.node.contains(&summary.node));
+    let nodes = all.iter().filter(|summary| args.node.is_empty() || args.node.contains(&summary.node));
     let Some(what) = args.export else {
         summarise(nodes, config, out)?;
         for folder in journal.kept_aside() {
@@ -122,33 +151,57 @@ fn inspect(args: &Args, config: Option<&Config>, out: &mut impl Write) -> Result
         }
         return Ok(());
     };
+    match export(args, what, &journal, &nodes.collect::<Vec<_>>(), out)? {
+        0 => Ok(()),
+        missed => Err(Interruption::Failed(Failure::Other(format!(
+            "the export is incomplete: the bridge pruned {missed} of the oldest entries before they were read; \
+             export to a file instead of a slow reader, leave the oldest out with --since, or stop the bridge first"
+        )))),
+    }
+}
+
+/// Writes the export, and returns how many entries were pruned before their turn.
+fn export(
+    args: &Args,
+    what: ExportKind,
+    journal: &Inspector,
+    nodes: &[&Summary],
+    out: &mut impl Write,
+) -> Result<u64, Interruption> {
+    let in_time = |time| args.since.is_none_or(|since| time >= since) && args.until.is_none_or(|until| time < until);
+    let ids = args.from_id.unwrap_or(0)..=args.to_id.unwrap_or(u64::MAX);
+    // All records are chosen before any is written, since writing may block.
+    let mut selections = Vec::new();
+    for Summary { node, delivered_id, last_id, .. } in nodes {
+        let after = ids.start().saturating_sub(1).max(if what == ExportKind::Undelivered { *delivered_id } else { 0 });
+        selections.push(journal.select(node, after, *last_id.min(ids.end()), args.since.unwrap_or(0))?);
+    }
     let mut output = match what {
         ExportKind::Audit => Output::for_audit(args.format, out)?,
         _ => Output::for_records(args.format, what == ExportKind::Refused, out)?,
     };
-    let in_time = |time| args.since.is_none_or(|since| time >= since) && args.until.is_none_or(|until| time < until);
-    let ids = args.from_id.unwrap_or(0)..=args.to_id.unwrap_or(u64::MAX);
-    nodes.try_for_each(|Summary { node, delivered_id, last_id, .. }| {
-        if what == ExportKind::Audit {
-            return journal.audit(node, |entry| {
-                if in_time(entry.time) {
-                    output.command(node, entry)?;
-                }
-                Ok(())
-            });
-        }
+    let mut missed = 0;
+    for (summary, selection) in nodes.iter().zip(&selections) {
         let mut write = |record: Record<'_>, reason: Option<&str>| {
             if in_time(record.time) && ids.contains(&record.id) {
-                output.record(node, record, reason)?;
+                output.record(&summary.node, record, reason)?;
             }
-            Ok(())
+            Ok::<_, Interruption>(())
         };
-        if what == ExportKind::Refused {
-            return journal.refused(node, |record, reason| write(record, Some(reason)));
-        }
-        let after = ids.start().saturating_sub(1).max(if what == ExportKind::Undelivered { *delivered_id } else { 0 });
-        journal.records(node, after, *last_id.min(ids.end()), |record| write(record, None))
-    })
+        missed += match what {
+            ExportKind::Records | ExportKind::Undelivered => {
+                journal.records(selection, |record| write(record, None))?
+            }
+            ExportKind::Refused => journal.refused(summary, |record, reason| write(record, Some(reason)))?,
+            ExportKind::Audit => journal.audit(summary, |entry| {
+                if in_time(entry.time) {
+                    output.command(&summary.node, entry)?;
+                }
+                Ok::<_, Interruption>(())
+            })?,
+        };
+    }
+    Ok(missed)
 }
 
 fn summarise<'a>(
@@ -156,8 +209,7 @@ fn summarise<'a>(
     config: Option<&Config>,
     out: &mut impl Write,
 ) -> io::Result<()> {
-    let header = ["NODE", "STORED", "MiB", "UNDELIVERED", "DROPPED", "REFUSED", "COMMANDS", "FIRST", "LAST"];
-    let mut rows = vec![header.map(String::from)];
+    let mut rows = vec![COLUMNS.map(String::from)];
     for summary in nodes {
         let gone = config.is_some_and(|config| config.names().all(|name| *name != *summary.node));
         let time = |time: Option<u64>| time.map_or("-".into(), export::time_text);
@@ -171,13 +223,15 @@ fn summarise<'a>(
             summary.commands.to_string(),
             time(summary.times.map(|(first, _)| first)),
             time(summary.times.map(|(_, last)| last)),
+            summary.waiting.to_string(),
+            summary.undelivered.saturating_sub(summary.waiting).to_string(),
         ]);
     }
-    let widths: [usize; 9] =
+    let widths: [usize; COLUMNS.len()] =
         std::array::from_fn(|column| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0));
     rows.iter().try_for_each(|row| {
         let cells = row.iter().zip(widths).enumerate().map(|(column, (cell, width))| match column {
-            1..=6 => format!("{cell:>width$}"),
+            1..=6 | 9.. => format!("{cell:>width$}"),
             _ => format!("{cell:width$}"),
         });
         writeln!(out, "{}", cells.collect::<Vec<_>>().join("  ").trim_end())

@@ -19,7 +19,7 @@ struct Site {
     dir: tempfile::TempDir,
     ids: Vec<u64>,
     /// Still open, as in a running daemon.
-    _journal: Journal,
+    journal: Journal,
 }
 
 /// Three records a day apart, the first delivered and the last refused, and one command.
@@ -50,10 +50,11 @@ async fn site() -> Site {
     node.audit(AuditEntry { time: NEW_YEAR, device, parameters, request_id: Some("+1".into()), ..Default::default() });
     node.commit();
     node.reader().set_delivered(ids[0]);
+    node.reader().set_sent(ids[1]);
     node.reader().refuse(ids[2], "too large");
     journal.reconfigure(settings);
     node.reader().count_after(0).await.unwrap();
-    Site { dir, ids, _journal: journal }
+    Site { dir, ids, journal }
 }
 
 impl Site {
@@ -77,8 +78,8 @@ impl Site {
 async fn the_summary_counts_each_nodes_records() {
     assert_eq!(
         site().await.run("").unwrap(),
-        "NODE   STORED  MiB  UNDELIVERED  DROPPED  REFUSED  COMMANDS  FIRST                     LAST\n\
-         Etch1       3  0.0            2        0        1         1  2026-01-01T00:00:00.000Z  2026-01-03T00:00:00.000Z\n"
+        "NODE   STORED  MiB  UNDELIVERED  DROPPED  REFUSED  COMMANDS  FIRST                     LAST                      WAITING  UNCONFIRMED\n\
+         Etch1       3  0.0            2        0        1         1  2026-01-01T00:00:00.000Z  2026-01-03T00:00:00.000Z        1            1\n"
     );
 }
 
@@ -123,4 +124,32 @@ async fn filters_choose_by_delivery_id_and_time() {
 async fn an_unknown_node_is_an_error_that_lists_the_known_ones() {
     let outcome = site().await.run("--node Etch2");
     assert!(matches!(&outcome, Err(Failure::Usage(text)) if text.contains("Etch1")), "{outcome:?}");
+}
+
+/// An output that has the daemon prune all it can before it takes the first byte, as happens behind a slow reader.
+struct SlowReader<'a>(Option<&'a Journal>);
+
+impl Write for SlowReader<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if let Some(journal) = self.0.take() {
+            journal.reconfigure(config::Journal { retain: std::time::Duration::ZERO, ..Default::default() });
+            tokio::runtime::Builder::new_current_thread().build()?.block_on(journal.orphans()).unwrap();
+        }
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+#[test]
+fn an_export_whose_records_are_pruned_under_it_fails_and_says_so() {
+    let runtime = tokio::runtime::Builder::new_current_thread().build().unwrap();
+    let site = runtime.block_on(site());
+    let (node, _) = runtime.block_on(site.journal.node("Etch1")).unwrap();
+    node.reader().set_delivered(site.ids[2]);
+    let line = ["journal", "--state-dir", site.dir.path().to_str().unwrap(), "--export", "records", "--format", "csv"];
+    let outcome = print(&Line::try_parse_from(line).unwrap().args, SlowReader(Some(&site.journal)));
+    assert!(matches!(&outcome, Err(Failure::Other(text)) if text.contains("pruned 3 of")), "{outcome:?}");
 }

@@ -131,7 +131,8 @@ impl Pages {
             Some("its file is cut short")
         } else if !header.starts_with(b"SQLite format 3\0")
             || header[16..18] != (PAGE as u16).to_be_bytes()
-            || (be32(&header, 60), be32(&header, 68)) != (VERSION, APPLICATION_ID)
+            || !(1..=VERSION).contains(&be32(&header, 60))
+            || be32(&header, 68) != APPLICATION_ID
         {
             Some("its header is not that of a journal")
         } else {

@@ -10,10 +10,10 @@ use rusqlite::types::ValueRef;
 use rusqlite::{Connection, params, params_from_iter};
 
 use super::pages::{Pages, be32};
-use crate::journal::catalog::{Run, Size};
 use crate::journal::error::Result;
 use crate::journal::folder::PAGE;
-use crate::journal::record;
+use crate::journal::row::{NewRow, survivors};
+use crate::journal::run::{Run, Size, insert_row};
 use crate::journal::sql::{LIMIT, Sql as _, int};
 
 /// Copies the rows that can be read to a new database. Returns the number of records.
@@ -32,9 +32,9 @@ pub(in crate::journal) fn salvage(pages: &Pages, db: &Connection) -> Result<u64>
     }
     db.execute_batch(
         "UPDATE progress SET catalogued = (SELECT coalesce(max(seq), 0) FROM runs);
-         INSERT OR IGNORE INTO nodes SELECT DISTINCT NULL, node, 0, 0, 0, 0 FROM catalog;
-         INSERT OR IGNORE INTO nodes SELECT DISTINCT NULL, node, 0, 0, 0, 0 FROM audit;
-         INSERT OR IGNORE INTO nodes SELECT DISTINCT NULL, node, 0, 0, 0, 0 FROM refused;",
+         INSERT OR IGNORE INTO nodes SELECT DISTINCT NULL, node, 0, 0, 0, 0, 0 FROM catalog;
+         INSERT OR IGNORE INTO nodes SELECT DISTINCT NULL, node, 0, 0, 0, 0, 0 FROM audit;
+         INSERT OR IGNORE INTO nodes SELECT DISTINCT NULL, node, 0, 0, 0, 0, 0 FROM refused;",
     )?;
     let mut saved = 0;
     db.each("SELECT node FROM nodes", [], |row| {
@@ -45,10 +45,10 @@ pub(in crate::journal) fn salvage(pages: &Pages, db: &Connection) -> Result<u64>
 }
 
 fn copy_run(db: &Connection, seq: u64, node: &[u8], run: &[u8]) -> Result<()> {
-    let records = record::survivors(run);
+    let records = survivors(run);
     let Some(node) = str::from_utf8(node).ok().filter(|_| !records.is_empty()) else { return Ok(()) };
-    let stored = record::pack(&records);
-    let mut run = Run::new(seq % (LIMIT / 2) + 1, &records, stored.len(), Size::default());
+    let row = NewRow::new(records.view());
+    let mut run = Run::new(seq % (LIMIT / 2) + 1, records.view(), row.len(), Size::default());
     // Of several copies of a run, the fullest stays.
     let sql = "SELECT * FROM catalog WHERE node = ? AND last_id = ?";
     if let Some(other) = db.first(sql, params![node, int(run.last_id)], Run::from_row)? {
@@ -57,15 +57,18 @@ fn copy_run(db: &Connection, seq: u64, node: &[u8], run: &[u8]) -> Result<()> {
         }
         db.change("DELETE FROM runs WHERE seq = ?", [int(other.seq)])?;
     }
-    if db.change("INSERT OR IGNORE INTO runs VALUES (?, ?, ?)", params![int(run.seq), node, &*stored])? == 0 {
-        db.change("INSERT INTO runs VALUES (NULL, ?, ?)", params![node, &*stored])?;
-        run.seq = db.last_insert_rowid().cast_unsigned();
+    if db.number("SELECT 1 FROM runs WHERE seq = ?", [int(run.seq)])? == 1 {
+        run.seq = db.number("SELECT max(seq) + 1 FROM runs", [])?;
     }
+    insert_row(db, run.seq, node, &row)?;
     run.enter(db, node)
 }
 
 fn copy_row(db: &Connection, columns: &[ValueRef<'_>]) -> Result<()> {
     use ValueRef::{Blob, Integer as I, Null, Text as T};
+    if let [I(_), I(merged @ 0..), I(in_use @ 0..=1)] = columns {
+        return db.change("UPDATE progress SET intake_merged = ?, intake_in_use = ?", [merged, in_use]).map(drop);
+    }
     let sound = columns.iter().all(|column| match column {
         T(text) => str::from_utf8(text).is_ok(),
         I(number) => (0..int(LIMIT / 4 * 3)).contains(number),
@@ -74,7 +77,10 @@ fn copy_row(db: &Connection, columns: &[ValueRef<'_>]) -> Result<()> {
     let (table, columns) = match columns {
         _ if !sound => return Ok(()),
         [T(_), T(_), Blob(_)] => ("state", columns),
-        [T(_), I(_), I(_), I(_), I(_)] => ("nodes", columns),
+        // The last column of format 2 is left to its default, since all that is unconfirmed is sent again.
+        [T(_), I(_), I(_), I(_), I(_)] | [T(_), I(_), I(_), I(_), I(_), I(_)] => {
+            ("nodes (seq, node, last_id, issued, delivered, dropped)", &columns[..5])
+        }
         [T(_), I(_), I(_), T(_), Blob(_)] => ("refused", columns),
         // The last column is computed from the others.
         [T(_), I(_), I(_), T(_), T(_), T(_) | Null, I(0..=9), T(_), T(_), I(_)] => ("audit", &columns[..9]),

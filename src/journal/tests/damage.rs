@@ -11,6 +11,7 @@ async fn filled(dir: &Path) -> (Journal, Vec<u64>) {
     let mut ids = Vec::new();
     for count in [1, 1, 1, 27].repeat(10) {
         ids.extend(store(&mut node, count, 2000).await);
+        merge(&journal).await;
     }
     node.reader().set_delivered(ids[9]);
     (journal, ids)
@@ -165,6 +166,7 @@ async fn a_burst_is_packed_and_damage_to_it_spares_the_records_before() {
         (0..30).map(|_| node.next_id()).map(|id| (id, [body(0, 1800), body(id, 200)].concat())).collect();
     records.iter().for_each(|(id, body)| node.append(*id, 0, body));
     commit(&mut node).await;
+    merge(&journal).await;
     let killed = kill(&journal).await;
     journal.close().await.unwrap();
     assert!(Inspector::open(dir.path()).unwrap().summaries()[0].bytes < 10_000);

@@ -2,7 +2,9 @@
 
 use super::*;
 
+/// The intake is closed first. It cannot be begun again while the database takes no write.
 async fn pragma(journal: &Journal, setting: &'static str) {
+    journal.mailbox.ask(|writer| writer.database().finish().or(Ok(()))).await.unwrap();
     let set =
         move |writer: &mut Writer| Ok(writer.database().store()?.db.execute_batch(&format!("PRAGMA {setting}"))?);
     journal.mailbox.ask(set).await.unwrap();

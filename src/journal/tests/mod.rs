@@ -3,8 +3,11 @@
 mod audit;
 mod damage;
 mod failure;
+mod intake;
+mod migration;
 mod records;
 mod space;
+mod vanishing;
 
 use std::path::Path;
 use std::time::Duration;
@@ -82,12 +85,45 @@ async fn tidy(journal: &Journal) {
     journal.mailbox.ask(tidy).await.unwrap();
 }
 
+/// Has the writer move what the intake holds into the database, as a row of its own.
+async fn merge(journal: &Journal) {
+    journal.mailbox.ask(|writer| writer.database().merge(&[])).await.unwrap();
+}
+
+/// Stores events that have a layout, each in a commit of its own. Returns their IDs and bodies.
+async fn store_events(node: &mut NodeJournal, count: usize) -> Vec<(u64, Vec<u8>)> {
+    let mut events = Vec::new();
+    for _ in 0..count {
+        let id = node.next_id();
+        let body = layout::samples::typical_event(id);
+        node.append(id, 1000, &body);
+        commit(node).await;
+        events.push((id, body));
+    }
+    events
+}
+
+/// The IDs and bodies of all records.
+async fn read_bodies(node: &NodeJournal) -> Vec<(u64, Vec<u8>)> {
+    let mut all: Vec<(u64, Vec<u8>)> = Vec::new();
+    loop {
+        let page = node.reader().read(all.last().map_or(0, |(id, _)| *id), 100, 1 << 20).await.unwrap();
+        all.extend(page.records().map(|record| (record.id, record.body.to_vec())));
+        if page.end {
+            return all;
+        }
+    }
+}
+
 /// A copy of the files as a killed process would leave them. Made by the writer, so that none is changing.
 async fn kill(journal: &Journal) -> TempDir {
     let copy = |writer: &mut Writer| {
         let copy = tempdir()?;
-        for name in [folder::DATABASE, folder::LOG, folder::LOG_INDEX] {
-            std::fs::copy(writer.database().dir().join(name), copy.path().join(name))?;
+        for name in [folder::DATABASE, folder::LOG, folder::LOG_INDEX, folder::INTAKE] {
+            let file = writer.database().dir().join(name);
+            if file.exists() {
+                std::fs::copy(file, copy.path().join(name))?;
+            }
         }
         Ok(copy)
     };

@@ -119,10 +119,10 @@ async fn a_newer_format_is_refused_and_left_untouched() {
     let dir = tempdir().unwrap();
     Journal::open(dir.path(), settings()).unwrap().close().await.unwrap();
     let path = dir.path().join(folder::DATABASE);
-    rusqlite::Connection::open(&path).unwrap().execute_batch("PRAGMA user_version = 2").unwrap();
+    rusqlite::Connection::open(&path).unwrap().execute_batch("PRAGMA user_version = 3").unwrap();
     let before = std::fs::read(&path).unwrap();
-    assert!(matches!(Journal::open(dir.path(), settings()), Err(Error::Newer { version: 2, .. })));
-    assert!(matches!(Inspector::open(dir.path()), Err(Error::Newer { version: 2, .. })));
+    assert!(matches!(Journal::open(dir.path(), settings()), Err(Error::Newer { version: 3, .. })));
+    assert!(matches!(Inspector::open(dir.path()), Err(Error::Newer { version: 3, .. })));
     assert!(std::fs::read(&path).unwrap() == before);
 }
 

@@ -42,9 +42,11 @@ async fn only_delivered_records_expire() {
     let (journal, mut node, _) =
         open(dir.path(), config::Journal { retain: Duration::from_secs(3600), ..settings() }).await;
     store(&mut node, 3, 10).await;
+    merge(&journal).await;
     let recent = node.next_id();
     node.append(recent, crate::time::Now::read().millis, b"");
     commit(&mut node).await;
+    merge(&journal).await;
     tidy(&journal).await;
     assert_eq!(read_all(&node).await.len(), 4);
     node.reader().set_delivered(recent);
@@ -124,19 +126,84 @@ async fn refused_records_outlive_pruning_within_a_bound() {
         kept.push((record.id, record.body == body(record.id, 80_000)));
         Ok::<_, Error>(())
     };
-    Inspector::open(dir.path()).unwrap().refused("Etch1", keep).unwrap();
+    let inspector = Inspector::open(dir.path()).unwrap();
+    assert_eq!(inspector.refused(&inspector.summaries()[0], keep).unwrap(), 0);
     assert_eq!(kept, [(ids[1], true), (ids[2], true)]);
 }
 
 #[tokio::test]
-async fn an_export_passes_over_what_is_pruned_under_it() {
+async fn an_export_counts_what_is_pruned_under_it() {
     let dir = tempdir().unwrap();
     let (journal, mut node, _) = open(dir.path(), config::Journal { retain: Duration::ZERO, ..settings() }).await;
-    let (early, late) = (store(&mut node, 2, 10).await, store(&mut node, 2, 10).await);
+    let early = store(&mut node, 2, 10).await;
+    merge(&journal).await;
+    let late = store(&mut node, 2, 10).await;
+    merge(&journal).await;
     let inspector = Inspector::open(dir.path()).unwrap();
-    node.reader().set_delivered(late[1]);
+    let selection = inspector.select("Etch1", early[0], late[1], 0).unwrap();
+    node.reader().set_delivered(early[1]);
     store(&mut node, 2, 10).await;
     tidy(&journal).await;
-    let seen = inspector.records("Etch1", early[0], late[1], |record| Err(Error::InUse(record.id.to_string())));
-    assert!(seen.is_ok(), "{seen:?}");
+    let mut seen = Vec::new();
+    let missed = inspector.records(&selection, |record| {
+        seen.push(record.id);
+        Ok::<_, Error>(())
+    });
+    assert_eq!((seen, missed.unwrap()), (late, 1));
+}
+
+#[tokio::test]
+async fn long_replies_give_way_and_their_request_ids_stay() {
+    // Replies that share pages with others, and replies that have pages of their own.
+    for (count, size) in [(900, 5000), (300, 30_000)] {
+        let dir = tempdir().unwrap();
+        let (_journal, mut node, _) = open(dir.path(), small(WhenFull::Disconnect)).await;
+        let parameters = format!("[{}0]", "1,".repeat(1000));
+        for number in 0..count {
+            let key = node.audit(AuditEntry { parameters: parameters.clone(), ..command(&number.to_string(), 0) });
+            node.commit();
+            node.audit_outcome(key, 0, "", &"x".repeat(size));
+            commit(&mut node).await;
+            assert_eq!(node.problem(), None);
+        }
+        assert_bounded(dir.path());
+        let oldest = node.find_sent("HostCommandSTART", "0").await.unwrap().unwrap();
+        assert_eq!((&*oldest.outcome, &*oldest.text), ("", "the reply is no longer kept"));
+        assert!(oldest.has_parameters(&parameters) && !oldest.has_parameters(&parameters.replace("0]", "2]")));
+        let newest = node.find_sent("HostCommandSTART", &(count - 1).to_string()).await.unwrap().unwrap();
+        assert_eq!(newest.outcome.len(), size);
+        assert!(fill(&mut node).await.len() > 700);
+    }
+}
+
+#[tokio::test]
+async fn when_even_brief_commands_outgrow_their_budget_the_busiest_node_loses_its_oldest() {
+    let dir = tempdir().unwrap();
+    let (journal, mut quiet, _) = open(dir.path(), small(WhenFull::Disconnect)).await;
+    let (mut busy, _) = journal.node("Etch2").await.unwrap();
+    quiet.audit(command("rare", 0));
+    commit(&mut quiet).await;
+    let id = |number: u32| format!("{number:0900}");
+    for number in 0..1500 {
+        busy.audit(command(&id(number), 0));
+        commit(&mut busy).await;
+    }
+    assert_eq!((quiet.problem(), busy.problem()), (None, None));
+    assert_bounded(dir.path());
+    assert!(quiet.find_sent("HostCommandSTART", "rare").await.unwrap().is_some());
+    assert!(busy.find_sent("HostCommandSTART", &id(0)).await.unwrap().is_none());
+    assert!(busy.find_sent("HostCommandSTART", &id(1300)).await.unwrap().is_some());
+}
+
+#[tokio::test]
+async fn state_that_outgrows_the_journal_shuts_out_no_tool() {
+    for when_full in [WhenFull::Disconnect, WhenFull::DropOldest] {
+        let dir = tempdir().unwrap();
+        let (journal, mut node, _) = open(dir.path(), small(when_full)).await;
+        node.put("inventory", body(1, 2 * MAX_SIZE as usize));
+        let ids = store(&mut node, 200, 2000).await;
+        tidy(&journal).await;
+        store(&mut node, 1, 1).await;
+        assert_eq!((node.problem(), &read_all(&node).await[..200]), (None, &ids[..]));
+    }
 }
