@@ -60,7 +60,8 @@ pub(super) struct CommandQueue {
     /// The commands that were sent, by the token that the host knows them by.
     sent: BTreeMap<u64, Sent>,
     last_token: u64,
-    stopping: bool,
+    /// Why no more writes are taken.
+    closed: Option<&'static str>,
 }
 
 impl CommandQueue {
@@ -73,7 +74,7 @@ impl CommandQueue {
             audited: VecDeque::new(),
             sent: BTreeMap::new(),
             last_token: 0,
-            stopping: false,
+            closed: None,
         }
     }
 
@@ -91,7 +92,7 @@ impl CommandQueue {
         outputs: &mut Outputs<'_>,
     ) {
         let now = outputs.now;
-        let refusal = refusal.or_else(|| self.stopping.then(|| "the bridge is stopping".into()));
+        let refusal = refusal.or_else(|| self.closed.map(String::from));
         let (mapper, mut out) = outputs.publisher.live(now);
         let written = mapper.write(&mut out, device, values, refusal);
         drop(out);
@@ -203,8 +204,8 @@ impl CommandQueue {
     }
 
     /// Refuses every write from now on. The commands that are under way go on.
-    pub(super) fn stop_accepting(&mut self) {
-        self.stopping = true;
+    pub(super) fn stop_accepting(&mut self, why: &'static str) {
+        self.closed = Some(why);
     }
 
     /// Ends every command, because the task is about to stop.

@@ -1,6 +1,8 @@
 //! The tokio tasks that join the layers: one task per tool, each with its own links, on one journal.
 
 mod command_queue;
+mod disk_watch;
+mod file_limit;
 mod introduction;
 mod outputs;
 mod pending_answers;
@@ -10,7 +12,10 @@ mod recipes;
 mod record_sink;
 mod snapshots;
 mod status_reporter;
+mod supervisor;
 mod tag_publisher;
+#[cfg(test)]
+mod tests;
 mod tool_link;
 mod tool_session;
 mod tool_task;
@@ -21,15 +26,16 @@ pub(crate) use tag_publisher::planned_tags;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use tokio::sync::oneshot;
+use tokio::sync::{mpsc, oneshot};
 use tokio::task::{JoinHandle, spawn_blocking};
 use tracing::Instrument as _;
 
-use self::tool_task::ToolTask;
+use self::supervisor::Supervisor;
+use self::tool_task::Stop;
 use crate::config::{Config, Tool};
 use crate::connector::Connectors;
 use crate::delivery::Budget;
-use crate::journal::Journal;
+use crate::journal::{self, Journal};
 use crate::ops::{Monitor, problems};
 use crate::passthrough::Relay;
 
@@ -48,7 +54,7 @@ impl BridgeError {
 ///
 /// It runs on the tokio runtime that started it. End it with [`Bridge::stop`].
 pub struct Bridge {
-    config: Config,
+    config: Arc<Config>,
     budget: Budget,
     journal: Journal,
     monitor: Monitor,
@@ -58,24 +64,46 @@ pub struct Bridge {
 
 struct RunningTool {
     tool: Arc<Tool>,
-    stop: oneshot::Sender<()>,
+    stop: oneshot::Sender<Stop>,
     /// The task ends with the tool's relay, if it has one, still open.
     task: JoinHandle<Option<Relay>>,
+}
+
+/// What tools that are to stop may wait for.
+#[derive(Clone, Copy)]
+enum Patience {
+    None,
+    ForCommands,
+}
+
+/// Opens the journal. If that fails and an MES depends on the bridge, it goes on and tries again by itself.
+async fn open_journal(config: &Config) -> Result<Journal, BridgeError> {
+    let (dir, settings) = (config.state_dir.clone(), config.journal);
+    let has_mes = config.tools.iter().any(|tool| tool.mes.is_some());
+    let open = move || match Journal::open(&dir, settings) {
+        // Another daemon with the same folder serves the MES already.
+        Err(error) if has_mes && !matches!(error, journal::Error::Locked(_)) => {
+            tracing::error!(
+                "{error}; until then messages pass to the MES without being stored, and other tools are left alone"
+            );
+            Journal::open_later(&dir, settings, error)
+        }
+        outcome => outcome,
+    };
+    spawn_blocking(open).await.map_err(BridgeError::of)?.map_err(BridgeError::of)
 }
 
 impl Bridge {
     /// Opens the state folder and starts every tool. Tools and brokers that are away are retried for ever.
     pub async fn start(config: Config) -> Result<Self, BridgeError> {
-        let (folder, settings) = (config.state_dir.clone(), config.journal);
-        let journal = spawn_blocking(move || Journal::open(&folder, settings))
-            .await
-            .map_err(BridgeError::of)?
-            .map_err(BridgeError::of)?;
+        file_limit::ensure(&config).map_err(BridgeError)?;
+        let config = Arc::new(config);
+        let journal = open_journal(&config).await?;
         let monitor = Monitor::default();
         let connectors = Connectors::new(journal.clone(), monitor.clone(), tool_link::log_tap);
         let mut bridge = Self {
+            budget: Budget::new(config.journal.rewind),
             config,
-            budget: Budget::new(settings.rewind),
             journal,
             monitor,
             running: BTreeMap::new(),
@@ -89,7 +117,7 @@ impl Bridge {
         Ok(bridge)
     }
 
-    /// Takes new settings. Only the tools whose settings changed start again.
+    /// Takes new settings. Only the tools whose settings changed start again, once their commands are answered.
     pub async fn reload(&mut self, config: Config) -> Result<(), BridgeError> {
         let old = &self.config;
         if config.state_dir != old.state_dir || config.http != old.http {
@@ -97,12 +125,12 @@ impl Bridge {
                 "all goes on as before, since state_dir and [http] change only with a restart",
             ));
         }
+        file_limit::ensure(&config).map_err(|error| BridgeError(format!("all goes on as before, since {error}")))?;
         let same_site = (&config.mqtt, &config.sparkplug, config.journal) == (&old.mqtt, &old.sparkplug, old.journal);
         let tools: BTreeMap<&str, &Arc<Tool>> = config.tools.iter().map(|tool| (tool.node.as_str(), tool)).collect();
         let mut relays = BTreeMap::new();
-        for (tool, relay) in
-            self.stop_where(|tool| !same_site || tools.get(tool.node.as_str()).is_none_or(|new| ***new != *tool)).await
-        {
+        let has_changed = |tool: &Tool| !same_site || tools.get(tool.node.as_str()).is_none_or(|new| ***new != *tool);
+        for (tool, relay) in self.stop_where(has_changed, Patience::ForCommands).await {
             match tools.get(tool.node.as_str()) {
                 Some(new) if relay.serves(new) => _ = relays.insert(tool.node.clone(), relay),
                 _ => relay.close().await,
@@ -113,14 +141,18 @@ impl Bridge {
             self.budget = Budget::new(config.journal.rewind);
         }
         self.journal.reconfigure(config.journal);
-        self.config = config;
+        self.config = Arc::new(config);
         self.start_missing(relays).await
     }
 
     /// Stops traces, separates from the tools, delivers what it can in a few seconds, and publishes each NDEATH.
     pub async fn stop(mut self) -> Result<(), BridgeError> {
-        let closing: Vec<_> =
-            self.stop_where(|_| true).await.into_iter().map(|(_, relay)| tokio::spawn(relay.close())).collect();
+        let closing: Vec<_> = self
+            .stop_where(|_| true, Patience::None)
+            .await
+            .into_iter()
+            .map(|(_, relay)| tokio::spawn(relay.close()))
+            .collect();
         for relay in closing {
             relay.await.map_err(BridgeError::of)?;
         }
@@ -135,22 +167,26 @@ impl Bridge {
     /// Starts the tools that are not running. One that fails does not hold back the others.
     async fn start_missing(&mut self, mut relays: BTreeMap<String, Relay>) -> Result<(), BridgeError> {
         let mut outcome = self.connectors.start_missing(&self.config).await.map_err(BridgeError);
+        if let (Err(error), Some(_)) = (&outcome, self.journal.failure()) {
+            // To fail now would cut off the MES that the bridge is running for.
+            tracing::error!("{error}; reload once the state folder can be used");
+            outcome = Ok(());
+        }
         for tool in
             self.config.tools.iter().filter(|tool| !self.running.contains_key(&tool.node)).cloned().collect::<Vec<_>>()
         {
             let span = tracing::error_span!("tool", node = %tool.node);
-            let opening = ToolTask::open(
-                &self.config,
-                &self.budget,
+            let supervisor = Supervisor::new(
+                self.config.clone(),
+                self.budget.clone(),
                 tool.clone(),
-                &self.journal,
-                &self.monitor,
-                relays.remove(&tool.node),
+                self.journal.clone(),
+                self.monitor.clone(),
             );
-            match opening.instrument(span.clone()).await {
+            match supervisor.open(&mut relays.remove(&tool.node)).instrument(span.clone()).await {
                 Ok(tool_task) => {
                     let (stop, stopped) = oneshot::channel();
-                    let task = tokio::spawn(tool_task.run(stopped).instrument(span));
+                    let task = tokio::spawn(supervisor.run(tool_task, stopped).instrument(span));
                     self.running.insert(tool.node.clone(), RunningTool { tool, stop, task });
                 }
                 Err(error) => outcome = outcome.and(Err(BridgeError(format!("{}: {error}", tool.node)))),
@@ -165,14 +201,23 @@ impl Bridge {
     }
 
     /// Stops these tools, all at once, and gives the relays that they leave open.
-    async fn stop_where(&mut self, which: impl Fn(&Tool) -> bool) -> Vec<(Arc<Tool>, Relay)> {
-        let stopped = self.running.extract_if(.., |_, running| which(&running.tool));
-        let stopping: Vec<_> = stopped
-            .map(|(_, RunningTool { tool, stop, task })| {
-                drop(stop);
-                (tool, task)
-            })
-            .collect();
+    async fn stop_where(&mut self, which: impl Fn(&Tool) -> bool, patience: Patience) -> Vec<(Arc<Tool>, Relay)> {
+        // All go on serving until the last has its answers, so that none is away for longer than its own restart.
+        let (has_answers, mut all_have_answers) = mpsc::channel::<()>(1);
+        let mut stopping = Vec::new();
+        let mut signals = Vec::new();
+        for (_, RunningTool { tool, stop, task }) in self.running.extract_if(.., |_, running| which(&running.tool)) {
+            let (signal, go) = oneshot::channel();
+            let _ = stop.send(match patience {
+                Patience::None => Stop::Now,
+                Patience::ForCommands => Stop::AfterCommands { waiting: has_answers.clone(), go },
+            });
+            signals.push(signal);
+            stopping.push((tool, task));
+        }
+        drop(has_answers);
+        all_have_answers.recv().await;
+        drop(signals);
         let mut relays = Vec::new();
         for (tool, task) in stopping {
             let relay = task.await.ok().flatten();

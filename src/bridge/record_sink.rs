@@ -1,8 +1,11 @@
 //! Where a tool's records go: into the journal and to the broker, in one step.
 
-use crate::config::{OnLinkLoss, Tool};
+use std::time::Duration;
+
+use super::disk_watch::{DiskState, DiskWatch};
+use crate::config::{Config, OnLinkLoss, Tool, WhenFull};
 use crate::delivery::{self, Uplink};
-use crate::journal::{JournalEvent, NodeJournal};
+use crate::journal::{JournalEvent, NodeJournal, Ticket};
 use crate::mapping::Sink;
 use crate::sparkplug::Tags;
 
@@ -20,7 +23,9 @@ pub(super) enum SinkEvent {
 pub(super) struct RecordSink {
     journal: NodeJournal,
     uplink: Uplink,
+    disk: DiskWatch,
     beside_mes: bool,
+    drops_oldest: bool,
     node_follows_link: bool,
     /// Whether the tool is communicating. If so, its first record has the devices born.
     communicating: bool,
@@ -32,12 +37,25 @@ pub(super) struct RecordSink {
 }
 
 impl RecordSink {
-    pub(super) fn new(tool: &Tool, journal: NodeJournal, mut uplink: Uplink, last_stored_id: u64) -> Self {
+    pub(super) fn new(
+        config: &Config,
+        tool: &Tool,
+        journal: NodeJournal,
+        mut uplink: Uplink,
+        last_stored_id: u64,
+    ) -> Self {
         let node_follows_link = tool.on_link_loss == OnLinkLoss::NodeDeath;
         uplink.set_node_alive(!node_follows_link);
+        let drops_oldest = config.journal.when_full == WhenFull::DropOldest;
+        let effect = match tool.mes.is_some() || drops_oldest {
+            true => ", so records wait in memory, and Status/Dropped counts those that find no room there",
+            false => ", so the tool is left alone and can spool",
+        };
         Self {
             journal,
             uplink,
+            disk: DiskWatch::new(tool.timers.t3, &config.state_dir, effect),
+            drops_oldest,
             beside_mes: tool.mes.is_some(),
             node_follows_link,
             communicating: false,
@@ -91,9 +109,47 @@ impl RecordSink {
     }
 
     /// Whether the journal takes more just now.
-    pub(super) fn has_room(&self) -> bool {
+    fn has_room(&self) -> bool {
         let limit = if self.beside_mes { PENDING_LIMIT_BESIDE_MES } else { PENDING_LIMIT };
         !self.journal.is_full() && self.journal.pending_bytes() < limit
+    }
+
+    /// Whether the tool is to be read.
+    pub(super) fn takes_more(&self) -> bool {
+        self.has_room() || self.serves_without_disk()
+    }
+
+    /// Whether a message that waits for this commit may be acknowledged.
+    pub(super) fn may_acknowledge(&self, ticket: Ticket) -> bool {
+        self.journal.is_committed(ticket) || self.serves_without_disk()
+    }
+
+    /// Whether the tool is to be left, so that it spools before its T3 runs out.
+    pub(super) fn must_leave_tool(&self) -> bool {
+        self.disk.state() == DiskState::Hung && !self.drops_oldest
+    }
+
+    /// With "drop-oldest" the tool is served at any price, and what that costs is counted.
+    fn serves_without_disk(&self) -> bool {
+        self.disk.state() == DiskState::Hung && self.drops_oldest
+    }
+
+    pub(super) fn drops_oldest(&self) -> bool {
+        self.drops_oldest
+    }
+
+    /// Looks at how long the disk is taking. A disk that reports errors is the journal's own to deal with.
+    pub(super) fn watch_disk(&mut self) {
+        self.disk.observe(if self.journal.is_failing() { Duration::ZERO } else { self.journal.longest_wait() });
+    }
+
+    pub(super) fn disk_is_slow(&self) -> bool {
+        self.disk.state() != DiskState::Fine
+    }
+
+    /// What is wrong with the journal or its disk.
+    pub(super) fn problems(&self) -> impl Iterator<Item = &str> {
+        self.disk.problem().into_iter().chain(self.journal.problem())
     }
 
     pub(super) fn last_stored_id(&self) -> u64 {
@@ -105,10 +161,10 @@ impl RecordSink {
         self.record_count
     }
 
-    /// Counts messages that passed to the MES without being stored.
+    /// Counts messages that were passed on or published without being stored.
     pub(super) fn count_missed(&mut self, count: u64) {
         self.journal.count_dropped(count);
-        self.missed |= count > 0;
+        self.missed |= count > 0 && self.beside_mes;
     }
 
     /// Whether any message was missed since the last call.
@@ -135,7 +191,7 @@ impl Sink for RecordSink {
             self.set_devices_alive(true);
         }
         self.record_count += 1;
-        if self.beside_mes && !self.has_room() {
+        if (self.beside_mes || self.serves_without_disk()) && !self.has_room() {
             self.count_missed(1);
             return self.uplink.live(tags, body);
         }

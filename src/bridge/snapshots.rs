@@ -45,7 +45,7 @@ impl Snapshots {
     pub(super) fn take(&mut self, tags: &mut Tags, sink: &mut RecordSink, now: Instant) {
         self.taken_at = now;
         self.record_count = sink.record_count();
-        mapping::snapshot(tags, &mut |key, value| sink.save(key, value));
+        mapping::snapshot(tags, sink.journal().allowance(), &mut |key, value| sink.save(key, value));
         sink.save(LAST_RECORD, Some(sink.last_stored_id().to_string().into()));
     }
 }

@@ -65,13 +65,15 @@ impl StatusReporter {
         }
         let journal = publisher.sink().journal();
         let uplink = publisher.sink().uplink();
-        let standing = journal.problem().into_iter().chain(host.problems()).chain(publisher.mapper().problems());
+        let standing = publisher.sink().problems().chain(host.problems()).chain(publisher.mapper().problems());
         let problem = self.problems.text(standing, &[uplink.problem().as_deref()], now.instant);
         let status = NodeStatus { problem: &problem, backlog: uplink.backlog(), dropped: journal.dropped() };
         self.stats.selected.set(host.status().selected);
         self.stats.communicating.set(host.status().communicating);
         self.stats.broker_connected.set(uplink.connected());
         self.stats.born.set(uplink.born());
+        self.stats.disk_slow.set(publisher.sink().disk_is_slow());
+        self.stats.journal_failing.set(journal.is_failing());
         self.stats.backlog.set(status.backlog);
         self.stats.dropped.set(status.dropped);
         let control_state = Some(host.status().control.name()).filter(|name| *name != "Unknown");

@@ -54,7 +54,13 @@ impl TagPublisher {
         };
         let uplink = Uplink::new(&settings, budget.clone(), journal.reader(), stored);
         let spool_is_live = config.journal.replay_as == ReplayAs::Live;
-        Self { mapper, tree, sink: RecordSink::new(tool, journal, uplink, stored.last_id), snapshots, spool_is_live }
+        Self {
+            mapper,
+            tree,
+            sink: RecordSink::new(config, tool, journal, uplink, stored.last_id),
+            snapshots,
+            spool_is_live,
+        }
     }
 
     pub(super) fn tags(&self) -> &Tags {

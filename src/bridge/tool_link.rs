@@ -14,6 +14,10 @@ pub(super) enum ToolLink {
 
 /// The tap that writes the tool's SML log, if it has one.
 pub(super) fn tap(tool: &Tool) -> Option<Tap> {
+    #[cfg(test)]
+    if tool.node == super::tests::FRAGILE_NODE {
+        return Some(super::tests::panicking_tap());
+    }
     Some(log_tap(tool.sml_log.as_ref()?, tool.dialect.encoding, "tool"))
 }
 

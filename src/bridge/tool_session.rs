@@ -59,6 +59,14 @@ impl ToolSession {
         self.host.is_idle() && self.commands.is_idle()
     }
 
+    pub(super) fn has_no_commands(&self) -> bool {
+        self.commands.is_idle()
+    }
+
+    pub(super) fn has_lost_relay(&self) -> bool {
+        matches!(&self.link, ToolLink::Relay(relay) if !relay.is_running())
+    }
+
     /// Whether every message that was read has been answered.
     pub(super) fn has_answered_all(&self) -> bool {
         self.answers.is_empty() && self.recipes.is_idle()
@@ -99,8 +107,8 @@ impl ToolSession {
     /// Sends the answers and commands that the journal has cleared, and lets the host do what is due.
     /// Returns when the host has more to do.
     pub(super) fn advance(&mut self, outputs: &mut Outputs<'_>) -> Option<Instant> {
-        let journal = outputs.publisher.sink().journal();
-        self.send_answers(|ticket| journal.is_committed(ticket), outputs);
+        let sink = outputs.publisher.sink();
+        self.send_answers(|ticket| sink.may_acknowledge(ticket), outputs);
         self.commands.advance(&mut self.host, outputs);
         self.advance_host(outputs)
     }
@@ -118,20 +126,24 @@ impl ToolSession {
         let Some(link) = self.link.own() else { return };
         let sink = outputs.publisher.sink();
         link.flush();
-        link.set_reading(sink.has_room() && self.reading);
+        link.set_reading(sink.takes_more() && self.reading);
         // When the journal is full the tool is left, so that it spools. What was stored is acknowledged first.
         let has_answers_coming = !self.answers.is_empty() && !sink.journal().is_failing();
-        link.set_enabled(!sink.journal().is_full() || has_answers_coming);
+        link.set_enabled(!sink.must_leave_tool() && (!sink.journal().is_full() || has_answers_coming));
         outputs.status.count_messages(link.counters());
     }
 
     /// Separates from the tool. A relay stays open, and is returned for the next task to take over.
     pub(super) async fn close(self) -> Option<Relay> {
-        match self.link {
-            ToolLink::Direct(link) => link.close().await,
-            ToolLink::Relay(relay) => return Some(relay.suspend(self.host.status())),
-        }
+        let ToolLink::Direct(link) = self.link else { return self.into_relay() };
+        link.close().await;
         None
+    }
+
+    /// Drops all but the relay, if there is one that still runs.
+    pub(super) fn into_relay(self) -> Option<Relay> {
+        let ToolLink::Relay(relay) = self.link else { return None };
+        relay.is_running().then(|| relay.suspend(self.host.status()))
     }
 
     fn on_input(&mut self, input: ToolInput, outputs: &mut Outputs<'_>) {

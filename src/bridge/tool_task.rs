@@ -7,7 +7,7 @@ use std::pin::{Pin, pin};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use tokio::sync::oneshot;
+use tokio::sync::{mpsc, oneshot};
 use tokio::time::{Sleep, sleep, sleep_until};
 
 use super::outputs::Outputs;
@@ -17,10 +17,10 @@ use super::status_reporter::StatusReporter;
 use super::tag_publisher::TagPublisher;
 use super::tool_link::{self, ToolLink};
 use super::tool_session::ToolSession;
-use crate::config::{Config, Tool, WhenFull};
+use crate::config::{Config, Tool};
 use crate::delivery;
 use crate::gem::host::{Host, Role};
-use crate::journal::{Journal, JournalEvent};
+use crate::journal::{Journal, JournalEvent, NodeJournal, Stored};
 use crate::ops::Monitor;
 use crate::passthrough::Relay;
 use crate::time::Now;
@@ -29,11 +29,31 @@ const TICK: Duration = Duration::from_secs(1);
 /// How long each stage of stopping may take.
 const STOP_STAGE: Duration = Duration::from_secs(2);
 
+/// How a task is to stop.
+pub(super) enum Stop {
+    Now,
+    /// The task takes no more commands, and drops `waiting` once those under way are answered or T3 has passed.
+    /// It serves the tool until `go` is dropped.
+    AfterCommands {
+        waiting: mpsc::Sender<()>,
+        go: oneshot::Receiver<()>,
+    },
+}
+
+/// How often the tool's task has failed, and why it did last.
+#[derive(Default)]
+pub(super) struct Restarts {
+    pub(super) count: u64,
+    pub(super) last_cause: String,
+}
+
 pub(super) struct ToolTask {
     session: ToolSession,
     publisher: TagPublisher,
     status: StatusReporter,
-    drops_oldest: bool,
+    /// Whether the task runs on a stand-in, because the state folder cannot be used.
+    lacks_journal: bool,
+    t3: Duration,
     next_tick: Instant,
 }
 
@@ -42,44 +62,65 @@ fn role(tool: &Tool) -> Role {
 }
 
 impl ToolTask {
-    /// Picks up where the last run of this node left off. `relay` is that run's, if it is still open.
+    /// Picks up where the last run of this node left off. It takes that run's `relay`, if it is still open.
     pub(super) async fn open(
         config: &Config,
         budget: &delivery::Budget,
-        tool: Arc<Tool>,
+        tool: &Arc<Tool>,
         journal: &Journal,
         monitor: &Monitor,
-        relay: Option<Relay>,
+        restarts: &Restarts,
+        relay: &mut Option<Relay>,
     ) -> Result<Box<Self>, String> {
-        let (node_journal, stored) = journal.node(&tool.node).await.map_err(|error| error.to_string())?;
-        let now = Now::read();
-        let host = Host::new(tool.clone(), role(&tool), &stored.state);
-        let publisher = TagPublisher::open(config, budget, &tool, host.model(), node_journal, &stored, now).await;
-        let link = match (&tool.mes, relay) {
-            (None, _) => ToolLink::direct(&tool),
-            (Some(_), Some(relay)) => ToolLink::Relay(relay.resume(&tool)),
-            (Some(mes), None) => ToolLink::Relay(Relay::open(&tool, mes, host.trace_owners(), tool_link::tap)?),
+        let failure = journal.failure();
+        let (node_journal, stored) = match &failure {
+            Some(error) => (NodeJournal::unavailable(&tool.node, error), Stored::default()),
+            None => journal.node(&tool.node).await.map_err(|error| error.to_string())?,
         };
-        let mut status = StatusReporter::register(monitor, config, &tool);
+        let now = Now::read();
+        let host = Host::new(tool.clone(), role(tool), &stored.state);
+        let publisher = TagPublisher::open(config, budget, tool, host.model(), node_journal, &stored, now).await;
+        let link = match (&tool.mes, relay.take()) {
+            (None, _) => ToolLink::direct(tool),
+            (Some(_), Some(relay)) => ToolLink::Relay(relay.resume(tool)),
+            (Some(mes), None) => ToolLink::Relay(Relay::open(tool, mes, host.trace_owners(), tool_link::tap)?),
+        };
+        let mut status = StatusReporter::register(monitor, config, tool);
         if let Some(notice) = journal.notice() {
             status.note(Incident::Damage, notice, now);
         }
+        if restarts.count > 0 {
+            status.stats().restarts.set(restarts.count);
+            let text = format!("the tool's task was started again, as {}; please report this", restarts.last_cause);
+            status.note(Incident::Restart, text, now);
+        }
         Ok(Box::new(Self {
-            session: ToolSession::new(tool, link, host, &config.state_dir, now.instant),
+            session: ToolSession::new(tool.clone(), link, host, &config.state_dir, now.instant),
             publisher,
             status,
-            drops_oldest: config.journal.when_full == WhenFull::DropOldest,
+            lacks_journal: failure.is_some(),
+            t3: tool.timers.t3,
             next_tick: now.instant,
         }))
     }
 
-    /// Runs until `stop` is sent or dropped, and then leaves in good order.
-    pub(super) async fn run(mut self: Box<Self>, stop: oneshot::Receiver<()>) -> Option<Relay> {
+    pub(super) fn lacks_journal(&self) -> bool {
+        self.lacks_journal
+    }
+
+    /// Runs until `stop` is sent or dropped, and then winds down. [`ToolTask::close`] follows, unless this fails.
+    pub(super) async fn run(&mut self, stop: oneshot::Receiver<Stop>) -> Result<(), String> {
         let mut timer = pin!(sleep_until(self.next_tick.into()));
-        self.serve(timer.as_mut(), stop, |_| false).await;
+        let stop = self.serve(timer.as_mut(), stop, ToolSession::has_lost_relay).await;
+        if let Ok(Stop::AfterCommands { waiting, go }) = stop.ok_or("its relay has ended")? {
+            self.session.host_and_commands().1.stop_accepting("the bridge is taking new settings");
+            self.serve(timer.as_mut(), sleep(self.t3), ToolSession::has_no_commands).await;
+            drop(waiting);
+            self.serve(timer.as_mut(), go, |_| false).await;
+        }
 
         let (host, commands) = self.session.host_and_commands();
-        commands.stop_accepting();
+        commands.stop_accepting("the bridge is stopping");
         host.wind_down(Now::read());
         self.serve(timer.as_mut(), sleep(STOP_STAGE), ToolSession::is_idle).await;
 
@@ -92,18 +133,34 @@ impl ToolTask {
         session.host_and_commands().1.close(&mut outputs);
         self.publisher.take_snapshot(now);
         self.finish_pass(now);
+        Ok(())
+    }
+
+    /// Leaves the tool and the broker in good order. A relay stays open, and is returned.
+    pub(super) async fn close(self: Box<Self>) -> Option<Relay> {
         let Self { session, publisher, .. } = *self;
         tokio::join!(session.close(), publisher.close()).0
     }
 
-    /// Serves the tool and the broker until `end` comes or `done` holds.
-    async fn serve(&mut self, mut timer: Pin<&mut Sleep>, end: impl Future, done: impl Fn(&ToolSession) -> bool) {
+    /// Ends a task that has failed, and whose state is therefore not to be relied on. A relay that runs is returned.
+    pub(super) fn abandon(self: Box<Self>) -> Option<Relay> {
+        self.status.stats().failed.set(true);
+        self.session.into_relay()
+    }
+
+    /// Serves the tool and the broker until `end` comes, whose output is returned, or until `done` holds.
+    async fn serve<T>(
+        &mut self,
+        mut timer: Pin<&mut Sleep>,
+        end: impl Future<Output = T>,
+        done: impl Fn(&ToolSession) -> bool,
+    ) -> Option<T> {
         let mut end = pin!(end);
         let mut now = Now::read();
         loop {
             let due = self.finish_pass(now).into();
             if done(&self.session) {
-                return;
+                return None;
             }
             if due < timer.deadline() || timer.is_elapsed() {
                 timer.as_mut().reset(due);
@@ -124,7 +181,7 @@ impl ToolTask {
                     }
                 }
                 () = &mut timer => now = Now::read(),
-                _ = &mut end => return,
+                output = &mut end => return Some(output),
             }
         }
     }
@@ -135,7 +192,7 @@ impl ToolTask {
     }
 
     fn on_journal_event(&mut self, event: JournalEvent, now: Now) {
-        let drops_oldest = self.drops_oldest;
+        let drops_oldest = self.publisher.sink().drops_oldest() && !self.lacks_journal;
         let (session, mut outputs) = self.parts(now);
         match event {
             JournalEvent::Committed(_) => return,
@@ -204,6 +261,7 @@ impl ToolTask {
         self.next_tick = now.instant + TICK;
         self.status.mark_changed();
         self.status.stats().records.set(self.publisher.sink().record_count());
+        self.publisher.sink_mut().watch_disk();
         self.status.stats().beat();
         self.status.stats().tags.offer(self.publisher.tags());
         let (mapper, mut out) = self.publisher.live(now);

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use serde_json::Value as Json;
 
-use crate::sparkplug::{Command, Control, DeviceId, RecentCommands, Tags, Topic, Verb};
+use crate::sparkplug::{Bounds, Command, Control, DeviceId, RecentCommands, Tags, Topic, Verb};
 
 /// A command that is not a duplicate. `refusal` concerns the values; controls that may not be obeyed are left out.
 #[derive(Debug, PartialEq)]
@@ -51,7 +51,8 @@ impl CommandReader {
             }
             _ => return Err("it is not a command".into()),
         };
-        let mut command = Command::read(payload, &tags[device])?;
+        let bounds = if arrival.retained || arrival.host_offline { Bounds::REFUSED_COMMAND } else { Bounds::COMMAND };
+        let mut command = Command::read(payload, &tags[device], bounds)?;
         if arrival.at_least_once && command.timestamp.is_some() && !self.seen.is_new(topic, payload) {
             return Err("it is a second delivery of the same command".into());
         }

@@ -89,6 +89,7 @@ impl JournalClient {
     pub(super) fn save_position(&mut self, publisher: &mut RecordPublisher) {
         // They are counted first, since delivered records may be pruned.
         self.count_given_up(publisher);
+        self.reader.set_sent(publisher.cursor().sent());
         let delivered = publisher.confirmation().delivered();
         if std::mem::replace(&mut self.delivered, delivered) != delivered {
             self.reader.set_delivered(delivered);
@@ -143,11 +144,8 @@ impl JournalClient {
         let Some((request, answer)) = &mut self.page else { return Poll::Pending };
         self.failure = match std::task::ready!(Pin::new(answer).poll(cx)) {
             Ok(page) => {
-                publisher.cursor_mut().supply(
-                    *request,
-                    page.records().map(|record| (record.id, record.body.into())),
-                    page.end,
-                );
+                let end = page.end;
+                publisher.cursor_mut().supply(*request, page.into_bodies(), end);
                 None
             }
             Err(error) => Some((format!("the backlog cannot be read: {error}"), now + RETRY)),

@@ -26,6 +26,7 @@ mod mailbox;
 mod marks;
 mod migration;
 mod node;
+mod opening;
 mod page;
 mod reader;
 mod records;
@@ -60,6 +61,8 @@ pub(crate) use reader::Reader;
 
 use crate::config;
 use mailbox::Mailbox;
+use opening::Opening;
+use tokio::sync::watch;
 use writer::Writer;
 
 /// The journal of one state folder. Its thread ends at [`Journal::close`], or with the last handle.
@@ -67,6 +70,7 @@ use writer::Writer;
 pub(crate) struct Journal {
     mailbox: Mailbox,
     notice: Option<Arc<str>>,
+    opening: watch::Sender<Opening>,
 }
 
 /// What the journal held for a node when it was opened.
@@ -86,7 +90,26 @@ impl Journal {
     /// Locks `dir` and opens its journal, making both if need be. It blocks.
     pub(crate) fn open(dir: &Path, settings: config::Journal) -> Result<Self, Error> {
         let (writer, notice) = Writer::open(dir, settings)?;
-        Ok(Self { mailbox: writer_thread::spawn(writer)?, notice: notice.map(Arc::from) })
+        let opening = watch::Sender::new(Opening { settings, failure: None });
+        Ok(Self { mailbox: writer_thread::spawn(|_| Some(writer))?, notice: notice.map(Arc::from), opening })
+    }
+
+    /// Returns a journal that opens by itself once `dir` can be used. Until then, opening a node gives the `failure`.
+    pub(crate) fn open_later(dir: &Path, settings: config::Journal, failure: Error) -> Result<Self, Error> {
+        let opening = watch::Sender::new(Opening { settings, failure: Some(failure) });
+        let (dir, shared) = (dir.to_owned(), opening.clone());
+        let mailbox = writer_thread::spawn(move |requests| opening::keep_trying(&dir, &shared, requests))?;
+        Ok(Self { mailbox, notice: None, opening })
+    }
+
+    /// Why the journal is not open yet.
+    pub(crate) fn failure(&self) -> Option<Error> {
+        self.opening.borrow().failure.clone()
+    }
+
+    /// Waits until the journal is open.
+    pub(crate) async fn opened(&self) {
+        let _ = self.opening.subscribe().wait_for(|opening| opening.failure.is_none()).await;
     }
 
     /// The damage that was found on opening, in words.
@@ -96,6 +119,7 @@ impl Journal {
 
     /// Opens a node's part of the journal. It has a share of the space for as long as the handle lives.
     pub(crate) async fn node(&self, name: &str) -> Result<(NodeJournal, Stored), Error> {
+        self.failure().map_or(Ok(()), Err)?;
         let (name, mailbox) = (Arc::<str>::from(name), self.mailbox.clone());
         self.mailbox.ask(move |writer| writer.attach(&name, &mailbox)).await
     }
@@ -106,6 +130,7 @@ impl Journal {
     }
 
     pub(crate) fn reconfigure(&self, settings: config::Journal) {
+        self.opening.send_modify(|opening| opening.settings = settings);
         self.mailbox.tell(move |writer| writer.reconfigure(settings));
     }
 

@@ -62,6 +62,11 @@ impl Page {
         self.entries.iter().map(|entry| Record { id: entry.id, time: entry.time, body: &entry.body })
     }
 
+    /// Hands over each record's ID and body, with no copy.
+    pub(crate) fn into_bodies(self) -> impl Iterator<Item = (u64, Vec<u8>)> {
+        self.entries.into_iter().map(|entry| (entry.id, entry.body))
+    }
+
     pub(crate) fn first(&self) -> Option<Record<'_>> {
         self.records().next()
     }

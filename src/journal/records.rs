@@ -75,7 +75,9 @@ impl Records {
     pub(super) fn push(&mut self, id: u64, time: u64, body: &[u8], cache: &mut LayoutCache) {
         // Pages that are reserved and never written cost no memory, while growing in steps would copy a large record.
         self.frames.reserve(body.len() + 64);
-        put_frame(id, time, &mut self.frames, |out| match cache.compact(id, body, out) {
+        // Should this panic, the unacknowledged records go with it, and no half of a frame is ever stored.
+        let mut frames = std::mem::take(&mut self.frames);
+        put_frame(id, time, &mut frames, |out| match cache.compact(id, body, out) {
             Some(layout) => {
                 self.layouts.add(layout);
                 FrameKind::Compact
@@ -85,6 +87,7 @@ impl Records {
                 FrameKind::Plain
             }
         });
+        self.frames = frames;
     }
 
     /// Adds later records.

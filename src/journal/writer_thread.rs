@@ -17,19 +17,23 @@ const CALL_TIME: Duration = Duration::from_millis(1);
 /// The most requests that are taken for one commit.
 const MOST_REQUESTS: usize = 4096;
 
-/// Starts the thread. It ends when it is asked to close, or when the last mailbox is dropped.
-pub(super) fn spawn(writer: Writer) -> Result<Mailbox> {
+/// Starts the thread, which first has `open` make its writer. It ends when it is asked to close, or when the last
+/// mailbox is dropped.
+pub(super) fn spawn(open: impl FnOnce(&Receiver<Request>) -> Option<Writer> + Send + 'static) -> Result<Mailbox> {
     let (mailbox, requests) = Mailbox::new();
-    let thread = WriterThread {
-        writer,
-        requests,
-        calls: VecDeque::new(),
-        closers: Vec::new(),
-        next_tick: Instant::now() + TICK,
-        commit_interval: Duration::ZERO,
-        next_commit: Instant::now(),
-    };
-    std::thread::Builder::new().name("journal".into()).spawn(move || thread.run())?;
+    std::thread::Builder::new().name("journal".into()).spawn(move || {
+        let Some(writer) = open(&requests) else { return };
+        let thread = WriterThread {
+            writer,
+            requests,
+            calls: VecDeque::new(),
+            closers: Vec::new(),
+            next_tick: Instant::now() + TICK,
+            commit_interval: Duration::ZERO,
+            next_commit: Instant::now(),
+        };
+        thread.run();
+    })?;
     Ok(mailbox)
 }
 

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::Write as _;
 
 use super::convert::{describe, id_number};
+use super::fields::size_json;
 use super::output::{TagWriter, define_device};
 use super::record_times::iso_time;
 use super::reports::Reports;
@@ -14,6 +15,10 @@ use crate::secs::{Dialect, Id, json};
 use crate::sparkplug::{DataType, DeviceId, TagId, Tags, Value};
 
 pub(super) const COUNT: &str = "Count/";
+
+/// Once `Json` would grow beyond this, it gives only the size of a value that is not small. The value's own tag has it.
+const JSON_BUDGET: usize = 256 << 10;
+const SMALL_VALUE: usize = 64;
 
 /// The count of an event that has a name.
 struct Counter {
@@ -134,7 +139,12 @@ impl Events {
             text.push(b'{');
             for (variable, value) in layout.variables().zip(&report.values) {
                 key(&mut text, variables.name(variable));
-                json::write(*value, &self.dialect, &mut text);
+                let size = value.bytes().len();
+                if size > SMALL_VALUE && text.len() + size > JSON_BUDGET {
+                    let _ = serde_json::to_writer(&mut text, &size_json(*value));
+                } else {
+                    json::write(*value, &self.dialect, &mut text);
+                }
             }
             text.push(b'}');
         }

@@ -2,6 +2,7 @@
 //!
 //! A repeated list is a DataSet. An acknowledge code, known by its name, comes with its meaning in words.
 
+use base64::prelude::{BASE64_STANDARD, Engine as _};
 use serde_json::{Map, Value as Json};
 
 use super::convert::{convert, json_text, kind_of};
@@ -13,6 +14,8 @@ use crate::sparkplug::{DataType, DeviceId, Kind, TagId, Tags, Value};
 
 /// Bytes beyond this are named by their size in JSON. They are whole in their own tag.
 const JSON_BYTES: usize = 4096;
+/// The most elements that a JSON array is made of.
+const LONGEST_ARRAY: usize = 50_000;
 
 /// The type of the tags that hold IDs: text if any of this tool's IDs is, and otherwise a number.
 pub(super) fn id_type(tool: &Tool) -> DataType {
@@ -136,7 +139,12 @@ impl Fields {
                     (count, if let Value::DataSet(rows) = &value { rows.len() as i32 } else { 0 }.into())
                 }));
             reading.values.push((*tag, value));
-            reading.json.insert(placeholder.name.clone(), json(placeholder, captured, dialect));
+            // Only `Status/LastCommand` shows this, and it has no room for a long item.
+            let json = match captured {
+                Captured::Item(item) if item.bytes().len() > LONGEST_ARRAY => size_json(*item),
+                _ => json(placeholder, captured, dialect),
+            };
+            reading.json.insert(placeholder.name.clone(), json);
             if is_code(placeholder) {
                 let code = code(captured).ok_or_else(|| format!("{} is missing", placeholder.name))?;
                 reading.accepted = Some(reading.accepted.unwrap_or(true) && codes::accepted(&placeholder.name, code));
@@ -194,14 +202,28 @@ pub(super) fn value(
 }
 
 pub(super) fn item_json(item: ItemRef<'_>, dialect: &Dialect) -> Json {
+    // Each element of an array would take seventy bytes, so a long one stays as it came.
+    let is_long = item.len() > LONGEST_ARRAY && item.format() != Format::L && !item.format().is_text();
+    if is_long {
+        let text = Json::String(BASE64_STANDARD.encode(item.bytes()));
+        return [("format", item.format().name().into()), ("base64", text)].into_iter().collect();
+    }
     let text = json_text(item, dialect);
+    if item.format() == Format::L && text.len() > 16 * LONGEST_ARRAY {
+        return Json::String(text);
+    }
     serde_json::from_str(&text).unwrap_or(Json::String(text))
+}
+
+/// What stands in JSON for an item that is too large to be shown there.
+pub(super) fn size_json(item: ItemRef<'_>) -> Json {
+    serde_json::json!({ "bytes": item.bytes().len() })
 }
 
 fn json(placeholder: &Placeholder, captured: &Captured<'_>, dialect: &Dialect) -> Json {
     match (captured, &placeholder.slot) {
         (Captured::Item(item), Slot::Typed(ValueType { format: Format::B, .. })) if item.bytes().len() > JSON_BYTES => {
-            serde_json::json!({ "bytes": item.bytes().len() })
+            size_json(*item)
         }
         (Captured::Item(item), _) => item_json(*item, dialect),
         (Captured::Rows(rows), Slot::Rows(columns)) => {

@@ -10,7 +10,7 @@ use crate::gem::host::HostRequest;
 use crate::model::Model;
 use crate::response_status::ResponseStatus;
 use crate::secs::Message;
-use crate::sparkplug::{Command, DataType, Device, DeviceId, Tags, Value, proto};
+use crate::sparkplug::{Bounds, Command, DataType, Device, DeviceId, Tags, Value, proto};
 use crate::stored::State;
 
 const EXTRAS: &str = r#"
@@ -86,7 +86,7 @@ pub fn write(data: &[u8]) {
         let mut pieces = write.splitn(2, |byte| *byte == 0xFD);
         let (payload, reply) = (pieces.next().unwrap_or_default(), pieces.next().unwrap_or_default());
         let payload = if flags & 1 == 0 { payload.to_vec() } else { spelled(payload, &tree.tags[device]) };
-        let Ok(command) = Command::read(&payload, &tree.tags[device]) else { continue };
+        let Ok(command) = Command::read(&payload, &tree.tags[device], Bounds::COMMAND) else { continue };
         let refusal = (flags & 14 == 14).then(|| "too old".to_owned());
         let effect = mapper.write(&mut tree.live(sink, 1), device, command.values, refusal.clone());
         assert!(refusal.is_none() || effect.switch.is_none());

@@ -10,14 +10,45 @@ use crate::stored::{Save, State};
 
 const PREFIX: &str = "values/";
 
-/// Stores the values of the devices that changed since the last call.
-pub(crate) fn snapshot(tags: &mut Tags, save: Save<'_>) {
+/// A value up to this size is always stored.
+const SMALL: usize = 1 << 10;
+
+/// Stores the values of the devices that changed since the last call. The large ones have `budget` bytes between
+/// them. The largest that do not fit are left out, and are null after a restart until they are sent again.
+pub(crate) fn snapshot(tags: &mut Tags, budget: u64, save: Save<'_>) {
+    let too_large = smallest_left_out(tags, budget);
     for id in tags.take_changed() {
         let device = &tags[id];
-        let set = device.tags().iter().filter(|tag| tag.timestamp > 0 && tag.value != Value::Null);
+        let set = device
+            .tags()
+            .iter()
+            .filter(|tag| tag.timestamp > 0 && tag.value != Value::Null && size(&tag.value) < too_large);
         let metrics: Vec<_> = set.map(|tag| tag.value.to_metric(&tag.name, &tag.kind, tag.timestamp)).collect();
         let part = (!metrics.is_empty()).then(|| proto::Part { device: device.name.clone(), metrics }.encode_to_vec());
         save(&format!("{PREFIX}{}", device.name), part);
+    }
+}
+
+/// The size from which on values do not fit the budget.
+fn smallest_left_out(tags: &Tags, budget: u64) -> usize {
+    let all = tags.devices().flat_map(|(_, device)| device.tags());
+    let mut sizes: Vec<_> = all.map(|tag| size(&tag.value)).filter(|size| *size > SMALL).collect();
+    sizes.sort_unstable();
+    let mut sum = 0;
+    let left_out = sizes.into_iter().find(|size| {
+        sum += *size as u64;
+        sum > budget
+    });
+    left_out.unwrap_or(usize::MAX)
+}
+
+fn size(value: &Value) -> usize {
+    match value {
+        Value::String(text) => text.len(),
+        Value::Bytes(bytes) => bytes.len(),
+        Value::DataSet(rows) => rows.iter().flatten().map(size).sum(),
+        Value::Template(members) => members.iter().map(size).sum(),
+        _ => 8,
     }
 }
 

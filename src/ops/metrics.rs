@@ -8,8 +8,12 @@ use super::{Monitor, ToolStats};
 /// Name, help and value. Names that end in `_total` are counters, the others gauges.
 type Scalar = (&'static str, &'static str, fn(&ToolStats) -> u64);
 
-const SCALARS: [Scalar; 10] = [
+const SCALARS: [Scalar; 12] = [
     ("task_live", "1 while the tool's task is running.", |tool| tool.is_live().into()),
+    ("task_restarts_total", "Times that the task or its relay failed and was started again.", |tool| {
+        tool.restarts.get()
+    }),
+    ("disk_slow", "1 while a write to the journal has been under way for seconds.", |tool| tool.disk_slow.get().into()),
     ("link_selected", "1 while the HSMS link is selected.", |tool| tool.selected.get().into()),
     ("communicating", "1 while GEM communication is established.", |tool| tool.communicating.get().into()),
     ("broker_connected", "1 while connected to a broker.", |tool| tool.broker_connected.get().into()),

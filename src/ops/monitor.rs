@@ -28,7 +28,7 @@ impl Flag {
         self.0.store(value, Relaxed);
     }
 
-    pub(super) fn get(&self) -> bool {
+    pub(crate) fn get(&self) -> bool {
         self.0.load(Relaxed)
     }
 }
@@ -45,7 +45,7 @@ impl Count {
         self.0.fetch_add(more, Relaxed);
     }
 
-    pub(super) fn get(&self) -> u64 {
+    pub(crate) fn get(&self) -> u64 {
         self.0.load(Relaxed)
     }
 }
@@ -99,6 +99,12 @@ pub(crate) struct ToolStats {
     pub(crate) communicating: Flag,
     pub(crate) broker_connected: Flag,
     pub(crate) born: Flag,
+    /// Whether the task has failed, and waits to be started again.
+    pub(crate) failed: Flag,
+    pub(crate) restarts: Count,
+    /// Whether a commit has been under way for seconds.
+    pub(crate) disk_slow: Flag,
+    pub(crate) journal_failing: Flag,
     pub(crate) messages_in: Count,
     pub(crate) messages_out: Count,
     pub(crate) records: Count,
@@ -135,9 +141,9 @@ impl ToolStats {
         self.details.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn status(&self, node: &str) -> NodeStatus {
+    pub(crate) fn status(&self, node: &str) -> NodeStatus {
         let details = self.details();
-        let is_live = self.is_live();
+        let is_live = self.is_live() && !self.failed.get();
         // A stuck task's last words are out of date, and a problem in words says more than a reason does.
         let problem = match self.not_ready_reason() {
             Some(reason) if !is_live || details.problem.is_empty() => reason.into(),
@@ -172,6 +178,12 @@ impl ToolStats {
         self.heartbeat.origin.elapsed() < Duration::from_millis(self.heartbeat.millis.get()) + STALE
     }
 
+    /// Returns what is wrong with the daemon itself. A restart would cut off an MES, so beside one the disk is left out.
+    pub(crate) fn unhealthy_reason(&self) -> Option<&'static str> {
+        let disk_counts = self.disk_slow.get() && self.description.role != Role::PassThrough;
+        self.not_ready_reason().filter(|_| !self.is_live() || self.failed.get() || disk_counts)
+    }
+
     /// Returns the first thing that keeps this tool's data from flowing.
     pub(super) fn not_ready_reason(&self) -> Option<&'static str> {
         let (link, silent, unborn) = match self.description.role {
@@ -180,6 +192,9 @@ impl ToolStats {
         };
         let needs = [
             (self.is_live(), "its task is stuck"),
+            (!self.failed.get(), "its task has failed, and is being started again"),
+            (!self.disk_slow.get(), "the disk has not finished a write to the journal"),
+            (!self.journal_failing.get(), "the journal cannot be written"),
             (self.selected.get(), link),
             (self.communicating.get(), silent),
             (self.broker_connected.get(), "no broker"),
@@ -221,7 +236,7 @@ impl Monitor {
         SiteStatus { ok: tools.iter().all(|tool| tool.ok), version: env!("CARGO_PKG_VERSION").into(), values, tools }
     }
 
-    pub(super) fn tool(&self, node: &str) -> Option<Arc<ToolStats>> {
+    pub(crate) fn tool(&self, node: &str) -> Option<Arc<ToolStats>> {
         self.lock().get(node).cloned()
     }
 

@@ -22,6 +22,7 @@ pub(crate) enum Incident {
     Damage,
     Missed,
     Recipe,
+    Restart,
 }
 
 #[derive(Default)]

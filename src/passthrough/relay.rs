@@ -45,6 +45,11 @@ impl Relay {
         Ok(Self { endpoints, commands, copies, batch: VecDeque::new(), last_number: 0, span: Span::current() })
     }
 
+    /// Whether the relay's thread is alive. It ends by itself only with a panic, or if it could not start.
+    pub(crate) fn is_running(&self) -> bool {
+        !self.commands.is_closed()
+    }
+
     /// Whether the relay can stay open for these settings.
     pub(crate) fn serves(&self, tool: &Tool) -> bool {
         tool.endpoint == self.endpoints.0 && tool.mes.as_ref() == Some(&self.endpoints.1)

@@ -6,11 +6,10 @@ use std::time::Duration;
 
 use serde_json::Value as Json;
 
+use super::bounded_json::{JsonBudget, MOST_VALUES};
+use super::payload::{Bounds, decode_within};
 use super::proto::{Metric, metric};
-use super::{DataType, Device, Kind, birth, decode, json};
-
-/// Far more than one write to every constant of a large tool.
-const MAX_VALUES: usize = 50_000;
+use super::{DataType, Device, Kind, birth};
 
 /// A write to one of the metrics that the edge node serves itself.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,31 +30,35 @@ pub(crate) struct Command {
 
 impl Command {
     /// Reads a command to `device`, whose birth gives the datatypes that the command leaves out.
-    pub(crate) fn read(payload: &[u8], device: &Device) -> Result<Self, String> {
-        let payload = decode(payload)?;
+    pub(crate) fn read(payload: &[u8], device: &Device, bounds: Bounds) -> Result<Self, String> {
+        let payload = decode_within(payload, bounds)?;
+        let mut budget = JsonBudget::new();
         let timestamp = payload.timestamp.or_else(|| payload.metrics.iter().filter_map(|m| m.timestamp).max());
         let mut command = Self { timestamp, controls: Vec::new(), values: Vec::new() };
         for mut metric in payload.metrics {
             let name = take_name(&mut metric)?;
             if let Some(metric::Value::TemplateValue(template)) = metric.value.take_if(is_template) {
                 for mut member in template.metrics {
-                    command.add(format!("{name}/{}", take_name(&mut member)?), member, device)?;
+                    command.add(format!("{name}/{}", take_name(&mut member)?), member, device, &mut budget)?;
                 }
             } else {
-                command.add(name, metric, device)?;
+                command.add(name, metric, device, &mut budget)?;
             }
         }
         Ok(command)
     }
 
-    fn add(&mut self, name: String, mut metric: Metric, device: &Device) -> Result<(), String> {
-        if self.values.len() + self.controls.len() == MAX_VALUES {
-            return Err(format!("it has more than {MAX_VALUES} metrics"));
-        }
+    fn add(
+        &mut self,
+        name: String,
+        mut metric: Metric,
+        device: &Device,
+        budget: &mut JsonBudget,
+    ) -> Result<(), String> {
         if metric.datatype() == 0 {
             metric.datatype = born_type(&name, device).map(|datatype| datatype as u32);
         }
-        let value = json::value(&metric);
+        let value = budget.value(&metric).ok_or_else(|| format!("it has more than {MOST_VALUES} values"))?;
         let pressed = value == true || value == 1;
         match (device.name.is_empty(), name.as_str()) {
             (true, birth::REBIRTH) | (false, birth::DEVICE_REBIRTH) => {
@@ -77,8 +80,16 @@ impl Command {
         Ok(())
     }
 
-    /// Why the command is too old to obey, if it is.
+    /// Why the command's time is too far from ours to obey it, if it is.
     pub(crate) fn too_old(&self, now: u64, max_age: Duration) -> Option<String> {
+        let lead = Duration::from_millis(self.timestamp?.saturating_sub(now));
+        // With our clock that far behind, no command would ever look old.
+        if lead > max_age {
+            return Some(format!(
+                "the command is dated {lead:?} ahead of the bridge's clock, and max_command_age is {max_age:?}: \
+                 check both clocks"
+            ));
+        }
         let age = Duration::from_millis(now.saturating_sub(self.timestamp?));
         (age > max_age).then(|| {
             format!(

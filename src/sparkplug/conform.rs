@@ -4,7 +4,7 @@
 use serde_json::Value as Json;
 
 use super::proto::{Metric, metric::Value as Wire};
-use super::{DataType, Device, Kind, Tags, Value, birth, json};
+use super::{DataType, Device, Kind, Tags, Value, birth, bounded_json, json};
 
 pub(super) const RECORD_ID: &str = "RecordId";
 
@@ -24,7 +24,8 @@ impl UnmatchedValues {
             if !fits && metric.name() != RECORD_ID {
                 self.timestamp = self.timestamp.max(metric.timestamp());
                 if let Json::Object(values) = self.values.entry(name).or_insert_with(|| serde_json::json!({})) {
-                    values.insert(metric.name().into(), json::value(metric));
+                    let packed = bounded_json::is_too_large(metric).then(|| bounded_json::packed(metric)).flatten();
+                    values.insert(metric.name().into(), packed.unwrap_or_else(|| json::value(metric)));
                 }
             }
             fits

@@ -1,6 +1,7 @@
 //! Sparkplug B 3.0: tags, payloads, topics, the edge node and the host side. It knows nothing of SECS.
 
 mod birth;
+mod bounded_json;
 mod command;
 mod conform;
 mod edge;
@@ -23,7 +24,7 @@ pub(crate) use edge::{
     EdgeNode, HostChange, MOST_AHEAD, Order, Outbox, PrimaryHost, PublishContext, Signal, Undelivered,
 };
 pub(crate) use ignition::NameCheck;
-pub(crate) use payload::decode;
+pub(crate) use payload::{Bounds, decode};
 pub(crate) use state::State;
 pub(crate) use tags::{Device, DeviceId, Fallback, Property, Tag, TagId, Tags};
 pub(crate) use topic::{Topic, Verb};

@@ -8,11 +8,31 @@ use prost::Message as _;
 use super::proto::{Payload, metric};
 
 const COMPRESSED: &str = "SPBV1.0_COMPRESSED";
-/// A few kilobytes can inflate to gigabytes.
-pub(super) const MAX_INFLATED: usize = 64 << 20;
+
+/// What a payload may become.
+#[derive(Clone, Copy)]
+pub(crate) struct Bounds {
+    /// A few kilobytes can inflate to gigabytes.
+    inflated: usize,
+    /// An empty metric is two bytes on the wire and some two hundred in memory, so size alone bounds too little.
+    fields: usize,
+}
+
+impl Bounds {
+    /// These hold the births of a very large node.
+    const ANY: Self = Self { inflated: 64 << 20, fields: 2_000_000 };
+    /// These hold the largest SECS item as base64.
+    pub(crate) const COMMAND: Self = Self { inflated: 24 << 20, fields: 100_000 };
+    /// A command that will not be obeyed is read only to answer it.
+    pub(crate) const REFUSED_COMMAND: Self = Self { inflated: 1 << 20, fields: 10_000 };
+}
 
 pub(crate) fn decode(bytes: &[u8]) -> Result<Payload, String> {
-    let outer = plain(bytes)?;
+    decode_within(bytes, Bounds::ANY)
+}
+
+pub(super) fn decode_within(bytes: &[u8], bounds: Bounds) -> Result<Payload, String> {
+    let outer = plain(bytes, bounds)?;
     if outer.uuid.as_deref() != Some(COMPRESSED) {
         return Ok(outer);
     }
@@ -27,21 +47,18 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<Payload, String> {
         return Err("it is compressed with neither DEFLATE nor GZIP".into());
     };
     let mut inflated = Vec::new();
-    match inflater.take(MAX_INFLATED as u64 + 1).read_to_end(&mut inflated) {
-        Ok(..=MAX_INFLATED) => {}
-        Ok(_) => return Err(format!("it inflates to more than {} MiB", MAX_INFLATED >> 20)),
+    match inflater.take(bounds.inflated as u64 + 1).read_to_end(&mut inflated) {
+        Ok(length) if length <= bounds.inflated => {}
+        Ok(_) => return Err(format!("it inflates to more than {} MiB", bounds.inflated >> 20)),
         Err(error) => return Err(format!("it cannot be inflated ({error})")),
     }
-    let inner = plain(&inflated)?;
+    let inner = plain(&inflated, bounds)?;
     Ok(Payload { timestamp: inner.timestamp.or(outer.timestamp), seq: inner.seq.or(outer.seq), ..inner })
 }
 
-fn plain(bytes: &[u8]) -> Result<Payload, String> {
-    if super::wire::has_more_fields(bytes, MAX_FIELDS) {
-        return Err(format!("it has more than {MAX_FIELDS} fields"));
+fn plain(bytes: &[u8], bounds: Bounds) -> Result<Payload, String> {
+    if super::wire::has_more_fields(bytes, bounds.fields) {
+        return Err(format!("it has more than {} fields", bounds.fields));
     }
     Payload::decode(bytes).map_err(|error| format!("it is not a Sparkplug B payload ({error})"))
 }
-
-/// An empty metric is two bytes on the wire and some two hundred in memory, so size alone bounds too little.
-const MAX_FIELDS: usize = 2_000_000;

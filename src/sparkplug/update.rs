@@ -9,6 +9,9 @@ use super::{Device, DeviceId, Kind, TagId, Tags, Value};
 /// A value larger than this, such as a recipe, is published once and is null in later births.
 pub(crate) const LARGEST_KEPT: usize = 1 << 20;
 
+/// The memory that a buffer keeps from one record to the next.
+const KEPT_CAPACITY: usize = 16 << 10;
+
 /// An encoded `RecordBody` in the making. Reusable, so that steady traffic allocates nothing.
 #[derive(Debug, Default)]
 pub(crate) struct Body {
@@ -48,11 +51,8 @@ impl Body {
     }
 
     pub(crate) fn clear(&mut self) {
-        const KEPT: usize = 16 << 10;
-        for buffer in [&mut self.encoded, &mut self.part] {
-            buffer.clear();
-            buffer.shrink_to(KEPT);
-        }
+        self.encoded.clear();
+        self.encoded.shrink_to(KEPT_CAPACITY);
     }
 }
 
@@ -123,6 +123,9 @@ impl Drop for Update<'_> {
             self.set(tag, id.cast_signed());
         }
         wire::put_part(&mut self.body.encoded, &self.body.part);
+        // A large part is freed before the record is copied to the journal and to the broker.
+        self.body.part.clear();
+        self.body.part.shrink_to(KEPT_CAPACITY);
     }
 }
 

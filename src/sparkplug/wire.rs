@@ -206,6 +206,13 @@ fn count(mut bytes: &[u8], shape: Shape, depth: usize, budget: &mut usize) -> Op
             (Shape::Metric, 9, WireType::LengthDelimited) | (Shape::DataSet, 4, WireType::LengthDelimited) => {
                 Shape::Leaves
             }
+            (Shape::DataSet, 3, WireType::LengthDelimited) => {
+                // Each byte of the packed types may be one of them.
+                let length = usize::try_from(decode_varint(&mut bytes).ok()?).ok()?;
+                *budget = budget.saturating_sub(bytes.split_off(..length)?.len());
+                budget.checked_sub(1)?;
+                continue;
+            }
             _ => {
                 skip_field(wire_type, field, &mut bytes, DecodeContext::default()).ok()?;
                 continue;

@@ -7,6 +7,8 @@ mod commands;
 mod delivery;
 mod discovery;
 mod edge;
+#[cfg(target_os = "linux")]
+mod edge_box;
 mod equipment;
 mod first_steps;
 mod help;

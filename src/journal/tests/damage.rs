@@ -136,6 +136,7 @@ async fn a_flipped_bit_that_is_met_while_running_costs_one_record() {
     let (journal, mut node, _) = open(dir.path(), settings()).await;
     assert_eq!(journal.notice(), None);
     ids.extend(store(&mut node, 1, 10).await);
+    merge(&journal).await;
     assert_eq!(read_all(&node).await, ids);
     assert!(matches!(next(&mut node).await, JournalEvent::Damaged(text) if text.contains("300 records were saved")));
     ids.extend(store(&mut node, 1, 10).await);

@@ -6,7 +6,7 @@ use super::*;
 async fn pragma(journal: &Journal, setting: &'static str) {
     journal.mailbox.ask(|writer| writer.database().finish().or(Ok(()))).await.unwrap();
     let set =
-        move |writer: &mut Writer| Ok(writer.database().store()?.db.execute_batch(&format!("PRAGMA {setting}"))?);
+        move |writer: &mut Writer| Ok(writer.database().store()?.db().execute_batch(&format!("PRAGMA {setting}"))?);
     journal.mailbox.ask(set).await.unwrap();
 }
 

@@ -3,6 +3,7 @@
 //! Nothing here sends. The bridge takes a command through the audit trail to the tool, at most once.
 
 mod action;
+mod brief;
 mod command;
 mod constants;
 mod last_command;
@@ -181,7 +182,8 @@ impl Commands {
         let mut write = Write::read(metrics, sender.as_deref(), &out.tags()[device], switch.is_some());
         let staged_id = sender.as_ref().filter(|_| !write.from_request).and_then(|sender| sender.staged_id());
         let request_id = write.request_id.clone().unwrap_or(staged_id.map(String::from));
-        let mut command = ToolCommand::new(device, &out.tags()[device].name, request_id, write.values.clone());
+        let parameters = write.values.iter().map(|(name, value)| (name.clone(), brief::brief(value))).collect();
+        let mut command = ToolCommand::new(device, &out.tags()[device].name, request_id, parameters);
         command.parameters.sort_keys();
 
         let refusal = refusal.map(|text| CommandOutcome::new(ResponseStatus::NotSent, format!("not sent: {text}")));

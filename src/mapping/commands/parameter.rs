@@ -1,19 +1,22 @@
 //! One parameter of a command: its tag, its rules, and the value that is staged for it.
 
+use std::sync::Arc;
+
 use serde_json::Value as Json;
 
+use super::brief::brief;
 use crate::mapping::convert::{convert, id_number, kind_of};
 use crate::mapping::fields;
 use crate::model::Rules;
 use crate::secs::{Captured, Dialect, Format, Id, Item, Placeholder, Slot, ValueType, json};
-use crate::sparkplug::{DataType, DeviceId, Kind, TagId, Tags, Value};
+use crate::sparkplug::{DataType, DeviceId, Kind, LARGEST_KEPT, TagId, Tags, Value};
 
 /// A parameter's value, checked and converted once for the audit trail, the echo and the message.
-#[derive(Clone, Debug)]
+#[derive(Debug)]
 pub(super) struct Argument {
-    /// The value as it was written.
+    /// The value as it was written. If it is large and has an `item`, this only tells it from others.
     pub(super) json: Json,
-    /// The value as the parameter's tag shows it.
+    /// The value as the parameter's tag shows it. That is null for a very large one.
     pub(super) shown: Value,
     /// The value as it is sent, if the parameter's type alone decides that.
     pub(super) item: Option<Item>,
@@ -26,8 +29,8 @@ pub(super) struct Parameter {
     kind: Kind,
     rules: Box<Rules>,
     optional: bool,
-    default: Option<Box<Argument>>,
-    staged: Option<Box<Argument>>,
+    default: Option<Arc<Argument>>,
+    staged: Option<Arc<Argument>>,
     /// Whether the tag shows what the MES sent, and not what a command from here would send.
     shows_mes_value: bool,
 }
@@ -100,11 +103,11 @@ impl Parameter {
     pub(super) fn set_default(&mut self, default: Option<Json>, dialect: &Dialect) {
         let convert =
             |json: Json| self.convert(&json, dialect).unwrap_or(Argument { json, shown: Value::Null, item: None });
-        self.default = default.map(convert).map(Box::new);
+        self.default = default.map(convert).map(Arc::new);
     }
 
-    pub(super) fn stage(&mut self, argument: Option<Argument>) {
-        self.staged = argument.map(Box::new);
+    pub(super) fn stage(&mut self, argument: Option<Arc<Argument>>) {
+        self.staged = argument;
         self.shows_mes_value = false;
     }
 
@@ -128,14 +131,17 @@ impl Parameter {
         }
     }
 
-    pub(super) fn staged(&self) -> Option<&Argument> {
-        self.staged.as_deref()
+    pub(super) fn staged(&self) -> Option<&Arc<Argument>> {
+        self.staged.as_ref()
     }
 
     /// Reads a value that was written to the tag. Where any item will do, text that holds JSON stands for that JSON.
-    pub(super) fn unquote(&self, value: Json) -> Json {
+    pub(super) fn unquote(&self, value: Json) -> Result<Json, String> {
         let text = value.as_str().filter(|text| self.slot == Slot::Any && text.trim_start().starts_with(['[', '{']));
-        text.and_then(|text| serde_json::from_str(text).ok()).unwrap_or(value)
+        match text.map(json::parse) {
+            Some(Err(error @ json::ParseError::TooLarge)) => Err(format!("{} is too large: {error}", self.name)),
+            parsed => Ok(parsed.and_then(Result::ok).unwrap_or(value)),
+        }
     }
 
     /// Checks a value as far as that can be done without the rest of its message, and converts it.
@@ -145,6 +151,7 @@ impl Parameter {
             Slot::Typed(value_type) => {
                 let item = checked_item(value, *value_type, &self.rules, dialect).map_err(named)?;
                 let shown = match value_type.format {
+                    _ if item.view().bytes().len() > LARGEST_KEPT => Value::Null,
                     Format::L => plain_text(value).into(),
                     _ => convert(item.view(), &self.kind, dialect).unwrap_or_default(),
                 };
@@ -153,7 +160,7 @@ impl Parameter {
             Slot::Id(_) => (self.check_id(&id_of(value)).map_err(named)?, None),
             Slot::Any | Slot::Rows(_) => (self.check_text(plain_text(value)).map_err(named)?, None),
         };
-        Ok(Argument { json: value.clone(), shown, item })
+        Ok(Argument { json: if item.is_some() { brief(value) } else { value.clone() }, shown, item })
     }
 
     fn check_id(&self, id: &Id) -> Result<Value, String> {
@@ -173,8 +180,11 @@ impl Parameter {
     }
 
     /// The value to send: the one given, or else the default. `None` leaves an optional parameter out.
-    pub(super) fn or_default<'a>(&'a self, given: Option<&'a Argument>) -> Result<Option<&'a Argument>, String> {
-        match given.or(self.default.as_deref()) {
+    pub(super) fn or_default<'a>(
+        &'a self,
+        given: Option<&'a Arc<Argument>>,
+    ) -> Result<Option<&'a Arc<Argument>>, String> {
+        match given.or(self.default.as_ref()) {
             None if !self.optional => Err(format!("{} is missing", self.name)),
             argument => Ok(argument),
         }
@@ -199,7 +209,7 @@ pub(super) fn checked_item(
         return Err("it needs a value".into());
     }
     if has_range(rules) || value_type.format.integer_range().is_none() {
-        for number in item.view().numbers() {
+        for number in item.view().numbers().filter(|number| check_range(number.to_f64(), rules).is_err()) {
             // The shortest decimal is compared, so that a 4-byte 0.1 is within a limit of 0.1.
             check_range(number.to_string().parse().unwrap_or(f64::NAN), rules)?;
         }

@@ -3,9 +3,12 @@
 //! A write is taken whole or not at all. Every command and every refused write clears what is staged, so that
 //! no value rides along with a later command.
 
+use std::sync::Arc;
+
 use serde_json::Value as Json;
 
 use super::action::Action;
+use super::brief;
 use super::command::{Decision, LONGEST_TEXT, abridged};
 use super::parameter::{Argument, Arguments, Parameter};
 use super::write::Write;
@@ -43,12 +46,12 @@ impl ControlTags {
 enum Given {
     Nothing,
     Null,
-    Valid(Argument),
+    Valid(Arc<Argument>),
     Invalid(String),
 }
 
 impl Given {
-    fn argument(&self) -> Option<&Argument> {
+    fn argument(&self) -> Option<&Arc<Argument>> {
         if let Self::Valid(argument) = self { Some(argument) } else { None }
     }
 }
@@ -120,7 +123,10 @@ impl Sender {
         refusal: Option<CommandOutcome>,
         context: Context<'_>,
     ) -> Option<Decision> {
-        let mut given: Vec<Given> = self.parameters.iter().map(|it| given(it, write, &context.tool.dialect)).collect();
+        let is_allowed = !self.changes_tool || permission::check_allow(context.tool, &command.device_name).is_ok();
+        let may_be_sent = is_allowed && refusal.is_none();
+        let mut given: Vec<Given> =
+            self.parameters.iter().map(|it| given(it, write, may_be_sent, &context.tool.dialect)).collect();
         let sends = write.send || (self.sets_constants() && !write.values.is_empty());
         let staged = refusal.map_or_else(|| self.stage(write, &given, command, sends, context), Err);
         let decision = match staged {
@@ -201,7 +207,7 @@ impl Sender {
         }
         let named = self.parameters.iter().zip(&*given);
         let arguments =
-            Arguments(named.filter_map(|(parameter, given)| Some((parameter.name(), given.argument()?))).collect());
+            Arguments(named.filter_map(|(parameter, given)| Some((parameter.name(), &**given.argument()?))).collect());
         command.parameters = arguments.json();
         self.action.build(command, &arguments, context)
     }
@@ -220,7 +226,7 @@ impl Sender {
             match given {
                 Given::Nothing => {}
                 Given::Null => update.set(parameter.tag(), parameter.shown()),
-                Given::Valid(argument) => update.set(parameter.tag(), argument.shown),
+                Given::Valid(argument) => update.set(parameter.tag(), argument.shown.clone()),
                 Given::Invalid(_) => update.set(parameter.tag(), Value::Null),
             }
         }
@@ -319,10 +325,13 @@ impl Sender {
     }
 }
 
-fn given(parameter: &Parameter, write: &Write, dialect: &Dialect) -> Given {
+fn given(parameter: &Parameter, write: &Write, may_be_sent: bool, dialect: &Dialect) -> Given {
     match write.values.get(parameter.name()) {
         None => Given::Nothing,
         Some(Json::Null) => Given::Null,
-        Some(value) => parameter.convert(value, dialect).map_or_else(Given::Invalid, Given::Valid),
+        Some(value) if !may_be_sent && brief::of_large(value).is_some() => {
+            Given::Invalid(format!("{}: so large a value is taken only by a device that allow lists", parameter.name()))
+        }
+        Some(value) => parameter.convert(value, dialect).map(Arc::new).map_or_else(Given::Invalid, Given::Valid),
     }
 }

@@ -3,6 +3,7 @@
 use serde_json::{Map, Value as Json};
 
 use super::sender::Sender;
+use crate::secs::json::{self, ParseError};
 use crate::sparkplug::Device;
 
 const LONGEST_REQUEST_ID: usize = 200;
@@ -62,7 +63,7 @@ impl Write {
     ) -> Result<(), String> {
         let tag = device.find(&name);
         if let Some(parameter) = sender.zip(tag).and_then(|(sender, tag)| sender.parameter_with_tag(tag)) {
-            self.values.insert(parameter.name().into(), parameter.unquote(value));
+            self.values.insert(parameter.name().into(), parameter.unquote(value)?);
         } else if sender.is_some_and(Sender::sets_constants) {
             self.values.insert(name, value);
         } else if tag.is_some() {
@@ -79,9 +80,10 @@ impl Write {
         self.send = true;
         self.from_request = true;
         let request = match request {
-            Json::String(text) => {
-                serde_json::from_str(&text).map_err(|error| format!("request is not JSON: {error}"))?
-            }
+            Json::String(text) => json::parse(&text).map_err(|error| match error {
+                ParseError::TooLarge => format!("request is too large: {error}"),
+                ParseError::Invalid(_) => format!("request is not JSON: {error}"),
+            })?,
             other => other,
         };
         let Json::Object(mut values) = request else { return Err("request takes a JSON object".into()) };

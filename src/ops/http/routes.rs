@@ -54,7 +54,7 @@ impl Routes {
             return text(StatusCode::METHOD_NOT_ALLOWED, "only GET and HEAD are served");
         }
         match request.uri.path() {
-            "/healthz" => self.health(|tool| if tool.is_live() { None } else { tool.not_ready_reason() }),
+            "/healthz" => self.health(ToolStats::unhealthy_reason),
             "/readyz" => self.health(ToolStats::not_ready_reason),
             "/metrics" => response(StatusCode::OK, PROMETHEUS, Metrics(&self.monitor).to_string()),
             // Probes and Prometheus come under any name, so only the paths below check it.

@@ -3,6 +3,8 @@
 //! A value that does not fit is an error: nothing is cut, wrapped or rounded to a whole number.
 //! Recursion follows the JSON value, whose depth its parser has bounded.
 
+mod packed;
+mod parse;
 mod write;
 
 use std::borrow::Cow;
@@ -11,6 +13,7 @@ use base64::Engine as _;
 use base64::prelude::BASE64_STANDARD_NO_PAD;
 use serde_json::Value;
 
+pub(crate) use parse::{ParseError, parse};
 pub(crate) use write::write;
 
 use super::sml::{self, excerpt};
@@ -19,13 +22,16 @@ use super::{Dialect, Format, Item, Number, ValueType};
 /// From here on, a float no longer tells one whole number from the next.
 const EXACT_FLOATS: f64 = (1_u64 << 53) as f64;
 
+/// Reading SML takes many times its size in memory.
+const LONGEST_SML: usize = 256 << 10;
+
 /// The item of a declared type. Null and `[]` give an empty item.
 pub(crate) fn typed(value: &Value, value_type: ValueType, dialect: &Dialect) -> Result<Item, String> {
     let format = value_type.format;
     match value {
         Value::Null => Ok(Item::empty(format)),
         Value::String(text) if format == Format::L && text.trim_start().starts_with('<') => {
-            list_only(Item::from_sml(text, dialect).map_err(|error| error.to_string())?, value)
+            list_only(from_sml(text, dialect)?, value)
         }
         _ if format == Format::L => list_only(any(&*unquoted(value)?, dialect)?, value),
         _ if format.is_text() => text(value, format, dialect),
@@ -51,10 +57,11 @@ pub(crate) fn any(value: &Value, dialect: &Dialect) -> Result<Item, String> {
             };
             Ok(Item::numbers(format, [value])?)
         }
+        Value::Object(_) if packed::parts(value).is_some() => {
+            Err("the array is too long for a list; give its parameter an array type, such as F8[]".into())
+        }
         Value::Object(_) => match single(value).map(|(key, inner)| (key, inner, Format::from_name(key))) {
-            Some(("sml", Value::String(text), _)) => {
-                Item::from_sml(text, dialect).map_err(|error| format!("sml: {error}"))
-            }
+            Some(("sml", Value::String(text), _)) => from_sml(text, dialect).map_err(|error| format!("sml: {error}")),
             Some(("base64", ..)) => numbers(value, ValueType { format: Format::B, array: true }),
             // Not by way of text, which would let JSON nest without bound.
             Some((_, inner, Some(Format::L))) => list_only(any(inner, dialect)?, inner),
@@ -67,11 +74,21 @@ pub(crate) fn any(value: &Value, dialect: &Dialect) -> Result<Item, String> {
     }
 }
 
+fn from_sml(text: &str, dialect: &Dialect) -> Result<Item, String> {
+    if text.len() > LONGEST_SML {
+        return Err(format!("it is longer than {} KiB; give large values as arrays or as base64", LONGEST_SML >> 10));
+    }
+    Item::from_sml(text, dialect).map_err(|error| error.to_string())
+}
+
 /// The array or object in a text that holds one, as a String tag delivers it; else the value itself.
 pub(super) fn unquoted(value: &Value) -> Result<Cow<'_, Value>, String> {
     match value {
         Value::String(text) if text.trim_start().starts_with(['[', '{']) => {
-            serde_json::from_str(text).map(Cow::Owned).map_err(|error| format!("the text is not valid JSON: {error}"))
+            parse(text).map(Cow::Owned).map_err(|error| match error {
+                ParseError::TooLarge => format!("the text is too large: {error}"),
+                ParseError::Invalid(_) => format!("the text is not valid JSON: {error}"),
+            })
         }
         _ => Ok(Cow::Borrowed(value)),
     }
@@ -98,8 +115,10 @@ fn list_only(item: Item, value: &Value) -> Result<Item, String> {
 }
 
 fn base64(text: &str) -> Result<Vec<u8>, String> {
-    let digits: Vec<u8> =
-        text.trim_end().trim_end_matches('=').bytes().filter(|byte| !byte.is_ascii_whitespace()).collect();
+    let mut digits = Cow::Borrowed(text.trim_end().trim_end_matches('=').as_bytes());
+    if digits.iter().any(u8::is_ascii_whitespace) {
+        digits.to_mut().retain(|byte| !byte.is_ascii_whitespace());
+    }
     BASE64_STANDARD_NO_PAD.decode(digits).map_err(|error| format!("the text is not valid base64: {error}"))
 }
 
@@ -120,7 +139,10 @@ fn numbers(value: &Value, ValueType { format, array }: ValueType) -> Result<Item
             let values: Result<Vec<_>, _> = values.iter().map(|value| element(value, format)).collect();
             Item::numbers(format, values?)?
         }
-        _ => Item::numbers(format, [element(value, format)?])?,
+        _ => match packed::parts(value) {
+            Some((element, text)) => packed::item(element, text, format)?,
+            None => Item::numbers(format, [element(value, format)?])?,
+        },
     };
     match item.view().len() {
         count @ 2.. if !array => Err(format!("{format} takes one value, not {count}")),

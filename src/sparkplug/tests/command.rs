@@ -5,9 +5,8 @@ use flate2::write::{GzEncoder, ZlibEncoder};
 use prost::Message as _;
 use serde_json::json;
 
-use crate::sparkplug::payload::MAX_INFLATED;
 use crate::sparkplug::proto::{self, Metric, Payload, metric::Value as Wire};
-use crate::sparkplug::{Command, Control, DataType, Kind, Tags};
+use crate::sparkplug::{Bounds, Command, Control, DataType, Kind, Tags};
 
 fn untyped(name: &str, value: Wire) -> Metric {
     Metric { name: Some(name.into()), value: Some(value), ..Metric::default() }
@@ -33,7 +32,7 @@ fn read(payload: &[u8]) -> Result<Command, String> {
     let device = tags.device("D");
     tags.define(device, "Offset", DataType::Int32, Vec::new());
     tags.define(device, "List", Kind::Template(super::LIST), Vec::new());
-    Command::read(payload, &tags[device])
+    Command::read(payload, &tags[device], Bounds::COMMAND)
 }
 
 #[test]
@@ -69,7 +68,29 @@ fn compressed_commands_are_inflated() {
 
 #[test]
 fn a_small_payload_cannot_take_much_memory() {
-    let zeros = compressed(deflate(&vec![0; MAX_INFLATED + 1]), None);
-    assert_eq!(read(&zeros).unwrap_err(), "it inflates to more than 64 MiB");
-    assert!(read(&b"\x12\0".repeat(3_000_000)).unwrap_err().contains("fields"));
+    let zeros = compressed(deflate(&vec![0; (24 << 20) + 1]), None);
+    assert_eq!(read(&zeros).unwrap_err(), "it inflates to more than 24 MiB");
+    assert!(read(&b"\x12\0".repeat(100_001)).unwrap_err().contains("fields"));
+}
+
+#[test]
+fn a_long_array_stays_packed_and_anything_else_that_long_is_refused() {
+    let typed = |datatype, value| payload(vec![Metric { datatype: Some(datatype), ..untyped("A", value) }]);
+    let flags = [&80_000_u32.to_le_bytes()[..], &[0xF0; 10_000]].concat();
+    let values = read(&typed(32, Wire::BytesValue(flags))).unwrap().values;
+    assert!(values[0].1["array"] == "bit" && values[0].1["base64"].as_str().unwrap().starts_with("gDgBAPDw"));
+
+    let rows = vec![proto::Row::default(); 1000];
+    let table = proto::DataSet { columns: vec!["x".repeat(9000)], rows, ..Default::default() };
+    for large in [typed(33, Wire::BytesValue(vec![0; 60_000])), typed(16, Wire::DatasetValue(table))] {
+        assert_eq!(read(&large).unwrap_err(), "it has more than 50000 values");
+    }
+}
+
+#[test]
+fn a_command_is_refused_when_its_time_is_far_from_ours_either_way() {
+    let command = Command { timestamp: Some(1_000_000), controls: Vec::new(), values: Vec::new() };
+    let refusal = |now| command.too_old(now, std::time::Duration::from_secs(30));
+    assert_eq!([refusal(970_000), refusal(1_030_000)], [None, None]);
+    assert!(refusal(1_030_001).unwrap().contains("old") && refusal(969_999).unwrap().contains("ahead"));
 }

@@ -56,7 +56,7 @@ fn survivors(spoil: impl FnOnce(&mut Vec<u8>)) -> Vec<u64> {
     let (broker, tool) = (Broker::start(), Line::start(&["window=1"]));
     let site = tool.site(&broker.url()).set("journal = { sync = 'interval', max_size = '2 MiB' }");
     let daemon = tool.run(&site);
-    tool.produce(1..=40, 1000);
+    tool.produce(1..=40, 3000);
     daemon.terminate().success();
     let files = ["journal.db", "journal.db-wal"].map(|name| (name, fs::read(site.path("state").join(name)).unwrap()));
     let (name, mut bytes) = files.into_iter().max_by_key(|(_, bytes)| bytes.len()).unwrap();

@@ -18,7 +18,7 @@ fn get(address: SocketAddr, path: &str) -> (u16, String) {
 }
 
 #[track_caller]
-fn expect_page(address: SocketAddr, path: &str, status: u16, body: &str) {
+pub(crate) fn expect_page(address: SocketAddr, path: &str, status: u16, body: &str) {
     let expected = (status, body.to_owned());
     poll(|| (get(address, path) == expected).then_some(()));
     assert_eq!(get(address, path), expected);

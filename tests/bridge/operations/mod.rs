@@ -1,6 +1,6 @@
 //! The daemon as an operations team meets it: many tools, reloads, ports, logs, health and systemd.
 
-mod http;
+pub(crate) mod http;
 mod logs;
 mod ports;
 mod reload;
@@ -15,12 +15,12 @@ use serde_json::json;
 use crate::support::{Broker, Host, Site, Tool};
 
 /// The reference site with no primary host.
-fn site(broker: &Broker, tool: SocketAddr) -> Site {
+pub(crate) fn site(broker: &Broker, tool: SocketAddr) -> Site {
     Site::new(&broker.url(), tool).unset("sparkplug.primary_host")
 }
 
 /// Adds a tool that is set up like the first.
-fn add_tool(site: &mut Site, node: &str, address: SocketAddr) {
+pub(crate) fn add_tool(site: &mut Site, node: &str, address: SocketAddr) {
     let tools = site.settings["tool"].as_array_mut().unwrap();
     let mut tool = tools[0].clone();
     (tool["node"], tool["connect"]) = (node.into(), address.to_string().into());

@@ -2,7 +2,10 @@
 
 use std::fs;
 
+use serde_json::json;
+
 use super::{add_tool, run_lot, site};
+use crate::quirks::raw::Raw;
 use crate::support::{Broker, Host, MODEL, Tool, wait_until};
 
 #[test]
@@ -88,4 +91,26 @@ fn a_new_broker_or_log_level_is_taken_on_a_reload() {
     old_host.next("NDEATH", "");
     tool.expect_set_up();
     run_lot(&tool, &mut new_host, "GEMHost");
+}
+
+#[test]
+fn a_reload_waits_for_a_command_that_is_under_way_and_serves_the_tool_meanwhile() {
+    let (mut rig, mut tool) = Raw::set_up("[commands.START]\n[commands.STOP]\n[events]\nTick = 50", "");
+    rig.write("HostCommandSTART", json!({"sendMessage": true}));
+    let request = tool.expect("S2F41");
+    rig.site = rig.site.set("tool.command_rate = 999");
+    rig.site.file();
+    rig.daemon.signal("HUP");
+    wait_until("the reload has begun", || {
+        rig.ask("TerminalBroadcast", json!({}))["responseText"] == "not sent: the bridge is taking new settings"
+    });
+    // A stop gives a command two seconds, so the tool takes longer than that.
+    let began = std::time::Instant::now();
+    wait_until("three seconds have passed", || {
+        assert_eq!(tool.exchange("S6F11 W <L <U4 1> <U4 50> <L>>"), "S6F12 <B 0x00>");
+        began.elapsed().as_secs() >= 3
+    });
+    tool.reply(&request, "S2F42 <L <B 0> <L>>");
+    assert_eq!(rig.outcome("HostCommandSTART")["responseStatus"], 0);
+    rig.daemon.wait_for_stderr("reloaded the settings");
 }

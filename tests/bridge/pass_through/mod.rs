@@ -5,6 +5,7 @@ mod inject;
 mod learning;
 mod reload;
 mod transparency;
+mod unusable_folder;
 pub(crate) mod wire;
 
 use self::wire::{End, Frame, Wire};

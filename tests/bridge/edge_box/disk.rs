@@ -1,0 +1,81 @@
+//! A disk that hangs, and a state folder that vanishes.
+
+use std::fs;
+use std::process::Command;
+
+use super::Faults;
+use crate::operations::http::expect_page;
+use crate::support::{
+    Broker, Host, Line, NODE, PRIMARY_HOST, Process, binary, exported_numbers, free_address, wait_until,
+};
+
+#[track_caller]
+fn expect_problem(host: &Host, text: &str) {
+    host.wait_for_tag(NODE, "Status/Problem", |problem| problem.as_str().unwrap().contains(text));
+}
+
+#[test]
+fn a_sync_that_hangs_is_told_everywhere_and_the_tool_is_left_to_spool() {
+    let (broker, tool, faults, http) = (Broker::start(), Line::start(&[]), Faults::new(), free_address());
+    let site = tool.site(&broker.url()).set(&format!("tool.timers.t3 = '6s'\nhttp.listen = '{http}'"));
+    let mut host = Host::primary(broker.address, PRIMARY_HOST);
+    let _daemon = faults.run(&site);
+    tool.expect_set_up();
+    tool.produce(1..=2, 0);
+    host.lot(2);
+
+    faults.set_hang(true);
+    tool.raise(3, 0);
+    expect_problem(&host, "the disk has not finished a write to the journal, so the tool is left alone and can spool");
+    for page in ["/healthz", "/readyz"] {
+        expect_page(http, page, 503, "GEMHost: the disk has not finished a write to the journal\n");
+    }
+    wait_until("the tool is left", || !tool.is_communicating());
+    tool.raise(4, 0);
+
+    faults.set_hang(false);
+    host.lot(4);
+    host.wait_for_tag(NODE, "Status/Problem", |problem| problem == "");
+    expect_page(http, "/healthz", 200, "ok\n");
+    assert!((1..=4).all(|number| host.numbers().contains(&number)), "{:?}", host.numbers());
+}
+
+#[test]
+fn with_drop_oldest_a_tool_is_served_through_a_sync_that_hangs() {
+    let (broker, tool, faults) = (Broker::start(), Line::start(&[]), Faults::new());
+    let site = tool.site(&broker.url()).set("tool.timers.t3 = '6s'\njournal.when_full = 'drop-oldest'");
+    let mut host = Host::primary(broker.address, PRIMARY_HOST);
+    let _daemon = faults.run(&site);
+    tool.expect_set_up();
+    tool.produce(1..=1, 0);
+    host.lot(1);
+
+    faults.set_hang(true);
+    tool.produce(2..=5, 0);
+    expect_problem(&host, "the disk has not finished a write to the journal, so records wait in memory");
+    faults.set_hang(false);
+    wait_until("all is stored", || exported_numbers(&site.export("records")) == [1, 2, 3, 4, 5]);
+    assert_eq!(tool.received("S2F43").len(), 1);
+}
+
+#[test]
+fn nothing_is_lost_when_the_state_folder_is_deleted_under_the_daemon() {
+    let (broker, tool) = (Broker::start(), Line::start(&[]));
+    let site = tool.site(&broker.url());
+    let mut daemon = tool.run(&site);
+    tool.produce(1..=5, 0);
+    // In one step, so that the daemon cannot put files back into the folder while it is being emptied.
+    fs::rename(site.path("state"), site.path("doomed")).unwrap();
+    fs::remove_dir_all(site.path("doomed")).unwrap();
+    tool.produce(6..=10, 0);
+    daemon.wait_for_stderr("were deleted or moved while the bridge ran");
+    tool.produce(11..=15, 0);
+    drop(daemon);
+
+    let mut command = Command::new(binary());
+    command.env("STATE_DIRECTORY", site.path("state")).args(["journal", "--export", "undelivered"]);
+    let export = Process::spawn(&mut command).finish().success();
+    let records: Vec<_> = export.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+    let numbers = exported_numbers(&records);
+    assert!((1..=15).all(|number| numbers.contains(&number)), "{numbers:?}");
+}
