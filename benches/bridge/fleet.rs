@@ -56,7 +56,7 @@ pub(crate) fn run() {
         );
     }
     println!("{TARGETS}");
-    judge("Cores for 500 tools at 20 events/s", cores, 1.0);
+    judge("Cores for 500 tools at 20 events/s", cores, 0.55);
     judge("Memory for them, to 150 MiB", memory / 150.0, 1.0);
     for (tools, [calm, stormy, _]) in floods {
         judge(&format!("A quiet tool's latency in a flood, to that without ({tools} tools)"), stormy / calm, 2.0);

@@ -84,7 +84,10 @@ pub(crate) fn floats(count: usize, round: u32) -> Vec<u8> {
     items
 }
 
-/// The body of S6F11 for event 1 with report 1.
+/// The body of S6F11 for event 1 with report 1. With no values, it has no report.
 pub(crate) fn event(values: usize, number: u32) -> Vec<u8> {
+    if values == 0 {
+        return [list(3), u4(number), u4(1), list(0)].concat();
+    }
     [list(3), u4(number), u4(1), list(1), list(2), u4(1), floats(values, number)].concat()
 }

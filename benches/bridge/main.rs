@@ -1,13 +1,15 @@
-//! The bridge under load, on a real Mosquitto: `cargo bench --bench bridge [-- peers|fleet|scale|relay|equipment]`.
+//! The bridge under load, on a real Mosquitto: `cargo bench --bench bridge [-- peers|disk|fleet|scale|relay|large|equipment]`.
 //!
 //! Each part prints ratios taken within its own run. It needs Linux, and the Mosquitto and Python that
 //! `.ci/peers` installs. Nothing here uses the library: every bridge is a process, measured from outside.
 #![allow(clippy::unwrap_used, clippy::expect_used, clippy::panic)]
 
+mod disk;
 mod equipment;
 mod fleet;
 mod floor;
 mod hsms;
+mod large;
 mod peers;
 mod process;
 mod relay;
@@ -16,11 +18,13 @@ mod scale;
 mod subscriber;
 mod tool;
 
-const PARTS: [(&str, fn()); 5] = [
+const PARTS: [(&str, fn()); 7] = [
     ("peers", peers::run),
+    ("disk", disk::run),
     ("fleet", fleet::run),
     ("scale", scale::run),
     ("relay", relay::run),
+    ("large", large::run),
     ("equipment", equipment::run),
 ];
 
@@ -33,7 +37,7 @@ fn main() {
         ref names => {
             assert!(
                 names.iter().all(|name| PARTS.iter().any(|(part, _)| part == name)),
-                "the parts are peers, fleet, scale, relay and equipment"
+                "the parts are peers, disk, fleet, scale, relay, large and equipment"
             );
             PARTS.iter().filter(|(name, _)| names.is_empty() || names.contains(name)).for_each(|(_, run)| run());
         }

@@ -53,11 +53,11 @@ pub(crate) fn run() {
     }
     let [floor, python, interval, always] = figures;
     println!("{TARGETS}");
-    judge("CPU per paced event, to Python's", interval[2] / python[2], 0.1);
+    judge("CPU per paced event, to Python's", interval[2] / python[2], 1.0 / 12.0);
     judge("Peak memory, to Python's", interval[4] / python[4], 0.5);
-    for (sync, ours) in [("interval", interval), ("always", always)] {
-        judge(&format!("CPU per burst event, to Python's ({sync})"), ours[3] / python[3], 1.0 / 150.0);
-        judge(&format!("Median latency, to the floor's ({sync})"), ours[0] / floor[0], 1.5);
+    for (sync, ours, burst_share) in [("interval", interval, 300.0), ("always", always, 250.0)] {
+        judge(&format!("CPU per burst event, to Python's ({sync})"), ours[3] / python[3], 1.0 / burst_share);
+        judge(&format!("Median latency, to the floor's ({sync})"), ours[0] / floor[0], 1.2);
         judge(&format!("99th percentile, to the floor's ({sync})"), ours[1] / floor[1], 3.0);
     }
 }

@@ -6,7 +6,9 @@ use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
-/// Killed when dropped.
+use rustix::process::{Pid, Signal, kill_process};
+
+/// The process is killed when this is dropped.
 pub(crate) struct Process(Child);
 
 /// CPU time in microseconds: exact for the threads alive, and in ticks for all that ever were.
@@ -69,11 +71,29 @@ impl Process {
         if all > living + 2.0 * TICK { all } else { living }
     }
 
+    /// The bytes that the process has handed to `write` and its kin, and those that they have sent to the disk.
+    /// Sockets are written with `send`, which counts for neither.
+    pub(crate) fn bytes_written(&self) -> [f64; 2] {
+        let io = fs::read_to_string(self.file("io")).unwrap();
+        ["wchar:", "write_bytes:"].map(|key| field(&io, key))
+    }
+
+    /// How often the process's threads have gone to sleep, and so been woken.
+    pub(crate) fn wake_ups(&self) -> f64 {
+        let threads = fs::read_dir(self.file("task")).unwrap();
+        let statuses = threads.filter_map(|thread| fs::read_to_string(thread.ok()?.path().join("status")).ok());
+        statuses.map(|status| field(&status, "voluntary_ctxt_switches:")).sum()
+    }
+
+    /// Stops the process with SIGTERM, and waits for it to end.
+    pub(crate) fn terminate(mut self) {
+        kill_process(Pid::from_child(&self.0), Signal::TERM).unwrap();
+        assert!(self.0.wait().unwrap().success());
+    }
+
     /// The most resident memory so far, in MiB.
     pub(crate) fn peak_memory(&self) -> f64 {
-        let status = fs::read_to_string(self.file("status")).unwrap();
-        let peak = status.lines().find_map(|line| line.strip_prefix("VmHWM:")).unwrap();
-        peak.trim_end_matches("kB").trim().parse::<f64>().unwrap() / 1024.0
+        field(&fs::read_to_string(self.file("status")).unwrap(), "VmHWM:") / 1024.0
     }
 }
 
@@ -81,6 +101,12 @@ impl Drop for Process {
     fn drop(&mut self) {
         self.0.kill().and_then(|()| self.0.wait()).ok();
     }
+}
+
+/// The number after `key` in a file under `/proc`.
+fn field(text: &str, key: &str) -> f64 {
+    let value = text.lines().find_map(|line| line.strip_prefix(key)).unwrap();
+    value.trim_end_matches("kB").trim().parse().unwrap()
 }
 
 /// A file that `.ci/peers` has installed.

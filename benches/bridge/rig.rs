@@ -47,16 +47,25 @@ impl Rig {
         let reported: Vec<String> = (0..self.values).map(|i| format!("Value{i}")).collect();
         let rest = "[events]\nTick = { id = 1, reports = ['Report'] }";
         let model = format!("[variables]\n{declared}[reports.Report]\nid = 1\nvariables = {reported:?}\n{rest}\n");
+        self.gemspark_with(sync, &model, each_tool)
+    }
+
+    pub(crate) fn gemspark_with(&self, sync: &str, model: &str, each_tool: &str) -> Process {
         let tool = |(i, tool): (usize, &Tool)| {
             format!("[[tool]]\nnode = 'Tool{i}'\nconnect = '{}'\nmodel = 'model.toml'\n{each_tool}\n", tool.address)
         };
         let tools: String = self.tools.iter().enumerate().map(tool).collect();
         let shared =
             format!("[mqtt]\nbrokers = ['{}']\n[sparkplug]\ngroup = 'Bench'\n[log]\nlevel = 'error'", self.broker);
-        let site = format!("state_dir = 'state'\n{shared}\n[journal]\nsync = '{sync}'\nmax_size = '8GiB'\n{tools}");
+        let site = format!("state_dir = 'state'\n{shared}\n[journal]\nsync = '{sync}'\n{tools}");
         fs::write(self.folder.path().join("model.toml"), model).unwrap();
         fs::write(self.folder.path().join("site.toml"), site).unwrap();
         Process::gemspark(&self.folder.path().join("site.toml"))
+    }
+
+    /// The size of the journal's database.
+    pub(crate) fn journal_bytes(&self) -> f64 {
+        fs::metadata(self.folder.path().join("state/journal.db")).unwrap().len() as f64
     }
 
     pub(crate) fn wait(&self, what: &str, condition: impl Fn(&Tally) -> bool) {

@@ -21,6 +21,8 @@ pub(crate) struct Tally {
     pub(crate) sent: AtomicU64,
     pub(crate) acknowledged: AtomicU64,
     pub(crate) delivered: AtomicU64,
+    /// The remote commands that the tool has received.
+    pub(crate) commands: AtomicU64,
     /// When the paced events that are on their way left.
     pub(crate) departures: Mutex<VecDeque<Instant>>,
     /// Microseconds from tool to subscriber.
@@ -40,7 +42,7 @@ pub(crate) fn answer(frame: Frame<'_>, out: &mut Vec<u8>) {
     let Some((stream, function)) = frame.kind() else { return frame.answer_control(out) };
     let body = match (stream, function) {
         _ if function % 2 == 0 => return,
-        (1, 13) | (2, 43) => [&hsms::list(2), &ACCEPTED[..], &hsms::list(0)].concat(),
+        (1, 13) | (2, 41 | 43) => [&hsms::list(2), &ACCEPTED[..], &hsms::list(0)].concat(),
         (1, 3) => hsms::floats(hsms::list_length(frame.body()), frame.system() | 1 << 31),
         (1, 1) | (5, 5) => hsms::list(0),
         (2, 17) => b"\x41\x0c260301120000".to_vec(),
@@ -71,6 +73,7 @@ impl Tool {
             hsms::take_frames(&mut buffer, |frame| {
                 match frame.kind() {
                     Some((6, 12)) => _ = self.tally.acknowledged.fetch_add(1, Relaxed),
+                    Some((2, 41)) => _ = self.tally.commands.fetch_add(1, Relaxed),
                     Some((2, 37)) => self.tally.enabled.store(true, Relaxed),
                     _ => {}
                 }
@@ -107,6 +110,13 @@ impl Tool {
             self.tally.departures.lock().unwrap().push_back(Instant::now());
             self.write(&frame).await;
         }
+    }
+
+    /// Sends one event with this body.
+    pub(crate) async fn send_event(&self, body: &[u8]) {
+        let mut frame = Vec::new();
+        hsms::data(0x86, 11, self.tally.sent.fetch_add(1, Relaxed) as u32 + 1, body, &mut frame);
+        self.write(&frame).await;
     }
 
     /// Sends events without waiting for their acknowledgements.
