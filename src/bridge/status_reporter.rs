@@ -56,6 +56,9 @@ impl StatusReporter {
     pub(super) fn count_messages(&self, counters: Counters) {
         self.stats.messages_in.set(counters.received);
         self.stats.messages_out.set(counters.sent);
+        if let Some(line) = counters.line {
+            self.stats.line_errors.set(&line.named());
+        }
     }
 
     /// Publishes the status, if it may have changed.

@@ -1,12 +1,11 @@
 //! The flags with which `init`, `discover` and `send` reach a tool, and the progress that they print.
 
-use std::net::SocketAddr;
 use std::path::Path;
 use std::time::Duration;
 
 use super::{Failure, remark};
 use crate::bridge::{Probe, ProbeEvent};
-use crate::config::{SiteDraft, Tool, parse};
+use crate::config::{Address, SiteDraft, Tool, parse};
 use crate::secs::{Encoding, Format};
 
 /// Progress is shown for every so many values read.
@@ -17,13 +16,13 @@ const LONGEST_SML: usize = 1 << 20;
 #[command(next_help_heading = "Tool")]
 #[group(skip)]
 pub(super) struct Flags {
-    /// The tool's HSMS port
+    /// The tool's HSMS port, or for SECS-I a device such as /dev/ttyUSB0 or secs1://HOST:PORT
     #[arg(long, short, value_name = "HOST:PORT", required_unless_present = "listen")]
     tool: Option<String>,
-    /// Wait here for a tool that connects by itself
-    #[arg(long, value_name = "ADDR", value_parser = parse::listen_address, conflicts_with = "tool")]
-    listen: Option<SocketAddr>,
-    /// The device ID in the tool's HSMS settings [default: 0]
+    /// Wait here for a tool that connects by itself; put secs1:// in front for SECS-I
+    #[arg(long, value_name = "ADDR", value_parser = Address::to_listen, conflicts_with = "tool")]
+    listen: Option<Address>,
+    /// The device ID in the tool's communication settings [default: 0]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(..=32767))]
     device_id: Option<u16>,
     /// The format in which the tool expects IDs, such as U4
@@ -55,8 +54,10 @@ impl Flags {
         if let Some(address) = &self.tool {
             draft.tool(address);
         }
+        if let Some(address) = &self.listen {
+            draft.address(address);
+        }
         let given = [
-            ("tool.listen", self.listen.map(|address| address.to_string().into())),
             ("tool.device_id", self.device_id.map(|id| i64::from(id).into())),
             ("tool.id_format", self.id_format.map(|format| format.name().into())),
             ("tool.encoding", self.encoding.map(|encoding| encoding.name().into())),

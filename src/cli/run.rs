@@ -22,7 +22,8 @@ pub(super) struct Args {
     /// The site file
     #[arg(long, short, value_name = "FILE", group = "source")]
     config: Option<PathBuf>,
-    /// A tool to discover and bridge with no site file; no command is allowed
+    /// A tool to discover and bridge with no site file; no command is allowed. For SECS-I, give a device such as
+    /// /dev/ttyUSB0, or secs1://HOST:PORT
     #[arg(long, value_name = "HOST:PORT", group = "source", requires = "broker")]
     tool: Option<String>,
     /// The broker for --tool

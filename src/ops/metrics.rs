@@ -14,7 +14,9 @@ const SCALARS: [Scalar; 12] = [
         tool.restarts.get()
     }),
     ("disk_slow", "1 while a write to the journal has been under way for seconds.", |tool| tool.disk_slow.get().into()),
-    ("link_selected", "1 while the HSMS link is selected.", |tool| tool.selected.get().into()),
+    ("link_selected", "1 while the link is up: selected for HSMS, answering for SECS-I.", |tool| {
+        tool.selected.get().into()
+    }),
     ("communicating", "1 while GEM communication is established.", |tool| tool.communicating.get().into()),
     ("broker_connected", "1 while connected to a broker.", |tool| tool.broker_connected.get().into()),
     ("node_born", "1 between NBIRTH and NDEATH.", |tool| tool.born.get().into()),
@@ -48,6 +50,12 @@ impl Display for Metrics<'_> {
             heading(f, name, if name.ends_with("_total") { "counter" } else { "gauge" }, help)?;
             for (tool, stats) in &tools {
                 writeln!(f, "gemspark_{name}{{{tool}}} {}", value(stats))?;
+            }
+        }
+        heading(f, "line_errors_total", "counter", "What has gone wrong on a SECS-I line.")?;
+        for (tool, stats) in &tools {
+            for (kind, count) in stats.line_errors.get() {
+                writeln!(f, "gemspark_line_errors_total{{{tool},kind=\"{kind}\"}} {count}")?;
             }
         }
         heading(f, "commands_total", "counter", "Commands by responseStatus.")?;

@@ -51,6 +51,19 @@ impl Count {
 }
 
 #[derive(Default)]
+pub(crate) struct CountsByKind(Mutex<Vec<(&'static str, u64)>>);
+
+impl CountsByKind {
+    pub(crate) fn set(&self, counts: &[(&'static str, u64)]) {
+        counts.clone_into(&mut self.0.lock().unwrap_or_else(PoisonError::into_inner));
+    }
+
+    pub(super) fn get(&self) -> Vec<(&'static str, u64)> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).clone()
+    }
+}
+
+#[derive(Default)]
 pub(crate) struct Histogram {
     /// The counts are not cumulative, and the last bucket has no upper bound.
     pub(super) buckets: [Count; BUCKETS.len() + 1],
@@ -107,6 +120,8 @@ pub(crate) struct ToolStats {
     pub(crate) journal_failing: Flag,
     pub(crate) messages_in: Count,
     pub(crate) messages_out: Count,
+    /// It stays empty unless the link is SECS-I.
+    pub(crate) line_errors: CountsByKind,
     pub(crate) records: Count,
     pub(crate) backlog: Count,
     pub(crate) dropped: Count,

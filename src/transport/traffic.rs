@@ -38,6 +38,21 @@ pub(crate) struct LineCounters {
     pub(crate) contentions: u64,
 }
 
+impl LineCounters {
+    /// Each count with its name in the metrics.
+    pub(crate) fn named(self) -> [(&'static str, u64); 7] {
+        [
+            ("retry", self.retries),
+            ("failed_block", self.failed_blocks),
+            ("bad_block", self.bad_blocks),
+            ("duplicate_block", self.duplicate_blocks),
+            ("dropped_message", self.dropped_messages),
+            ("stray_byte", self.stray_bytes),
+            ("contention", self.contentions),
+        ]
+    }
+}
+
 /// Counts messages, and shows them to a tap.
 #[derive(Default)]
 pub(super) struct Traffic {

@@ -18,6 +18,7 @@ mod operations;
 mod pass_through;
 mod quirks;
 mod release;
+mod secs1;
 mod stories;
 #[path = "../support/mod.rs"]
 mod support;

@@ -16,6 +16,7 @@ mod pass_through;
 mod peer;
 mod pki;
 mod proxy;
+mod secs1;
 mod secsgem;
 mod security;
 mod slow_host;

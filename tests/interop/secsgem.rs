@@ -8,9 +8,9 @@ use crate::peer::Peer;
 use crate::support::{Host, Mosquitto, NODE, PRIMARY_HOST, Process, Site, free_address, gemspark};
 use crate::tahu::Witnessed;
 
-struct Bench {
+pub(crate) struct Bench {
     daemon: Process,
-    host: Witnessed,
+    pub(crate) host: Witnessed,
     tool: Peer,
     site: Site,
     _broker: Mosquitto,
@@ -28,7 +28,7 @@ impl Bench {
         Self::open(site, Peer::start("secsgem-equipment", &["--connect", &address.port().to_string()]), broker)
     }
 
-    fn open(site: Site, tool: Peer, broker: Mosquitto) -> Self {
+    pub(crate) fn open(site: Site, tool: Peer, broker: Mosquitto) -> Self {
         let host = Witnessed(Host::primary(broker.address, PRIMARY_HOST));
         let mut bench = Self { daemon: site.run(), host, tool, site, _broker: broker };
         bench.await_set_up();
@@ -43,16 +43,16 @@ impl Bench {
     }
 
     #[track_caller]
-    fn fire(&mut self, event: &str) {
+    pub(crate) fn fire(&mut self, event: &str) {
         let result = self.tool.call(json!({"cmd": "fire", "name": event}));
         assert_eq!(result, json!({"enabled": true, "acknowledged": true}), "{event}");
     }
 
-    fn set(&mut self, name: &str, value: Value) {
+    pub(crate) fn set(&mut self, name: &str, value: Value) {
         self.tool.call(json!({"cmd": "set", "name": name, "value": value}));
     }
 
-    fn write(&self, device: &str, metrics: Value) {
+    pub(crate) fn write(&self, device: &str, metrics: Value) {
         self.host.write(&format!("{NODE}/{device}"), metrics);
     }
 
@@ -100,7 +100,7 @@ fn raise_alarm(tool: &mut Peer) {
     assert_eq!(tool.call(json!({"cmd": "alarm", "on": true}))["enabled"], true);
 }
 
-fn data_and_alarms_become_tags(mut bench: Bench) {
+pub(crate) fn data_and_alarms_become_tags(mut bench: Bench) {
     bench.host.wait_for_tag(NODE, "Status/MDLN", |model| model == "secsgem");
     bench.run_lot("LOT-1");
 
@@ -111,7 +111,7 @@ fn data_and_alarms_become_tags(mut bench: Bench) {
     bench.host.data("Alarms", json!({"Set/DoorOpen": false, "ActiveCount": 0, "Active": []}));
 }
 
-fn writes_become_commands(mut bench: Bench) {
+pub(crate) fn writes_become_commands(mut bench: Bench) {
     bench.host.wait_for_tag("Constants", "SetPoint", |value| value == 100.0);
     bench.write("Constants", json!({"SetPoint": 321.5}));
     // One pair: <U4 2000> and <F4 321.5>.

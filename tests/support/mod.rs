@@ -7,6 +7,7 @@
 #![allow(dead_code, unused_imports)]
 
 mod broker;
+pub(crate) mod cable;
 #[path = "../../src/cli/embedded_broker.rs"]
 mod embedded_broker;
 mod host;

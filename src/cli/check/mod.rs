@@ -1,6 +1,7 @@
 //! `gemspark check`: every error in a site or model file at once, or a summary of what it holds.
 
 mod equipment;
+mod line_load;
 mod live;
 mod tags;
 
@@ -16,7 +17,7 @@ use crate::config::{Config, SiteDraft, Tool};
 use crate::model::Model;
 use crate::sparkplug::NameCheck;
 use crate::terminal::{counted, printable};
-use crate::transport::Endpoint;
+use crate::transport::{Endpoint, Protocol};
 
 #[derive(clap::Args)]
 #[command(
@@ -66,6 +67,7 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
     print_line(&format!("{} is valid: {}", path.display(), site_summary(&config)))?;
     equipments.iter().try_for_each(|each| print_line(&format!("  {}", equipment::summary(each))))?;
     tools.iter().try_for_each(|tool| print_line(&format!("  {}", summary(tool))))?;
+    tools.iter().filter_map(|tool| line_load::warning(tool)).try_for_each(|warning| print_line(&warning))?;
     // Beside an MES, the values come from what the MES collects. A model that tools share is noted once.
     let mut noted = HashSet::new();
     for tool in tools.iter().filter(|tool| tool.mes.is_none() && noted.insert(Arc::as_ptr(&tool.model))) {
@@ -145,15 +147,22 @@ async fn compare(tool: &Tool) -> Result<(), Failure> {
     }
 }
 
-fn summary(tool: &Tool) -> String {
-    let link = |endpoint: &Endpoint| match endpoint {
-        Endpoint::Connect(_) => format!("connects to {endpoint}"),
-        Endpoint::Listen { .. } => format!("listens on {endpoint}"),
-        Endpoint::Serial(_) => format!("opens {endpoint}"),
+fn describe_link(endpoint: &Endpoint, protocol: Protocol) -> String {
+    let verb = match endpoint {
+        Endpoint::Connect(_) => "connects to",
+        Endpoint::Listen { .. } => "listens on",
+        Endpoint::Serial(_) => "opens",
     };
+    match protocol {
+        Protocol::Hsms => format!("{verb} {endpoint}"),
+        Protocol::Secs1(line) => format!("{verb} {endpoint} (SECS-I at {} baud)", line.baud),
+    }
+}
+
+fn summary(tool: &Tool) -> String {
     let parts = [
-        Some(link(&tool.endpoint)),
-        tool.mes.as_ref().map(|mes| format!("for the MES it {}", link(mes))),
+        Some(describe_link(&tool.endpoint, tool.protocol)),
+        tool.mes.as_ref().map(|mes| format!("for the MES it {}", describe_link(mes, tool.mes_protocol))),
         (*tool.model != Model::default()).then(|| tool.model.summary()),
         tool.discover.then(|| "discovers the tool".into()),
         Some(if tool.allow.is_empty() { "allows no commands".into() } else { format!("allows {:?}", tool.allow) }),

@@ -7,7 +7,8 @@ use toml::{Table, Value as Toml};
 use super::{mqtt, site};
 use crate::config::error::Fault;
 use crate::config::source::Source;
-use crate::config::{Config, ConfigError, parse};
+use crate::config::{Address, Config, ConfigError, parse};
+use crate::transport::Endpoint;
 
 /// The tables of a site file that `--set` can name before a key, as in `http.values=true`.
 const TABLES: [&str; 8] = ["mqtt", "sparkplug", "journal", "json", "log", "http", "tool", "equipment"];
@@ -62,13 +63,24 @@ impl SiteDraft {
 
     /// Takes the address of `--tool`.
     pub(crate) fn tool(&mut self, address: &str) {
-        let address = address.trim();
-        if address.starts_with('/') {
-            return self.put("tool.serial", address);
+        match Address::to_connect(address) {
+            Ok(address) => self.address(&address),
+            Err(error) => self.fault("tool", &error),
         }
-        let secs1 = address.split_once("://").filter(|(scheme, _)| scheme.eq_ignore_ascii_case("secs1"));
-        self.flag("tool", "tool.connect", parse::host_port(secs1.map_or(address, |(_, rest)| rest)));
-        if secs1.is_some() {
+    }
+
+    /// Puts an address into the keys that a site file has for it.
+    pub(crate) fn address(&mut self, Address { endpoint, is_secs1 }: &Address) {
+        let key = match endpoint {
+            Endpoint::Connect(_) => "tool.connect",
+            Endpoint::Listen { .. } => "tool.listen",
+            Endpoint::Serial(device) => {
+                let device = std::path::absolute(device).unwrap_or_else(|_| device.clone());
+                return self.put("tool.serial", device.display().to_string());
+            }
+        };
+        self.put(key, endpoint.to_string());
+        if *is_secs1 {
             self.put("tool.protocol", "secs1");
         }
     }

@@ -1,3 +1,4 @@
+mod link;
 mod messages;
 mod model;
 mod objects;

@@ -10,10 +10,12 @@ use super::block::{ACK, Block, ENQ, EOT, LENGTHS, MAX_DATA, NAK, OVERHEAD};
 use super::diagnosis::{LineFault, Symptoms};
 use crate::transport::LineCounters;
 
-/// How long the peer is kept waiting for a block, or for our EOT. It is half of the least T2 that a peer may have.
-const HESITATION: Duration = Duration::from_millis(100);
+/// How long a peer that has cleared the way is kept waiting for a block. It is half of the least T2 that it may have.
+const BLOCK_DELAY: Duration = Duration::from_millis(100);
+/// How long a master is kept waiting for our EOT, to see whether it sends without one.
+const EOT_DELAY: Duration = Duration::from_millis(500);
 /// A master that has waited for our EOT this often in a row is trusted to do so always.
-const TRUSTED_AFTER: u8 = 3;
+const TRUSTED_AFTER: u8 = 2;
 
 #[derive(Debug, PartialEq, Eq)]
 pub(super) enum LineEvent {
@@ -151,8 +153,10 @@ impl Line {
             (State::Sent { repeatable }, _) => return self.on_answer(byte, repeatable, now),
             (State::Idle, ENQ) => self.invite(now),
             (State::Requested, ENQ) => self.contend(now),
+            // The master has tired of waiting, and asks again.
+            (State::Contended, ENQ) => self.give_way(now),
             // A peer that gives way to us is a slave too.
-            (State::Requested | State::Contended, EOT) => self.enter(State::Cleared, now + HESITATION),
+            (State::Requested | State::Contended, EOT) => self.enter(State::Cleared, now + BLOCK_DELAY),
             // Our EOT has not left yet, so this is an older request that a buffer has kept.
             (State::Invited, ENQ) if !self.output.is_empty() => {}
             (State::Invited, _) => self.discard(now),
@@ -171,8 +175,7 @@ impl Line {
             State::Sent { repeatable: false } => Some(self.leave_in_doubt()),
             State::Cleared => Some(LineEvent::BlockNeeded),
             State::Contended => {
-                self.master_waited = Some(self.master_waited.map_or(0, |count| count + 1));
-                self.invite(now);
+                self.give_way(now);
                 None
             }
             State::Invited | State::Receiving { .. } | State::Discarding(_) => self.refuse(),
@@ -202,9 +205,14 @@ impl Line {
         match self.master_waited {
             _ if self.settings.master || !self.accepting => {}
             Some(TRUSTED_AFTER..) => self.invite(now),
-            Some(_) => self.enter(State::Contended, now + HESITATION),
+            Some(_) => self.enter(State::Contended, now + EOT_DELAY.min(self.settings.t2 / 4)),
             None => self.enter(State::Contended, now + self.settings.t2),
         }
+    }
+
+    fn give_way(&mut self, now: Instant) {
+        self.master_waited = Some(self.master_waited.map_or(0, |count| count + 1));
+        self.invite(now);
     }
 
     fn collect(&mut self, byte: u8, invited: bool, now: Instant) -> Option<LineEvent> {

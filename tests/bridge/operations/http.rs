@@ -31,8 +31,13 @@ fn metric(address: SocketAddr, name: &str, labels: &str) -> f64 {
 
 #[track_caller]
 fn expect_metric(address: SocketAddr, name: &str, wanted: impl Fn(f64) -> bool) {
-    let found = poll(|| wanted(metric(address, name, "")).then_some(()));
-    assert!(found.is_some(), "{name} is {}", metric(address, name, ""));
+    expect_metric_with(address, name, "", wanted);
+}
+
+#[track_caller]
+pub(crate) fn expect_metric_with(address: SocketAddr, name: &str, labels: &str, wanted: impl Fn(f64) -> bool) {
+    let found = poll(|| wanted(metric(address, name, labels)).then_some(()));
+    assert!(found.is_some(), "{name} stays at {}", metric(address, name, labels));
 }
 
 #[test]

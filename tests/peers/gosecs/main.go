@@ -22,15 +22,34 @@ const longestBodyShown = 64 << 10
 
 func main() {
 	port := flag.Int("listen", 0, "the loopback port; 0 picks one")
+	isSecs1 := flag.Bool("secs1", false, "speak SECS-I in place of HSMS")
 	flag.Parse()
+	newLink := newHsmsLink
+	if *isSecs1 {
+		newLink = newSecs1Link
+	}
 	// go-secs logs to standard output, of which the console already holds the real one.
 	os.Stdout = os.Stderr
-	if err := run(*port); err != nil {
+	if err := run(*port, newLink); err != nil {
 		log.Fatal(err)
 	}
 }
 
-func run(port int) error {
+type linkMaker = func(port int, listen hsms.ListenFunc, shared []hsms.ConnOption) (hsms.Connection, error)
+
+func newHsmsLink(port int, listen hsms.ListenFunc, shared []hsms.ConnOption) (hsms.Connection, error) {
+	options := []hsmsss.Option{hsmsss.WithPassive(), hsmsss.WithEquipRole(), hsmsss.WithListener(listen)}
+	for _, option := range append(shared, hsms.WithSessionID(0), hsms.WithWireObserver(reportFrame)) {
+		options = append(options, hsmsss.WithConnectionOption(option))
+	}
+	config, err := hsmsss.NewConfig("127.0.0.1", port, options...)
+	if err != nil {
+		return nil, err
+	}
+	return hsmsss.New(config)
+}
+
+func run(port int, newLink linkMaker) error {
 	listener, err := net.ListenTCP("tcp", &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1), Port: port})
 	if err != nil {
 		return err
@@ -45,19 +64,10 @@ func run(port int) error {
 		defer file.Close()
 		return net.FileListener(file)
 	}
-	config, err := hsmsss.NewConfig("127.0.0.1", port,
-		hsmsss.WithPassive(),
-		hsmsss.WithEquipRole(),
-		hsmsss.WithListener(listen),
-		hsmsss.WithConnectionOption(hsms.WithSessionID(0)),
-		hsmsss.WithConnectionOption(hsms.WithLogger(logger.NewSlog(logger.WarnLevel, false))),
-		hsmsss.WithConnectionOption(hsms.WithReconnectBackoff(50*time.Millisecond, 1)),
-		hsmsss.WithConnectionOption(hsms.WithWireObserver(reportFrame)),
-	)
-	if err != nil {
-		return err
-	}
-	link, err := hsmsss.New(config)
+	link, err := newLink(port, listen, []hsms.ConnOption{
+		hsms.WithLogger(logger.NewSlog(logger.WarnLevel, false)),
+		hsms.WithReconnectBackoff(50*time.Millisecond, 1),
+	})
 	if err != nil {
 		return err
 	}
@@ -82,6 +92,7 @@ func run(port int) error {
 		"store_recipe":   tool.storeRecipe,
 		"send_recipe":    tool.sendRecipe,
 		"request_recipe": tool.requestRecipe,
+		"line_counts":    tool.lineCounts,
 	})
 	return nil
 }

@@ -1,8 +1,7 @@
 """secsgem's GEM equipment, set up as the tool of config/gem-tool.toml."""
 
 from secsgem import gem
-from secsgem.common import DeviceType, Message
-from secsgem.hsms import HsmsSettings
+from secsgem.common import DeviceType, Message, Settings
 from secsgem.secs import SecsHandler, SecsStreamFunction
 from secsgem.secs.variables import F4, F8, U2, Base, String
 
@@ -27,7 +26,7 @@ CPACK_UNKNOWN_NAME, CPACK_BAD_VALUE = 1, 2
 
 
 class Equipment(gem.GemEquipmentHandler):
-    def __init__(self, settings: HsmsSettings) -> None:
+    def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
         for svid, name, units, kind, value in STATUS_VARIABLES:
             self.status_variables[svid] = gem.StatusVariable(svid, name, units, kind, value=value)

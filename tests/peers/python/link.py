@@ -12,38 +12,52 @@ import socket
 import threading
 import time
 
-from secsgem.common import DeviceType, Message
+from secsgem.common import DeviceType, Message, Settings
 from secsgem.gem import GemHandler
 from secsgem.hsms import HsmsBlock, HsmsConnectMode, HsmsProtocol, HsmsSettings
+from secsgem.secsitcp import SecsITcpConnectMode
 
+import secs1
 from console import Commands, emit
 
 LOOPBACK = "127.0.0.1"
 REDIAL_SECONDS = 0.2
 
 
-def settings_from_arguments(device_type: DeviceType) -> HsmsSettings:
+def settings_from_arguments(device_type: DeviceType) -> Settings:
     parser = argparse.ArgumentParser()
     side = parser.add_mutually_exclusive_group(required=True)
     side.add_argument("--listen", type=int, metavar="PORT", help="be passive; 0 picks a port")
     side.add_argument("--connect", type=int, metavar="PORT", help="be active")
+    side.add_argument("--serial", metavar="DEVICE", help="speak SECS-I on this device")
+    parser.add_argument("--secs1", action="store_true", help="speak SECS-I where it listens")
     parser.add_argument("--device-id", type=int, default=0)
     parser.add_argument("--t3", type=float, default=45, metavar="SECONDS")
     arguments = parser.parse_args()
+    shared = {"device_type": device_type, "session_id": arguments.device_id, "t3": arguments.t3}
+    if arguments.serial:
+        return secs1.SerialSettings(port=arguments.serial, **shared)
+    if arguments.secs1:
+        mode = SecsITcpConnectMode.SERVER
+        return secs1.TcpSettings(
+            connect_mode=mode, address=LOOPBACK, port=arguments.listen, **shared
+        )
     active = arguments.listen is None
     return _Settings(
-        device_type=device_type,
         connect_mode=HsmsConnectMode.ACTIVE if active else HsmsConnectMode.PASSIVE,
         address=LOOPBACK,
         port=arguments.connect if active else arguments.listen,
-        session_id=arguments.device_id,
-        t3=arguments.t3,
+        **shared,
     )
 
 
 def start(handler: GemHandler) -> Commands:
     """Announce the peer, open its link, and return the commands that control the link."""
     link = handler.protocol
+    if not isinstance(link, _Link):
+        handler.enable()
+        emit("ready", port=handler.settings.port)
+        return {}
 
     def forget_communication(_: object) -> None:
         # secsgem never calls its own hook, and the hook leaves WAIT_CRA and WAIT_DELAY running.

@@ -144,7 +144,7 @@ impl Rig {
         self.written();
         let mut answer = self.feed(&[ENQ]);
         if answer.is_empty() {
-            answer = self.wait(millis(100));
+            answer = self.wait(millis(500));
         }
         assert_eq!(answer, [EOT]);
         self.session.receive(&block(text), self.now);
