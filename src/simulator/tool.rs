@@ -73,7 +73,10 @@ impl SimulatedTool {
         check_names(model, &settings)?;
         let options = settings.options(model);
         match assignment.split_once('=').map(|(key, _)| key.trim()) {
-            Some(key @ ("device_id" | "t3" | "retry" | "control" | "gem300" | "seed")) => {
+            Some(
+                key @ ("device_id" | "t3" | "retry" | "control" | "baud" | "t2" | "retries" | "master"
+                | "duplicate_check" | "gem300" | "seed"),
+            ) => {
                 return Err(SimulatorError::Setting(format!("{key} can be set only before the simulator starts")));
             }
             Some("clock_offset") => self.equipment.set_clock_offset(settings.clock_offset.0),

@@ -43,12 +43,12 @@ pub(crate) enum Failure {
     /// The system bytes are the request's, but the stream or the function belongs to another message.
     #[error("answered with {}, which is the reply to another message", .0.name())]
     WrongReply(Message),
-    #[error("not sent: the link went down first")]
+    #[error("the link went down before it could be sent")]
     Unsent,
-    #[error("not sent: the line was busy for all of T3")]
+    #[error("the line was busy for all of T3")]
     LineBusy,
     /// The peer has refused the inquiry of this stream and function, so the message itself was not sent.
-    #[error("not sent: its inquiry S{stream}F{function} was refused ({})", grant_meaning(*.stream, *.code))]
+    #[error("its inquiry S{stream}F{function} was refused ({})", grant_meaning(*.stream, *.code))]
     NotGranted { stream: u8, function: u8, code: i128 },
 }
 

@@ -69,7 +69,7 @@ fn a_line_that_dies_behind_a_terminal_server_is_noticed_and_so_is_a_restart_of_t
     let mut scene = open(&broker, tool, Site::new(&broker.url(), address).set(keys));
     server.tamper(|_, _| Vec::new());
     expect_problem(&scene.host, "check the cable");
-    scene.host.wait_for_tag(NODE, "Status/Connected", |connected| connected == false);
+    scene.host.wait_for_tag(NODE, "Status/Link", |is_up| is_up == false);
     drop(server);
     expect_problem(&scene.host, "nothing listens there");
     scene.host.skip();

@@ -55,8 +55,9 @@ def start(handler: GemHandler) -> Commands:
     """Announce the peer, open its link, and return the commands that control the link."""
     link = handler.protocol
     if not isinstance(link, _Link):
-        handler.enable()
         emit("ready", port=handler.settings.port)
+        # On a serial port this returns only when the host has answered.
+        threading.Thread(target=handler.enable, daemon=True).start()
         return {}
 
     def forget_communication(_: object) -> None:

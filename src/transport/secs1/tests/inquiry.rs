@@ -59,7 +59,7 @@ fn a_refusal_ends_the_request_unsent() {
     rig.send(&long("S7F3"));
     rig.accept();
     let refusal = Failure::NotGranted { stream: 7, function: 1, code: 2 };
-    assert_eq!(refusal.to_string(), "not sent: its inquiry S7F1 was refused (PPGNT 2, out of room)");
+    assert_eq!(refusal.to_string(), "its inquiry S7F1 was refused (PPGNT 2, out of room)");
     assert_eq!(rig.deliver("8001 0702 8001 00000002 210102"), [failed(1, refusal)]);
     assert_eq!(rig.wait(secs(100)), SILENCE);
 }
