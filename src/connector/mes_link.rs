@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use super::tag_values::TagValues;
 use crate::gem::equipment::{Equipment, Output, stream9};
-use crate::secs::Message;
+use crate::secs::{Item, Message};
 use crate::transport::{Counters, Failure, Header, Link, LinkEvent, LinkSettings, SendError, SystemBytes, Tap};
 
 /// Data messages wait in the equipment while the link holds this many unwritten bytes.
@@ -73,6 +73,10 @@ impl MesLink {
             Ok(reply) | Err(Failure::WrongReply(reply)) => Some(reply),
             Err(Failure::Aborted) => Some(Message::new(header.kind().0, 0, None)),
             Err(Failure::Stream9(function)) => Some(stream9(function, header)),
+            // Code 1 means "busy". After any other refusal of its inquiry, a message would block the spool for ever.
+            Err(Failure::NotGranted { code, .. }) if code != 1 => {
+                Some(header.message(Default::default()).reply(Item::byte(code.try_into().unwrap_or(u8::MAX))))
+            }
             // The equipment hears next that the link is down, and keeps what was unanswered.
             Err(Failure::LinkLost) => return,
             Err(failure) => {

@@ -122,6 +122,9 @@ impl StatusReporter {
     pub(super) fn show(&mut self, machine: &TagEquipment, mes: &MesLink, store: &SpoolStore, broker: bool, now: Now) {
         self.stats.messages_in.set(mes.counters().received);
         self.stats.messages_out.set(mes.counters().sent);
+        if let Some(line) = mes.counters().line {
+            self.stats.line_errors.set(&line.named());
+        }
         self.stats.records.set(store.appended());
         let flags = Flags {
             link: mes.is_up(),
