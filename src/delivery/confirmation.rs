@@ -35,6 +35,8 @@ pub(super) struct GivenUp {
 #[derive(Debug)]
 pub(super) struct Confirmation {
     delivered: u64,
+    /// It is below `delivered` during a replay that was asked for, which a loss must not cut short.
+    heard: u64,
     consumer: Consumer,
     tracker: DeliveryTracker,
     resends: Resends,
@@ -55,6 +57,7 @@ impl Confirmation {
         };
         Self {
             delivered,
+            heard: delivered,
             consumer,
             tracker: DeliveryTracker::new(maturity, delivered),
             resends: Resends::new(settings.rewind),
@@ -65,9 +68,19 @@ impl Confirmation {
         }
     }
 
-    /// The record after which sending starts again when something goes wrong.
+    /// The record after which the next session or run starts.
     pub(super) fn delivered(&self) -> u64 {
         self.delivered
+    }
+
+    /// The record after which sending starts again at a loss in this session.
+    pub(super) fn heard(&self) -> u64 {
+        self.heard
+    }
+
+    /// Whether the broker's queue may have overflowed, and the primary host has had no chance to say so.
+    pub(super) fn is_strained(&self) -> bool {
+        self.unchecked_since().is_some()
     }
 
     pub(super) fn uses_receipts(&self) -> bool {
@@ -81,7 +94,7 @@ impl Confirmation {
 
     /// Whether a new NBIRTH could hide a gap that the consumer has not had the chance to report.
     pub(super) fn birth_would_hide_a_gap(&self) -> bool {
-        self.uses_receipts() || self.unchecked_since().is_some()
+        self.uses_receipts() || self.is_strained()
     }
 
     pub(super) fn is_receipt_overdue(&self) -> bool {
@@ -153,7 +166,7 @@ impl Confirmation {
                 let overdue_at = overdue_at.filter(|at| *at > now.instant);
                 checkpoint.map(Signal::Checkpoint).map_err(|due| super::earliest([due, overdue_at]))
             }
-            Consumer::PrimaryHost(check) if sent > self.delivered && hold != Hold::Records => {
+            Consumer::PrimaryHost(check) if sent > self.heard && hold != Hold::Records => {
                 check.observe(wire.messages(), now.instant);
                 let due = check.heartbeat_at().ok_or(None)?;
                 if due > now.instant {
@@ -213,7 +226,17 @@ impl Confirmation {
     /// Takes back the delivery of the records after `id`. [`Self::start_over`] must follow.
     pub(super) fn revoke(&mut self, id: u64) {
         self.delivered = self.delivered.min(id);
+        self.heard = self.heard.min(id);
         self.resends.reset();
+    }
+
+    /// The records after `id` will be sent again on request, and are to be confirmed like any others.
+    pub(super) fn replay_after(&mut self, id: u64) {
+        self.heard = self.heard.min(id);
+        self.tracker.start_over(self.heard);
+        if let Consumer::WithReceipts(receipts) = &mut self.consumer {
+            receipts.start_over(self.heard);
+        }
     }
 
     /// What is not delivered may have been missed, and will be sent again.
@@ -226,22 +249,25 @@ impl Confirmation {
             let after = self.given_up.map_or(self.delivered, |earlier| earlier.after);
             self.given_up = Some(GivenUp { after, last });
             self.delivered = last;
+            self.heard = last;
         }
-        self.tracker.start_over(self.delivered);
+        self.tracker.start_over(self.heard);
         match &mut self.consumer {
             Consumer::Nobody => {}
             Consumer::PrimaryHost(check) => check.start_over(now),
-            Consumer::WithReceipts(receipts) => receipts.start_over(self.delivered),
+            Consumer::WithReceipts(receipts) => receipts.start_over(self.heard),
         }
     }
 
     pub(super) fn disconnected(&mut self) {
+        self.heard = self.delivered;
         self.tracker.disconnected();
         self.ping_at = None;
     }
 
     fn deliver(&mut self, record: u64) {
         self.delivered = self.delivered.max(record);
+        self.heard = self.heard.max(record);
         self.resends.reset();
     }
 

@@ -8,7 +8,7 @@ use super::echoes::Echoes;
 use super::packet_sizes::PacketSizes;
 use super::wire::Wire;
 use crate::mqtt::{self, Connection, Incoming};
-use crate::sparkplug::{Outbox, Topic, Verb};
+use crate::sparkplug::{Outbox, SmallMessage, Topic, Verb};
 
 const REMEDY: &str = "raise the broker's maximum packet size";
 
@@ -23,7 +23,7 @@ enum Trial {
 pub(super) struct Link {
     connection: Connection,
     sizes: PacketSizes,
-    suspect_device: Option<String>,
+    control: Option<SmallMessage>,
     /// It is there with `verify`.
     echoes: Option<Echoes>,
     /// Where the largest packet ends in the stream.
@@ -39,7 +39,7 @@ impl Link {
     pub(super) fn new(connection: Connection, sizes: PacketSizes, verify: bool) -> Self {
         Self {
             connection,
-            suspect_device: sizes.suspect_device().map(String::from),
+            control: sizes.control(),
             sizes,
             echoes: verify.then(Echoes::default),
             largest_at: 0,
@@ -190,8 +190,8 @@ impl Wire for Link {
         self.connection.is_throttled() || self.echoes.as_ref().is_some_and(Echoes::is_congested)
     }
 
-    fn take_suspect_device(&mut self) -> Option<String> {
-        self.suspect_device.take()
+    fn take_control(&mut self) -> Option<SmallMessage> {
+        self.control.take()
     }
 
     fn ping(&mut self) -> Option<u64> {

@@ -8,13 +8,15 @@
 //! A broker may also hang up on a topic that it forbids. So a small message goes to the suspect's topic before each
 //! trial. A birth has no small form, and so is never suspected unless it is larger than some other births.
 
-use crate::sparkplug::{Topic, Verb};
+use crate::sparkplug::{SmallMessage, Topic, Verb};
 
 const STRIKES: u8 = 3;
 /// No broker has a limit this low.
 const ALWAYS_FITS: usize = 256;
 /// The NBIRTH and the first DBIRTH are smaller than this, so a hang-up on all births is not put down to size.
 const SMALL_BIRTH: usize = 2048;
+/// A limit is likely from this size on, and it is then enough to know that some DDATA goes through.
+const PLAUSIBLE_LIMIT: usize = 16 << 10;
 /// A packet that is sent again differs a little in size, as `seq` takes one byte or two.
 const SLACK: usize = 4;
 
@@ -42,10 +44,15 @@ impl PacketSizes {
         self.too_large = None;
     }
 
-    /// The device whose data is under suspicion. The node itself has the empty name.
-    pub(super) fn suspect_device(&self) -> Option<&str> {
-        let topic = Topic::parse(&self.largest_topic).filter(|_| self.suspect.is_some())?;
-        matches!(topic.verb, Verb::NData | Verb::DData).then(|| topic.device.unwrap_or_default())
+    /// Where a small message must go before the next trial, if data is under suspicion.
+    pub(super) fn control(&self) -> Option<SmallMessage> {
+        let (size, topic) = (self.suspect?, Topic::parse(&self.largest_topic)?);
+        match (topic.verb, topic.device) {
+            (Verb::NData, _) => Some(SmallMessage::ToNode),
+            (Verb::DData, Some(device)) if size < PLAUSIBLE_LIMIT => Some(SmallMessage::ToDevice(device.into())),
+            (Verb::DData, _) => Some(SmallMessage::ToQuietDevice),
+            _ => None,
+        }
     }
 
     pub(super) fn needs_trial(&self, topic: &str, size: usize) -> bool {

@@ -219,7 +219,7 @@ impl RecordPublisher {
     /// A consumer has asked for a rebirth. If it is one that we answer to, it has lost what is not delivered.
     pub(super) fn on_rebirth_request(&mut self, now: Instant) {
         if self.confirmation.hears_of_losses() {
-            if self.cursor.sent() > self.confirmation.delivered() {
+            if self.cursor.sent() > self.confirmation.heard() {
                 self.confirmation.on_loss(now);
             }
             self.rewind(now);
@@ -237,6 +237,10 @@ impl RecordPublisher {
 
     /// Has the node born, and all records after `heard` sent again even if they had counted as delivered.
     pub(super) fn begin(&mut self, heard: u64, now: Instant) {
+        // A host that is far behind may lose its connection before it gets to a gap.
+        if self.confirmation.is_strained() {
+            self.confirmation.on_loss(now);
+        }
         if heard < self.confirmation.delivered() {
             self.confirmation.revoke(heard);
         }
@@ -249,8 +253,8 @@ impl RecordPublisher {
         if planned {
             self.confirmation.settle();
         }
-        self.rewind(now);
         self.confirmation.disconnected();
+        self.rewind(now);
         self.node.end();
     }
 
@@ -258,6 +262,7 @@ impl RecordPublisher {
     pub(super) fn replay_from(&mut self, wire: &mut impl Wire, tags: &Tags, id: u64, now: Now) {
         self.node.signal(&mut self.context(wire, tags, now), Signal::ReplayTaken(id));
         if id <= self.cursor.sent() {
+            self.confirmation.replay_after(id.saturating_sub(1));
             self.move_back(id.saturating_sub(1));
         }
     }
@@ -273,7 +278,7 @@ impl RecordPublisher {
         self.confirmation.start_over(self.cursor.sent() >= self.replay_end, now);
         self.pacer.reset();
         self.hold = Hold::Nothing;
-        self.move_back(self.confirmation.delivered());
+        self.move_back(self.confirmation.heard());
     }
 
     fn move_back(&mut self, id: u64) {
@@ -328,8 +333,8 @@ impl RecordPublisher {
 
     /// Publishes waiting records, and after them the latest values and the deaths. Returns when to go on.
     fn publish_data(&mut self, wire: &mut impl Wire, tags: &Tags, now: Now) -> Option<Instant> {
-        if let Some(device) = wire.take_suspect_device() {
-            self.node.publish_small_message(&mut self.context(wire, tags, now), &device);
+        if let Some(control) = wire.take_control() {
+            self.node.publish_small_message(&mut self.context(wire, tags, now), &control);
         }
         let backlog_at = if self.cursor.is_behind() { self.publish_backlog(wire, tags, now).err() } else { None };
         let is_caught_up = !self.cursor.is_behind() && !self.is_pausing();

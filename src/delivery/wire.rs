@@ -1,6 +1,6 @@
 //! A broker connection, as the publisher sees it.
 
-use crate::sparkplug::Outbox;
+use crate::sparkplug::{Outbox, SmallMessage};
 
 /// With this much queued, new records wait in the journal.
 const LIVE_QUEUE: usize = 256 << 10;
@@ -20,8 +20,8 @@ pub(super) trait Wire: Outbox {
     fn is_congested(&self) -> bool;
     /// Asks for confirmation of all that was published. Returns `None` if that is not possible just now.
     fn ping(&mut self) -> Option<u64>;
-    /// The device to which a small message must go first, since the broker may be hanging up on its large ones.
-    fn take_suspect_device(&mut self) -> Option<String>;
+    /// A small message that must go first, to show that the broker hangs up on the size of others and not on their topic.
+    fn take_control(&mut self) -> Option<SmallMessage>;
 
     fn is_full(&self) -> bool {
         self.queued() >= FULL_QUEUE

@@ -21,7 +21,7 @@ mod wire;
 pub(crate) use birth::born_metrics;
 pub(crate) use command::{Command, Control, RecentCommands};
 pub(crate) use edge::{
-    EdgeNode, HostChange, MOST_AHEAD, Order, Outbox, PrimaryHost, PublishContext, Signal, Undelivered,
+    EdgeNode, HostChange, MOST_AHEAD, Order, Outbox, PrimaryHost, PublishContext, Signal, SmallMessage, Undelivered,
 };
 pub(crate) use ignition::NameCheck;
 pub(crate) use payload::{Bounds, decode};

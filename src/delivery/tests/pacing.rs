@@ -188,11 +188,11 @@ fn the_rate_falls_at_a_loss_and_recovers_while_nothing_is_lost() {
 }
 
 #[test]
-#[ignore = "prints a table, and takes minutes"]
+#[ignore = "prints a table for tuning the rate, and takes minutes"]
 fn many_hosts_and_queues() {
-    for manner in [Manner::Prompt, Manner::Reordering] {
-        for queue in [1200, 12_000, 20_000] {
-            for (speed, backlog) in [(300, 30_000), (1000, 30_000), (1000, 100_000), (3000, 90_000), (3000, 300_000)] {
+    for manner in [Manner::Reordering, Manner::Prompt] {
+        for queue in [20_000, 12_000, 1200] {
+            for (speed, backlog) in [(3000, 300_000), (3000, 90_000), (1000, 100_000), (1000, 30_000), (300, 30_000)] {
                 let case = Case { manner, queue, speed, backlog, ..SLOW_HOST };
                 println!(
                     "{:.1} times: {case:?}",

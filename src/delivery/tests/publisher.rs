@@ -155,6 +155,20 @@ fn each_rebirth_request_of_the_primary_host_has_the_records_sent_again_at_once()
 }
 
 #[test]
+fn a_loss_during_a_requested_replay_has_that_replay_sent_again() {
+    let mut rig = with_primary_host();
+    (0..3).for_each(|_| rig.event());
+    rig.run(200_000);
+    rig.publisher.replay_from(rig.wire.as_mut().unwrap(), &rig.tags, 2, rig.now);
+    rig.run(5000);
+    rig.publisher.on_rebirth_request(rig.now.instant);
+    assert_eq!(rig.run(1000), births_and(&["DDATA Event 2 historical", "DDATA Event 3 historical"]));
+    rig.run(200_000);
+    rig.publisher.on_rebirth_request(rig.now.instant);
+    assert_eq!(rig.run(1000), BIRTHS);
+}
+
+#[test]
 fn heartbeats_follow_a_record_until_it_is_delivered() {
     let mut rig = with_primary_host();
     assert_eq!(rig.run(60_000), NOTHING);

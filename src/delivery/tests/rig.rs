@@ -9,7 +9,7 @@ use crate::delivery::Budget;
 use crate::delivery::cursor::{Cursor, Record, Request};
 use crate::delivery::publisher::{NewRecord, Origin, RecordPublisher};
 use crate::delivery::wire::Wire;
-use crate::sparkplug::{EdgeNode, Outbox, Tags, Value};
+use crate::sparkplug::{EdgeNode, Outbox, SmallMessage, Tags, Value};
 use crate::time::Now;
 
 enum Item {
@@ -58,7 +58,7 @@ impl Wire for FakeWire {
         false
     }
 
-    fn take_suspect_device(&mut self) -> Option<String> {
+    fn take_control(&mut self) -> Option<SmallMessage> {
         None
     }
 

@@ -180,7 +180,7 @@ impl EdgeNode {
     }
 }
 
-pub(super) fn find(tags: &Tags, device: &str) -> Option<DeviceId> {
+fn find(tags: &Tags, device: &str) -> Option<DeviceId> {
     if device.is_empty() { Some(DeviceId::NODE) } else { tags.find(device) }
 }
 

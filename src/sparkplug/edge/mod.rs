@@ -16,7 +16,7 @@ use prost::Message as _;
 pub(crate) use as_live::Undelivered;
 pub(crate) use data::Order;
 pub(crate) use primary_host::{HostChange, PrimaryHost};
-pub(crate) use signal::Signal;
+pub(crate) use signal::{Signal, SmallMessage};
 
 use super::birth::{self, Detail};
 use super::proto::Payload;

@@ -1,6 +1,6 @@
 //! The small messages that the node publishes for the sake of delivery itself.
 
-use super::data::{data_verb, find};
+use super::data::data_verb;
 use super::{EdgeNode, PublishContext};
 use crate::sparkplug::wire::encode_metrics;
 use crate::sparkplug::{DataType, DeviceId, Value, birth};
@@ -19,13 +19,22 @@ pub(crate) enum Signal {
     ReplayTaken(u64),
 }
 
+/// Data that changes nothing: it repeats that no rebirth is asked for.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum SmallMessage {
+    ToNode,
+    ToDevice(String),
+    /// It goes to a device that carries no records.
+    ToQuietDevice,
+}
+
 impl EdgeNode {
     /// Publishes an NDATA, if the node is born.
     pub(crate) fn signal(&mut self, context: &mut PublishContext<'_>, signal: Signal) {
         let node = &context.tags[DeviceId::NODE];
         let (name, value) = match (signal, node.find(BACKLOG)) {
             (Signal::Heartbeat, Some(backlog)) => (BACKLOG, node[backlog].value.clone()),
-            (Signal::Heartbeat, None) => return self.publish_small_message(context, ""),
+            (Signal::Heartbeat, None) => return self.publish_small_message(context, &SmallMessage::ToNode),
             (Signal::Checkpoint(number), _) => (birth::CHECKPOINT, number.cast_signed().into()),
             (Signal::ReceiptTaken(number), _) => (birth::RECEIPT, number.cast_signed().into()),
             (Signal::ReplayTaken(id), _) => (birth::REPLAY_FROM, id.cast_signed().into()),
@@ -35,10 +44,16 @@ impl EdgeNode {
         }
     }
 
-    /// Publishes data that changes nothing to a device, or to the node for the empty name.
-    pub(crate) fn publish_small_message(&mut self, context: &mut PublishContext<'_>, device: &str) {
-        let name = if device.is_empty() { birth::REBIRTH } else { birth::DEVICE_REBIRTH };
-        if let Some(id) = find(context.tags, device).filter(|id| self.is_born() && self.birth(*id).born) {
+    pub(crate) fn publish_small_message(&mut self, context: &mut PublishContext<'_>, message: &SmallMessage) {
+        let (id, name) = match message {
+            SmallMessage::ToNode => (Some(DeviceId::NODE), birth::REBIRTH),
+            SmallMessage::ToDevice(name) => (context.tags.find(name), birth::DEVICE_REBIRTH),
+            SmallMessage::ToQuietDevice => {
+                let quiet = context.tags.devices().find(|(_, device)| device.record_id.is_none());
+                (quiet.map(|(id, _)| id), birth::DEVICE_REBIRTH)
+            }
+        };
+        if let Some(id) = id.filter(|id| self.is_born() && self.birth(*id).born) {
             self.publish_one(context, id, name, DataType::Boolean, false.into());
         }
     }

@@ -7,7 +7,7 @@ use super::consumer::Consumer;
 use crate::proxy::{Proxy, mqtt_frame};
 use crate::support::{Line, Mosquitto, Process, Site, wait_until};
 
-const EVENTS: u64 = 1500;
+const EVENTS: u64 = 2000;
 const BALLAST: usize = 2000;
 const SPEED: u32 = 600;
 
@@ -51,7 +51,7 @@ fn with_pacing_the_host_gets_it_all() {
 }
 
 #[test]
-fn with_pacing_off_most_is_lost_though_the_journal_calls_it_delivered() {
+fn with_pacing_off_records_are_lost_though_the_journal_calls_them_delivered() {
     let bench = Bench::start("", |site| {
         // Only a debug build has this switch.
         let mut command = std::process::Command::new(env!("CARGO_BIN_EXE_gemspark"));
