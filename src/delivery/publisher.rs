@@ -235,13 +235,13 @@ impl RecordPublisher {
         self.node.begin();
     }
 
-    /// Has the node born, and all records after `heard` sent again even if they had counted as delivered.
+    /// Has the node born, and all records after `heard` sent again, unless a receipt has shown that they arrived.
     pub(super) fn begin(&mut self, heard: u64, now: Instant) {
         // A host that is far behind may lose its connection before it gets to a gap.
         if self.confirmation.is_strained() {
             self.confirmation.on_loss(now);
         }
-        if heard < self.confirmation.delivered() {
+        if heard < self.confirmation.delivered() && !self.confirmation.uses_receipts() {
             self.confirmation.revoke(heard);
         }
         self.rewind(now);
