@@ -61,7 +61,8 @@ impl Budget {
         let earliest = now.checked_sub(Duration::from_secs_f64(BURST / rate)).unwrap_or(now);
         let at = shared.free_at.map_or(earliest, |free_at| free_at.max(earliest));
         shared.free_at = Some(at + length);
-        if at > now {
+        // The turn follows the last without a lull, whether or not the node is on time for it.
+        if at > earliest {
             shared.rate.used_in_full(messages as f64, size, length, now);
         }
         Turn { at, messages }

@@ -48,9 +48,9 @@ impl PacketSizes {
     pub(super) fn control(&self) -> Option<SmallMessage> {
         let (size, topic) = (self.suspect?, Topic::parse(&self.largest_topic)?);
         match (topic.verb, topic.device) {
-            (Verb::NData, _) => Some(SmallMessage::ToNode),
-            (Verb::DData, Some(device)) if size < PLAUSIBLE_LIMIT => Some(SmallMessage::ToDevice(device.into())),
-            (Verb::DData, _) => Some(SmallMessage::ToQuietDevice),
+            (Verb::NData, _) => Some(SmallMessage::Node),
+            (Verb::DData, Some(device)) if size < PLAUSIBLE_LIMIT => Some(SmallMessage::Device(device.into())),
+            (Verb::DData, _) => Some(SmallMessage::QuietDevice),
             _ => None,
         }
     }

@@ -11,7 +11,7 @@ const START: f64 = 2000.0;
 const HIGHEST: f64 = 1e6;
 const LOWEST_CEILING: f64 = 100.0;
 /// The rate doubles each time that it has been used in full for this long.
-const DOUBLING: Duration = Duration::from_secs(20);
+const DOUBLING: Duration = Duration::from_secs(25);
 /// Requests this close together come from one overflow, as the host meets one gap after another.
 const SAME_LOSS: Duration = Duration::from_secs(15);
 /// Requests to several nodes within this time cut the rate only once.
@@ -83,7 +83,7 @@ impl SendRate {
         grown.min(recovered).min(probed)
     }
 
-    /// Notes that these messages, of this mean `size`, had to wait for the rate, and take `time` at it.
+    /// Notes that these messages, of this mean `size`, go at the full rate, and take `time` at it.
     pub(super) fn used_in_full(&mut self, messages: f64, size: u64, time: Duration, now: Instant) {
         self.message_size = size;
         self.busy += time;
@@ -120,7 +120,12 @@ impl SendRate {
         let average = if was_busy { self.pass_messages / elapsed.as_secs_f64() } else { rate };
         // A rate that was still doubling has overshot by more than one that was held near a ceiling.
         let was_held = self.loss.is_some_and(|loss| average < 2.0 * loss.ceiling);
-        let ceiling = average * if was_held { 0.7 } else { 0.5 };
+        let share = match (was_held, idle.is_zero()) {
+            (true, _) => 0.7,
+            (false, false) => 0.6,
+            (false, true) => 0.5,
+        };
+        let ceiling = average * share;
         Loss { ceiling, filled_at, latest_request: now, cut_at: now, cut_to: ceiling }
     }
 

@@ -22,10 +22,10 @@ pub(crate) enum Signal {
 /// Data that changes nothing: it repeats that no rebirth is asked for.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum SmallMessage {
-    ToNode,
-    ToDevice(String),
+    Node,
+    Device(String),
     /// It goes to a device that carries no records.
-    ToQuietDevice,
+    QuietDevice,
 }
 
 impl EdgeNode {
@@ -34,7 +34,7 @@ impl EdgeNode {
         let node = &context.tags[DeviceId::NODE];
         let (name, value) = match (signal, node.find(BACKLOG)) {
             (Signal::Heartbeat, Some(backlog)) => (BACKLOG, node[backlog].value.clone()),
-            (Signal::Heartbeat, None) => return self.publish_small_message(context, &SmallMessage::ToNode),
+            (Signal::Heartbeat, None) => return self.publish_small_message(context, &SmallMessage::Node),
             (Signal::Checkpoint(number), _) => (birth::CHECKPOINT, number.cast_signed().into()),
             (Signal::ReceiptTaken(number), _) => (birth::RECEIPT, number.cast_signed().into()),
             (Signal::ReplayTaken(id), _) => (birth::REPLAY_FROM, id.cast_signed().into()),
@@ -46,9 +46,9 @@ impl EdgeNode {
 
     pub(crate) fn publish_small_message(&mut self, context: &mut PublishContext<'_>, message: &SmallMessage) {
         let (id, name) = match message {
-            SmallMessage::ToNode => (Some(DeviceId::NODE), birth::REBIRTH),
-            SmallMessage::ToDevice(name) => (context.tags.find(name), birth::DEVICE_REBIRTH),
-            SmallMessage::ToQuietDevice => {
+            SmallMessage::Node => (Some(DeviceId::NODE), birth::REBIRTH),
+            SmallMessage::Device(name) => (context.tags.find(name), birth::DEVICE_REBIRTH),
+            SmallMessage::QuietDevice => {
                 let quiet = context.tags.devices().find(|(_, device)| device.record_id.is_none());
                 (quiet.map(|(id, _)| id), birth::DEVICE_REBIRTH)
             }
