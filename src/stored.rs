@@ -15,6 +15,12 @@ pub(crate) type State = BTreeMap<String, Vec<u8>>;
 /// Takes the entries that changed; `None` removes one.
 pub(crate) type Save<'a> = &'a mut dyn FnMut(&str, Option<Vec<u8>>);
 
+/// Removes every entry of the maps with these prefixes.
+pub(crate) fn remove_all(prefixes: &[&str], state: &State, save: Save<'_>) {
+    let is_picked = |key: &&String| key.split_once('/').is_some_and(|(prefix, _)| prefixes.contains(&prefix));
+    state.keys().filter(is_picked).for_each(|key| save(key, None));
+}
+
 #[derive(Clone, Debug)]
 pub(crate) struct StoredMap<K, V> {
     prefix: &'static str,

@@ -137,7 +137,7 @@ impl CommandQueue {
         let journal = outputs.publisher.sink().journal();
         while let Some(Audited { command, key, .. }) = self.audited.pop_front_if(|it| journal.is_committed(it.ticket)) {
             self.last_token += 1;
-            host.run_errand(self.last_token, command.request, outputs.now);
+            host.start_request(self.last_token, command.request, outputs.now);
             self.sent.insert(self.last_token, Sent { order: command.order, key });
         }
     }

@@ -2,6 +2,8 @@
 
 mod command_queue;
 mod disk_watch;
+#[cfg(test)]
+mod drift_tests;
 mod file_limit;
 mod introduction;
 mod outputs;

@@ -12,10 +12,10 @@ use tokio::time::{Instant, sleep_until};
 use crate::config::Tool;
 use crate::gem::host::{Answer, Fact, Host, HostRequest, Notice, RequestError, Role};
 use crate::gem::message_kinds::is_time_request;
-use crate::mapping::natural_type;
-use crate::model::Model;
+use crate::mapping::{may_be_stand_in, natural_type};
+use crate::model::{Model, Variable, VariableClass};
 use crate::secs::{Id, Item, Message};
-use crate::stored::State;
+use crate::stored::{Save, State};
 use crate::time::Now;
 use crate::transport::{Endpoint, Link, LinkEvent};
 
@@ -34,15 +34,25 @@ pub(crate) struct Probe<F> {
     link: Link,
     host: Host,
     report: F,
-    values: HashMap<Id, Item>,
+    /// The values that were read, by ID and by whether they were read as constants.
+    values: HashMap<(Id, bool), Item>,
     outcome: Option<Result<Option<Message>, RequestError>>,
 }
 
 impl<F: FnMut(ProbeEvent<'_>)> Probe<F> {
     /// Connects and establishes communication. With `explore`, also asks for all names and values.
     pub(crate) async fn open(tool: Tool, explore: bool, report: F) -> Result<Self, String> {
+        Self::connect(tool, explore, &State::new(), report).await
+    }
+
+    /// Connects and establishes communication, knowing what the daemon has stored of the tool.
+    pub(crate) async fn resume(tool: Tool, state: &State, report: F) -> Result<Self, String> {
+        Self::connect(tool, false, state, report).await
+    }
+
+    async fn connect(tool: Tool, explore: bool, state: &State, report: F) -> Result<Self, String> {
         let tool = Arc::new(tool);
-        let host = Host::new(tool.clone(), Role::Probe { explore }, &State::new());
+        let host = Host::new(tool.clone(), Role::Probe { explore }, state);
         let link = Link::new(tool.link_settings());
         let mut probe = Self { tool, link, host, report, values: HashMap::new(), outcome: None };
         probe.run(|probe| probe.host.status().selected && probe.host.is_idle()).await?;
@@ -63,8 +73,8 @@ impl<F: FnMut(ProbeEvent<'_>)> Probe<F> {
     }
 
     /// The value that the tool gave for a variable.
-    pub(crate) fn value(&self, id: &Id) -> Option<&Item> {
-        self.values.get(id)
+    pub(crate) fn value(&self, variable: &Variable) -> Option<&Item> {
+        self.values.get(&(variable.id.clone(), variable.class == VariableClass::Constant))
     }
 
     /// The model with all that the tool has listed, and the types that its values show.
@@ -72,7 +82,9 @@ impl<F: FnMut(ProbeEvent<'_>)> Probe<F> {
         let mut model = Model::clone(self.host.model());
         for variable in &mut model.variables {
             let value =
-                self.value(&variable.id).map(Item::view).filter(|value| !value.is_empty() || value.format().is_text());
+                self.value(variable).map(Item::view).filter(|value| !value.is_empty() || value.format().is_text());
+            // Outside its event, a data variable may have a stand-in of another type.
+            let value = value.filter(|value| variable.class != VariableClass::Data || !may_be_stand_in(*value));
             variable.value_type = variable.value_type.or(value.map(natural_type));
         }
         model
@@ -82,9 +94,21 @@ impl<F: FnMut(ProbeEvent<'_>)> Probe<F> {
     pub(crate) async fn send(&mut self, message: Message) -> Result<Option<Message>, String> {
         // On a slow line, a long message that asks for no reply would be cut off when the link closes.
         let awaits_line = !message.wait && self.tool.protocol.secs1().is_some();
-        self.host.run_errand(0, HostRequest::Send(message), Now::read());
+        self.host.start_request(0, HostRequest::Send(message), Now::read());
         self.run(|probe| probe.outcome.is_some() && !(awaits_line && probe.link.queued() > 0)).await?;
         self.outcome.take().unwrap_or(Ok(None)).map_err(|error| error.text)
+    }
+
+    /// Removes the reports, links and traces of ours that the stored state names from the tool.
+    pub(crate) async fn remove_ours(&mut self) -> Result<(), String> {
+        self.host.start_removal(0, Now::read());
+        self.run(|probe| probe.outcome.is_some()).await?;
+        self.outcome.take().transpose().map(drop).map_err(|error| error.text)
+    }
+
+    /// Hands over how the stored state has changed.
+    pub(crate) fn save(&mut self, save: Save<'_>) {
+        self.host.save(save);
     }
 
     pub(crate) async fn close(self) {
@@ -98,9 +122,9 @@ impl<F: FnMut(ProbeEvent<'_>)> Probe<F> {
             self.host.advance(&mut self.link, Now::read());
             while let Some(notice) = self.host.next_notice() {
                 match notice {
-                    Notice::ErrandDone(_, outcome) => self.outcome = Some(outcome),
+                    Notice::RequestDone(_, outcome) => self.outcome = Some(outcome),
                     Notice::ModelChanged => (self.report)(ProbeEvent::Listed(self.host.model())),
-                    Notice::Polled(_) | Notice::AlarmsUnknown => {}
+                    _ => {}
                 }
             }
             if done(self) {
@@ -125,13 +149,16 @@ impl<F: FnMut(ProbeEvent<'_>)> Probe<F> {
             }
             LinkEvent::Reply { system, result } => {
                 for fact in self.host.on_reply(system.0, result.as_ref().map_err(RequestError::from), now) {
-                    if let Fact::Values(values) = fact {
-                        self.values.extend(values.into_iter().map(|(id, value)| (id, value.to_item())));
+                    let are_constants = matches!(fact, Fact::Constants(_));
+                    if let Fact::Values(values) | Fact::Constants(values) = fact {
+                        self.values
+                            .extend(values.into_iter().map(|(id, value)| ((id, are_constants), value.to_item())));
                         (self.report)(ProbeEvent::Read(self.values.len()));
                     }
                 }
             }
             LinkEvent::Message { header, message } => {
+                self.host.on_device_id(header.session_id);
                 let received = self.host.on_message(&message, now);
                 match received.answer {
                     // An answer to a request for the time would set the tool's clock.

@@ -100,6 +100,12 @@ impl TagPublisher {
         mapper.doubt_objects(&mut out);
     }
 
+    /// Records the values that have waited for their tags. With `is_last`, none waits any longer.
+    pub(super) fn show_gathered(&mut self, now: Now, is_last: bool) {
+        let (mapper, mut out) = self.record(now, false);
+        mapper.show_gathered(&mut out, is_last);
+    }
+
     /// Adds the tags for what the tool has listed.
     pub(super) fn adopt(&mut self, model: &Arc<Model>) {
         self.mapper.adopt(model, &mut self.tree.tags);

@@ -32,6 +32,8 @@ pub(super) struct ToolSession {
     commands: CommandQueue,
     recipes: RecipeStore,
     answers: PendingAnswers,
+    /// The tool's request for the time, while it waits for the host to read its clock.
+    time_request: Option<Header>,
     /// Whether messages are taken from the tool. This ends shortly before the task leaves it.
     reading: bool,
 }
@@ -42,6 +44,7 @@ impl ToolSession {
             commands: CommandQueue::new(tool.clone(), now),
             recipes: RecipeStore::new(state_dir, &tool.node),
             answers: PendingAnswers::default(),
+            time_request: None,
             reading: true,
             tool,
             link,
@@ -197,6 +200,7 @@ impl ToolSession {
         self.commands.on_link_down(outputs);
         self.host.on_link_down();
         self.answers.clear();
+        self.time_request = None;
         outputs.publisher.mapper_mut().doubt_alarms();
         outputs.publisher.sink_mut().set_communicating(false);
         outputs.publisher.sink_mut().set_devices_alive(false);
@@ -205,8 +209,9 @@ impl ToolSession {
 
     /// Takes a message that the tool sent of its own accord.
     fn on_message(&mut self, header: Header, message: &Message, outputs: &mut Outputs<'_>) {
+        self.host.on_device_id(header.session_id);
         let Received { facts, spooled, mut answer } = self.host.on_message(message, outputs.now);
-        outputs.publisher.sink_mut().set_communicating(self.host.status().communicating);
+        outputs.publisher.sink_mut().set_communicating(self.host.is_established());
         let (mapper, mut out) = outputs.publisher.record(outputs.now, spooled);
         let unexplained = matches!(facts[..], [Fact::Unexplained]);
         if unexplained && let Some(declared) = mapper.receive_declared(&mut out, message) {
@@ -226,6 +231,7 @@ impl ToolSession {
         let job = match answer {
             Answer::Stored(answer) => return self.answer_when_stored(primary, answer, outputs),
             Answer::Now(answer) => return primary.iter().for_each(|primary| self.link.answer(primary, &answer)),
+            Answer::Time => return self.time_request = primary,
             Answer::RecipeRoom(size) => RecipeJob::CheckRoom(size),
             Answer::Recipe(name) => RecipeJob::Fetch(name),
             Answer::RecipeKept(name) => RecipeJob::Keep(name),
@@ -275,10 +281,11 @@ impl ToolSession {
         let mut finished = Vec::new();
         for notice in notices {
             match notice {
-                Notice::Polled(poll) => mapper.show_cycle(&mut out, poll),
-                Notice::AlarmsUnknown => mapper.forget_doubted_alarms(&mut out),
-                Notice::ErrandDone(token, result) => finished.push((token, result)),
-                Notice::ModelChanged => {}
+                Notice::RequestDone(token, result) => finished.push((token, result)),
+                Notice::Time(answer) => {
+                    self.time_request.take().iter().for_each(|asked| self.link.answer(asked, &answer))
+                }
+                notice => mapper.show_notice(&mut out, &notice),
             }
         }
         drop(out);
@@ -297,7 +304,7 @@ impl ToolSession {
             self.host.observe_abort(request, now);
         }
         self.advance_host(outputs);
-        outputs.publisher.sink_mut().set_communicating(self.host.status().communicating);
+        outputs.publisher.sink_mut().set_communicating(self.host.is_established());
         let (mapper, mut out) = outputs.publisher.record(now, false);
         if answered && let Some(written) = self.host.observe_write(request, reply) {
             facts = vec![written];

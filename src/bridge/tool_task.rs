@@ -20,7 +20,7 @@ use super::tool_session::ToolSession;
 use crate::config::{Config, Tool};
 use crate::delivery;
 use crate::gem::host::{Host, Role};
-use crate::journal::{Journal, JournalEvent, NodeJournal, Stored};
+use crate::journal::{self, Journal, JournalEvent, NodeJournal, Stored};
 use crate::ops::Monitor;
 use crate::passthrough::Relay;
 use crate::time::Now;
@@ -78,7 +78,11 @@ impl ToolTask {
             None => journal.node(&tool.node).await.map_err(|error| error.to_string())?,
         };
         let now = Now::read();
-        let host = Host::new(tool.clone(), role(tool), &stored.state);
+        tool.model.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+        let mut host = Host::new(tool.clone(), role(tool), &stored.state);
+        if let Some(mark) = journal::folder_mark(&config.state_dir) {
+            host.set_folder(&mark);
+        }
         let publisher = TagPublisher::open(config, budget, tool, host.model(), node_journal, &stored, now).await;
         let link = match (&tool.mes, relay.take()) {
             (None, _) => ToolLink::direct(tool),
@@ -131,6 +135,7 @@ impl ToolTask {
         let now = Now::read();
         let (session, mut outputs) = self.parts(now);
         session.host_and_commands().1.close(&mut outputs);
+        self.publisher.show_gathered(now, true);
         self.publisher.take_snapshot(now);
         self.finish_pass(now);
         Ok(())
@@ -249,7 +254,7 @@ impl ToolTask {
     fn follow_communication(&mut self) {
         let (host, _) = self.session.host_and_commands();
         let sink = self.publisher.sink_mut();
-        sink.set_communicating(host.status().communicating);
+        sink.set_communicating(host.is_established());
         if !sink.devices_are_alive() && host.has_learned() {
             sink.set_devices_alive(true);
             self.status.mark_changed();
@@ -264,6 +269,7 @@ impl ToolTask {
         self.publisher.sink_mut().watch_disk();
         self.status.stats().beat();
         self.status.stats().tags.offer(self.publisher.tags());
+        self.publisher.show_gathered(now, false);
         let (mapper, mut out) = self.publisher.live(now);
         mapper.refresh(&mut out);
         drop(out);

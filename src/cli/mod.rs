@@ -10,6 +10,7 @@ mod demo;
 mod discover;
 #[cfg(feature = "demo")]
 mod embedded_broker;
+mod forget;
 mod health;
 mod import;
 mod init;
@@ -66,6 +67,8 @@ enum Command {
     Health(health::Args),
     /// Show what is stored and undelivered, or export records and the audit trail
     Journal(journal::Args),
+    /// Drop what was learned of a tool, but never its backlog or audit trail
+    Forget(forget::Args),
     /// Play a GEM tool from a model file
     Simulate(simulate::Args),
     /// Turn a vendor's lists of variables, events and alarms into a model file
@@ -146,6 +149,7 @@ pub fn main() -> ExitCode {
         Command::Check(args) => check::run(args),
         Command::Health(args) => health::run(args),
         Command::Journal(args) => journal::run(args),
+        Command::Forget(args) => block_on(forget::run(args)),
         Command::Simulate(args) => simulate::run(args),
         Command::Import(args) => import::run(args),
         Command::Watch(args) => block_on(watch::run(args)),

@@ -4,7 +4,7 @@ use std::io::Read as _;
 
 use super::{Failure, emit, probe, remark};
 use crate::config::read_text;
-use crate::secs::Message;
+use crate::secs::{Message, bare_hex_warnings};
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
@@ -31,6 +31,7 @@ pub(super) async fn run(args: Args) -> Result<(), Failure> {
     let encoding = tool.dialect.encoding;
     let message = Message::from_sml(&text, &tool.dialect)
         .map_err(|error| Failure::Usage(format!("the message is not valid SML: {error}")))?;
+    bare_hex_warnings(&text).iter().for_each(|warning| remark(&format!("warning: {warning}")));
     let mut session = probe::open(tool, false).await?;
     let outcome = session.send(message).await;
     session.close().await;

@@ -50,6 +50,7 @@ pub(crate) fn id(text: &str) -> Result<Id, String> {
     match integer(text) {
         _ if text.is_empty() => Err("an ID cannot be empty".into()),
         Some(int) if int > u64::MAX.into() || int < i64::MIN.into() => Err("no ID format holds this number".into()),
+        Some(_) if text.bytes().all(|byte| byte.is_ascii_digit()) => Ok(Id::from_text(text)),
         Some(int) if !text.starts_with('+') => Ok(Id::from_text(&int.to_string())),
         _ => Ok(Id::from_text(text)),
     }

@@ -93,7 +93,7 @@ fn dialect(dialect: &Dialect) -> Fields {
     };
     let usual = Dialect::default();
     vec![
-        ("id_format", Some(id_format)),
+        ("id_format", (dialect.ids != usual.ids).then_some(id_format)),
         ("encoding", (dialect.encoding != usual.encoding).then(|| string(dialect.encoding.name()))),
         ("trim", (dialect.trim != usual.trim).then(|| dialect.trim.to_string())),
     ]
@@ -180,7 +180,7 @@ fn string(text: &str) -> String {
 fn id(id: &Id) -> String {
     match id {
         Id::Number(number) if i64::try_from(*number).is_ok() => number.to_string(),
-        _ => string(&id.to_string()),
+        _ => string(&id.padded().map_or_else(|| id.to_string(), String::from)),
     }
 }
 

@@ -32,11 +32,15 @@ pub(crate) struct Tool {
     pub(crate) dialect: Dialect,
     /// The zone of the tool's clock; this machine's by default.
     pub(crate) timezone: jiff::tz::TimeZone,
+    /// Whether `timezone` is set. If not, the tool is told the time in the zone that its clock shows.
+    pub(crate) has_timezone: bool,
     /// The format in which the tool's clock is set. By default it is the one that the tool itself uses.
     pub(crate) clock_format: Option<ClockFormat>,
     pub(crate) set_clock: bool,
     /// How often S1F1 is sent as a heartbeat, if at all.
     pub(crate) heartbeat: Option<Duration>,
+    /// How often the tool is compared with what we know of it. Without it, only hints lead to checks.
+    pub(crate) recheck: Option<Duration>,
     pub(crate) request_online: bool,
     pub(crate) spool: bool,
     pub(crate) existing_reports: ExistingReports,
@@ -55,6 +59,9 @@ pub(crate) struct Tool {
 }
 
 impl Tool {
+    /// The default of `recheck`.
+    pub(crate) const RECHECK: Duration = Duration::from_secs(300);
+
     /// The defaults, for a tool with no model.
     pub(crate) fn new(node: String, endpoint: Endpoint) -> Self {
         Self {
@@ -71,9 +78,11 @@ impl Tool {
             limits: Limits::default(),
             dialect: Dialect::default(),
             timezone: jiff::tz::TimeZone::system(),
+            has_timezone: false,
             clock_format: None,
             set_clock: false,
             heartbeat: None,
+            recheck: Some(Self::RECHECK),
             request_online: true,
             spool: true,
             existing_reports: ExistingReports::Keep,

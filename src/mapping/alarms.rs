@@ -6,7 +6,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::convert::{describe, id_number};
-use super::output::{TagWriter, define_device};
+use super::output::{TagWriter, abandon_tag, define_device, reuse_abandoned_tags};
 use super::record_times::iso_time;
 use crate::config::Tool;
 use crate::gem::host::Alarm;
@@ -43,6 +43,8 @@ pub(super) struct Alarms {
     heard: HashSet<Id>,
     /// Whether the spool or a storm has left the tags behind.
     stale: bool,
+    /// Whether the tool could not say which alarms are set, when it was last asked.
+    is_untold: bool,
 }
 
 impl Alarms {
@@ -62,6 +64,7 @@ impl Alarms {
             limit: tool.limits.metrics,
             heard: HashSet::new(),
             stale: false,
+            is_untold: false,
         }
     }
 
@@ -75,6 +78,12 @@ impl Alarms {
     }
 
     pub(super) fn adopt(&mut self, model: &Arc<Model>, tags: &mut Tags) {
+        let names: HashMap<&Id, &String> = model.alarms.iter().map(|alarm| (&alarm.id, &alarm.name)).collect();
+        for old in self.model.alarms.iter().filter(|old| names.get(&old.id) != Some(&&old.name)) {
+            self.named.remove(&old.id).into_iter().for_each(|(_, tag)| abandon_tag(tags, self.device, tag));
+            self.stale = true;
+        }
+        reuse_abandoned_tags(tags, model.alarms.iter().map(|alarm| format!("Set/{}", alarm.name)));
         for (i, alarm) in model.alarms.iter().enumerate() {
             let properties = describe(&alarm.id, alarm.text.as_deref());
             let tag = tags.define(self.device, &format!("Set/{}", alarm.name), DataType::Boolean, properties);
@@ -127,7 +136,7 @@ impl Alarms {
             ]
         };
         update.change(self.table, Value::DataSet(self.active.iter().map(row).collect()));
-        update.change(self.count, self.active.len() as i32);
+        update.change(self.count, (!self.is_untold).then_some(self.active.len() as i32));
     }
 
     /// Publishes the state of every alarm. One that the tool has not spoken of on this link is unknown.
@@ -151,6 +160,7 @@ impl Alarms {
             "category": codes::alarm_category(category), "ALTX": text,
         });
         self.stale |= out.is_historical();
+        self.is_untold = false;
         let mut update = out.update(self.device);
         update.set(self.last, Value::Template(vec![id_number(&alarm.id), code.into(), alarm.set.into(), text.into()]));
         let (record_id, timestamp) = update.identity();
@@ -169,6 +179,7 @@ impl Alarms {
     }
 
     pub(super) fn show_states(&mut self, out: &mut TagWriter<'_>, alarms: &[Alarm], complete: bool) {
+        self.is_untold = false;
         if complete {
             let listed: HashSet<&Id> = alarms.iter().map(|alarm| &alarm.id).collect();
             self.active.retain(|id| listed.contains(id));
@@ -194,6 +205,7 @@ impl Alarms {
     /// Makes each alarm that the tool has not spoken of on this link unknown, instead of leaving it set.
     pub(super) fn forget_doubted(&mut self, out: &mut TagWriter<'_>) {
         self.active.retain(|id| self.heard.contains(id));
+        self.is_untold = self.active.is_empty();
         self.show_all(out);
     }
 }

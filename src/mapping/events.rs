@@ -5,7 +5,7 @@ use std::fmt::Write as _;
 
 use super::convert::{describe, id_number};
 use super::fields::size_json;
-use super::output::{TagWriter, define_device};
+use super::output::{TagWriter, abandon_tag, define_device, reuse_abandoned_tags};
 use super::record_times::iso_time;
 use super::reports::Reports;
 use super::variables::Variables;
@@ -69,6 +69,11 @@ impl Events {
     }
 
     pub(super) fn adopt(&mut self, model: &Model, tags: &mut Tags) {
+        let names: BTreeMap<&Id, &String> = model.events.iter().map(|event| (&event.id, &event.name)).collect();
+        for (_, old) in self.named.extract_if(.., |id, counter| names.get(id) != Some(&&counter.name)) {
+            abandon_tag(tags, self.device, old.tag);
+        }
+        reuse_abandoned_tags(tags, model.events.iter().map(|event| format!("{COUNT}{}", event.name)));
         for event in &model.events {
             self.named.entry(event.id.clone()).or_insert_with(|| {
                 let properties = describe(&event.id, event.description.as_deref());
@@ -89,7 +94,7 @@ impl Events {
     ) {
         let name = match (self.named.get(&event.id), &event.id) {
             (Some(named), _) => named.name.clone(),
-            (None, Id::Text(text)) => text.to_string(),
+            (None, id @ Id::Text(text)) if id.number().is_none() => text.to_string(),
             (None, id) => format!("CEID_{id}"),
         };
         let historical = out.is_historical();

@@ -8,10 +8,14 @@ mod commands;
 mod convert;
 mod events;
 mod fields;
+mod forget;
 #[cfg(fuzzing)]
 pub(crate) mod fuzzing;
 mod labels;
+mod learned_devices;
+mod learned_type;
 mod messages;
+mod new_tags;
 mod objects;
 mod output;
 mod record_times;
@@ -25,6 +29,8 @@ mod variables;
 
 pub(crate) use commands::{CommandOutcome, ToolCommand, WriteEffect};
 pub(crate) use convert::natural_type;
+pub(crate) use forget::forget;
+pub(crate) use learned_type::may_be_stand_in;
 pub(crate) use output::{Sink, TagTree, TagWriter};
 pub(crate) use snapshot::{absorb, restore, snapshot};
 pub(crate) use status::NodeStatus;
@@ -34,7 +40,7 @@ use std::sync::Arc;
 use serde_json::Value as Json;
 
 use crate::config::Tool;
-use crate::gem::host::{Fact, Host};
+use crate::gem::host::{Fact, Host, Notice};
 use crate::model::Model;
 use crate::secs::Message;
 use crate::sparkplug::{DeviceId, Tags};
@@ -59,7 +65,7 @@ impl Mapper {
         let mut mapper = Self {
             status: status::StatusTags::new(&tool, tags),
             variables: variables::Variables::new(&tool, state, tags),
-            reports: reports::Reports::new(&tool),
+            reports: reports::Reports::new(&tool, state),
             events: events::Events::new(tool.dialect, tags),
             alarms: alarms::Alarms::new(&tool, state, tags),
             messages: messages::Messages::new(&tool, tags),
@@ -69,6 +75,7 @@ impl Mapper {
         };
         mapper.adopt(model, tags);
         mapper.variables.restore_learned(tags, reports::define_device);
+        mapper.reports.restore_learned(&mapper.variables);
         mapper
     }
 
@@ -95,7 +102,8 @@ impl Mapper {
                     self.events.show(out, event, &self.reports, &self.variables);
                 }
                 Fact::Reports(reports) => show |= !self.reports.show_reports(out, &mut self.variables, reports),
-                Fact::Values(values) => show |= !self.variables.show_read(out, values),
+                Fact::Values(values) => show |= !self.variables.show_read(out, values, false),
+                Fact::Constants(values) => show |= !self.variables.show_read(out, values, true),
                 Fact::Samples(samples) => show |= !self.reports.show_samples(out, &mut self.variables, samples),
                 Fact::Unexplained => show = true,
                 Fact::Alarm(alarm) => self.alarms.show(out, alarm),
@@ -116,6 +124,24 @@ impl Mapper {
         self.alarms.refresh(out);
         self.events.refresh(out);
         self.objects.refresh(out);
+        let now = out.arrival();
+        self.reports.retire_unseen(&mut self.variables, out.tags(), now);
+    }
+
+    /// Runs once a second, and with `is_last` before stopping. It records the values that have waited for their tags.
+    pub(crate) fn show_gathered(&mut self, out: &mut TagWriter<'_>, is_last: bool) {
+        self.variables.show_gathered(out, is_last);
+    }
+
+    /// Publishes what the host has to tell besides facts.
+    pub(crate) fn show_notice(&mut self, out: &mut TagWriter<'_>, notice: &Notice) {
+        match notice {
+            Notice::Polled(poll) => self.commands.show_cycle(out, *poll),
+            Notice::Gap => self.alarms.doubt(),
+            Notice::AlarmsUnknown => self.alarms.forget_doubted(out),
+            Notice::ValuesUnknown { ids, are_constants } => self.variables.show_unknown(out, ids, *are_constants),
+            Notice::RequestDone(..) | Notice::Time(_) | Notice::ModelChanged => {}
+        }
     }
 
     /// Describes what is wrong, for `Status/Problem`.
@@ -163,14 +189,9 @@ impl Mapper {
         self.commands.show_switches(out, |sampler| host.is_running(sampler));
     }
 
-    /// Notes that the link has fallen, so that an alarm may change without our hearing of it.
+    /// Notes that the tool has been out of touch, so that an alarm may have changed without our hearing of it.
     pub(crate) fn doubt_alarms(&mut self) {
         self.alarms.doubt();
-    }
-
-    /// Makes the alarms that are in doubt unknown, because the tool cannot say which are set.
-    pub(crate) fn forget_doubted_alarms(&mut self, out: &mut TagWriter<'_>) {
-        self.alarms.forget_doubted(out);
     }
 
     /// Takes a write and echoes it. `refusal` says why it may not be obeyed at all.
@@ -208,11 +229,6 @@ impl Mapper {
         self.commands.restore(state, tags);
     }
 
-    /// Counts a finished cycle of a poll.
-    pub(crate) fn show_cycle(&self, out: &mut TagWriter<'_>, poll: usize) {
-        self.commands.show_cycle(out, poll);
-    }
-
     /// Publishes the reply to a remote command of the MES's. Returns false if the request was none.
     pub(crate) fn show_overheard(&self, out: &mut TagWriter<'_>, request: &Message, reply: &Message) -> bool {
         self.commands.show_overheard(out, request, reply)
@@ -221,6 +237,7 @@ impl Mapper {
     /// Hands over what is to be stored.
     pub(crate) fn save(&mut self, save: Save<'_>) {
         self.variables.save(save);
+        self.reports.save(save);
         self.alarms.save(save);
         self.commands.save(save);
         self.objects.save(save);

@@ -2,8 +2,10 @@
 //!
 //! A device appears at most once in a record, as consumers drop repeats by device and `RecordId`.
 
+use std::collections::HashMap;
+
 use super::record_times::{Dating, RecordTimes};
-use crate::sparkplug::{Body, DataType, DeviceId, Tags, Update};
+use crate::sparkplug::{Body, DataType, DeviceId, Tag, TagId, Tags, Update, Value};
 
 /// Takes what the mapping publishes.
 pub(crate) trait Sink {
@@ -50,6 +52,33 @@ pub(super) fn define_device(tags: &mut Tags, name: &str) -> DeviceId {
     let device = tags.device(name);
     tags.define(device, "RecordId", DataType::Int64, Vec::new());
     device
+}
+
+const ABANDONED: &str = "The tool no longer has this name";
+
+/// Makes a tag null for good, as its name no longer stands for anything on the tool. The next start leaves it out.
+pub(super) fn abandon_tag(tags: &mut Tags, device: DeviceId, tag: TagId) {
+    let (name, kind) = (tags[device][tag].name.clone(), tags[device][tag].kind.clone());
+    tags.define(device, &name, kind, vec![("documentation", ABANDONED.into())]);
+    tags.preset(device, tag, Value::Null, 0);
+}
+
+/// Renames each abandoned tag whose name differs from one of these only in letter case, as consumers ignore case.
+pub(super) fn reuse_abandoned_tags(tags: &mut Tags, names: impl Iterator<Item = String>) {
+    let is_abandoned = |tag: &&Tag| matches!(&*tag.properties, [(_, Value::String(text))] if text == ABANDONED);
+    let abandoned: Vec<_> = tags
+        .devices()
+        .flat_map(|(id, device)| device.tags().iter().filter(is_abandoned).map(move |tag| (id, tag.name.clone())))
+        .collect();
+    if abandoned.is_empty() {
+        return;
+    }
+    let names: HashMap<String, String> = names.map(|name| (name.to_lowercase(), name)).collect();
+    for (device, old) in abandoned {
+        if let Some((tag, name)) = tags[device].find(&old).zip(names.get(&old.to_lowercase())) {
+            tags.rename(device, tag, name);
+        }
+    }
 }
 
 impl TagTree {

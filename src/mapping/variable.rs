@@ -2,7 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::convert::{convert, describe, kind_of, natural_type, widen, widened};
+use super::convert::{convert, describe, kind_of, natural_type, widened};
+use super::learned_type::{LearnedType, Origin};
+use super::output::abandon_tag;
 use crate::secs::{Dialect, Format, Id, ItemRef, ValueType};
 use crate::sparkplug::{DeviceId, Kind, Property, TagId, Tags, Value};
 
@@ -12,32 +14,17 @@ pub(super) enum Key {
     Id(Id),
     /// A value that is known only by its device and its position there, from 0.
     Position(String, usize),
+    /// A constant whose ID a variable has too.
+    Constant(Id),
 }
 
-/// A type that the tool's values have shown. This is a stored format.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub(super) struct LearnedType {
-    value_type: ValueType,
-    /// False while only empty items have been seen.
-    sure: bool,
-}
-
-/// Where a variable's type comes from.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum TypeSource {
-    Declared,
-    Learned,
-    /// No value has shown the type yet.
-    Unknown,
-}
-
-/// What a value that its variable's type does not simply hold says about that type.
-pub(super) enum TypeChange {
-    To(LearnedType),
-    /// The value is empty, and says nothing new.
-    None,
-    /// The type cannot change to hold the value. The text says so.
-    Impossible(String),
+impl Key {
+    pub(super) fn id(&self) -> Option<&Id> {
+        match self {
+            Self::Id(id) | Self::Constant(id) => Some(id),
+            Self::Position(..) => None,
+        }
+    }
 }
 
 pub(super) struct Variable {
@@ -46,7 +33,9 @@ pub(super) struct Variable {
     range: (Option<f64>, Option<f64>),
     value_type: ValueType,
     kind: Kind,
-    type_source: TypeSource,
+    /// Whether the model gives the type. If not, it is as learned so far.
+    is_declared: bool,
+    learned: Option<LearnedType>,
     properties: Vec<Property>,
     /// Its tag in `Variables` or `Constants`.
     main_tag: Option<(DeviceId, TagId)>,
@@ -54,27 +43,18 @@ pub(super) struct Variable {
     tags: Vec<(DeviceId, TagId)>,
 }
 
-impl LearnedType {
-    fn source(self) -> TypeSource {
-        if self.sure { TypeSource::Learned } else { TypeSource::Unknown }
-    }
-}
-
 impl Variable {
     pub(super) fn new(key: Key, name: String, declared: Option<ValueType>, learned: Option<LearnedType>) -> Self {
-        let (value_type, type_source) = match (declared, learned) {
-            (Some(declared), _) => (declared, TypeSource::Declared),
-            (None, Some(learned)) => (learned.value_type, learned.source()),
-            (None, None) => (ValueType::scalar(Format::A), TypeSource::Unknown),
-        };
+        let value_type = declared.or(learned.map(LearnedType::value_type)).unwrap_or(ValueType::scalar(Format::A));
         Self {
-            properties: if let Key::Id(id) = &key { describe(id, None) } else { Vec::new() },
+            properties: key.id().map_or_else(Vec::new, |id| describe(id, None)),
             key,
             name,
             range: (None, None),
             value_type,
             kind: kind_of(value_type),
-            type_source,
+            is_declared: declared.is_some(),
+            learned: learned.filter(|_| declared.is_none()),
             main_tag: None,
             tags: Vec::new(),
         }
@@ -85,7 +65,7 @@ impl Variable {
     }
 
     pub(super) fn id(&self) -> Option<&Id> {
-        if let Key::Id(id) = &self.key { Some(id) } else { None }
+        self.key.id()
     }
 
     pub(super) fn name(&self) -> &str {
@@ -99,7 +79,7 @@ impl Variable {
 
     /// The type to send a value in, if one is known.
     pub(super) fn value_type(&self) -> Option<ValueType> {
-        (self.type_source != TypeSource::Unknown || self.value_type.format != Format::A).then_some(self.value_type)
+        (self.is_declared || self.learned.is_some_and(|learned| !learned.is_blank())).then_some(self.value_type)
     }
 
     pub(super) fn main_tag(&self) -> Option<(DeviceId, TagId)> {
@@ -133,7 +113,27 @@ impl Variable {
     }
 
     pub(super) fn has_settled_type(&self) -> bool {
-        self.type_source != TypeSource::Unknown
+        self.is_declared || self.learned.is_some_and(LearnedType::is_sure)
+    }
+
+    /// Whether the item is what the tool gives for this variable when it has no value.
+    pub(super) fn is_stand_in(&self, item: ItemRef<'_>) -> bool {
+        self.learned.is_some_and(|learned| learned.was_guessed_from(item))
+    }
+
+    pub(super) fn kind(&self) -> &Kind {
+        &self.kind
+    }
+
+    /// Its tag on this device, if it has one.
+    pub(super) fn tag_on(&self, device: DeviceId) -> Option<TagId> {
+        self.tags.iter().find(|(on, _)| *on == device).map(|(_, tag)| *tag)
+    }
+
+    /// Makes all its tags null for good, as the tool no longer has a variable of this name.
+    pub(super) fn abandon(&mut self, tags: &mut Tags) {
+        self.main_tag = None;
+        std::mem::take(&mut self.tags).into_iter().for_each(|(device, tag)| abandon_tag(tags, device, tag));
     }
 
     /// The item as a value of its tags, or `None` if that would lose anything.
@@ -142,43 +142,48 @@ impl Variable {
         convert(item, &self.kind, dialect)
     }
 
-    /// Works out the type that would hold `item`. `guessed` says that an empty item has given a type before.
-    pub(super) fn type_change(&self, item: ItemRef<'_>, guessed: bool, dialect: &Dialect) -> TypeChange {
-        let sent = natural_type(item);
-        let sure = match self.type_source {
-            TypeSource::Unknown if !item.is_empty() => Some(sent),
-            TypeSource::Unknown if guessed || item.format() == Format::L => return TypeChange::None,
-            // An empty item's format is a fair guess, so that the first value needs no new birth.
-            TypeSource::Unknown => return TypeChange::To(LearnedType { value_type: sent, sure: false }),
-            TypeSource::Learned => widen(self.value_type, item, dialect),
-            TypeSource::Declared => None,
-        };
-        match sure {
-            Some(value_type) => TypeChange::To(LearnedType { value_type, sure: true }),
-            None => TypeChange::Impossible(format!(
-                "{} is {}, but the tool sent a value of {sent} that does not fit: it went to Messages; set the type in the model",
-                self.name, self.value_type
+    /// Lets the type follow a value, and gives the type if it has changed. Fails if no type could hold the value.
+    pub(super) fn learn(
+        &mut self,
+        item: ItemRef<'_>,
+        origin: Origin,
+        dialect: &Dialect,
+        tags: &mut Tags,
+    ) -> Result<Option<LearnedType>, String> {
+        match LearnedType::after(self.learned, item, origin, dialect).filter(|_| !self.is_declared) {
+            Some(learned) if Some(learned) == self.learned => Ok(None),
+            Some(learned) => {
+                self.learned = Some(learned);
+                self.value_type = learned.value_type();
+                self.redefine(tags);
+                Ok(self.learned)
+            }
+            None if item.is_empty() => Ok(None),
+            None => Err(format!(
+                "{} is {}, but the tool sent a value of {} that does not fit: it went to Messages; set the type in the model",
+                self.name,
+                self.value_type,
+                natural_type(item)
             )),
         }
     }
 
-    pub(super) fn set_type(&mut self, learned: LearnedType, tags: &mut Tags) {
-        self.value_type = learned.value_type;
-        self.type_source = learned.source();
-        self.redefine(tags);
-    }
-
     /// Brings its tags up to date with its name, type and properties. A number that still fits stays.
-    fn redefine(&mut self, tags: &mut Tags) {
+    pub(super) fn redefine(&mut self, tags: &mut Tags) {
         self.kind = kind_of(self.value_type);
-        for &(device, tag) in &self.tags {
-            tags.rename(device, tag, &self.name);
-            let (latest, timestamp) = (widened(&tags[device][tag], &self.kind), tags[device][tag].timestamp);
-            tags.define(device, &self.name, self.kind.clone(), self.properties.clone());
+        for (device, tag) in &mut self.tags {
+            tags.rename(*device, *tag, &self.name);
+            let (latest, timestamp) = (widened(&tags[*device][*tag], &self.kind), tags[*device][*tag].timestamp);
+            let defined = tags.define(*device, &self.name, self.kind.clone(), self.properties.clone());
+            // An abandoned tag may have had the new name already.
+            if defined != *tag {
+                abandon_tag(tags, *device, std::mem::replace(tag, defined));
+            }
             if let Some(latest) = latest {
-                tags.preset(device, tag, latest, timestamp);
+                tags.preset(*device, *tag, latest, timestamp);
             }
         }
+        self.main_tag = self.main_tag.and_then(|(device, _)| Some((device, self.tag_on(device)?)));
     }
 }
 

@@ -1,14 +1,16 @@
 //! Every variable, its type, and the tags that show it: one in `Variables` or `Constants`, and one in
 //! each report and trace that holds it.
 //!
-//! A declared type never changes. A learned one is fixed by the first value that is not empty, and after
-//! that only widens. All that is learned is stored, so that a restart births the same tags.
+//! A declared type never changes, and any other follows the values. All that is learned is stored, so that a restart
+//! births the same tags.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use super::labels::LabelTags;
-use super::output::{TagWriter, define_device};
-use super::variable::{Key, LearnedType, TypeChange, Variable};
+use super::learned_type::{LearnedType, Origin};
+use super::new_tags::{KeptValue, NewTags};
+use super::output::{TagWriter, define_device, reuse_abandoned_tags};
+use super::variable::{Key, Variable};
 use crate::config::Tool;
 use crate::model::names;
 use crate::model::{Model, VariableClass};
@@ -16,7 +18,9 @@ use crate::secs::{Dialect, Format, Id, ItemRef, ValueType};
 use crate::sparkplug::{DeviceId, TagId, Tags, Value};
 use crate::stored::{Save, State, StoredMap};
 
-const VARIABLES: &str = "Variables";
+pub(super) const VARIABLES: &str = "Variables";
+pub(super) const TYPE_PREFIX: &str = "type";
+pub(super) const TAG_PREFIX: &str = "tag";
 
 /// A value that did not fit its tag's type. It is reported at least once, however soon a fitting one follows.
 struct TypeMismatch {
@@ -38,6 +42,21 @@ pub(super) struct Variables {
     limit: usize,
     overflowed: bool,
     mismatches: BTreeMap<usize, TypeMismatch>,
+    /// The variables that the model names.
+    named: HashSet<Key>,
+    new_tags: NewTags,
+}
+
+/// The key of each of the model's variables and constants.
+fn keys(model: &Model) -> Vec<Key> {
+    let is_constant = |variable: &crate::model::Variable| variable.class == VariableClass::Constant;
+    let others: HashSet<&Id> =
+        model.variables.iter().filter(|variable| !is_constant(variable)).map(|variable| &variable.id).collect();
+    let key = |variable: &crate::model::Variable| match variable.id.clone() {
+        id if is_constant(variable) && others.contains(&id) => Key::Constant(id),
+        id => Key::Id(id),
+    };
+    model.variables.iter().map(key).collect()
 }
 
 impl Variables {
@@ -47,12 +66,14 @@ impl Variables {
             all: Vec::new(),
             by_key: HashMap::new(),
             main_devices: [VARIABLES, "Constants"].map(|name| define_device(tags, name)),
-            types: StoredMap::load("type", state),
-            learned_tags: StoredMap::load("tag", state),
             labels: LabelTags::default(),
+            types: StoredMap::load(TYPE_PREFIX, state),
+            learned_tags: StoredMap::load(TAG_PREFIX, state),
             limit: tool.limits.metrics,
             overflowed: false,
             mismatches: BTreeMap::new(),
+            named: HashSet::new(),
+            new_tags: NewTags::default(),
         }
     }
 
@@ -96,14 +117,43 @@ impl Variables {
     }
 
     pub(super) fn adopt(&mut self, model: &Model, tags: &mut Tags) {
-        for declared in &model.variables {
-            let key = Key::Id(declared.id.clone());
-            let known = self.by_key.get(&key).copied();
-            let index = known.unwrap_or_else(|| self.add(key, declared.name.clone(), declared.value_type));
+        let keys = keys(model);
+        let names: HashMap<&Key, &str> =
+            keys.iter().zip(model.variables.iter().map(|declared| declared.name.as_str())).collect();
+        for key in std::mem::replace(&mut self.named, keys.iter().cloned().collect()) {
+            let name = self.by_key.get(&key).map_or("", |index| self.name(*index));
+            // Under another name it may be another thing, so neither its value nor its type carries over.
+            if names.get(&key).is_none_or(|new| *new != name && !name.starts_with("VID_")) {
+                self.drop_variable(&key, tags);
+            }
+        }
+        reuse_abandoned_tags(tags, model.variables.iter().map(|declared| declared.name.clone()));
+        for (key, declared) in keys.iter().zip(&model.variables) {
+            let known = self.by_key.get(key).copied();
+            let index = known.unwrap_or_else(|| self.add(key.clone(), declared.name.clone(), declared.value_type));
+            self.new_tags.remove(index);
             let device = self.main_devices[usize::from(declared.class == VariableClass::Constant)];
             self.all[index].adopt(declared, tags);
             self.all[index].define_main_tag(device, tags);
         }
+    }
+
+    fn drop_variable(&mut self, key: &Key, tags: &mut Tags) {
+        let Some(index) = self.by_key.remove(key) else { return };
+        self.all[index].abandon(tags);
+        self.mismatches.remove(&index);
+        self.types.remove(key);
+    }
+
+    /// Forgets the tags that were learned for a device that has left the births.
+    pub(super) fn forget_device(&mut self, name: &str) {
+        self.learned_tags.retain(|(device, _)| device != name);
+        self.overflowed = false;
+    }
+
+    /// The names of the devices that have learned tags.
+    pub(super) fn devices_with_learned_tags(&self) -> impl Iterator<Item = &str> {
+        self.learned_tags.keys().map(|(device, _)| device.as_str()).filter(|device| *device != VARIABLES)
     }
 
     /// Defines the tags that earlier runs added. `device` adds a report's or a trace's device.
@@ -115,6 +165,42 @@ impl Variables {
                 self.all[index].define_tag(device, tags);
             }
         }
+        self.add_new_tags(tags, 0);
+    }
+
+    /// Gives the new variables their tags in `Variables`.
+    fn add_new_tags(&mut self, tags: &mut Tags, now: u64) {
+        for index in self.new_tags.take_waiting(now) {
+            self.all[index].define_main_tag(self.main_devices[0], tags);
+        }
+    }
+
+    /// Gives the new variables their tags if it is time or if `now_or_never`, and publishes the values kept for them.
+    pub(super) fn show_gathered(&mut self, out: &mut TagWriter<'_>, now_or_never: bool) {
+        let (now, count) = (out.arrival(), out.tags()[self.main_devices[0]].tags().len());
+        if now_or_never || self.new_tags.is_due(count, now) {
+            self.add_new_tags(out.tags(), now);
+        }
+        let kept = self.new_tags.take_kept();
+        for together in kept.chunk_by(|one, next| one.timestamp == next.timestamp && one.variable < next.variable) {
+            self.show_kept(out, together);
+        }
+    }
+
+    /// Publishes kept values of one time. If a type has changed since, its tag goes back to the old one for that.
+    fn show_kept(&mut self, out: &mut TagWriter<'_>, kept: &[KeptValue]) {
+        let is_outdated = |kept: &&KeptValue| kept.value != Value::Null && kept.kind != *self.all[kept.variable].kind();
+        let outdated: Vec<&KeptValue> = kept.iter().filter(is_outdated).collect();
+        for (kept, (device, tag)) in
+            outdated.iter().filter_map(|kept| Some((kept, self.all[kept.variable].main_tag()?)))
+        {
+            let properties = out.tags()[device][tag].properties.to_vec();
+            out.tags().define(device, self.name(kept.variable), kept.kind.clone(), properties);
+        }
+        out.date(kept.first().map(|kept| kept.timestamp));
+        self.show_main(out, &mut kept.iter().map(|kept| (kept.variable, kept.value.clone())).collect::<Vec<_>>());
+        out.finish();
+        outdated.iter().for_each(|kept| self.all[kept.variable].redefine(out.tags()));
     }
 
     /// Finds or adds the variable with this key. One that no model names is `VID_<id>` or `Value_<place>`.
@@ -123,7 +209,7 @@ impl Variables {
             return *index;
         }
         let id = match &key {
-            Key::Id(id) => id,
+            Key::Id(id) | Key::Constant(id) => id,
             Key::Position(_, place) => return self.add(key.clone(), format!("Value_{}", place + 1), None),
         };
         let mut name = names::legal(&format!("VID_{id}"));
@@ -132,7 +218,7 @@ impl Variables {
         }
         self.learned_tags.insert((VARIABLES.into(), key.clone()), false);
         let index = self.add(key, name, None);
-        self.all[index].define_main_tag(self.main_devices[0], tags);
+        self.new_tags.add(index);
         index
     }
 
@@ -155,8 +241,10 @@ impl Variables {
         is_trace: bool,
         tags: &mut Tags,
     ) -> Option<(usize, TagId)> {
-        let known = self.by_key.get(&key).and_then(|index| Some((*index, tags[device].find(self.name(*index))?)));
-        if known.is_some() || !self.has_room() {
+        let known = self.by_key.get(&key).and_then(|index| Some((*index, self.all[*index].tag_on(device)?)));
+        let is_restored = known.is_some()
+            && (self.named.contains(&key) || self.learned_tags.contains_key(&(tags[device].name.clone(), key.clone())));
+        if is_restored || !self.has_room() {
             return known;
         }
         self.learned_tags.insert((tags[device].name.clone(), key.clone()), is_trace);
@@ -168,6 +256,7 @@ impl Variables {
     pub(super) fn resolve<'a>(
         &mut self,
         items: impl Iterator<Item = (usize, ItemRef<'a>)> + Clone,
+        origin: Origin,
         values: &mut Vec<(usize, Value)>,
         tags: &mut Tags,
     ) -> bool {
@@ -175,7 +264,7 @@ impl Variables {
             let (revision, mut all_fit) = (tags.revision(), true);
             values.clear();
             for (index, item) in items.clone() {
-                let value = self.value(index, item, tags);
+                let value = self.value(index, item, origin, tags);
                 all_fit &= value.is_some();
                 values.push((index, value.unwrap_or_default()));
             }
@@ -187,8 +276,11 @@ impl Variables {
     }
 
     #[inline(always)]
-    fn value(&mut self, index: usize, item: ItemRef<'_>, tags: &mut Tags) -> Option<Value> {
+    fn value(&mut self, index: usize, item: ItemRef<'_>, origin: Origin, tags: &mut Tags) -> Option<Value> {
         let variable = &self.all[index];
+        if origin == Origin::Read && variable.is_stand_in(item) {
+            return Some(Value::Null);
+        }
         if variable.has_settled_type()
             && let Some(value) = variable.convert(item, &self.dialect)
         {
@@ -197,21 +289,20 @@ impl Variables {
             }
             return Some(value);
         }
-        self.learn(index, item, tags)
+        self.learn(index, item, origin, tags)
     }
 
     /// Takes a value for a variable whose type is not known yet, or does not hold the value.
     #[cold]
-    fn learn(&mut self, index: usize, item: ItemRef<'_>, tags: &mut Tags) -> Option<Value> {
+    fn learn(&mut self, index: usize, item: ItemRef<'_>, origin: Origin, tags: &mut Tags) -> Option<Value> {
         let variable = &mut self.all[index];
-        match variable.type_change(item, self.types.contains_key(variable.key()), &self.dialect) {
-            TypeChange::To(learned) => {
+        match variable.learn(item, origin, &self.dialect, tags) {
+            Ok(Some(learned)) => {
                 self.mismatches.entry(index).and_modify(|mismatch| mismatch.mended = true);
                 self.types.insert(variable.key().clone(), learned);
-                variable.set_type(learned, tags);
             }
-            TypeChange::None => {}
-            TypeChange::Impossible(text) => {
+            Ok(None) => {}
+            Err(text) => {
                 self.mismatches.insert(index, TypeMismatch { text, reported: false, mended: false });
                 return None;
             }
@@ -220,7 +311,35 @@ impl Variables {
     }
 
     /// Publishes the values that changed, in `Variables` and `Constants`.
-    pub(super) fn show(&self, out: &mut TagWriter<'_>, values: &mut [(usize, Value)]) {
+    pub(super) fn show(&mut self, out: &mut TagWriter<'_>, values: &mut [(usize, Value)]) {
+        if !self.new_tags.is_empty() {
+            let (now, count) = (out.arrival(), out.tags()[self.main_devices[0]].tags().len());
+            if out.is_historical() || self.new_tags.is_due(count, now) {
+                self.add_new_tags(out.tags(), now);
+            }
+            for (variable, value) in values.iter() {
+                if self.new_tags.is_waiting(*variable) {
+                    let (kind, timestamp) = (self.all[*variable].kind().clone(), out.timestamp());
+                    self.new_tags.keep(KeptValue { variable: *variable, kind, value: value.clone(), timestamp });
+                }
+            }
+        }
+        self.show_main(out, values);
+    }
+
+    /// The key of the variable or the constant with this ID.
+    fn key_of(&self, id: &Id, is_constant: bool) -> Key {
+        let own = is_constant.then(|| Key::Constant(id.clone())).filter(|key| self.by_key.contains_key(key));
+        own.unwrap_or_else(|| Key::Id(id.clone()))
+    }
+
+    /// Publishes null for variables or constants whose values are no longer known.
+    pub(super) fn show_unknown(&self, out: &mut TagWriter<'_>, ids: &[Id], are_constants: bool) {
+        let known = ids.iter().filter_map(|id| self.by_key.get(&self.key_of(id, are_constants)));
+        self.show_main(out, &mut known.map(|index| (*index, Value::Null)).collect::<Vec<_>>());
+    }
+
+    fn show_main(&self, out: &mut TagWriter<'_>, values: &mut [(usize, Value)]) {
         for device in self.main_devices {
             let tag = |index: usize| self.all[index].main_tag().filter(|(main, _)| *main == device).map(|(_, tag)| tag);
             if values.iter().any(|(index, _)| tag(*index).is_some()) {
@@ -236,10 +355,15 @@ impl Variables {
     }
 
     /// Publishes values that were read, and returns whether all of them have found a tag.
-    pub(super) fn show_read(&mut self, out: &mut TagWriter<'_>, read: &[(Id, ItemRef<'_>)]) -> bool {
+    pub(super) fn show_read(
+        &mut self,
+        out: &mut TagWriter<'_>,
+        read: &[(Id, ItemRef<'_>)],
+        are_constants: bool,
+    ) -> bool {
         let (mut items, mut values, mut all_fit) = (Vec::new(), Vec::new(), true);
         for (id, item) in read {
-            let key = Key::Id(id.clone());
+            let key = self.key_of(id, are_constants);
             // An empty list for an unknown ID says that the tool has no such variable either.
             match self.by_key.contains_key(&key) {
                 false if item.format() == Format::L && item.is_empty() => {}
@@ -247,7 +371,7 @@ impl Variables {
                 _ => items.push((self.index(key, out.tags()), *item)),
             }
         }
-        all_fit &= self.resolve(items.iter().copied(), &mut values, out.tags());
+        all_fit &= self.resolve(items.iter().copied(), Origin::Read, &mut values, out.tags());
         self.show(out, &mut values);
         all_fit
     }

@@ -33,6 +33,9 @@ pub struct Model {
     pub(crate) clock_variable: Option<Id>,
     /// The variable that holds GEM's control state, 1 to 5.
     pub(crate) control_state_variable: Option<Id>,
+    pub(crate) control_state_events: ControlStateEvents,
+    /// What the file says that is legal, but may not be what was meant.
+    pub(crate) warnings: Vec<String>,
     /// `[variables]` and `[constants]`, which share one range of IDs.
     pub(crate) variables: Vec<Variable>,
     pub(crate) alarms: Vec<Alarm>,
@@ -49,6 +52,14 @@ pub struct Model {
     pub(crate) gem300: bool,
     /// The tags behind the entries, which only an `[[equipment]]` uses.
     pub(crate) tags: SourceTags,
+}
+
+/// The events that say that the tool has entered a control state.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct ControlStateEvents {
+    pub(crate) local: Vec<Id>,
+    pub(crate) remote: Vec<Id>,
+    pub(crate) offline: Vec<Id>,
 }
 
 impl Model {

@@ -64,6 +64,12 @@ pub(crate) fn format(millis: u64, format: ClockFormat, zone: &TimeZone) -> Strin
     }
 }
 
+/// How many seconds `zone` lies east of UTC at this time.
+pub(crate) fn utc_offset(millis: u64, zone: &TimeZone) -> i64 {
+    let time = i64::try_from(millis).ok().and_then(|millis| Timestamp::from_millisecond(millis).ok());
+    zone.to_offset(time.unwrap_or(Timestamp::MAX)).seconds().into()
+}
+
 /// DSPER: `hhmmss` for whole seconds, which every tool takes, else `hhmmsscc`.
 /// `None` unless the period is a whole number of hundredths, above zero and under 100 hours.
 pub(crate) fn format_period(period: Duration) -> Option<String> {

@@ -1,18 +1,20 @@
 //! Identifiers: matched by value whatever their format, and sent in the format that the tool expects.
 
+use std::cmp::Ordering;
 use std::fmt;
+use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Serialize, Serializer};
 
 use super::{Dialect, EncodeError, Format, Item, ItemRef, text::unpadded};
 
-/// A VID, CEID, RPTID, ALID, TRID or DATAID.
-#[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
+/// A VID, CEID, RPTID, ALID, TRID or DATAID. IDs are compared and stored by value, so `"007"` is 7.
+#[derive(Clone, Debug, Deserialize)]
 #[serde(untagged)]
 pub(crate) enum Id {
     Number(u64),
-    /// Anything but digits alone. A negative number is kept as its text.
+    /// Anything but a number as we would write it. One that is negative, or has zeros in front, is kept as its text.
     Text(Arc<str>),
 }
 
@@ -21,7 +23,7 @@ impl Id {
     pub(crate) fn from_text(text: &str) -> Self {
         let text = unpadded(text);
         match text.parse() {
-            Ok(number) if !text.starts_with('+') => Self::Number(number),
+            Ok(number) if text == "0" || !text.starts_with(['+', '0']) => Self::Number(number),
             _ => Self::Text(text.into()),
         }
     }
@@ -33,16 +35,69 @@ impl Id {
     pub(crate) fn number(&self) -> Option<u64> {
         match self {
             Self::Number(number) => Some(*number),
-            Self::Text(_) => None,
+            Self::Text(text) => text.starts_with('0').then(|| text.parse().ok())?,
+        }
+    }
+
+    /// The digits of a number that was written with zeros in front.
+    pub(crate) fn padded(&self) -> Option<&str> {
+        match self {
+            Self::Text(text) if self.number().is_some() => Some(text),
+            _ => None,
+        }
+    }
+
+    #[inline]
+    fn value(&self) -> Result<u64, &str> {
+        match self {
+            Self::Number(number) => Ok(*number),
+            Self::Text(text) => self.number().ok_or(text),
+        }
+    }
+}
+
+impl PartialEq for Id {
+    #[inline]
+    fn eq(&self, other: &Self) -> bool {
+        self.value() == other.value()
+    }
+}
+
+impl Eq for Id {}
+
+impl PartialOrd for Id {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl Ord for Id {
+    #[inline]
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.value().cmp(&other.value())
+    }
+}
+
+impl Hash for Id {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        self.value().hash(state);
+    }
+}
+
+impl Serialize for Id {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self.value() {
+            Ok(number) => serializer.serialize_u64(number),
+            Err(text) => serializer.serialize_str(text),
         }
     }
 }
 
 impl fmt::Display for Id {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Number(number) => number.fmt(f),
-            Self::Text(text) => text.fmt(f),
+        match self.value() {
+            Ok(number) => number.fmt(f),
+            Err(text) => text.fmt(f),
         }
     }
 }
@@ -73,25 +128,39 @@ impl IdKind {
 
 /// The format that the tool expects of each kind of identifier: an integer format or `A`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct IdFormats([Format; IdKind::ALL.len()]);
+pub(crate) struct IdFormats {
+    formats: [Format; IdKind::ALL.len()],
+    /// Whether a setting gives them. If not, they are guesses that give way to what the tool shows.
+    is_given: bool,
+}
 
 impl Default for IdFormats {
     fn default() -> Self {
-        Self::all(Format::U4)
+        Self { formats: [Format::U4; IdKind::ALL.len()], is_given: false }
     }
 }
 
 impl IdFormats {
     pub(crate) fn all(format: Format) -> Self {
-        Self([format; IdKind::ALL.len()])
+        Self { formats: [format; IdKind::ALL.len()], is_given: true }
     }
 
     pub(crate) fn get(&self, kind: IdKind) -> Format {
-        self.0[kind as usize]
+        self.formats[kind as usize]
     }
 
     pub(crate) fn set(&mut self, kind: IdKind, format: Format) {
-        self.0[kind as usize] = format;
+        self.guess(kind, format);
+        self.is_given = true;
+    }
+
+    /// Changes a format without making the formats count as given.
+    pub(crate) fn guess(&mut self, kind: IdKind, format: Format) {
+        self.formats[kind as usize] = format;
+    }
+
+    pub(crate) fn is_given(&self) -> bool {
+        self.is_given
     }
 }
 
@@ -120,13 +189,16 @@ impl Dialect {
         }
     }
 
-    /// An identifier in the tool's format, never shrunk or widened to fit. Text IDs go as `A`.
+    /// An identifier in the tool's format, and never widened to fit one that is given. Text IDs go as `A`, just as written.
     pub(crate) fn id_item(&self, kind: IdKind, id: &Id) -> Result<Item, EncodeError> {
         let format = self.ids.get(kind);
-        match id {
-            Id::Number(number) if format.is_text() => self.text_item(&number.to_string()),
-            Id::Number(number) => Item::int(format, *number),
-            Id::Text(text) => match text.parse::<i64>() {
+        match id.value() {
+            Ok(number) if format.is_text() => {
+                self.text_item(&id.padded().map_or_else(|| number.to_string(), String::from))
+            }
+            Ok(number) if self.ids.is_given => Item::int(format, number),
+            Ok(number) => Item::int(format, number).or_else(|_| Item::int(Format::U4, number)),
+            Err(text) => match text.parse::<i64>() {
                 Ok(negative) if negative < 0 && !format.is_text() => Item::int(format, negative),
                 _ => self.text_item(text),
             },

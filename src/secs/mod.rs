@@ -30,6 +30,7 @@ pub use message::Message;
 pub use number::Number;
 pub(crate) use pattern::{Captured, MessagePattern, Pattern, Placeholder, Slot};
 pub use sml::SmlError;
+pub(crate) use sml::bare_hex_warnings;
 pub(crate) use text::Dialect;
 pub use text::Encoding;
 pub use view::{DecodeError, ItemRef, Items, Limits};

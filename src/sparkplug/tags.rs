@@ -46,6 +46,10 @@ pub(crate) struct Device {
     pub(crate) name: String,
     /// Rises when a tag is added or changes its type or properties: DDEATH, then DBIRTH.
     pub(crate) revision: u32,
+    /// The latest revision that changed a tag, and did not only add one. A birth from before it needs a DDEATH first.
+    pub(crate) changed_in: u32,
+    /// Whether the device is left out of births, as it no longer gets data.
+    pub(crate) retired: bool,
     /// Whether a value was set since this was last cleared.
     pub(crate) changed: bool,
     pub(super) tags: Vec<Tag>,
@@ -153,6 +157,15 @@ impl Tags {
         })
     }
 
+    /// Has a device die and stay out of later births, or has it come back.
+    pub(crate) fn set_retired(&mut self, device: DeviceId, retired: bool) {
+        let device = &mut self.devices[device.0];
+        if std::mem::replace(&mut device.retired, retired) != retired {
+            device.revision += 1;
+            self.revision += 1;
+        }
+    }
+
     /// Adds a tag, or brings the one with this name up to date. A change of kind makes it null.
     pub(crate) fn define(
         &mut self,
@@ -170,6 +183,7 @@ impl Tags {
                     tag.value = Value::Null;
                 }
                 (tag.kind, tag.properties) = (kind, properties.into());
+                device.changed_in = device.revision + 1;
                 id
             }
             None => {
@@ -201,6 +215,7 @@ impl Tags {
             device.by_name.remove(&old);
             device.by_name.insert(name, tag);
             device.revision += 1;
+            device.changed_in = device.revision;
             self.revision += 1;
         }
     }

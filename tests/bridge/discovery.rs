@@ -76,16 +76,22 @@ fn a_tool_with_no_model_is_born_by_its_own_names_and_keeps_them() {
     host.next_where("DDATA", "SendStatusPoll", |heartbeat| heartbeat.has("Cycles"));
     bridge.terminate().success();
 
-    // The tool now names things otherwise, and gives no value from which a type could be learned.
-    tool.set("name.Pressure=Renamed").unwrap();
+    // The tool now gives no value from which a type could be learned.
     tool.set_variable("Pressure", "<L>".parse().unwrap()).unwrap();
     let before = born(&host);
     host.skip();
-    let _bridge = run_tool(tool.address(), &broker.url(), state.path());
+    let bridge = run_tool(tool.address(), &broker.url(), state.path());
     let variables = host.next("DBIRTH", "Variables");
     assert_eq!([variables.datatype("Pressure"), variables.datatype("Slot")], ["Float", "Int32"]);
     host.next("DBIRTH", "SendStatusPoll");
     assert_eq!(born(&host), before);
+    bridge.terminate().success();
+
+    // A name follows the tool, and leaves its place to the one that differed from it only in letter case.
+    tool.set("name.Pressure=Renamed").unwrap();
+    let _bridge = run_tool(tool.address(), &broker.url(), state.path());
+    let variables = host.next_where("DBIRTH", "Variables", |birth| birth.has("Renamed"));
+    assert_eq!((variables.has("Pressure"), variables.datatype("PRESSURE")), (false, "Int64"));
 }
 
 #[test]

@@ -17,6 +17,7 @@ mod import;
 mod operations;
 mod pass_through;
 mod quirks;
+mod reconciliation;
 mod release;
 mod secs1;
 mod stories;

@@ -60,7 +60,8 @@ impl Node {
             let distinct: HashSet<_> = birth.keys().map(|name| name.to_lowercase()).collect();
             require!(distinct.len() == payload.metrics.len(), "two metrics have one name, letter case aside");
             let earlier = self.births.insert(device.clone(), birth.clone());
-            require!(earlier.is_none_or(|earlier| earlier == birth), "the metrics changed with no DDEATH between");
+            let is_kept = |earlier: Birth| earlier.iter().all(|(name, metric)| birth.get(name) == Some(metric));
+            require!(earlier.is_none_or(is_kept), "a metric changed or went with no DDEATH between");
         }
         require!(self.births.contains_key(device), "the device is not born");
         if verb == "DDEATH" {

@@ -21,12 +21,17 @@ pub(super) struct Findings {
 pub(super) async fn compare(tool: &Tool) -> Result<Findings, Failure> {
     let session = probe::open(tool.clone(), true).await?;
     let (model, listed, mut findings) = (&tool.model, session.host().listed(), Findings::default());
-    let variables: HashMap<&Id, &Variable> = listed.variables.iter().map(|variable| (&variable.id, variable)).collect();
+    let is_constant = |variable: &Variable| variable.class == VariableClass::Constant;
+    let variables: HashMap<_, _> =
+        listed.variables.iter().map(|theirs| ((&theirs.id, is_constant(theirs)), theirs)).collect();
     for ours in &model.variables {
         findings.variable(
             ours,
-            variables.get(&ours.id).copied(),
-            session.value(&ours.id).map(|value| value.view()),
+            [is_constant(ours), !is_constant(ours)]
+                .iter()
+                .find_map(|class| variables.get(&(&ours.id, *class)))
+                .copied(),
+            session.value(ours).map(|value| value.view()),
             &listed,
         );
     }

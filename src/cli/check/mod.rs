@@ -74,6 +74,7 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
         note_unrefreshed(&tool.node, &tool.model)?;
     }
     warn_of_names(&config, &tools)?;
+    tools.iter().try_for_each(|tool| warn(&tool.node, &tool.model))?;
     for tool in tools.iter().filter(|_| args.tags) {
         emit(tags::list(tool, &config.sparkplug))?;
     }
@@ -110,6 +111,7 @@ fn check_model(path: &Path, with_tags: bool) -> Result<(), Failure> {
     let model = Model::load(path)?;
     print_line(&format!("{} is valid: {}", path.display(), model.summary()))?;
     note_unrefreshed(&path.display().to_string(), &model)?;
+    warn(&path.display().to_string(), &model)?;
     if with_tags {
         // The tags are those of a tool with this model and the default settings, whose addresses are never contacted.
         let config = SiteDraft::for_tool("localhost:5000", "localhost").load(Path::new(""))?.with_model(model, &[]);
@@ -168,6 +170,10 @@ fn summary(tool: &Tool) -> String {
         Some(if tool.allow.is_empty() { "allows no commands".into() } else { format!("allows {:?}", tool.allow) }),
     ];
     format!("{}: {}", tool.node, parts.into_iter().flatten().collect::<Vec<_>>().join("; "))
+}
+
+fn warn(owner: &str, model: &Model) -> Result<(), Failure> {
+    model.warnings.iter().try_for_each(|warning| print_line(&format!("{owner}: warning: {warning}")))
 }
 
 /// Names the variables whose tags would keep their first value.

@@ -6,9 +6,12 @@ use super::rules;
 use super::scope::{Devices, check_name, is_reserved};
 use crate::config::parse;
 use crate::config::reader::{Table, Value};
+use crate::config::source::Kind;
 use crate::model::names::Names;
 use crate::model::{DeclaredMessage, Exchange, Rules};
-use crate::secs::{Dialect, Format, MessagePattern, Pattern, Placeholder, Slot, SmlError, ValueType};
+use crate::secs::{
+    Dialect, Format, MessagePattern, Pattern, Placeholder, Slot, SmlError, ValueType, bare_hex_warnings,
+};
 
 const SEND_KEYS: [&str; 4] = ["send", "reply", "read_only", "parameters"];
 const RECEIVE_KEYS: [&str; 2] = ["receive", "answer"];
@@ -30,6 +33,13 @@ pub(super) fn read(entry: Value<'_>, devices: &mut Devices, dialect: &Dialect) -
         None
     };
     Some(DeclaredMessage { name: entry.key.into(), exchange: exchange? })
+}
+
+/// The warnings about the SML of one entry.
+pub(super) fn warnings(entry: Value<'_>) -> Vec<String> {
+    let fields = entry.is_table().then(|| entry.entries()).into_iter().flatten();
+    let texts = fields.filter_map(|field| if let Kind::Text(text) = &field.node.kind { Some(text) } else { None });
+    texts.flat_map(|text| bare_hex_warnings(text)).map(|warning| format!("message {}: {warning}", entry.key)).collect()
 }
 
 fn sent(value: Value<'_>, table: &Table<'_>, dialect: &Dialect) -> Option<Exchange> {

@@ -13,7 +13,9 @@ use crate::config::error::Fault;
 use crate::config::reader::{Table, Value};
 use crate::config::source::Source;
 use crate::config::{ConfigError, parse};
-use crate::model::{Alarm, Event, Labels, Model, Poll, Report, Sampling, Trace, Variable, VariableClass};
+use crate::model::{
+    Alarm, ControlStateEvents, Event, Labels, Model, Poll, Report, Sampling, Trace, Variable, VariableClass,
+};
 use crate::secs::{Id, IdKind};
 
 const MAX_INCLUDE_DEPTH: usize = 16;
@@ -103,6 +105,7 @@ fn model(tops: &[Value<'_>]) -> Model {
     model.commands =
         section("commands").filter_map(|entry| commands::read(entry, &mut loader.devices, &model.dialect)).collect();
     let message = |entry| messages::read(entry, &mut loader.devices, &model.dialect);
+    model.warnings = section("messages").flat_map(messages::warnings).collect();
     model.messages = section("messages").filter_map(message).collect();
     model.labels = std::mem::take(&mut loader.labels);
     objects::check_text_tags(section("variables").chain(section("constants")), &model);
@@ -116,6 +119,7 @@ fn model(tops: &[Value<'_>]) -> Model {
         };
         root.set("clock_variable", &mut model.clock_variable, variable(IdKind::Vid));
         root.set("control_state_variable", &mut model.control_state_variable, variable(IdKind::Svid));
+        root.set("control_state_events", &mut model.control_state_events, |value| loader.control_state_events(value));
     }
     model
 }
@@ -184,7 +188,9 @@ impl<'a> Loader<'a> {
         let id =
             self.reports.declare(entry, table.as_ref().and_then(|table| table.require("id", "100")), IdKind::Rptid);
         self.devices.claim(entry, "report", entry.key);
-        let variables = self.variable_list(&table?, IdKind::Vid);
+        let table = table?;
+        let variables = self.variable_list(&table, IdKind::Vid);
+        self.check_unshared(&table, &variables);
         Some(Report { name: entry.key.into(), id: id?, variables })
     }
 
@@ -198,11 +204,33 @@ impl<'a> Loader<'a> {
         })
     }
 
+    /// Each state has an event or a list of them.
+    fn control_state_events(&self, value: Value<'a>) -> Option<ControlStateEvents> {
+        let table = value.table()?;
+        let [local, remote, offline] =
+            ["local", "remote", "offline"].map(|key| self.events.resolve_all(table.list(key), IdKind::Ceid));
+        let mut seen = HashSet::new();
+        if let Some(twice) = local.iter().chain(&remote).chain(&offline).find(|id| !seen.insert(*id)) {
+            value.fault(format!("event {twice} stands for two states; take it out of one"));
+        }
+        Some(ControlStateEvents { local, remote, offline })
+    }
+
+    /// Refuses a list for a report or a trace if the tool could not tell which of two things an ID in it means.
+    fn check_unshared(&self, table: &Table<'a>, variables: &[Id]) {
+        if let Some((id, list)) = variables.iter().find(|id| self.variables.is_shared(id)).zip(table.get("variables")) {
+            list.fault(format!(
+                "{id} is the ID of both a variable and a constant, so only a poll can read it; take it out"
+            ));
+        }
+    }
+
     fn trace(&mut self, entry: Value<'a>) -> Option<Trace> {
         let table = entry.table()?;
         let id = self.traces.declare(entry, table.require("id", "3000"), IdKind::Trid);
         self.devices.claim(entry, "trace", entry.key);
-        let sampling = self.sampling(&table, trace_period);
+        let sampling =
+            self.sampling(&table, trace_period).inspect(|sampling| self.check_unshared(&table, &sampling.variables));
         let group_size = table.read("group_size", |value| value.integer(1..=1_000_000)).unwrap_or(1);
         let total_samples = table.read("total_samples", |value| value.integer(group_size..=u32::MAX));
         Some(Trace { name: entry.key.into(), id: id?, sampling: sampling?, group_size, total_samples })

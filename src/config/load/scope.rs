@@ -16,7 +16,8 @@ pub(super) struct Scope<'a> {
     dialect: Dialect,
     /// By name in lower case. One whose ID is at fault is kept, so that references to it raise no more faults.
     names: HashMap<String, (&'a str, Option<Id>)>,
-    ids: HashMap<Id, &'a str>,
+    /// By ID, and by whether that is a constant's, as some tools number their constants apart from their variables.
+    ids: HashMap<(Id, bool), &'a str>,
 }
 
 impl<'a> Scope<'a> {
@@ -30,7 +31,7 @@ impl<'a> Scope<'a> {
         let id = id.and_then(|value| {
             let id = value.check(self.id(value, &value.text()?, kind))?;
             value.check(fits(&self.dialect, kind, &id))?;
-            match self.ids.insert(id.clone(), entry.key) {
+            match self.ids.insert((id.clone(), kind == IdKind::Ecid), entry.key) {
                 Some(other) => value.refuse(format!("{id} is the ID of {other} too; give each its own")),
                 None => Some(id),
             }
@@ -39,6 +40,15 @@ impl<'a> Scope<'a> {
             entry.key_fault(format!("{other} is declared already, and letter case does not count; rename one"));
         }
         id
+    }
+
+    fn holders(&self, id: &Id) -> usize {
+        [false, true].into_iter().filter(|is_constant| self.ids.contains_key(&(id.clone(), *is_constant))).count()
+    }
+
+    /// Whether both a variable and a constant have this ID.
+    pub(super) fn is_shared(&self, id: &Id) -> bool {
+        self.holders(id) > 1
     }
 
     fn id(&self, value: Value<'_>, text: &str, kind: IdKind) -> Result<Id, String> {
@@ -58,7 +68,7 @@ impl<'a> Scope<'a> {
         let named = self.names.get(&text.trim().to_lowercase()).filter(|_| matches!(value.node.kind, Kind::Text(_)));
         let id = match named {
             Some((_, id)) => id.clone()?,
-            None => self.id(value, &text, kind).ok().filter(|id| self.ids.contains_key(id)).or_else(|| {
+            None => self.id(value, &text, kind).ok().filter(|id| self.holders(id) > 0).or_else(|| {
                 let remedy = match value.source.suggest(&text, self.names.values().map(|(name, _)| *name)) {
                     Some(name) => format!("did you mean \"{name}\"?"),
                     None => "declare it there, or take it out".into(),

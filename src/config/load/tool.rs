@@ -3,6 +3,7 @@
 use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::Duration;
 
 use jiff::tz::TimeZone;
 
@@ -171,6 +172,8 @@ fn behaviour(table: &Table<'_>, tool: &mut Tool) {
     table.set("discover_poll", &mut tool.discover_poll, Value::period);
     table.set("limits", &mut tool.limits, limits);
     table.set("timezone", &mut tool.timezone, |value| value.parse(timezone));
+    tool.has_timezone = table.get("timezone").is_some();
+    table.set("recheck", &mut tool.recheck, recheck);
     table.set("set_clock", &mut tool.set_clock, Value::boolean);
     tool.heartbeat = table.read("heartbeat", |value| value.parse(parse::duration)).filter(|period| !period.is_zero());
     table.set("request_online", &mut tool.request_online, Value::boolean);
@@ -185,6 +188,17 @@ fn behaviour(table: &Table<'_>, tool: &mut Tool) {
     table.set("publish_all_messages", &mut tool.publish_all_messages, Value::boolean);
     table.set("max_command_age", &mut tool.max_command_age, Value::period);
     table.set("command_rate", &mut tool.command_rate, |value| value.integer(1..=1_000_000));
+}
+
+/// A period, or zero for none.
+fn recheck(value: Value<'_>) -> Option<Option<Duration>> {
+    match value.parse(parse::duration)? {
+        Duration::ZERO => Some(None),
+        period if period < Duration::from_millis(100) => {
+            value.refuse("this would keep the tool busy; set 100ms or more, or 0 for never")
+        }
+        period => Some(Some(period)),
+    }
 }
 
 pub(super) fn limits(value: Value<'_>) -> Option<Limits> {

@@ -87,7 +87,7 @@ fn every_fault_of_a_model_is_reported_and_none_causes_another() {
         RecordID = 3
         Broken = { id = 1.5 }
         Bare = { type = 'A' }
-        [constants]
+        # Only a constant may share a variable's ID.
         Limit = { id = 1, min = 5, max = 4 }
         [reports]
         Alarms = { id = 1, variables = ['Broken', 'Bare', 'Limmit', 99] }

@@ -21,6 +21,7 @@ fn the_reference_site_loads_to_its_values() {
     let expected = Tool {
         model: Arc::new(Model::load(sample("gem-tool.toml")).unwrap()),
         discover: false,
+        dialect: Model::load(sample("gem-tool.toml")).unwrap().dialect,
         requests: vec![RequestChoice::Common],
         allow: vec!["HostCommand*".into(), "Constants/SetPoint".into()],
         ..Tool::new("GEMHost".into(), Endpoint::Connect("127.0.0.1:5000".into()))
@@ -75,6 +76,7 @@ fn every_setting_reaches_its_field_however_loosely_typed() {
         encoding = "Shift-JIS"
         trim = false
         timezone = "asia/taipei"
+        recheck = "60s"
         clock_format = 12
         set_clock = true
         heartbeat = "20s"
@@ -137,6 +139,8 @@ fn every_setting_reaches_its_field_however_loosely_typed() {
         limits: Limits { message_size: 1024, body, transactions: 1, devices: 2, metrics: 3 },
         dialect: secs::Dialect { encoding, trim: false, ..Default::default() },
         timezone: jiff::tz::TimeZone::get("Asia/Taipei").unwrap(),
+        has_timezone: true,
+        recheck: Some(Duration::from_secs(60)),
         clock_format: Some(ClockFormat::Short),
         set_clock: true,
         heartbeat: Some(seconds(20)),

@@ -77,7 +77,9 @@ fn a_changed_device_is_born_again_before_its_data_which_stays_live() {
         NewRecord { id: 1, time: arrival, body: &body, origin: Origin::Live },
         later,
     );
-    assert_eq!(rig.run(1000), ["DDEATH Event", "DBIRTH Event", "DDATA Event 1"]);
+    assert_eq!(rig.run(1000), ["DBIRTH Event", "DDATA Event 1"]);
+    rig.tags.define(device, "New", DataType::String, Vec::new());
+    assert_eq!(rig.run(1000), ["DDEATH Event", "DBIRTH Event"]);
 }
 
 #[test]

@@ -1,4 +1,4 @@
-//! What the host has still to do and to tell: the order of the set-up, retries and repeats, and the notices.
+//! What the host has still to do and to tell: the set-up, the checks that follow it for ever, and the notices.
 //!
 //! Each step fails alone. The next one starts when the one before has ended or has kept us waiting for
 //! [`PATIENCE`], so that a request which the tool ignores costs the others seconds and not a T3.
@@ -7,12 +7,12 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::list::List;
+use super::hint::{Hint, Paces};
 use super::procedure::{Outcome, Procedure};
 use super::run::Run;
 use super::schedule::Schedule;
 use super::step::Step;
-use super::{Cause, Notice, RequestError, Role, Sampler};
+use super::{Cause, Notice, RequestError, Role, Sampler, plan};
 use crate::config::Tool;
 use crate::model::Model;
 
@@ -20,6 +20,20 @@ const PATIENCE: Duration = Duration::from_secs(2);
 const FIRST_RETRY: Duration = Duration::from_secs(10);
 const LONGEST_RETRY: Duration = Duration::from_secs(600);
 pub(super) const CONTROL_PERIOD: Duration = Duration::from_secs(10);
+/// A tool that was sending data and has sent none for this long may be spooling it.
+const SILENCE: Duration = Duration::from_secs(10);
+
+/// How much of the reports and links the next run looks at.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Default)]
+pub(super) enum Depth {
+    /// It looks at one link, and at whatever is suspect.
+    Glance,
+    /// It looks at several links and reports, and tries again what was refused.
+    Round,
+    /// It sends everything.
+    #[default]
+    Full,
+}
 
 /// How far the set-up has come. It is forgotten whenever the set-up is cancelled.
 #[derive(Default)]
@@ -34,6 +48,10 @@ struct Progress {
     spool_stuck: bool,
     /// Whether the reports were passed over, as they wait for the spool.
     reports_wait: bool,
+    depth: Depth,
+    /// Whether the set-up has begun, so that hints count.
+    begun: bool,
+    last_data: Option<Instant>,
 }
 
 pub(super) struct Agenda {
@@ -41,14 +59,17 @@ pub(super) struct Agenda {
     role: Role,
     schedule: Schedule,
     progress: Progress,
+    paces: Paces,
+    /// How often the tool may have been out of touch.
+    gaps: u64,
     notices: VecDeque<Notice>,
     status_changed: bool,
 }
 
 impl Agenda {
     pub(super) fn new(tool: Arc<Tool>, role: Role) -> Self {
-        let (schedule, progress) = Default::default();
-        Self { tool, role, schedule, progress, notices: VecDeque::new(), status_changed: true }
+        let (schedule, progress, paces) = Default::default();
+        Self { tool, role, schedule, progress, paces, gaps: 0, notices: VecDeque::new(), status_changed: true }
     }
 
     /// The table of steps, for the host, which runs them.
@@ -103,7 +124,17 @@ impl Agenda {
 
     /// Whether a step that the births wait for is still to end.
     pub(super) fn is_learning(&self) -> bool {
-        self.progress.ahead.iter().chain(&self.progress.leading).any(|step| step.precedes_births())
+        !self.progress.sampling
+            && self.progress.ahead.iter().chain(&self.progress.leading).any(|step| self.holds_births(*step))
+    }
+
+    fn holds_births(&self, step: Step) -> bool {
+        step.precedes_births() && (self.discovers() || !matches!(step, Step::Names(_)))
+    }
+
+    /// Whether the tool is asked for all that it has.
+    pub(super) fn discovers(&self) -> bool {
+        self.tool.discover || self.role.is_probe()
     }
 
     /// Runs `step` at `due`, or sooner if so planned already.
@@ -134,9 +165,9 @@ impl Agenda {
         self.schedule.start(step, Run::new(procedure, planned));
     }
 
-    /// Ends the set-up, and forgets the steps that `which` picks. A user's request always runs to its end.
+    /// Ends the set-up, and forgets the steps that `which` picks. One that is awaited always runs to its end.
     pub(super) fn cancel(&mut self, which: impl Fn(Step) -> bool) {
-        self.schedule.remove(|step| !step.is_users() && which(step));
+        self.schedule.remove(|step| !step.is_awaited() && which(step));
         self.progress = Progress::default();
     }
 
@@ -150,7 +181,7 @@ impl Agenda {
             // A tool that ignores S1F17 may be on-line all the same.
             self.plan(Step::CheckOnline, now + PATIENCE);
         } else {
-            self.notify(Notice::AlarmsUnknown);
+            self.on_gap();
         }
         if let (Role::Host, Some(period)) = (self.role, self.tool.heartbeat) {
             self.plan(Step::Heartbeat, now + period);
@@ -163,21 +194,111 @@ impl Agenda {
         if !self.role.asks() {
             return;
         }
-        let (tool, is_host, is_probe) = (&self.tool, self.role == Role::Host, self.role.is_probe());
-        let names = List::ALL.map(|list| (Step::Names(list), tool.discover || is_probe));
-        let steps = [(Step::Spool, is_host && tool.spool)].into_iter().chain(names).chain([
-            (Step::Values, true),
-            (Step::Reports, is_host),
-            (Step::Alarms, is_host),
-            (Step::AlarmStates, !is_probe),
-            (Step::Spooling, is_host && tool.spool),
-            (Step::SetClock, is_host && tool.set_clock),
-            (Step::StrayTraces, !is_probe),
-        ]);
-        self.progress.ahead = steps.filter_map(|(step, wanted)| wanted.then_some(step)).collect();
-        // The clock comes first, as its offset dates what is in the spool.
+        self.on_gap();
+        self.progress.begun = true;
+        let steps = plan::set_up(self.discovers()).into_iter();
+        self.progress.ahead = steps.filter(|step| plan::is_wanted(*step, &self.tool, self.role)).collect();
         self.progress.leading = Some(Step::Clock);
         self.plan(Step::Clock, now);
+        if let Some(period) = self.tool.recheck.filter(|_| !self.role.is_probe()) {
+            self.plan(Step::Round, now + period);
+        }
+    }
+
+    /// Takes note that the tool may have changed without a message.
+    pub(super) fn on_gap(&mut self) {
+        self.gaps += 1;
+        self.notify(Notice::Gap);
+        if !self.role.asks() {
+            self.notify(Notice::AlarmsUnknown);
+        }
+    }
+
+    pub(super) fn gaps(&self) -> u64 {
+        self.gaps
+    }
+
+    /// Takes note that a check has found the tool changed, so that the next hints are acted on soon.
+    pub(super) fn on_drift(&mut self) {
+        self.paces.reset();
+    }
+
+    /// Takes note that the tool has sent data, and watches for the silence after it.
+    pub(super) fn on_data(&mut self, now: Instant) {
+        let is_watched = self.progress.last_data.is_some();
+        if self.progress.begun && self.role == Role::Host && self.tool.recheck.is_some() {
+            self.progress.last_data = Some(now);
+            if !is_watched {
+                self.plan(Step::Silence, now + SILENCE);
+            }
+        }
+    }
+
+    /// Plans the checks for a hint, as soon as its pace allows.
+    pub(super) fn hint(&mut self, hint: Hint, now: Instant) {
+        if self.progress.begun && !self.role.is_probe() {
+            self.plan(Step::Hint(hint), self.paces.due(hint, now));
+        }
+    }
+
+    /// Lines up a check behind the others, so that the tool gets one at a time.
+    pub(super) fn queue(&mut self, step: Step, now: Instant) {
+        let is_wanted = plan::is_wanted(step, &self.tool, self.role) && !self.schedule.is_unsupported(step);
+        if !self.progress.begun || !is_wanted || self.progress.ahead.contains(&step) {
+            return;
+        }
+        if self.progress.leading.is_some() {
+            self.progress.ahead.push_back(step);
+        } else {
+            self.progress.leading = Some(step);
+            self.plan(step, now);
+        }
+    }
+
+    /// Lines up the checks for a hint whose time has come.
+    pub(super) fn act_on(&mut self, hint: Hint, now: Instant) {
+        self.paces.act(hint, self.tool.recheck.unwrap_or(Tool::RECHECK), now);
+        match hint {
+            Hint::Greeting | Hint::Forgot => self.on_gap(),
+            Hint::Revision => self.set_up(now),
+            _ => {}
+        }
+        for step in plan::checks(hint) {
+            if !hint.is_weak() || self.schedule.is_cheap(step) {
+                self.queue(step, now);
+            }
+        }
+    }
+
+    /// Lines up the periodic checks, and tries again the traces that the tool has refused.
+    pub(super) fn start_round(&mut self, model: &Model, now: Instant) {
+        self.plan(Step::Round, now + self.tool.recheck.unwrap_or(Tool::RECHECK));
+        self.progress.depth = self.progress.depth.max(Depth::Round);
+        let traces = (0..model.traces.len()).map(|i| Step::Sample(Sampler::Trace(i)));
+        let failed: Vec<Step> = traces.chain([Step::Values]).filter(|step| self.schedule.failures(*step) > 0).collect();
+        for step in plan::round().into_iter().chain(failed) {
+            if self.schedule.joins_round(step) {
+                self.queue(step, now);
+            }
+        }
+    }
+
+    /// Takes the tool's silence for a hint if it has lasted, and otherwise goes on watching.
+    pub(super) fn look_at_silence(&mut self, now: Instant) {
+        match self.progress.last_data.take_if(|last| *last + SILENCE <= now) {
+            Some(_) => self.hint(Hint::Silence, now),
+            None => self.progress.last_data.into_iter().for_each(|last| self.plan(Step::Silence, last + SILENCE)),
+        }
+    }
+
+    /// How deep this run of the reports is to look.
+    pub(super) fn take_depth(&mut self) -> Depth {
+        std::mem::replace(&mut self.progress.depth, Depth::Glance)
+    }
+
+    /// How many runs of the step in a row have failed.
+    pub(super) fn failures(&self, step: Step) -> u32 {
+        self.schedule.failures(step)
     }
 
     /// When the steps ahead stop waiting for the leading one.
@@ -214,25 +335,19 @@ impl Agenda {
     }
 
     /// The wait before a step that failed is tried again for the first time.
-    fn first_retry(&self) -> Duration {
+    pub(super) fn first_retry(&self) -> Duration {
         self.tool.timers.t5.clamp(Duration::from_millis(100), FIRST_RETRY)
     }
 
-    /// Records how a step that was due at `planned` has ended, and plans its next run.
-    pub(super) fn finish(
-        &mut self,
-        step: Step,
-        outcome: Outcome,
-        planned: Instant,
-        period: Option<Duration>,
-        now: Instant,
-    ) {
+    /// Records how a step's run has ended, and plans its next run.
+    pub(super) fn finish(&mut self, step: Step, outcome: Outcome, run: &Run, period: Option<Duration>, now: Instant) {
         if let Step::HostRequest(token) = step {
             self.schedule.remove(|other| other == step);
-            return self.notify(Notice::ErrandDone(token, outcome));
+            return self.notify(Notice::RequestDone(token, outcome));
         }
         let error = outcome.err();
-        let Some(failures) = self.schedule.count_run(step, error.is_some()) else { return };
+        let Some(failures) = self.schedule.count_run(step, error.as_ref(), run.cost()) else { return };
+        let planned = run.planned();
         let next = match (period, &error) {
             (_, Some(error)) if error.cause == Cause::Unsupported && !step.is_opening() => None,
             // A cycle that ran late does not make the next ones crowd.
@@ -250,7 +365,11 @@ impl Agenda {
                 self.plan(Step::Reports, now);
             }
         }
-        self.set_problem(step, error.filter(|_| !step.is_optional()).map(|error| error.text));
+        if step == Step::Reports && error.as_ref().is_some_and(RequestError::worth_retrying) {
+            self.progress.depth = Depth::Full;
+        }
+        let problem = error.map(|error| error.text).filter(|text| !text.is_empty() && !step.is_optional());
+        self.set_problem(step, problem);
     }
 
     /// The wait before a step that has failed so many times in a row is tried again, if it is.

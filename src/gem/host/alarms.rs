@@ -1,131 +1,94 @@
-//! Alarms: their three forms, enabling them, and reading which are set.
+//! Alarms: their three forms, which are set, and how far the tool's list can be believed.
 
-use std::collections::{HashMap, HashSet, VecDeque};
-use std::time::Duration;
+use std::collections::{BTreeSet, HashMap, HashSet};
+use std::sync::Arc;
 
-use super::procedure::{Action, Note, Outcome, ProcedureContext, acknowledge_code};
-use super::{Alarm, Cause, Fact, RequestError};
+use super::agenda::Agenda;
+use super::alarm_rows::{is_unknown, standard};
+use super::hint::Hint;
+use super::{Alarm, Fact, Notice};
 use crate::config::Tool;
-use crate::secs::{Dialect, Format, Id, IdKind, Item, ItemRef, Message};
+use crate::model::Model;
+use crate::secs::{Dialect, Id, ItemRef};
 
-/// GEM's status variable that lists the alarms that are set.
-pub(super) const SET_VARIABLE: &str = "AlarmsSet";
-/// Some tools never answer the standard's form of S5F5, so the other follows after this long.
-const LIST_PATIENCE: Duration = Duration::from_secs(1);
+/// A list of fewer alarms that are all set is taken at its word. One of more than the second number is not, without evidence.
+const FEW: usize = 8;
+const MANY: usize = 32;
+/// A longer list is costly, so the alarms that are set are also asked for on their own.
+const LONG_LIST: usize = 200;
+/// The most alarms that are asked for on their own.
+const MOST_ASKED: usize = 100;
 
-/// Asks for every alarm's code and text. "Every" is an empty vector by the standard, and an empty list for some tools.
-pub(super) async fn list(context: &ProcedureContext) -> Result<Message, RequestError> {
-    let vector = Item::empty(context.dialect().ids.get(IdKind::Alid));
-    let first = match context.perform(Action::Try(Message::request(5, 5, vector.clone()), LIST_PATIENCE)).await.reply {
-        Ok(Some(reply)) => return Ok(reply),
-        Err(error) if error.is_general() && error.cause != Cause::Unanswered => return Err(error),
-        result => result,
-    };
-    match context.ask(5, 5, Item::empty(Format::L)).await {
-        // The tool wants the vector, and was only slow.
-        Err(error) if !error.is_general() && first.is_err_and(|first| first.cause == Cause::Unanswered) => {
-            context.ask(5, 5, vector).await
-        }
-        result => result,
-    }
+const ALL_SET: &str = "S5F6 shows every alarm as set, which on this tool seems to mean enabled, so alarms are unknown \
+                       until they change: add the tool's AlarmsSet variable to the model";
+
+/// What the top bit of ALCD means in this tool's S5F6.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum TopBit {
+    Untested,
+    /// It says that the alarm is set, as the standard has it.
+    State,
+    /// It was clear for an alarm that is set.
+    Unused,
+    /// It is on for every alarm that is enabled.
+    Enabled,
 }
 
-/// Enables all alarms at once, or else those that we know of one by one. Gives the last reply.
-pub(super) async fn enable_all(context: ProcedureContext) -> Outcome {
-    let dialect = context.dialect();
-    let enable = async |id: Item| {
-        let reply = context.ask(5, 3, Item::of([Item::byte(0x80), id])).await?;
-        match acknowledge_code(context.body(&reply)?) {
-            Some(0) | None => Ok(reply),
-            Some(code) => Err(RequestError::refused(Cause::Declined, "ACKC5", code)),
-        }
-    };
-    let mut last = match enable(Item::empty(dialect.ids.get(IdKind::Alid))).await {
-        // Some tools never answer for "all", so silence is no reason to give up.
-        Err(error) if !error.is_general() || error.cause == Cause::Unanswered => Err(error),
-        result => return result.map(Some).map_err(|error| error.of("the alarms were not enabled")),
-    };
-    // The model's come first, as they need not wait for the tool's list.
-    let mut known: VecDeque<Id> = context.model.alarms.iter().map(|alarm| alarm.id.clone()).collect();
-    let (mut seen, mut errors, mut listed) = (HashSet::new(), Vec::new(), false);
-    loop {
-        if known.is_empty()
-            && !std::mem::replace(&mut listed, true)
-            && let Ok(reply) = list(&context).await
-        {
-            let alarms =
-                context.body(&reply).into_iter().flat_map(ItemRef::items).filter_map(|entry| standard(entry, dialect));
-            known.extend(alarms.filter(|alarm| !is_unknown(alarm)).map(|alarm| alarm.id));
-        }
-        let Some(id) = known.pop_front() else { break };
-        if seen.insert(id.clone()) {
-            last = async { enable(dialect.id_item(IdKind::Alid, &id)?).await }.await;
-            errors.extend(last.clone().err().map(|error| error.of(format_args!("alarm {id} was not enabled"))));
-            if last.as_ref().is_err_and(RequestError::is_general) {
-                break;
-            }
-        }
-    }
-    RequestError::gather(errors)?;
-    last.map(Some)
-        .map_err(|error| error.of("the alarms were not enabled").hint("list them under [alarms] in the model"))
-}
-
-/// Reads which alarms are set: from `variable` if the tool has it, as not all tools show the state in S5F6.
-pub(super) async fn read_states(context: ProcedureContext, variable: Option<Id>) -> Outcome {
-    let listed = list(&context).await;
-    let mut told =
-        listed.as_ref().is_ok_and(|reply| context.body(reply).is_ok_and(|body| shows_states(body, context.dialect())));
-    if let Some(variable) = variable {
-        told |= context.ask(1, 3, context.dialect().id_list_item(IdKind::Svid, [&variable])?).await.is_ok();
-    }
-    if told {
-        return Ok(None);
-    }
-    context.note(Note::AlarmsUnknown).await;
-    listed.map(|_| None)
-}
-
-/// Some tools set the top bit of ALCD in S5F6 for every alarm, to mean "enabled".
-fn shows_states(list: ItemRef<'_>, dialect: &Dialect) -> bool {
-    !list.is_empty()
-        && (list.len() < 8 || !list.items().all(|entry| standard(entry, dialect).is_some_and(|alarm| alarm.set)))
-}
-
-/// Reads `[ALCD, ALID, ALTX]`, as in S5F1 and the lists.
-pub(super) fn standard(entry: ItemRef<'_>, dialect: &Dialect) -> Option<Alarm> {
-    let [code, id] = entry.fields()?;
-    let code = match code.format() {
-        Format::Boolean => code.integer().map(|set| set << 7),
-        Format::A if code.len() == 1 => code.bytes().first().map(|byte| i128::from(*byte)),
-        _ => code.integer(),
-    };
-    let text = entry.items().nth(2).and_then(|text| dialect.text(text)).filter(|text| !text.is_empty());
-    let set = code.is_some_and(|code| code & 0x80 != 0);
-    Some(Alarm {
-        id: dialect.id(id)?,
-        set,
-        category: code.map(|code| (code & 0x7F) as u8),
-        text: text.map(String::from),
-    })
-}
-
-/// Whether a row of a list says that the tool has no such alarm.
-pub(super) fn is_unknown(alarm: &Alarm) -> bool {
-    alarm.category.is_none() && alarm.text.is_none()
-}
-
-/// Reads alarm messages and lists, and fills in what they leave out.
 pub(super) struct Alarms {
     dialect: Dialect,
+    declared: Arc<Model>,
     /// The category and text from S5F6, for the alarm messages that carry neither.
     texts: HashMap<Id, (u8, String)>,
     limit: usize,
+    set: BTreeSet<Id>,
+    top_bit: TopBit,
+    /// The length of the last whole list.
+    rows: Option<usize>,
+    /// The number of the gap since which the states are known, or known to be unknown.
+    settled_gap: u64,
+    /// Whether a user has disabled an alarm, which enabling all of them again would undo.
+    disabled_by_user: bool,
 }
 
 impl Alarms {
     pub(super) fn new(tool: &Tool) -> Self {
-        Self { dialect: tool.dialect, texts: HashMap::new(), limit: tool.limits.metrics }
+        Self {
+            dialect: tool.dialect,
+            declared: tool.model.clone(),
+            texts: HashMap::new(),
+            limit: tool.limits.metrics,
+            set: BTreeSet::new(),
+            top_bit: TopBit::Untested,
+            rows: None,
+            settled_gap: 0,
+            disabled_by_user: false,
+        }
+    }
+
+    pub(super) fn problem(&self) -> Option<&'static str> {
+        (self.top_bit == TopBit::Enabled).then_some(ALL_SET)
+    }
+
+    pub(super) fn has_listed(&self) -> bool {
+        self.rows.is_some()
+    }
+
+    pub(super) fn is_disabled_by_user(&self) -> bool {
+        self.disabled_by_user
+    }
+
+    pub(super) fn set_disabled_by_user(&mut self, disabled: bool) {
+        self.disabled_by_user = disabled;
+    }
+
+    /// The set alarms that are worth asking about on their own.
+    pub(super) fn worth_asking(&self) -> Vec<Id> {
+        let is_worth = match self.top_bit {
+            TopBit::Untested | TopBit::Unused => true,
+            TopBit::State => self.rows.is_some_and(|rows| rows > LONG_LIST),
+            TopBit::Enabled => false,
+        };
+        self.set.iter().take(if is_worth { MOST_ASKED } else { 0 }).cloned().collect()
     }
 
     /// Reads the alarms in S5F1, S5F71 or S5F73.
@@ -153,30 +116,103 @@ impl Alarms {
         alarm
     }
 
-    /// Takes in an S5F6, which lists all alarms if the request named none. If the tool `has_variable`, that tells the states.
-    pub(super) fn observe_list<'a>(
-        &mut self,
-        request: ItemRef<'_>,
-        reply: ItemRef<'_>,
-        has_variable: bool,
-    ) -> Option<Fact<'a>> {
-        let dialect = self.dialect;
-        let alarms: Vec<Alarm> =
-            reply.items().filter_map(|entry| standard(entry, &dialect)).filter(|alarm| !is_unknown(alarm)).collect();
-        for alarm in &alarms {
-            if self.texts.len() < self.limit {
-                self.texts
-                    .insert(alarm.id.clone(), (alarm.category.unwrap_or(0), alarm.text.clone().unwrap_or_default()));
-            }
+    /// Notes the state that an alarm message gives, and gives the hint that a live one is.
+    pub(super) fn on_alarm(&mut self, alarm: &Alarm) -> Option<Hint> {
+        if !alarm.set {
+            self.set.remove(&alarm.id);
+        } else if self.set.len() < self.limit {
+            self.set.insert(alarm.id.clone());
         }
-        let trusted = !has_variable && shows_states(reply, &dialect);
-        trusted.then(|| Fact::AlarmStates { alarms, complete: request.is_empty() })
+        (alarm.set && matches!(self.top_bit, TopBit::Untested | TopBit::Unused)).then_some(Hint::AlarmSet)
     }
 
-    /// Reads the value of [`SET_VARIABLE`].
-    pub(super) fn read_set_variable<'a>(&self, value: ItemRef<'_>) -> Option<Fact<'a>> {
+    /// Takes in an S5F6, which is `whole` if the request named no alarm. If the tool `has_variable`, that tells the states.
+    pub(super) fn observe_list<'a>(
+        &mut self,
+        reply: ItemRef<'_>,
+        whole: bool,
+        has_variable: bool,
+        agenda: &mut Agenda,
+    ) -> Option<Fact<'a>> {
+        let rows = reply.items().filter_map(|entry| standard(entry, &self.dialect));
+        let alarms: Vec<Alarm> = rows.filter(|alarm| !is_unknown(alarm)).collect();
+        for alarm in &alarms {
+            if self.texts.len() < self.limit || self.texts.contains_key(&alarm.id) {
+                let text = alarm.text.clone().unwrap_or_default();
+                self.texts.insert(alarm.id.clone(), (alarm.category.unwrap_or(0), text));
+            }
+        }
+        if !has_variable {
+            self.top_bit = self.judge(&alarms, whole);
+        }
+        if whole {
+            self.rows = Some(alarms.len());
+        }
+        let is_believed = match self.top_bit {
+            TopBit::State => whole || !alarms.is_empty(),
+            TopBit::Untested => !alarms.is_empty(),
+            TopBit::Unused | TopBit::Enabled => false,
+        };
+        (is_believed && !has_variable).then(|| self.states(alarms, whole, agenda))
+    }
+
+    /// What a list shows of the meaning of the top bit.
+    fn judge(&self, alarms: &[Alarm], whole: bool) -> TopBit {
+        let set = alarms.iter().filter(|alarm| alarm.set).count();
+        if whole && set == alarms.len() && set >= FEW {
+            return if self.lists_only_set(alarms) { TopBit::State } else { TopBit::Enabled };
+        }
+        let denies = || alarms.iter().any(|alarm| self.set.contains(&alarm.id));
+        match self.top_bit {
+            // With some alarms disabled, the bit still means the same.
+            TopBit::Enabled if !whole || set >= FEW => TopBit::Enabled,
+            _ if set > 0 => TopBit::State,
+            TopBit::Untested if !whole && denies() => TopBit::Unused,
+            TopBit::Enabled => TopBit::Untested,
+            known => known,
+        }
+    }
+
+    /// Whether a list in which every alarm is set is one of only the set alarms, and not the tool's whole catalogue.
+    fn lists_only_set(&self, alarms: &[Alarm]) -> bool {
+        let listed: HashSet<&Id> = alarms.iter().map(|alarm| &alarm.id).collect();
+        let declared = &self.declared.alarms;
+        let absent = declared.iter().filter(|alarm| !listed.contains(&alarm.id)).count();
+        match self.rows {
+            // A catalogue keeps its length, and its alarms are not all set at once.
+            Some(rows) if rows != alarms.len() => true,
+            Some(rows) => self.top_bit == TopBit::State && self.set.len() == rows,
+            None if declared.is_empty() => alarms.len() <= MANY,
+            None => absent * 2 > declared.len() || (absent > 0 && alarms.len() <= MANY),
+        }
+    }
+
+    /// Reads the value of the variable that lists the alarms that are set.
+    pub(super) fn observe_variable<'a>(&mut self, value: ItemRef<'_>, agenda: &mut Agenda) -> Option<Fact<'a>> {
         let ids = self.dialect.id_list(value)?;
         let alarms = ids.into_iter().map(|id| self.completed(Alarm { id, set: true, category: None, text: None }));
-        Some(Fact::AlarmStates { alarms: alarms.collect(), complete: true })
+        let alarms = alarms.collect();
+        self.top_bit = TopBit::State;
+        Some(self.states(alarms, true, agenda))
+    }
+
+    fn states<'a>(&mut self, alarms: Vec<Alarm>, complete: bool, agenda: &mut Agenda) -> Fact<'a> {
+        let before = if complete { std::mem::take(&mut self.set) } else { self.set.clone() };
+        alarms.iter().for_each(|alarm| _ = self.on_alarm(alarm));
+        if self.set != before {
+            agenda.on_drift();
+        }
+        if complete {
+            self.settled_gap = agenda.gaps();
+        }
+        Fact::AlarmStates { alarms, complete }
+    }
+
+    /// Takes note that the states were asked for. If that has not told them since the last gap, they are unknown.
+    pub(super) fn on_read(&mut self, agenda: &mut Agenda) {
+        if std::mem::replace(&mut self.settled_gap, agenda.gaps()) != agenda.gaps() {
+            self.set.clear();
+            agenda.notify(Notice::AlarmsUnknown);
+        }
     }
 }

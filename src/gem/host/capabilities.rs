@@ -1,52 +1,74 @@
-//! The host's capabilities side by side, and the procedure that each step takes from them.
+//! The host's capabilities side by side, and what one of them finds out that concerns the others.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::agenda::{Agenda, CONTROL_PERIOD};
-use super::alarms::{self, Alarms};
-use super::catalog::Catalog;
-use super::clock::{self, ToolClock};
+use super::agenda::Agenda;
+use super::alarms::Alarms;
+use super::catalog::{Catalog, Change};
+use super::changes::ChangeLog;
+use super::clock::ToolClock;
 use super::communication::Communication;
 use super::definitions::Definitions;
-use super::procedure::{Note, Outcome, Procedure, ProcedureContext};
-use super::spool::{self, Spool};
+use super::forget::FolderMark;
+use super::hint::Hint;
+use super::procedure::{Note, Outcome, Procedure, ProcedureContext, SharedHabits, lock};
+use super::readings::Readings;
+use super::report_watch::ReportWatch;
+use super::spool::Spool;
 use super::step::Step;
 use super::switches::Switches;
 use super::traces::Traces;
-use super::{Cause, Notice, Role, Sampler, inventory, opening, reports, trace_requests, variables};
-use crate::config::{ExistingReports, Tool};
+use super::{Notice, Role, Sampler, spool_requests};
+use crate::config::Tool;
+use crate::secs::IdKind;
 use crate::stored::{Save, State};
-use crate::time::Now;
 
-const CLOCK_PERIOD: Duration = Duration::from_secs(3600);
+const NO_VALUES: &str = "events come with no values, as the tool does not say which variables they offer (S1F23): \
+                         declare [reports] and link them under [events] in a model file";
 
-/// This has no state of its own. Each part keeps its fields private.
+/// Each part keeps its own fields private.
 pub(super) struct Capabilities {
     pub(super) tool: Arc<Tool>,
     pub(super) role: Role,
     pub(super) communication: Communication,
     pub(super) catalog: Catalog,
     pub(super) definitions: Definitions,
+    pub(super) report_watch: ReportWatch,
+    pub(super) readings: Readings,
     pub(super) alarms: Alarms,
     pub(super) clock: ToolClock,
     pub(super) spool: Spool,
     pub(super) traces: Traces,
     pub(super) switches: Switches,
+    pub(super) changes: ChangeLog,
+    habits: SharedHabits,
+    folder: FolderMark,
+    /// When the model was last rebuilt for what an MES had the tool list, and whether that is to be done again.
+    remodelled: Option<Instant>,
+    is_model_stale: bool,
 }
 
 impl Capabilities {
     pub(super) fn load(tool: Arc<Tool>, role: Role, state: &State) -> Self {
+        let catalog = Catalog::load(tool.clone(), role, state);
         Self {
             role,
             communication: Communication::new(role),
-            catalog: Catalog::load(tool.clone(), role, state),
             definitions: Definitions::load(state, tool.limits.devices),
+            report_watch: ReportWatch::default(),
+            readings: Readings::default(),
             alarms: Alarms::new(&tool),
             clock: ToolClock::load(tool.clone(), state),
-            spool: Spool::default(),
-            traces: Traces::new(tool.clone(), role),
+            spool: Spool::load(state),
+            traces: Traces::new(tool.clone(), role, catalog.model().dialect),
             switches: Switches::load(&tool, state),
+            changes: ChangeLog::default(),
+            habits: SharedHabits::default(),
+            folder: FolderMark::load(state),
+            remodelled: None,
+            is_model_stale: false,
+            catalog,
             tool,
         }
     }
@@ -56,6 +78,40 @@ impl Capabilities {
         self.definitions.save(save);
         self.switches.save(save);
         self.clock.save(save);
+        self.spool.save(save);
+        self.folder.save(save);
+    }
+
+    /// What is wrong, apart from steps that have failed.
+    pub(super) fn problems(&self, agenda: &Agenda) -> impl Iterator<Item = &str> {
+        let has_no_reports = self.catalog.model().reports.is_empty() && self.definitions.reports().is_empty();
+        let is_bare = self.role == Role::Host && self.tool.discover && agenda.is_sampling() && has_no_reports;
+        let single =
+            [self.definitions.overflow(), self.alarms.problem(), self.clock.problem(), is_bare.then_some(NO_VALUES)];
+        self.catalog
+            .problems()
+            .chain(self.report_watch.problems())
+            .chain(self.readings.problems())
+            .chain(single.into_iter().flatten())
+    }
+
+    /// Takes the mark of the state folder. In a copy, the definitions may be older than those on the tool.
+    pub(super) fn set_folder(&mut self, mark: &str) {
+        if self.folder.replace(mark) {
+            tracing::info!(
+                "the state folder is a copy, so reports and traces are in doubt until the tool confirms or accepts them"
+            );
+            self.definitions.doubt_all();
+        }
+    }
+
+    pub(super) fn on_link_down(&mut self, agenda: &mut Agenda) {
+        self.communication.on_link_down(agenda);
+        self.spool.on_link_down();
+        self.clock.on_link_down();
+        self.report_watch.clear();
+        self.readings.clear();
+        self.habits = SharedHabits::default();
     }
 
     pub(super) fn is_running(&self, sampler: Sampler) -> bool {
@@ -74,81 +130,38 @@ impl Capabilities {
     where
         F: Future<Output = Outcome> + Send + 'static,
     {
-        Procedure::new(&self.tool, self.catalog.model(), body)
+        Procedure::new(&self.tool, self.catalog.model(), &self.habits, body)
     }
 
-    /// The procedure of a step, if there is anything to do.
-    pub(super) fn procedure_of(&mut self, step: Step, agenda: &mut Agenda, now: Now) -> Option<Procedure> {
-        Some(match step {
-            Step::Communicate => self.procedure(opening::establish),
-            Step::Online => {
-                let talks = self.communication.on_asking_online(now.instant);
-                let request = self.role == Role::Host && self.tool.request_online && !self.switches.is_held_offline();
-                self.procedure(|context| opening::go_online(context, request, talks))
-            }
-            Step::CheckOnline if self.communication.status().control.is_offline() => return None,
-            Step::CheckOnline => self.procedure(|context| opening::go_online(context, false, false)),
-            Step::Heartbeat => self.procedure(opening::heartbeat),
-            Step::Clock => self.procedure(clock::read),
-            Step::Spool => self.procedure(spool::drain),
-            Step::Names(list) => self.procedure(|context| inventory::ask(context, list)),
-            Step::Values => self.procedure(variables::read_all),
-            Step::Reports => return self.reports_procedure(agenda),
-            Step::Alarms => self.procedure(alarms::enable_all),
-            Step::AlarmStates => {
-                self.procedure(|context| alarms::read_states(context, self.catalog.alarms_variable().cloned()))
-            }
-            Step::Spooling => self.procedure(spool::enable),
-            Step::SetClock => self.procedure(|context| clock::set(context, self.clock.text(now))),
-            Step::ControlState => {
-                let variable = self.catalog.control_variable()?.clone();
-                self.procedure(|context| variables::read_one(context, variable))
-            }
-            Step::StrayTraces => {
-                let is_stray = |id: &_| self.traces.index_of(id, &self.definitions).is_none();
-                let strays = self.traces.stop_requests(&self.definitions, is_stray);
-                self.procedure(|context| trace_requests::stop_all(context, strays))
-            }
-            Step::Sample(Sampler::Trace(i)) => return self.trace_procedure(i, now.instant),
-            Step::Sample(sampler @ Sampler::Poll(i)) if self.is_running(sampler) => {
-                self.procedure(|context| variables::poll(context, i))
-            }
-            Step::Sample(Sampler::Poll(_)) | Step::HostRequest(_) => return None,
-        })
-    }
-
-    /// Defines the reports. Spooled ones were built from the old definitions, so a change waits for the spool.
-    fn reports_procedure(&self, agenda: &mut Agenda) -> Option<Procedure> {
-        let (existing, cleared) = (self.tool.existing_reports, self.switches.is_cleared());
-        let clears = existing == ExistingReports::DeleteAll && !cleared;
-        let waits = agenda.defer_reports(|| clears || self.definitions.would_change(self.catalog.model(), existing));
-        (!waits).then(|| self.procedure(|context| reports::define_all(context, self.definitions.clone(), cleared)))
-    }
-
-    /// Brings a trace on the tool into line with its switch.
-    fn trace_procedure(&mut self, index: usize, now: Instant) -> Option<Procedure> {
-        let id = self.traces.wire_id(index, &self.definitions);
-        let mut stops = self.traces.stop_requests(&self.definitions, |running| *running == id);
-        if self.is_running(Sampler::Trace(index)) {
-            let total = self.traces.on_starting(index, now);
-            return Some(self.procedure(|context| trace_requests::start(context, index, id, total, stops.pop())));
+    /// Rebuilds the model, but not at once if it has just been. An MES may ask for thousands of names one by one,
+    /// and each new model costs births.
+    pub(super) fn remodel_soon(&mut self, agenda: &mut Agenda, now: Instant) {
+        let gap = Duration::from_millis(5 * self.catalog.model().variables.len() as u64);
+        let due = self.remodelled.map_or(now, |last| last + gap.clamp(Duration::from_secs(1), Duration::from_secs(10)));
+        if due <= now {
+            self.remodel(agenda, now);
+        } else if !std::mem::replace(&mut self.is_model_stale, true) {
+            agenda.plan(Step::Remodel, due);
         }
-        (!stops.is_empty()).then(|| self.procedure(|context| trace_requests::stop_all(context, stops)))
     }
 
-    /// How often a step repeats, after it has ended in this way.
-    pub(super) fn period(&self, step: Step, outcome: &Outcome) -> Option<Duration> {
-        let started = outcome.as_ref().err().is_none_or(|error| error.cause == Cause::Degraded);
-        match step {
-            Step::Heartbeat => self.tool.heartbeat,
-            Step::Clock => Some(CLOCK_PERIOD),
-            Step::ControlState => Some(CONTROL_PERIOD),
-            Step::Sample(sampler @ Sampler::Poll(_)) => Some(sampler.sampling(self.catalog.model()).period),
-            Step::Sample(sampler @ Sampler::Trace(i)) if started && self.is_running(sampler) => {
-                Some(self.traces.longest_silence(i))
-            }
-            _ => None,
+    /// Rebuilds the model, and has the steps that depend on it run again.
+    pub(super) fn remodel(&mut self, agenda: &mut Agenda, now: Instant) {
+        self.remodelled = Some(now);
+        self.is_model_stale = false;
+        let Some(change) = self.catalog.rebuild() else { return };
+        agenda.notify(Notice::ModelChanged);
+        agenda.on_drift();
+        let mut steps = vec![Step::Values, Step::Reports];
+        if change == Change::IdFormats {
+            self.traces.set_dialect(self.catalog.model().dialect);
+            lock(&self.habits).id_formats = Some(self.catalog.model().dialect.ids);
+            self.readings.clear();
+            steps.extend([Step::Alarms, Step::AlarmStates]);
         }
+        steps.into_iter().for_each(|step| agenda.redo(step, now));
+        let is_affected = |sampler: &Sampler| change == Change::IdFormats || matches!(sampler, Sampler::Poll(_));
+        Sampler::all(self.catalog.model()).filter(is_affected).for_each(|sampler| agenda.redo_sampler(sampler, now));
     }
 
     /// Hands what a procedure has found out to the capability that it concerns.
@@ -158,6 +171,7 @@ impl Capabilities {
             Note::Control(state) => self.communication.set_control(state, agenda, now),
             Note::Defining(id, variables) => self.definitions.attempt(id, variables),
             Note::Kept { id, variables, ours } => self.definitions.define(id, variables, ours),
+            Note::Shaped(report, shape) => self.definitions.set_shape(report, shape),
             Note::Cleared => self.switches.set_cleared(),
             Note::Linked(event, reports) => self.definitions.link(event, reports),
             Note::FixedReports => {
@@ -165,11 +179,30 @@ impl Capabilities {
                     self.definitions.define(report.id.clone(), report.variables.as_slice().into(), true);
                 }
             }
+            Note::Forgot => {
+                self.report_watch.clear();
+                agenda.on_drift();
+                agenda.hint(Hint::Forgot, now);
+                Sampler::all(self.catalog.model()).for_each(|sampler| agenda.redo_sampler(sampler, now));
+            }
+            Note::IdFormats(formats) => {
+                [IdKind::Dataid, IdKind::Rptid, IdKind::Trid]
+                    .into_iter()
+                    .for_each(|kind| self.catalog.set_format(kind, formats.get(kind)));
+                self.remodel(agenda, now);
+            }
             Note::LongDrain => {
                 agenda.stop_waiting_for(Step::Spool);
-                agenda.set_problem(Step::Spool, Some(spool::LONG_DRAIN_PROBLEM.into()));
+                agenda.set_problem(Step::Spool, Some(spool_requests::LONG_DRAIN_PROBLEM.into()));
             }
-            Note::AlarmsUnknown => agenda.notify(Notice::AlarmsUnknown),
+            Note::QuietSpool => {
+                agenda.stop_waiting_for(Step::Spool);
+                self.spool.on_quiet();
+            }
+            Note::AlarmsRead => self.alarms.on_read(agenda),
+            Note::Unreadable(subject, id, error) => {
+                self.readings.on_unreadable((subject, id), error, self.catalog.model(), agenda, now);
+            }
             Note::Polled(poll) => agenda.notify(Notice::Polled(poll)),
         }
     }

@@ -1,53 +1,79 @@
-//! The model that is in force: the model file, with what the tool has listed.
+//! The model that is in force: the model file, with what the tool has listed and the formats of its IDs.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
-use super::inventory::Inventory;
-use super::list::List;
-use super::{Role, alarms, extend};
+use super::id_widths::IdWidths;
+use super::inventory::{self, Inventory};
+use super::list::{List, Subject};
+use super::model_names::ModelNames;
+use super::standard_names::StandardNames;
+use super::{Role, extend};
 use crate::config::Tool;
 use crate::model::Model;
-use crate::secs::{Id, ItemRef};
+use crate::secs::{Id, IdKind, ItemRef};
 use crate::stored::{Save, State};
+
+/// What is new in the model that is in force.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Change {
+    Entries,
+    /// IDs are written in other formats, so what the tool has rejected may now work.
+    IdFormats,
+}
 
 pub(super) struct Catalog {
     tool: Arc<Tool>,
     role: Role,
     inventory: Inventory,
+    model_names: ModelNames,
+    widths: IdWidths,
+    /// Whether the tool has rejected a request. Until then a model's IDs go out as they always have.
+    has_rejected: bool,
     model: Arc<Model>,
-    control_variable: Option<Id>,
-    alarms_variable: Option<Id>,
+    standard: StandardNames,
+    /// The events of the model that is in force.
+    events: BTreeSet<Id>,
 }
 
 impl Catalog {
     pub(super) fn load(tool: Arc<Tool>, role: Role, state: &State) -> Self {
-        let inventory = Inventory::load(state, tool.limits.metrics);
-        let model = tool.model.clone();
-        let mut catalog = Self { tool, role, inventory, model, control_variable: None, alarms_variable: None };
-        catalog.extend_model();
+        let mut catalog = Self {
+            role,
+            inventory: Inventory::load(state, tool.limits.metrics),
+            model_names: ModelNames::load(state, &tool.model),
+            widths: IdWidths::load(state),
+            has_rejected: false,
+            model: tool.model.clone(),
+            standard: StandardNames::default(),
+            events: BTreeSet::new(),
+            tool,
+        };
+        catalog.rebuild();
         catalog
     }
 
     pub(super) fn save(&mut self, save: Save<'_>) {
         self.inventory.save(save);
+        self.model_names.save(save);
+        self.widths.save(save);
     }
 
-    pub(super) fn problem(&self) -> Option<&str> {
-        self.inventory.overflow()
+    pub(super) fn problems(&self) -> impl Iterator<Item = &str> {
+        self.model_names.problems().chain(self.inventory.overflow())
     }
 
     pub(super) fn model(&self) -> &Arc<Model> {
         &self.model
     }
 
-    /// The variable that holds the control state.
-    pub(super) fn control_variable(&self) -> Option<&Id> {
-        self.control_variable.as_ref()
+    pub(super) fn standard(&self) -> &StandardNames {
+        &self.standard
     }
 
-    /// The variable that lists the alarms that are set.
-    pub(super) fn alarms_variable(&self) -> Option<&Id> {
-        self.alarms_variable.as_ref()
+    /// Whether an event is missing from a list that the tool has given, so that the list may be out of date.
+    pub(super) fn is_unlisted(&self, event: &Id) -> bool {
+        self.tool.discover && !self.inventory.events().is_empty() && !self.events.contains(event)
     }
 
     /// What the tool has listed, with nothing from its model file.
@@ -55,9 +81,30 @@ impl Catalog {
         extend::extend(&Tool { model: Arc::default(), ..Tool::clone(&self.tool) }, &self.inventory, self.role)
     }
 
-    /// Takes in one of the tool's lists, and says whether that changed the model.
-    pub(super) fn observe(&mut self, list: List, request: ItemRef<'_>, reply: ItemRef<'_>) -> bool {
-        self.learns_names() && self.inventory.observe(list, request, reply, &self.tool.dialect) && self.extend_model()
+    /// The IDs of the model file that this list would name.
+    pub(super) fn declared_in(&self, list: List) -> Vec<Id> {
+        let variables = self.tool.model.variables.iter().filter(|variable| Some(variable.class) == list.class());
+        let events = self.tool.model.events.iter().filter(|_| list == List::Events);
+        variables.map(|variable| &variable.id).chain(events.map(|event| &event.id)).cloned().collect()
+    }
+
+    pub(super) fn on_rejection(&mut self) {
+        self.has_rejected = true;
+    }
+
+    /// Takes in a list, which is `whole` if it was asked for with no IDs. Says whether the model has to be rebuilt.
+    pub(super) fn observe(&mut self, list: List, reply: ItemRef<'_>, whole: bool) -> bool {
+        let rows = inventory::rows(list, reply, &self.tool.dialect);
+        let mut is_news = self.model_names.observe(list.subject(), &rows, &self.tool.model);
+        if (self.tool.discover || self.role.is_probe() || self.has_rejected) && whole && !rows.is_empty() {
+            is_news |= self.widths.observe(list, reply);
+        }
+        is_news | (self.learns_names() && self.inventory.observe(list, rows, whole))
+    }
+
+    /// Notes the format that the tool has accepted for a kind of ID that it does not list.
+    pub(super) fn set_format(&mut self, kind: IdKind, format: crate::secs::Format) {
+        self.widths.set(kind, format);
     }
 
     /// Whether what the tool lists is added to the model.
@@ -65,24 +112,27 @@ impl Catalog {
         self.tool.discover || self.role != Role::Host
     }
 
-    /// Adds the inventory to the model, and says whether that changed it.
-    fn extend_model(&mut self) -> bool {
-        let extended = self.learns_names().then(|| extend::extend(&self.tool, &self.inventory, self.role));
-        let changed =
-            extended.filter(|model| *model != *self.model).map(|model| self.model = Arc::new(model)).is_some();
-        self.control_variable =
-            self.model.control_state_variable.clone().or_else(|| self.variable_named("ControlState"));
-        self.alarms_variable = self.variable_named(alarms::SET_VARIABLE);
-        changed
-    }
-
-    /// Finds a variable by the name that GEM gives it.
-    fn variable_named(&self, name: &str) -> Option<Id> {
-        let letters = |text: &str| {
-            text.bytes().filter(u8::is_ascii_alphanumeric).map(|c| c.to_ascii_lowercase()).collect::<Vec<_>>()
+    /// Works out the model anew, and says what that has changed.
+    pub(super) fn rebuild(&mut self) -> Option<Change> {
+        let mut dialect = self.tool.dialect;
+        if !dialect.ids.is_given() {
+            dialect.ids = self.widths.formats();
+        }
+        let model = if self.learns_names() {
+            let tool = Tool { dialect, ..Tool::clone(&self.tool) };
+            Arc::new(Model { dialect, ..extend::extend(&tool, &self.inventory, self.role) })
+        } else if dialect == self.tool.model.dialect {
+            self.tool.model.clone()
+        } else {
+            Arc::new(Model { dialect, ..Model::clone(&self.tool.model) })
         };
-        let wanted = letters(name);
-        let found = self.model.variables.iter().find(|variable| letters(&variable.name) == wanted);
-        found.map(|variable| variable.id.clone())
+        let names = |subject| self.model_names.of_tool(subject);
+        self.standard = StandardNames::find(&model, names(Subject::Variable), names(Subject::Event));
+        self.events = model.events.iter().map(|event| event.id.clone()).collect();
+        let change = if dialect.ids == self.model.dialect.ids { Change::Entries } else { Change::IdFormats };
+        (model != self.model).then(|| {
+            self.model = model;
+            change
+        })
     }
 }

@@ -4,16 +4,28 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::agenda::Agenda;
-use super::procedure::{Outcome, ProcedureContext};
+use super::procedure::{Action, Outcome, ProcedureContext};
 use super::step::Step;
 use super::{Cause, RequestError};
 use crate::config::Tool;
-use crate::secs::{ClockFormat, ItemRef, clock};
+use crate::secs::{ClockFormat, ItemRef, Message, clock};
 use crate::stored::{Save, State, StoredMap};
 use crate::time::Now;
 
 /// The time that a tool gets to set its clock before it is read again.
 const SETTLING: Duration = Duration::from_secs(1);
+
+/// A tool that waits for our answer may not answer us meanwhile.
+const TELLING_PATIENCE: Duration = Duration::from_secs(2);
+const MINUTE: i64 = 60_000;
+
+pub(super) const PREFIXES: [&str; 2] = ["clock", "zone"];
+
+/// Reads the tool's clock, but not for long, as the tool waits to be told the time.
+pub(super) async fn read_briefly(context: ProcedureContext) -> Outcome {
+    context.perform(Action::Try(Message::request(2, 17, None), TELLING_PATIENCE)).await;
+    Ok(None)
+}
 
 pub(super) async fn read(context: ProcedureContext) -> Outcome {
     context.ask(2, 17, None).await.map(|_| None)
@@ -36,20 +48,62 @@ pub(super) fn on_set(agenda: &mut Agenda, now: Now) {
     }
 }
 
+/// The time in a message, on our clock.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Stamp {
+    pub(super) millis: u64,
+    /// By how many milliseconds it may be off.
+    pub(super) error: u64,
+    /// Whether the tool's clock has been compared with ours. If not, it is taken to agree.
+    pub(super) is_compared: bool,
+}
+
 pub(super) struct ToolClock {
     tool: Arc<Tool>,
     /// The form that the tool was last seen to use. It is stored, as a tool may ask for the time before it has told its own.
     format: StoredMap<(), ClockFormat>,
+    /// The minutes by which the tool's zone lies east of the one that we assume, as its offset last showed.
+    zone_shift: StoredMap<(), i64>,
     offset: Option<i64>,
+    /// Whether the tool's clock shows only whole seconds.
+    is_coarse: bool,
+    /// Whether the tool has been asked for its clock before it was told the time.
+    asked_first: bool,
+    problem: Option<String>,
+}
+
+/// The difference between two zones that an offset amounts to, in minutes. Zones differ by whole quarters of an hour.
+fn zone_shift(offset: i64) -> i64 {
+    let quarters = (offset + offset.signum() * 15 * MINUTE / 2) / (15 * MINUTE);
+    let is_close = (offset - quarters * 15 * MINUTE).abs() <= 5 * MINUTE;
+    if is_close && (2..=26 * 4).contains(&quarters.abs()) { quarters * 15 } else { 0 }
 }
 
 impl ToolClock {
     pub(super) fn load(tool: Arc<Tool>, state: &State) -> Self {
-        Self { tool, format: StoredMap::load("clock", state), offset: None }
+        let (format, zone_shift) = (StoredMap::load(PREFIXES[0], state), StoredMap::load(PREFIXES[1], state));
+        Self { tool, format, zone_shift, offset: None, is_coarse: false, asked_first: false, problem: None }
     }
 
     pub(super) fn save(&mut self, save: Save<'_>) {
         self.format.save(save);
+        self.zone_shift.save(save);
+    }
+
+    pub(super) fn problem(&self) -> Option<&str> {
+        self.problem.as_deref()
+    }
+
+    pub(super) fn on_link_down(&mut self) {
+        self.asked_first = false;
+    }
+
+    /// Whether to read the tool's clock before telling it the time, as its form or its zone is not known.
+    pub(super) fn must_ask_first(&mut self) -> bool {
+        let knows_format = self.tool.clock_format.or(self.tool.model.clock_format).is_some() || !self.format.is_empty();
+        let knows_zone = self.tool.has_timezone || !self.zone_shift.is_empty();
+        let is_known = knows_format && knows_zone;
+        !is_known && !std::mem::replace(&mut self.asked_first, true)
     }
 
     /// How many milliseconds the tool's clock is ahead of ours.
@@ -57,10 +111,29 @@ impl ToolClock {
         self.offset
     }
 
-    /// Writes the present time in the tool's form and zone.
-    pub(super) fn text(&self, now: Now) -> String {
+    /// Writes the present time in the tool's form and zone, for the tool to set its clock by.
+    pub(super) fn text(&mut self, now: Now) -> String {
         let format = self.tool.clock_format.or(self.tool.model.clock_format).or(self.format.get(&()).copied());
-        clock::format(now.millis, format.unwrap_or(ClockFormat::Long), &self.tool.timezone)
+        let shift = self.zone_shift.get(&()).copied().filter(|_| !self.tool.has_timezone).unwrap_or(0);
+        self.problem = (shift != 0).then(|| {
+            let minutes = clock::utc_offset(now.millis, &self.tool.timezone) / 60 + shift;
+            let zone =
+                format!("{}{:02}:{:02}", if minutes < 0 { '-' } else { '+' }, minutes.abs() / 60, minutes.abs() % 60);
+            format!(
+                "the tool's clock seems to run in UTC{zone}, so it was told the time in that zone: \
+                 set timezone to the tool's zone, such as \"{zone}\""
+            )
+        });
+        let time = now.millis.saturating_add_signed(shift * MINUTE);
+        clock::format(time, format.unwrap_or(ClockFormat::Long), &self.tool.timezone)
+    }
+
+    /// Makes the answer to the tool's S2F17, and plans to see what the tool has made of it.
+    pub(super) fn tell(&mut self, agenda: &mut Agenda, now: Now) -> Message {
+        on_set(agenda, now);
+        agenda.mark_status_changed();
+        let time = self.text(now);
+        Message::new(2, 18, self.tool.dialect.text_item(&time).ok())
     }
 
     fn parse(&self, item: ItemRef<'_>) -> Option<(u64, ClockFormat)> {
@@ -72,6 +145,9 @@ impl ToolClock {
         let (time, format) = self.parse(body.items().next().unwrap_or(body))?;
         self.format.insert((), format);
         self.offset = time.checked_signed_diff(now.millis);
+        self.is_coarse = time.is_multiple_of(1000);
+        // The extended form names its zone, so an offset in it is a wrong clock.
+        self.zone_shift.insert((), self.offset.filter(|_| format != ClockFormat::Extended).map_or(0, zone_shift));
         Some(())
     }
 
@@ -82,15 +158,18 @@ impl ToolClock {
         }
     }
 
-    /// Whether a time by the tool's clock is now, as far as whole seconds tell.
-    pub(super) fn is_present(&self, item: ItemRef<'_>, now: Now) -> bool {
-        let on_their_clock = now.millis.saturating_add_signed(self.offset.unwrap_or(0));
-        self.parse(item).is_some_and(|(time, _)| time.abs_diff(on_their_clock) <= 1000)
+    /// Reads a time by the tool's clock, to compare it with ours.
+    pub(super) fn stamp(&self, item: ItemRef<'_>) -> Option<Stamp> {
+        let (time, _) = self.parse(item)?;
+        Some(Stamp {
+            millis: time.checked_add_signed(self.offset.unwrap_or(0).checked_neg()?)?,
+            error: if self.is_coarse || time.is_multiple_of(1000) { 1000 } else { 50 },
+            is_compared: self.offset.is_some(),
+        })
     }
 
     /// Converts a time by the tool's clock to ours. The result is never in the future.
     pub(super) fn to_ours(&self, item: ItemRef<'_>, now: Now) -> Option<u64> {
-        let (time, _) = self.parse(item)?;
-        Some(time.checked_add_signed(self.offset.unwrap_or(0).checked_neg()?)?.min(now.millis))
+        Some(self.stamp(item)?.millis.min(now.millis))
     }
 }

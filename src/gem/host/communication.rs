@@ -3,19 +3,20 @@
 use std::time::{Duration, Instant};
 
 use super::agenda::Agenda;
+use super::health::Health;
+use super::hint::{Hint, Rhythm};
 use super::step::Step;
-use super::{ControlState, Role};
-use crate::secs::{Dialect, ItemRef};
+use super::{Cause, ControlState, RequestError, Role};
+use crate::secs::{Dialect, ItemRef, Message};
 
 /// Both sides may open at once. An S1F13 later than this means that the tool's GEM has restarted.
 const OPENING: Duration = Duration::from_secs(5);
-/// An S1F1 that follows another within this time is the tool's heartbeat.
-const TOOL_HEARTBEAT: Duration = Duration::from_secs(300);
 
 /// What is known of the tool's present state.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Status {
     pub(crate) selected: bool,
+    /// Whether communication is established and, if we are its host, the tool answers us.
     pub(crate) communicating: bool,
     pub(crate) control: ControlState,
     /// The tool's MDLN and SOFTREV.
@@ -30,8 +31,10 @@ pub(super) struct Communication {
     announced_offline: Option<ControlState>,
     /// Whether the tool has sent data since it last refused to go on-line.
     talks_while_offline: bool,
-    /// When the tool last sent S1F1.
-    greeted: Option<Instant>,
+    greetings: Rhythm,
+    health: Health,
+    /// Until when the messages of a tool that does not answer are no reason to set it up again.
+    given_up_until: Option<Instant>,
     /// When the tool was last asked to go on-line, since it began to communicate.
     asked_online: Option<Instant>,
 }
@@ -44,13 +47,69 @@ impl Communication {
             communicating_since: None,
             announced_offline: None,
             talks_while_offline: false,
-            greeted: None,
+            greetings: Rhythm::default(),
+            health: Health::default(),
+            given_up_until: None,
             asked_online: None,
         }
     }
 
     pub(super) fn status(&self) -> &Status {
         &self.status
+    }
+
+    /// Whether communication was established on this link, even if the tool does not answer.
+    pub(super) fn is_established(&self) -> bool {
+        self.communicating_since.is_some() || self.given_up_until.is_some()
+    }
+
+    /// Why the tool counts as not answering, if it does.
+    pub(super) fn problem(&self) -> Option<&str> {
+        self.health.problem()
+    }
+
+    /// How many of our requests the tool has answered on this link.
+    pub(super) fn answers(&self) -> u64 {
+        self.health.answers()
+    }
+
+    pub(super) fn set_other_device_id(&mut self, device_id: Option<u16>) {
+        self.health.set_other_device_id(device_id);
+    }
+
+    fn update_communicating(&mut self, agenda: &mut Agenda) {
+        let answers = self.health.problem().is_none() && (self.role != Role::Host || self.health.answers() > 0);
+        self.status.communicating = self.communicating_since.is_some() && answers;
+        agenda.mark_status_changed();
+    }
+
+    /// Judges the tool by how a request of ours has ended, which was sent after so many answers.
+    pub(super) fn on_outcome(
+        &mut self,
+        request: &Message,
+        error: Option<&RequestError>,
+        answers_before: u64,
+        agenda: &mut Agenda,
+        now: Instant,
+    ) {
+        let Some(error) = error.filter(|error| !matches!(error.cause, Cause::Aborted | Cause::Unreadable)) else {
+            self.health.on_answer();
+            if !self.status.communicating {
+                self.update_communicating(agenda);
+            }
+            return;
+        };
+        if self.role.is_listener() || !self.health.on_failure(request, error, answers_before) {
+            return;
+        }
+        if self.communicating_since.take().is_some() {
+            let retry = now + agenda.first_retry();
+            self.status.control = ControlState::Unknown;
+            self.given_up_until = Some(retry);
+            agenda.cancel(|_| true);
+            agenda.plan(Step::Communicate, retry);
+        }
+        self.update_communicating(agenda);
     }
 
     pub(super) fn on_selected(&mut self, agenda: &mut Agenda, now: Instant) {
@@ -65,22 +124,24 @@ impl Communication {
         self.status = Status { identity: self.status.identity.take(), ..Status::default() };
         self.communicating_since = None;
         self.announced_offline = None;
+        self.greetings = Rhythm::default();
+        self.health = Health::default();
+        self.given_up_until = None;
         agenda.cancel(|_| true);
         agenda.mark_status_changed();
     }
 
     pub(super) fn set_communicating(&mut self, agenda: &mut Agenda, now: Instant) {
-        if !self.status.communicating {
+        if self.communicating_since.is_none() {
             self.restart(agenda, now);
         }
     }
 
     fn restart(&mut self, agenda: &mut Agenda, now: Instant) {
-        self.status.communicating = true;
         self.status.control = ControlState::Unknown;
         self.communicating_since = Some(now);
         self.asked_online = None;
-        agenda.mark_status_changed();
+        self.update_communicating(agenda);
         agenda.start_over(None, now);
     }
 
@@ -99,7 +160,7 @@ impl Communication {
 
     /// Takes note that the tool sent what only an on-line tool sends, or the S1F1 with which it goes on-line.
     pub(super) fn on_sign_of_life(&mut self, agenda: &mut Agenda, now: Instant) {
-        if self.status.control.is_online() {
+        if self.status.control.is_online() || self.given_up_until.is_some_and(|until| now < until) {
             return;
         }
         self.set_communicating(agenda, now);
@@ -114,24 +175,29 @@ impl Communication {
     pub(super) fn on_data(&mut self, agenda: &mut Agenda, now: Instant) {
         self.on_sign_of_life(agenda, now);
         self.talks_while_offline = !self.status.control.is_online();
+        agenda.on_data(now);
     }
 
-    /// Takes note of an S1F1. The tool may be back from a time off-line that we never noticed, in which alarms changed.
+    /// Takes note of an S1F1. The tool may be back from a time off-line that we never noticed, or from a restart.
     pub(super) fn on_greeting(&mut self, agenda: &mut Agenda, now: Instant) {
         self.on_sign_of_life(agenda, now);
-        if self.greeted.replace(now).is_none_or(|last| now > last + TOOL_HEARTBEAT) {
-            agenda.redo(Step::AlarmStates, now);
+        let hint = self.greetings.on_greeting(now);
+        if hint == Hint::Greeting && !self.role.asks() {
+            agenda.on_gap();
         }
-        agenda.redo(Step::ControlState, now);
+        agenda.hint(hint, now);
     }
 
-    /// Takes MDLN and SOFTREV from any message that carries them.
-    pub(super) fn set_identity(&mut self, pair: ItemRef<'_>, dialect: &Dialect, agenda: &mut Agenda) {
+    /// Takes MDLN and SOFTREV from any message that carries them. New software may have changed anything.
+    pub(super) fn set_identity(&mut self, pair: ItemRef<'_>, dialect: &Dialect, agenda: &mut Agenda, now: Instant) {
         let text = |item| dialect.text(item).map(String::from);
         let identity = pair.fields().and_then(|[model, revision]| text(model).zip(text(revision)));
         if identity.is_some() && identity != self.status.identity {
-            self.status.identity = identity;
+            let before = std::mem::replace(&mut self.status.identity, identity);
             agenda.mark_status_changed();
+            if before.is_some() && self.status.control.is_online() {
+                agenda.hint(Hint::Revision, now);
+            }
         }
     }
 
@@ -155,14 +221,27 @@ impl Communication {
 
     /// Takes in the value of the control state variable.
     pub(super) fn on_control_value(&mut self, value: ItemRef<'_>, agenda: &mut Agenda, now: Instant) {
-        match value.integer().and_then(ControlState::from_number) {
-            Some(state) if state.is_online() || !self.role.asks() => self.set_control(state, agenda, now),
+        if let Some(state) = value.integer().and_then(ControlState::from_number) {
+            self.on_announced(state, agenda, now);
+        }
+    }
+
+    /// Takes in a control state that the tool has announced, by its variable or by an event.
+    pub(super) fn on_announced(&mut self, state: ControlState, agenda: &mut Agenda, now: Instant) {
+        if state.is_online() || !self.role.asks() {
+            self.set_control(state, agenda, now);
+        } else if self.announced_offline != Some(state) || state == ControlState::Offline {
             // The variable may count differently on this tool, so the tool's behaviour has the last word.
-            Some(state) if self.announced_offline != Some(state) => {
-                self.announced_offline = Some(state);
-                agenda.plan(Step::CheckOnline, now);
-            }
-            _ => {}
+            self.announced_offline = Some(state);
+            agenda.plan(Step::CheckOnline, now);
+        }
+    }
+
+    /// Takes note that the tool is still on-line, but may have gone from local to remote or back.
+    pub(super) fn doubt_mode(&mut self, agenda: &mut Agenda) {
+        if self.status.control.is_online() {
+            self.status.control = ControlState::Online;
+            agenda.mark_status_changed();
         }
     }
 }

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::config::ExistingReports;
-use crate::model::Model;
+use crate::model::{Model, Report};
 use crate::secs::{Dialect, Id, ItemRef, clock};
 use crate::stored::{Save, State, StoredMap};
 
@@ -17,6 +17,32 @@ pub(super) struct ReportDefinition {
     pub(super) variables: Arc<[Id]>,
     /// Whether it is ours to replace.
     pub(super) ours: bool,
+    /// Whether it comes from a copy of the state folder, so that the tool may have a later one.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(super) doubted: bool,
+}
+
+/// How the tool has a report of the model that it refused as a whole.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(super) struct Shape {
+    /// The variables that the model asked for.
+    wanted: Arc<[Id]>,
+    /// The RPTID and the variables of each part.
+    pub(super) parts: Vec<(Id, Arc<[Id]>)>,
+    /// The variables that are in no part, and the tool's last word on them.
+    pub(super) refused: Vec<Id>,
+    pub(super) reason: String,
+}
+
+impl Shape {
+    pub(super) fn empty(report: &Report) -> Self {
+        Self {
+            wanted: report.variables.as_slice().into(),
+            parts: Vec::new(),
+            refused: Vec::new(),
+            reason: String::new(),
+        }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -28,6 +54,9 @@ pub(super) struct TraceDefinition {
     pub(super) ours: Option<Id>,
     /// A stopped trace is kept, as its last samples may still be on their way.
     pub(super) running: bool,
+    /// Whether it comes from a copy of the state folder.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(super) doubted: bool,
 }
 
 #[derive(Clone, Debug)]
@@ -38,6 +67,8 @@ pub(super) struct Definitions {
     /// The links that we made, by event.
     links: StoredMap<Id, Vec<Id>>,
     traces: StoredMap<Id, TraceDefinition>,
+    /// The shapes, by the model's RPTID.
+    shapes: StoredMap<Id, Shape>,
     limit: usize,
     overflowed: bool,
 }
@@ -49,6 +80,7 @@ impl Definitions {
             attempts: StoredMap::load("attempt", state),
             links: StoredMap::load("link", state),
             traces: StoredMap::load("trace", state),
+            shapes: StoredMap::load("shape", state),
             limit,
             overflowed: false,
         }
@@ -59,6 +91,7 @@ impl Definitions {
         self.attempts.save(save);
         self.links.save(save);
         self.traces.save(save);
+        self.shapes.save(save);
     }
 
     pub(super) fn overflow(&self) -> Option<&'static str> {
@@ -103,13 +136,64 @@ impl Definitions {
 
     /// Whether setting the tool up for `model` would change a report that the spool may hold.
     pub(super) fn would_change(&self, model: &Model, existing: ExistingReports) -> bool {
-        let kept = model.reports.iter().filter(|report| self.is_ours(&report.id, &report.variables)).count();
+        let parts: Vec<_> = model.reports.iter().flat_map(|report| self.parts_of(report)).collect();
+        let kept = parts.iter().filter(|(id, variables)| self.is_ours(id, variables)).count();
         let ours = self.reports.values().filter(|report| report.ours).count();
-        kept < ours || (existing != ExistingReports::Keep && kept < model.reports.len())
+        kept < ours || (existing != ExistingReports::Keep && kept < parts.len())
     }
 
     pub(super) fn is_ours(&self, report: &Id, variables: &[Id]) -> bool {
-        self.reports.get(report).is_some_and(|stored| stored.ours && *stored.variables == *variables)
+        self.reports.get(report).is_some_and(|stored| stored.ours && !stored.doubted && *stored.variables == *variables)
+    }
+
+    /// The variables of a report, unless they are in doubt.
+    pub(super) fn layout(&self, report: &Id) -> Option<&Arc<[Id]>> {
+        self.reports.get(report).filter(|stored| !stored.doubted).map(|stored| &stored.variables)
+    }
+
+    /// The shape of a report of the model, if the tool does not have it as a whole.
+    pub(super) fn shape_of(&self, report: &Report) -> Option<&Shape> {
+        self.shapes.get(&report.id).filter(|shape| *shape.wanted == *report.variables)
+    }
+
+    /// The definitions that the tool is to have for a report of the model.
+    pub(super) fn parts_of(&self, report: &Report) -> Vec<(Id, Arc<[Id]>)> {
+        let whole = || vec![(report.id.clone(), report.variables.as_slice().into())];
+        self.shape_of(report).map_or_else(whole, |shape| shape.parts.clone())
+    }
+
+    /// The report of the model that this definition of ours is a part of.
+    pub(super) fn whole_of(&self, part: &Id) -> Option<&Id> {
+        let holds = |shape: &Shape| shape.parts.iter().any(|(id, variables)| id == part && self.is_ours(id, variables));
+        self.shapes.iter().find(|(_, shape)| holds(shape)).map(|(whole, _)| whole)
+    }
+
+    pub(super) fn has_shapes(&self) -> bool {
+        !self.shapes.is_empty()
+    }
+
+    pub(super) fn set_shape(&mut self, report: Id, shape: Option<Shape>) {
+        match shape {
+            Some(shape) => _ = self.shapes.insert(report, shape),
+            None => self.shapes.remove(&report),
+        }
+    }
+
+    /// Stops believing what any report or trace holds, until the tool confirms it or accepts it anew.
+    pub(super) fn doubt_all(&mut self) {
+        for (id, report) in (*self.reports).clone() {
+            self.reports.insert(id, ReportDefinition { doubted: true, ..report });
+        }
+        for (id, trace) in (*self.traces).clone() {
+            self.traces.insert(id, TraceDefinition { doubted: true, ..trace });
+        }
+    }
+
+    /// Forgets the reports and traces of other hosts.
+    pub(super) fn drop_theirs(&mut self) {
+        let (reports, traces) = ((*self.reports).clone(), (*self.traces).clone());
+        self.reports.retain(|id| reports.get(id).is_some_and(|report| report.ours));
+        self.traces.retain(|id| traces.get(id).is_some_and(|trace| trace.ours.is_some()));
     }
 
     pub(super) fn attempt(&mut self, report: Id, variables: Arc<[Id]>) {
@@ -125,7 +209,7 @@ impl Definitions {
 
     pub(super) fn define(&mut self, report: Id, variables: Arc<[Id]>, ours: bool) {
         if ours || self.reports.contains_key(&report) || self.has_room() {
-            self.reports.insert(report, ReportDefinition { variables, ours });
+            self.reports.insert(report, ReportDefinition { variables, ours, doubted: false });
         }
     }
 
@@ -161,11 +245,15 @@ impl Definitions {
         Some(())
     }
 
-    /// The tool itself says what a report holds.
-    pub(super) fn observe_layout(&mut self, report: &Id, variables: &Arc<[Id]>) {
-        if !variables.is_empty() && self.reports.get(report).is_none_or(|stored| stored.variables != *variables) {
-            self.define(report.clone(), variables.clone(), false);
+    /// Takes the tool's own word for what a report holds, and says whether that is news.
+    pub(super) fn observe_layout(&mut self, report: &Id, variables: &Arc<[Id]>) -> bool {
+        let stored = self.reports.get(report);
+        let is_news = !variables.is_empty() && self.layout(report) != Some(variables);
+        if is_news {
+            // A report that differs from a sure one of ours is another host's. One in doubt may be a later one of ours.
+            self.define(report.clone(), variables.clone(), stored.is_some_and(|stored| stored.ours && stored.doubted));
         }
+        is_news
     }
 
     /// Takes in an accepted S2F23. `ours` is the model's ID, if the trace is ours.
@@ -180,7 +268,14 @@ impl Definitions {
             let variables = dialect.id_list(request.items().nth(4)?)?.into();
             let group_size =
                 request.items().nth(3)?.integer().and_then(|size| size.try_into().ok()).filter(|size| *size > 0);
-            TraceDefinition { variables, period_ms: period.as_millis() as u64, group_size, ours, running: true }
+            TraceDefinition {
+                variables,
+                period_ms: period.as_millis() as u64,
+                group_size,
+                ours,
+                running: true,
+                doubted: false,
+            }
         };
         if definition.ours.is_some() || self.traces.contains_key(&id) || self.has_room() {
             self.traces.insert(id, definition);
@@ -190,7 +285,7 @@ impl Definitions {
 }
 
 /// Reads the body of S2F33 or S2F35: `[DATAID, [[ID, [ID…]]…]]`.
-fn groups(request: ItemRef<'_>, dialect: &Dialect) -> Option<Vec<(Id, Vec<Id>)>> {
+pub(super) fn groups(request: ItemRef<'_>, dialect: &Dialect) -> Option<Vec<(Id, Vec<Id>)>> {
     let [_, groups] = request.fields()?;
     let group = |group: ItemRef<'_>| {
         let mut parts = group.items();

@@ -38,8 +38,31 @@ impl<'d> EventReader<'d> {
             return Some(Report { id, variables: Some(variables), values });
         }
         let values = values(list);
-        let layout = self.definitions.reports().get(&id).map(|stored| &stored.variables);
+        let layout = self.definitions.layout(&id);
         Some(Report { variables: layout.filter(|layout| layout.len() == values.len()).cloned(), id, values })
+    }
+
+    /// Joins the parts of each report that the tool took only in parts.
+    pub(super) fn join_parts(&self, reports: &mut Vec<Report<'_>>) {
+        if !self.definitions.has_shapes() {
+            return;
+        }
+        let mut places: Vec<(&Id, usize)> = Vec::new();
+        for part in std::mem::take(reports) {
+            let Some(whole) = part.variables.as_ref().and_then(|_| self.definitions.whole_of(&part.id)) else {
+                reports.push(part);
+                continue;
+            };
+            if let Some((_, place)) = places.iter().find(|(id, _)| *id == whole) {
+                let joined = &mut reports[*place];
+                let variables = joined.variables.iter().chain(&part.variables).flat_map(|ids| ids.iter().cloned());
+                joined.variables = Some(variables.collect());
+                joined.values.extend(part.values);
+            } else {
+                places.push((whole, reports.len()));
+                reports.push(Report { id: whole.clone(), ..part });
+            }
+        }
     }
 
     /// Reads the body of S6F11, S6F13, S6F3 or S6F9, or of a reply that is shaped like one.

@@ -9,8 +9,10 @@ pub(crate) enum Fact<'a> {
     Event(Event<'a>),
     /// Reports that were asked for, outside any event.
     Reports(Vec<Report<'a>>),
-    /// Variables and constants that were read.
+    /// Variables that were read.
     Values(Vec<(Id, ItemRef<'a>)>),
+    /// Constants that were read or written. Some tools number them apart from their variables.
+    Constants(Vec<(Id, ItemRef<'a>)>),
     /// An alarm was set or cleared.
     Alarm(Alarm),
     /// Alarms as they stand. If `complete`, any other alarm is clear.
@@ -39,6 +41,13 @@ pub(crate) struct Event<'a> {
     pub(crate) reports: Vec<Report<'a>>,
     /// When it happened by the tool's clock, on ours. Only for a spooled event that tells.
     pub(crate) time: Option<u64>,
+}
+
+impl<'a> Event<'a> {
+    /// The value of a variable, in whichever report has it.
+    pub(crate) fn value_of(&self, variable: &Id) -> Option<ItemRef<'a>> {
+        self.reports.iter().find_map(|report| report.value_of(variable))
+    }
 }
 
 #[derive(Debug)]

@@ -8,14 +8,16 @@ use std::time::Instant;
 
 use super::agenda::Agenda;
 use super::capabilities::Capabilities;
+use super::hint::Hint;
 use super::inbound::Inbound;
 use super::observer::{self, Observer};
-use super::procedure::acknowledge_code;
+use super::procedure::{Outcome, acknowledge_code};
 use super::run::{Run, Stop};
-use super::schedule::Work;
+use super::schedule::{OpenRequest, Work};
 use super::step::Step;
 use super::{
-    Asker, ControlState, Fact, HostRequest, Notice, Received, RequestError, Role, Sampler, Status, Wire, trace_requests,
+    Asker, ControlState, Fact, HostRequest, Notice, Received, RequestError, Role, Sampler, Status, Wire, links,
+    procedures, trace_requests,
 };
 use crate::config::Tool;
 use crate::model::Model;
@@ -31,6 +33,11 @@ pub(crate) struct Host {
 impl Host {
     pub(crate) fn new(tool: Arc<Tool>, role: Role, state: &State) -> Self {
         Self { agenda: Agenda::new(tool.clone(), role), capabilities: Capabilities::load(tool, role, state) }
+    }
+
+    /// Takes the mark of the state folder, which differs in a copy of it.
+    pub(crate) fn set_folder(&mut self, mark: &str) {
+        self.capabilities.set_folder(mark);
     }
 
     /// Hands over what is to be stored.
@@ -57,10 +64,11 @@ impl Host {
         self.capabilities.clock.offset()
     }
 
-    /// What is wrong, in words.
+    /// What is wrong, in words. If the tool does not answer, that is the one cause of all else.
     pub(crate) fn problems(&self) -> impl Iterator<Item = &str> {
-        let Capabilities { catalog, definitions, .. } = &self.capabilities;
-        self.agenda.problems().chain(catalog.problem()).chain(definitions.overflow())
+        let cause = self.capabilities.communication.problem();
+        let others = self.agenda.problems().chain(self.capabilities.problems(&self.agenda));
+        cause.into_iter().chain(others.take(if cause.is_some() { 0 } else { usize::MAX }))
     }
 
     /// Whether the status, a problem or a switch changed since the last call.
@@ -71,6 +79,11 @@ impl Host {
     /// Whether names and types are known as far as the tool tells them, so that births need not be repeated.
     pub(crate) fn has_learned(&self) -> bool {
         self.status().communicating && !self.agenda.is_learning()
+    }
+
+    /// Whether communication has been established on this link, even if the tool does not answer us.
+    pub(crate) fn is_established(&self) -> bool {
+        self.capabilities.communication.is_established()
     }
 
     /// Whether no request is open or due.
@@ -102,8 +115,17 @@ impl Host {
     }
 
     /// Starts a user's request with the next [`Host::advance`]. The notice of its end carries `token`.
-    pub(crate) fn run_errand(&mut self, token: u64, request: HostRequest, now: Now) {
-        let procedure = self.capabilities.procedure(|context| request.run(context));
+    pub(crate) fn start_request(&mut self, token: u64, request: HostRequest, now: Now) {
+        let (role, left_out) = (self.capabilities.role, self.capabilities.readings.left_out());
+        let procedure = self.capabilities.procedure(|context| request.run(context, role, left_out));
+        self.agenda.start(Step::HostRequest(token), procedure, now.instant);
+    }
+
+    /// Starts to remove our reports, links and traces from the tool, as a user's request with this token.
+    pub(crate) fn start_removal(&mut self, token: u64, now: Now) {
+        let Capabilities { definitions, traces, .. } = &self.capabilities;
+        let stops = traces.stop_requests(definitions, |_| true);
+        let procedure = self.capabilities.procedure(|context| links::remove_ours(context, definitions.clone(), stops));
         self.agenda.start(Step::HostRequest(token), procedure, now.instant);
     }
 
@@ -112,8 +134,13 @@ impl Host {
     }
 
     pub(crate) fn on_link_down(&mut self) {
-        self.capabilities.communication.on_link_down(&mut self.agenda);
-        self.capabilities.spool.on_link_down();
+        self.capabilities.on_link_down(&mut self.agenda);
+    }
+
+    /// Takes the device ID in the header of a message that the tool has sent of its own accord.
+    pub(crate) fn on_device_id(&mut self, device_id: u16) {
+        let other = (device_id != self.capabilities.tool.device_id && device_id < 1 << 15).then_some(device_id);
+        self.capabilities.communication.set_other_device_id(other);
     }
 
     /// Takes note that the tool and its MES were communicating before we began.
@@ -133,10 +160,12 @@ impl Host {
         reply: Result<&'a Message, RequestError>,
         now: Now,
     ) -> Vec<Fact<'a>> {
-        let Some((step, request)) = self.agenda.schedule().close(system) else { return Vec::new() };
-        let reply =
-            reply.map_err(|error| RequestError { text: format!("{}: {}", request.name(), error.text), ..error });
+        let Some(open) = self.agenda.schedule().close(system) else { return Vec::new() };
+        let OpenRequest { step, message: request, answers_before } = open;
+        let reply = reply.map_err(|error| error.about(&request.name()));
         self.agenda.schedule().deliver(step, system, &reply);
+        let error = reply.as_ref().err();
+        self.capabilities.communication.on_outcome(&request, error, answers_before, &mut self.agenda, now.instant);
         let asker = if step.is_users() { Asker::User } else { Asker::SetUp };
         let mut observer = Observer::new(&mut self.capabilities, &mut self.agenda, asker, now);
         match reply {
@@ -166,6 +195,7 @@ impl Host {
 
     /// Takes note that the tool aborted a request of the MES's. For S1F1 that can only mean off-line.
     pub(crate) fn observe_abort(&mut self, request: &Message, now: Now) {
+        self.agenda.hint(Hint::Error, now.instant);
         if request.kind() == (1, 1) {
             self.capabilities.communication.set_control(ControlState::Offline, &mut self.agenda, now.instant);
         }
@@ -201,11 +231,12 @@ impl Host {
         loop {
             match self.agenda.schedule().take_due(now.instant) {
                 Some((step, Work::Resume(run))) => self.resume(step, run, wire, now),
-                Some((step, Work::Start(planned))) => match self.capabilities.procedure_of(step, &mut self.agenda, now)
-                {
-                    Some(procedure) => self.agenda.start(step, procedure, planned),
-                    None => self.agenda.set_problem(step, None),
-                },
+                Some((step, Work::Start(planned))) => {
+                    match procedures::of(step, &mut self.capabilities, &mut self.agenda, now) {
+                        Some(procedure) => self.agenda.start(step, procedure, planned),
+                        None => self.agenda.set_problem(step, None),
+                    }
+                }
                 None if self.agenda.release_next(self.capabilities.catalog.model(), now.instant) => {}
                 None => return,
             }
@@ -217,14 +248,30 @@ impl Host {
         let sent = loop {
             match run.resume(wire, self.capabilities.spool.received(), now.instant) {
                 Stop::Note(note) => self.capabilities.take_note(note, &mut self.agenda, now.instant),
-                Stop::Sent(system, request) => break Some((system, request)),
-                Stop::Paused => break None,
-                Stop::Ended(outcome) => {
-                    let period = self.capabilities.period(step, &outcome);
-                    return self.agenda.finish(step, outcome, run.planned(), period, now.instant);
+                Stop::Sent(system, message) => {
+                    let answers_before = self.capabilities.communication.answers();
+                    break Some((system, OpenRequest { step, message, answers_before }));
                 }
+                Stop::Paused => break None,
+                Stop::Ended(outcome) => return self.finish(step, &run, outcome, now),
             }
         };
         self.agenda.schedule().suspend(step, run, sent);
+    }
+
+    fn finish(&mut self, step: Step, run: &Run, outcome: Outcome, now: Now) {
+        if step == Step::TellTime {
+            self.agenda.schedule().remove(|other| other == step);
+            let answer = self.capabilities.clock.tell(&mut self.agenda, now);
+            return self.agenda.notify(Notice::Time(answer));
+        }
+        if step == Step::Spool && self.capabilities.spool.end(outcome.is_err(), now.instant) {
+            self.agenda.on_drift();
+            if self.agenda.is_sampling() {
+                self.agenda.hint(Hint::Spooled, now.instant);
+            }
+        }
+        let period = procedures::period(step, &outcome, &self.capabilities);
+        self.agenda.finish(step, outcome, run, period, now.instant);
     }
 }

@@ -3,9 +3,12 @@
 use super::agenda::Agenda;
 use super::capabilities::Capabilities;
 use super::events::{self, EventReader};
+use super::hint::Hint;
 use super::samples::{TraceLayout, TraceMessage};
-use super::{Event, Fact, Sampler, Samples, clock};
-use crate::secs::{Format, Id, Item, ItemRef, Message};
+use super::standard_names::Meaning;
+use super::step::Step;
+use super::{Event, Fact, Role, Sampler, Samples, clock};
+use crate::secs::{Format, Item, ItemRef, Message};
 use crate::time::Now;
 
 #[derive(Debug)]
@@ -29,6 +32,8 @@ pub(crate) enum Answer {
     RecipeKept(String),
     /// The answer is S7F6, with the recipe of this name.
     Recipe(String),
+    /// The answer is S2F18, which follows as a notice once the tool has shown its own clock.
+    Time,
 }
 
 /// The acknowledge code 0, which needs no allocation.
@@ -54,6 +59,9 @@ impl<'h> Inbound<'h> {
         if matches!(message.kind(), (5, 1 | 71 | 73) | (6, 1 | 3 | 9 | 11 | 13)) {
             return self.on_data(message, body);
         }
+        if message.stream == 9 {
+            self.agenda.hint(Hint::Error, self.now.instant);
+        }
         // These need no body, so one that cannot be read is no reason to refuse them.
         let is_plain = matches!(message.kind(), (1, 1 | 13 | 65) | (2, 17) | (6, 5));
         let known = body.or(is_plain.then_some(ItemRef::EMPTY_LIST)).and_then(|body| self.on_request(message, body));
@@ -63,17 +71,21 @@ impl<'h> Inbound<'h> {
 
     /// Takes an event, an alarm or samples.
     fn on_data<'a>(&mut self, message: &Message, body: Option<ItemRef<'a>>) -> Received<'a> {
-        let Capabilities { spool, clock, communication, .. } = &mut *self.capabilities;
-        let sample_time = || body.filter(|_| message.kind() == (6, 1))?.items().nth(2);
-        let is_present = || sample_time().is_some_and(|time| clock.is_present(time, self.now));
-        let spooled = spool.on_data(is_present, self.agenda, self.now);
+        let Capabilities { tool, definitions, catalog, spool, clock, communication, .. } = &mut *self.capabilities;
+        let (stream, function) = message.kind();
+        let is_sample = (stream, function) == (6, 1);
+        let event = body.filter(|_| stream == 6 && !is_sample);
+        let event = event.and_then(|body| EventReader::new(definitions, &tool.dialect).event(body, function));
+        let time =
+            || if is_sample { body?.items().nth(2) } else { event.as_ref()?.value_of(catalog.standard().clock()?) };
+        let stamp = spool.is_draining().then(time).flatten().and_then(|time| clock.stamp(time));
+        let spooled = spool.on_data(stamp, is_sample, self.agenda.is_running(Step::Spool), self.now);
         communication.on_data(self.agenda, self.now.instant);
-        let facts = body.and_then(|body| match message.kind() {
-            (5, function) => {
-                Some(self.capabilities.alarms.read(body, function)?.into_iter().map(Fact::Alarm).collect())
-            }
-            (_, 1) => Some(vec![Fact::Samples(self.on_samples(body, spooled)?)]),
-            (_, function) => Some(vec![Fact::Event(self.on_event(body, function, spooled)?)]),
+        let facts = body.and_then(|body| match event {
+            Some(event) => Some(vec![Fact::Event(self.on_event(event, spooled))]),
+            None if is_sample => Some(vec![Fact::Samples(self.on_samples(body, spooled)?)]),
+            None if stream == 5 => self.on_alarms(body, function, spooled),
+            None => None,
         });
         // Data that cannot be read is kept as it came. Refusing it would only make the tool send it again.
         let facts = facts.unwrap_or_else(|| vec![Fact::Unexplained]);
@@ -81,25 +93,62 @@ impl<'h> Inbound<'h> {
         Received { facts, spooled, answer: Answer::Stored(answer) }
     }
 
-    /// Reads an event, dates it if it was spooled, and starts and stops traces and polls.
-    fn on_event<'a>(&mut self, body: ItemRef<'a>, function: u8, spooled: bool) -> Option<Event<'a>> {
-        let Capabilities { tool, definitions, catalog, clock, communication, .. } = &mut *self.capabilities;
-        let mut event = EventReader::new(definitions, &tool.dialect).event(body, function)?;
-        let value_of = |id: Option<&Id>| id.and_then(|id| event.reports.iter().find_map(|report| report.value_of(id)));
-        if spooled {
-            event.time =
-                value_of(catalog.model().clock_variable.as_ref()).and_then(|time| clock.to_ours(time, self.now));
-        } else if let Some(state) = value_of(catalog.control_variable()) {
-            communication.on_control_value(state, self.agenda, self.now.instant);
+    fn on_alarms<'a>(&mut self, body: ItemRef<'_>, function: u8, spooled: bool) -> Option<Vec<Fact<'a>>> {
+        let alarms = self.capabilities.alarms.read(body, function)?;
+        for alarm in &alarms {
+            if let Some(hint) = self.capabilities.alarms.on_alarm(alarm).filter(|_| !spooled) {
+                self.agenda.hint(hint, self.now.instant);
+            }
         }
-        for sampler in Sampler::all(catalog.model()) {
+        Some(alarms.into_iter().map(Fact::Alarm).collect())
+    }
+
+    /// Dates an event if it was spooled, acts on what a live one says, and starts and stops traces and polls.
+    fn on_event<'a>(&mut self, mut event: Event<'a>, spooled: bool) -> Event<'a> {
+        let Capabilities { tool, definitions, catalog, clock, report_watch, .. } = &mut *self.capabilities;
+        if spooled {
+            let time = catalog.model().clock_variable.as_ref().and_then(|clock| event.value_of(clock));
+            event.time = time.and_then(|time| clock.to_ours(time, self.now));
+        } else {
+            report_watch.on_event(&event, definitions, self.agenda, self.now);
+        }
+        EventReader::new(definitions, &tool.dialect).join_parts(&mut event.reports);
+        if !spooled {
+            self.on_live_event(&event);
+        }
+        for sampler in Sampler::all(self.capabilities.catalog.model()) {
             let sampling = sampler.sampling(self.capabilities.catalog.model());
             let starts = sampling.start_on.contains(&event.id);
             if starts || sampling.stop_on.contains(&event.id) {
                 self.capabilities.set_running(sampler, starts, self.agenda, self.now.instant);
             }
         }
-        Some(event)
+        event
+    }
+
+    /// Acts on what an event says about the tool's state, by its variables or by its name.
+    fn on_live_event(&mut self, event: &Event<'_>) {
+        let Capabilities { role, catalog, communication, readings, .. } = &mut *self.capabilities;
+        let (standard, now) = (catalog.standard(), self.now.instant);
+        let state = standard.control_state().and_then(|id| event.value_of(id)).filter(|state| !state.is_empty());
+        if let Some(state) = state {
+            communication.on_control_value(state, self.agenda, now);
+        }
+        match standard.meaning(&event.id) {
+            Some(Meaning::Control(named)) if state.is_none() => communication.on_announced(named, self.agenda, now),
+            Some(Meaning::ControlChange) if state.is_none() => {
+                communication.doubt_mode(self.agenda);
+                self.agenda.hint(Hint::ControlEvent, now);
+            }
+            Some(Meaning::ConstantChange) => {
+                readings.on_constant_change(event, catalog.model(), role.asks(), self.agenda, now)
+            }
+            Some(Meaning::Spool) => self.agenda.hint(Hint::SpoolEvent, now),
+            _ => {}
+        }
+        if catalog.is_unlisted(&event.id) {
+            self.agenda.hint(Hint::Unlisted, now);
+        }
     }
 
     fn on_samples<'a>(&mut self, body: ItemRef<'a>, spooled: bool) -> Option<Samples<'a>> {
@@ -119,7 +168,7 @@ impl<'h> Inbound<'h> {
 
     /// Takes a message that asks something of us, unless we do not know it.
     fn on_request<'a>(&mut self, message: &Message, body: ItemRef<'a>) -> Option<(Vec<Fact<'a>>, Answer)> {
-        let Capabilities { tool, role, communication, clock, .. } = &mut *self.capabilities;
+        let Capabilities { tool, role, communication, clock, changes, .. } = &mut *self.capabilities;
         let dialect = tool.dialect;
         let name =
             |item: ItemRef<'_>| dialect.text(item).map(String::from).or_else(|| Some(dialect.id(item)?.to_string()));
@@ -129,7 +178,7 @@ impl<'h> Inbound<'h> {
                 message.reply(Item::empty(Format::L))
             }
             (1, 13 | 65) => {
-                communication.set_identity(body, &dialect, self.agenda);
+                communication.set_identity(body, &dialect, self.agenda, self.now.instant);
                 // Beside an MES, its answer decides.
                 if !role.is_listener() {
                     communication.on_opening(self.agenda, self.now.instant);
@@ -137,8 +186,17 @@ impl<'h> Inbound<'h> {
                 message.reply(Item::of([Item::byte(0), Item::empty(Format::L)]))
             }
             (2, 17) => {
-                clock::on_set(self.agenda, self.now);
-                message.reply(dialect.text_item(&clock.text(self.now)).ok()?)
+                if *role != Role::Host {
+                    // The MES answers, or nobody does.
+                    clock::on_set(self.agenda, self.now);
+                    return Some((Vec::new(), Answer::Now(message.abort())));
+                }
+                changes.on_time_told();
+                if clock.must_ask_first() {
+                    self.agenda.plan(Step::TellTime, self.now.instant);
+                    return Some((Vec::new(), Answer::Time));
+                }
+                clock.tell(self.agenda, self.now)
             }
             (2, 25) => Message { body: message.body.clone(), ..message.reply(None) },
             (6, 5) => accepted(message),

@@ -1,36 +1,20 @@
 //! What the tool has listed of its variables, constants, events and alarms.
 //!
-//! An entry keeps the name and the place that it was first seen with, so that tags stay the same from
-//! run to run, whatever the tool lists later and in whichever order.
+//! An entry keeps the place that it was first seen with, so that tags stay the same from run to run in whichever
+//! order the tool lists them. Its name follows the tool.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 
 use serde::{Deserialize, Serialize};
 
+use super::alarm_rows;
 use super::list::List;
-use super::procedure::{Outcome, ProcedureContext};
-use super::{Cause, alarms};
+use super::standard_names::letters;
 use crate::model::VariableClass;
-use crate::secs::{Dialect, Format, Id, Item, ItemRef};
+use crate::secs::{Dialect, Id, ItemRef};
 use crate::stored::{Save, State, StoredMap};
 
-/// Asks the tool for one of its lists.
-pub(super) async fn ask(context: ProcedureContext, list: List) -> Outcome {
-    let (stream, function) = list.kind();
-    let reply = match list {
-        List::Alarms => alarms::list(&context).await,
-        _ => context.ask(stream, function, Item::empty(Format::L)).await,
-    };
-    let remedy = "declare them in a model file";
-    match reply.and_then(|reply| context.body(&reply).map(|_| ())) {
-        Err(error) if list == List::Status => Err(error.of("the tool does not list its variables").hint(remedy)),
-        Err(error) if matches!(error.cause, Cause::Unreadable | Cause::Congested) => {
-            Err(error.of("a list of names was not read"))
-        }
-        // Few tools have all the lists.
-        _ => Ok(None),
-    }
-}
+pub(super) const PREFIXES: [&str; 4] = ["variable", "constant", "event", "alarm"];
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
@@ -52,10 +36,35 @@ pub(super) struct Entry {
     /// The variables that an event offers.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(super) variables: Vec<Id>,
+    /// The ID as the tool wrote it, if that has zeros in front.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) spelling: Option<String>,
+    /// Whether the tool has left it out of its latest list.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub(super) gone: bool,
+    /// Whether the row is that of an alarm that is set.
+    #[serde(skip)]
+    is_set: bool,
+}
+
+impl Entry {
+    /// Whether the row still has this name. The text of an alarm that is set may hold the readings of the moment.
+    pub(super) fn is_called(&self, name: &str) -> bool {
+        let words = |name: &str| letters(name).replace(|c: char| self.is_set && c.is_ascii_digit(), "");
+        self.name == name || words(&self.name) == words(name)
+    }
+
+    /// The ID in the form in which the tool listed it.
+    pub(super) fn spelled(&self, id: &Id) -> Id {
+        self.spelling.as_deref().map_or_else(|| id.clone(), Id::from_text)
+    }
 }
 
 pub(super) struct Inventory {
+    /// The variables, and the constants whose IDs no variable has.
     variables: StoredMap<Id, Entry>,
+    /// The constants that share their IDs with variables, on a tool that numbers the two apart.
+    constants: StoredMap<Id, Entry>,
     events: StoredMap<Id, Entry>,
     alarms: StoredMap<Id, Entry>,
     limit: usize,
@@ -64,16 +73,19 @@ pub(super) struct Inventory {
 
 impl Inventory {
     pub(super) fn load(state: &State, limit: usize) -> Self {
-        let [variables, events, alarms] = ["variable", "event", "alarm"].map(|prefix| StoredMap::load(prefix, state));
-        Self { variables, events, alarms, limit, overflowed: false }
+        let [variables, constants, events, alarms] = PREFIXES.map(|prefix| StoredMap::load(prefix, state));
+        Self { variables, constants, events, alarms, limit, overflowed: false }
     }
 
     pub(super) fn save(&mut self, save: Save<'_>) {
-        [&mut self.variables, &mut self.events, &mut self.alarms].into_iter().for_each(|entries| entries.save(save));
+        for entries in [&mut self.variables, &mut self.constants, &mut self.events, &mut self.alarms] {
+            entries.save(save);
+        }
     }
 
-    pub(super) fn variables(&self) -> &BTreeMap<Id, Entry> {
-        &self.variables
+    /// The variables and the constants.
+    pub(super) fn variables(&self) -> impl Iterator<Item = (&Id, &Entry)> {
+        self.variables.iter().chain(self.constants.iter())
     }
 
     pub(super) fn events(&self) -> &BTreeMap<Id, Entry> {
@@ -90,36 +102,90 @@ impl Inventory {
         )
     }
 
-    /// Takes in a list, and says whether anything in it was new.
-    pub(super) fn observe(&mut self, list: List, request: ItemRef<'_>, reply: ItemRef<'_>, dialect: &Dialect) -> bool {
-        let mut room = self.limit.saturating_sub(self.variables.len() + self.events.len() + self.alarms.len());
-        let entries = match list {
-            List::Constants | List::Status | List::Data => &mut self.variables,
-            List::Events => &mut self.events,
-            List::Alarms => &mut self.alarms,
-        };
-        let mut changed = false;
+    /// Takes in the rows of a list, which is `whole` if it was asked for with no IDs. Says whether anything changed.
+    pub(super) fn observe(&mut self, list: List, rows: Vec<(Id, Entry)>, whole: bool) -> bool {
+        // Some tools list only the alarms that are set.
+        let mut changed = whole && list != List::Alarms && !rows.is_empty() && self.mark_gone(list, &rows);
+        let mut seen = HashSet::new();
         // Asked about an ID that it lacks, a tool gives the ID with no name.
-        let exists = |(_, entry): &(Id, Entry)| request.is_empty() || !entry.name.is_empty();
-        for (id, entry) in reply.items().filter_map(|row| entry(list, row, dialect)).filter(exists) {
-            let entry = match entries.get(&id) {
-                Some(known) if known.class == entry.class => {
-                    Entry { place: known.place, name: known.name.clone(), ..entry }
-                }
-                Some(_) => continue,
-                None if room == 0 => {
-                    self.overflowed = true;
-                    continue;
-                }
-                None => {
-                    room -= 1;
-                    Entry { place: entries.len(), ..entry }
-                }
-            };
-            changed |= entries.insert(id, entry);
+        for (id, row) in rows.into_iter().filter(|(id, row)| (whole || !row.name.is_empty()) && seen.insert(id.clone()))
+        {
+            changed |= self.take(list, id, row);
         }
         changed
     }
+
+    /// Marks the entries that a whole list no longer has.
+    fn mark_gone(&mut self, list: List, rows: &[(Id, Entry)]) -> bool {
+        let listed: HashSet<&Id> = rows.iter().map(|(id, _)| id).collect();
+        let maps =
+            if list == List::Events { vec![&mut self.events] } else { vec![&mut self.variables, &mut self.constants] };
+        let mut changed = false;
+        for entries in maps {
+            let gone = entries.iter().filter(|(id, entry)| entry.class == list.class() && !listed.contains(id));
+            for (id, entry) in gone.map(|(id, entry)| (id.clone(), entry.clone())).collect::<Vec<_>>() {
+                changed |= entries.insert(id, Entry { gone: true, ..entry });
+            }
+        }
+        changed
+    }
+
+    fn take(&mut self, list: List, id: Id, row: Entry) -> bool {
+        let count = self.variables.len() + self.constants.len();
+        let has_room = count + self.events.len() + self.alarms.len() < self.limit;
+        let (place, entries) = match list {
+            List::Events => (self.events.len(), Some(&mut self.events)),
+            List::Alarms => (self.alarms.len(), Some(&mut self.alarms)),
+            _ => (count, self.home_of_variable(&id, &row)),
+        };
+        let Some(entries) = entries else { return false };
+        let (place, name) = match entries.get(&id) {
+            Some(known) if row.name.is_empty() || row.is_called(&known.name) => (known.place, known.name.clone()),
+            Some(known) => {
+                tracing::info!(
+                    "the tool now calls {} {id} {}, and no longer {}",
+                    list.subject().word(),
+                    row.name,
+                    known.name
+                );
+                (known.place, row.name.clone())
+            }
+            None if has_room => (place, row.name.clone()),
+            None => {
+                self.overflowed = true;
+                return false;
+            }
+        };
+        let spelling = id.padded().map(String::from);
+        entries.insert(id, Entry { place, name, spelling, is_set: false, ..row })
+    }
+
+    /// The map that a variable's row belongs in, unless the row repeats an entry of another class.
+    fn home_of_variable(&mut self, id: &Id, row: &Entry) -> Option<&mut StoredMap<Id, Entry>> {
+        let is_constant = |entry: &Entry| entry.class == Some(VariableClass::Constant);
+        if is_constant(row) && self.constants.contains_key(id) {
+            return Some(&mut self.constants);
+        }
+        let Some(known) = self.variables.get(id).filter(|known| known.class != row.class && !known.gone) else {
+            return Some(&mut self.variables);
+        };
+        // A tool may list one thing twice, with its name dressed up in one of the lists.
+        let (first, second) = (letters(&known.name), letters(&row.name));
+        if is_constant(known) == is_constant(row) || first.contains(&second) || second.contains(&first) {
+            return None;
+        }
+        if is_constant(row) {
+            return Some(&mut self.constants);
+        }
+        self.constants.insert(id.clone(), known.clone());
+        self.variables.remove(id);
+        Some(&mut self.variables)
+    }
+}
+
+/// Reads the rows of a list, without those that cannot be read.
+pub(super) fn rows(list: List, reply: ItemRef<'_>, dialect: &Dialect) -> Vec<(Id, Entry)> {
+    reply.items().filter_map(|row| entry(list, row, dialect)).collect()
 }
 
 /// Reads one row of a list.
@@ -134,10 +200,15 @@ fn entry(list: List, row: ItemRef<'_>, dialect: &Dialect) -> Option<(Id, Entry)>
         digits.parse::<f64>().ok().filter(|number| number.is_finite())
     };
     if list == List::Alarms {
-        let alarm = alarms::standard(row, dialect).filter(|alarm| !alarms::is_unknown(alarm))?;
+        let alarm = alarm_rows::standard(row, dialect).filter(|alarm| !alarm_rows::is_unknown(alarm))?;
         return Some((
             alarm.id,
-            Entry { name: alarm.text.unwrap_or_default(), category: alarm.category, ..Entry::default() },
+            Entry {
+                name: alarm.text.unwrap_or_default(),
+                category: alarm.category,
+                is_set: alarm.set,
+                ..Entry::default()
+            },
         ));
     }
     let (id, named) = (dialect.id(field(0)?)?, Entry { name: text(1).unwrap_or_default(), ..Entry::default() });

@@ -4,30 +4,51 @@
 //! The *observer* learns from every exchange that the tool has answered, whoever asked: a procedure, a user's command,
 //! or an MES whose traffic passes through. What is learned comes out as [`Fact`]s.
 //!
+//! The set-up never ends: what we stored is a guess, which checks compare with the tool after any *hint* and at a
+//! slow period. `plan` says which.
+//!
 //! Each capability keeps its own state, and asks for work through the agenda. None of them knows the [`Host`].
 
 mod agenda;
+mod alarm_requests;
+mod alarm_rows;
 mod alarms;
 mod capabilities;
 mod catalog;
+mod changes;
 mod clock;
 mod communication;
 mod control_state;
+mod definer;
+mod definition_requests;
 mod definitions;
 mod events;
 mod extend;
 mod facts;
+mod fitting;
+mod forget;
+mod habits;
+mod health;
+mod hint;
 #[expect(clippy::module_inception, reason = "the file is named after its type")]
 mod host;
+mod id_widths;
 mod inbound;
 mod inventory;
 mod link;
+mod links;
 mod list;
+mod list_requests;
+mod model_names;
 mod notice;
 mod observer;
 mod opening;
+mod plan;
 mod procedure;
+mod procedures;
 mod read_back;
+mod readings;
+mod report_watch;
 mod reports;
 mod request;
 mod request_error;
@@ -35,7 +56,10 @@ mod role;
 mod run;
 mod samples;
 mod schedule;
+mod sieve;
 mod spool;
+mod spool_requests;
+mod standard_names;
 mod step;
 mod switches;
 #[cfg(test)]
@@ -47,6 +71,7 @@ mod variables;
 pub(crate) use communication::Status;
 pub(crate) use control_state::ControlState;
 pub(crate) use facts::{Alarm, Event, Fact, Report, Samples};
+pub(crate) use forget::forget;
 pub(crate) use host::Host;
 pub(crate) use inbound::{Answer, Received};
 pub(crate) use notice::Notice;

@@ -3,10 +3,11 @@
 use super::agenda::Agenda;
 use super::capabilities::Capabilities;
 use super::events::{self, EventReader};
-use super::list::List;
+use super::hint::Hint;
+use super::list::{List, Subject};
 use super::procedure::acknowledge_code;
 use super::step::Step;
-use super::{Asker, Cause, ControlState, Fact, Notice, RequestError, Sampler, clock};
+use super::{Asker, Cause, ControlState, Fact, RequestError, clock};
 use crate::config::Tool;
 use crate::secs::{Id, ItemRef, Message};
 use crate::time::Now;
@@ -24,7 +25,7 @@ pub(super) fn written_constants<'a>(request: &'a Message, reply: &Message, tool:
     let limits = &tool.limits.body;
     (request.kind() == (2, 15) && acknowledge_code(reply.item(limits).ok()??) == Some(0)).then_some(())?;
     let (ids, values) = events::annotated(request.item(limits).ok()??, &tool.dialect)?;
-    Some(Fact::Values(ids.iter().cloned().zip(values).collect()))
+    Some(Fact::Constants(ids.iter().cloned().zip(values).collect()))
 }
 
 impl<'h> Observer<'h> {
@@ -46,7 +47,13 @@ impl<'h> Observer<'h> {
 
     /// Learns from a request of ours that has failed.
     pub(super) fn on_error(&mut self, step: Step, request: &Message, error: &RequestError) {
-        let Capabilities { tool, switches, definitions, communication, .. } = &mut *self.capabilities;
+        let Capabilities { tool, switches, definitions, communication, catalog, .. } = &mut *self.capabilities;
+        if step.is_routine() && matches!(error.cause, Cause::Aborted | Cause::Unanswered | Cause::Rejected) {
+            self.agenda.hint(Hint::Error, self.now.instant);
+        }
+        if error.cause == Cause::Rejected && !step.is_users() {
+            catalog.on_rejection();
+        }
         // The user's request to go off-line holds though the answer is lost, or the tool is off-line already.
         if step.is_users() && request.kind() == (1, 15) && matches!(error.cause, Cause::Unanswered | Cause::Aborted) {
             switches.hold_offline();
@@ -68,11 +75,15 @@ impl<'h> Observer<'h> {
         if self.asker == Asker::Mes && !matches!(kind, (1, 13 | 15 | 17 | 65)) {
             self.capabilities.communication.on_sign_of_life(self.agenda, self.now.instant);
         }
+        if let (Asker::SetUp, Some(code)) = (self.asker, acknowledge_code(told)) {
+            self.capabilities.changes.observe(kind, asked, code, &self.capabilities.tool.dialect);
+        }
         if let Some(list) = List::ALL.into_iter().find(|list| list.kind() == kind) {
             return Some(self.on_list(list, asked, told).into_iter().collect());
         }
         match kind {
-            (1, 3) | (2, 13) => self.on_values(asked, told),
+            (1, 3) => self.on_values(Subject::Variable, asked, told),
+            (2, 13) => self.on_values(Subject::Constant, asked, told),
             (1, function) => self.on_state(function, told).map(|()| Vec::new()),
             (6, function @ (15 | 17 | 19 | 21)) => self.on_reports(function, asked, told),
             _ => self.on_setting(kind, asked, told).map(|()| Vec::new()),
@@ -84,12 +95,13 @@ impl<'h> Observer<'h> {
         let Capabilities { tool, communication, switches, .. } = &mut *self.capabilities;
         let (code, now) = (acknowledge_code(told), self.now.instant);
         match function {
-            1 => communication.set_identity(told, &tool.dialect, self.agenda),
+            1 => communication.set_identity(told, &tool.dialect, self.agenda, now),
             13 | 65 => {
                 communication.set_identity(
                     told.items().nth(1).unwrap_or(ItemRef::EMPTY_LIST),
                     &tool.dialect,
                     self.agenda,
+                    now,
                 );
                 if self.asker == Asker::Mes && code? == 0 {
                     communication.on_opening(self.agenda, now);
@@ -116,7 +128,8 @@ impl<'h> Observer<'h> {
 
     /// Learns from the messages that read the clock or change a setting of the tool's.
     fn on_setting(&mut self, kind: (u8, u8), asked: ItemRef<'_>, told: ItemRef<'_>) -> Option<()> {
-        let Capabilities { tool, clock, definitions, traces, spool, .. } = &mut *self.capabilities;
+        let Capabilities { tool, clock, definitions, traces, spool, alarms, report_watch, catalog, .. } =
+            &mut *self.capabilities;
         let (code, ours) = (acknowledge_code(told), self.asker == Asker::SetUp);
         match kind {
             (2, 17) => {
@@ -133,59 +146,85 @@ impl<'h> Observer<'h> {
             }
             (2, 35) if code? == 0 => definitions.observe_links(asked, ours, &tool.dialect)?,
             (6, 23) => spool.observe(asked, code?, self.asker, self.now),
-            (2, 23 | 31 | 35 | 37 | 43) | (5, 3) => {}
+            (2, 37) if self.asker == Asker::User && code? == 0 => {
+                let [enable, events] = asked.fields()?;
+                let (enable, mut events) = (enable.integer()? != 0, tool.dialect.id_list(events)?);
+                if events.is_empty() && !enable {
+                    events.extend(catalog.model().events.iter().map(|event| event.id.clone()));
+                }
+                report_watch.on_users_choice(events, enable);
+            }
+            (5, 3) if self.asker == Asker::User && code? == 0 => {
+                let [enable, alarm] = asked.fields()?;
+                let disables = enable.integer()? & 0x80 == 0;
+                alarms.set_disabled_by_user(disables || (alarms.is_disabled_by_user() && !alarm.is_empty()));
+            }
+            (2, 23 | 31 | 35 | 37 | 39 | 43) | (5, 3) => {}
             _ => return None,
         }
         Some(())
     }
 
-    /// Learns from a list of names. If it changes the model, the steps that depend on the model run again.
+    /// Learns from a list of names.
     fn on_list<'a>(&mut self, list: List, asked: ItemRef<'_>, told: ItemRef<'_>) -> Option<Fact<'a>> {
-        let Capabilities { catalog, alarms, .. } = &mut *self.capabilities;
-        if catalog.observe(list, asked, told) {
-            let now = self.now.instant;
-            self.agenda.notify(Notice::ModelChanged);
-            self.agenda.redo(Step::Values, now);
-            self.agenda.redo(Step::Reports, now);
-            (0..catalog.model().polls.len()).for_each(|i| self.agenda.redo_sampler(Sampler::Poll(i), now));
+        let whole = asked.is_empty();
+        match self.capabilities.catalog.observe(list, told, whole) {
+            true if self.asker == Asker::Mes && !whole => self.capabilities.remodel_soon(self.agenda, self.now.instant),
+            true => self.capabilities.remodel(self.agenda, self.now.instant),
+            false => {}
         }
-        (list == List::Alarms).then(|| alarms.observe_list(asked, told, catalog.alarms_variable().is_some()))?
+        self.agenda.mark_status_changed();
+        let Capabilities { catalog, alarms, .. } = &mut *self.capabilities;
+        let has_variable = catalog.standard().alarms_set().is_some();
+        (list == List::Alarms).then(|| alarms.observe_list(told, whole, has_variable, self.agenda))?
     }
 
     /// Learns from variables or constants that were read.
-    fn on_values<'a>(&mut self, asked: ItemRef<'_>, told: ItemRef<'a>) -> Option<Vec<Fact<'a>>> {
-        let Capabilities { tool, catalog, clock, communication, alarms, .. } = &mut *self.capabilities;
+    fn on_values<'a>(&mut self, subject: Subject, asked: ItemRef<'_>, told: ItemRef<'a>) -> Option<Vec<Fact<'a>>> {
+        let Capabilities { tool, catalog, clock, communication, alarms, readings, .. } = &mut *self.capabilities;
         let (ids, values) = (tool.dialect.id_list(asked)?, events::values(told));
         (ids.len() == values.len()).then_some(())?;
         let values: Vec<_> = ids.into_iter().zip(values).collect();
+        readings.on_read(subject, &values, self.agenda, self.now.instant);
+        if subject == Subject::Constant {
+            return Some(vec![Fact::Constants(values)]);
+        }
         let value_of = |wanted: Option<&Id>| values.iter().find(|(id, _)| Some(id) == wanted).map(|(_, value)| *value);
-        if let Some(time) = value_of(catalog.model().clock_variable.as_ref()) {
+        if let Some(time) = value_of(catalog.standard().clock()) {
             clock.observe_text(time);
         }
-        if let Some(state) = value_of(catalog.control_variable()) {
+        if let Some(state) = value_of(catalog.standard().control_state()) {
             communication.on_control_value(state, self.agenda, self.now.instant);
         }
-        let states = value_of(catalog.alarms_variable()).and_then(|value| alarms.read_set_variable(value));
+        let states =
+            value_of(catalog.standard().alarms_set()).and_then(|value| alarms.observe_variable(value, self.agenda));
         Some([Fact::Values(values)].into_iter().chain(states).collect())
     }
 
     /// Learns from the replies to S6F15, S6F17, S6F19 and S6F21.
     fn on_reports<'a>(&mut self, function: u8, asked: ItemRef<'_>, told: ItemRef<'a>) -> Option<Vec<Fact<'a>>> {
-        let Capabilities { tool, definitions, .. } = &mut *self.capabilities;
+        let Capabilities { tool, definitions, report_watch, .. } = &mut *self.capabilities;
         let reader = EventReader::new(definitions, &tool.dialect);
-        // What the set-up reads in order to check a definition is no news for the report's device.
+        let reports = match function {
+            15 | 17 => reader.event(told, function + 1).map(|event| event.reports),
+            _ => {
+                tool.dialect.id(asked).and_then(|id| reader.report(id, told, function == 21)).map(|report| vec![report])
+            }
+        };
+        // What the set-up reads in order to check a definition is no news for any device.
         let is_news = self.asker != Asker::SetUp;
-        if matches!(function, 15 | 17) {
-            return Some(if is_news {
-                vec![Fact::Reports(reader.event(told, function + 1)?.reports)]
-            } else {
-                Vec::new()
-            });
+        let Some(mut reports) = reports else { return (!is_news).then(Vec::new) };
+        for report in reports.iter().filter(|report| !report.values.is_empty()) {
+            match &report.variables {
+                Some(variables) if function == 21 && definitions.observe_layout(&report.id, variables) => {
+                    report_watch.on_new_layout(&report.id);
+                }
+                None if function != 21 => report_watch.on_unknown_layout(&report.id, self.agenda, self.now),
+                _ => {}
+            }
         }
-        let report = reader.report(tool.dialect.id(asked)?, told, function == 21)?;
-        if let Some(variables) = report.variables.as_ref().filter(|_| function == 21) {
-            definitions.observe_layout(&report.id, variables);
-        }
-        Some(if is_news && !report.values.is_empty() { vec![Fact::Reports(vec![report])] } else { Vec::new() })
+        EventReader::new(definitions, &tool.dialect).join_parts(&mut reports);
+        let has_values = matches!(function, 15 | 17) || reports.iter().any(|report| !report.values.is_empty());
+        Some(if is_news && has_values { vec![Fact::Reports(reports)] } else { Vec::new() })
     }
 }

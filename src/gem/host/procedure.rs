@@ -9,10 +9,16 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::task::{Context, Poll, Waker};
 use std::time::Duration;
 
+use super::definitions::Shape;
+use super::habits::Habits;
+use super::list::Subject;
 use super::{Cause, ControlState, RequestError};
 use crate::config::Tool;
 use crate::model::Model;
-use crate::secs::{Dialect, Id, Item, ItemRef, Message};
+use crate::secs::{Dialect, Format, Id, IdFormats, IdKind, Item, ItemRef, Message};
+
+/// A longer body does not fit one SECS-I block, and some tools want to be asked before they get one.
+const ONE_BLOCK: usize = 244;
 
 /// How a procedure ends: with the reply that its caller wants to see, if any.
 pub(super) type Outcome = Result<Option<Message>, RequestError>;
@@ -45,8 +51,18 @@ pub(super) enum Note {
     FixedReports,
     /// The spool is taking so long that the rest of the set-up should not wait for it.
     LongDrain,
-    /// The tool cannot say which alarms are set.
-    AlarmsUnknown,
+    /// The spool seems to be empty, though the tool does not say so. It is asked for a while longer, beside the rest.
+    QuietSpool,
+    /// The tool has been asked which alarms are set, whether or not it could tell.
+    AlarmsRead,
+    /// The tool has this report of the model in this shape.
+    Shaped(Id, Option<Shape>),
+    /// The tool had lost a report or a link of ours.
+    Forgot,
+    /// The tool objects to any request that names this variable or constant.
+    Unreadable(Subject, Id, RequestError),
+    /// The tool has accepted these formats for IDs that it does not list.
+    IdFormats(IdFormats),
     /// All of a poll's variables were read.
     Polled(usize),
 }
@@ -64,15 +80,21 @@ pub(super) struct ActionResult {
 struct Mailbox {
     action: Option<Action>,
     result: Option<ActionResult>,
+    /// The formats that the procedure is trying, in place of the model's.
+    id_formats: Option<IdFormats>,
 }
 
-fn lock(mailbox: &Mutex<Mailbox>) -> MutexGuard<'_, Mailbox> {
-    mailbox.lock().unwrap_or_else(PoisonError::into_inner)
+pub(super) fn lock<T>(shared: &Mutex<T>) -> MutexGuard<'_, T> {
+    shared.lock().unwrap_or_else(PoisonError::into_inner)
 }
+
+/// The habits of one link, which all its procedures read and add to.
+pub(super) type SharedHabits = Arc<Mutex<Habits>>;
 
 /// What a procedure reaches the tool through. It must await nothing else.
 pub(super) struct ProcedureContext {
     mailbox: Arc<Mutex<Mailbox>>,
+    habits: SharedHabits,
     pub(super) tool: Arc<Tool>,
     pub(super) model: Arc<Model>,
 }
@@ -101,7 +123,38 @@ impl ProcedureContext {
     ) -> Result<Message, RequestError> {
         let request = Message::request(stream, function, item);
         let empty = request.reply(None);
-        Ok(self.send(request).await?.unwrap_or(empty))
+        let is_long = stream == 2 && matches!(function, 23 | 33 | 35) && request.body.len() > ONE_BLOCK;
+        let reply = if is_long { self.send_long(request).await } else { self.send(request).await };
+        Ok(reply?.unwrap_or(empty))
+    }
+
+    /// Sends a long definition. If the tool rejects it, it is announced with S2F39 and sent again.
+    async fn send_long(&self, request: Message) -> Outcome {
+        if self.habits().inquires {
+            // A tool that does not know S2F39 needs none.
+            return match self.inquire(&request).await {
+                Err(error) if matches!(error.cause, Cause::Busy | Cause::Declined) => Err(error),
+                _ => self.send(request).await,
+            };
+        }
+        let error = match self.send(request.clone()).await {
+            Err(error) if matches!(error.cause, Cause::Rejected | Cause::Aborted) => error,
+            outcome => return outcome,
+        };
+        self.inquire(&request).await.map_err(|refusal| if refusal.cause == Cause::Busy { refusal } else { error })?;
+        self.send(request).await.inspect(|_| self.learn(|habits| habits.inquires = true))
+    }
+
+    /// Asks with S2F39 for leave to send a request.
+    async fn inquire(&self, request: &Message) -> Result<(), RequestError> {
+        let dataid = self.dialect().id_item(IdKind::Dataid, &Id::Number(0))?;
+        let length = Item::int(Format::U4, request.body.len() as u64)?;
+        let Some(reply) = self.send(Message::request(2, 39, Item::of([dataid, length]))).await? else { return Ok(()) };
+        match acknowledge_code(self.body(&reply)?) {
+            Some(0) | None => Ok(()),
+            Some(2) => Err(RequestError::refused(Cause::Declined, "GRANT", 2)),
+            Some(code) => Err(RequestError::refused(Cause::Busy, "GRANT", code)),
+        }
     }
 
     /// Sends a request and reads the acknowledge code of its reply.
@@ -124,8 +177,22 @@ impl ProcedureContext {
         }
     }
 
-    pub(super) fn dialect(&self) -> &Dialect {
-        &self.tool.dialect
+    pub(super) fn dialect(&self) -> Dialect {
+        let dialect = self.model.dialect;
+        Dialect { ids: lock(&self.mailbox).id_formats.or(self.habits().id_formats).unwrap_or(dialect.ids), ..dialect }
+    }
+
+    /// Has the rest of this procedure write IDs in these formats.
+    pub(super) fn use_id_formats(&self, formats: IdFormats) {
+        lock(&self.mailbox).id_formats = Some(formats);
+    }
+
+    pub(super) fn habits(&self) -> Habits {
+        *lock(&self.habits)
+    }
+
+    pub(super) fn learn(&self, change: impl FnOnce(&mut Habits)) {
+        change(&mut lock(&self.habits));
     }
 }
 
@@ -146,13 +213,22 @@ pub(super) enum Progress {
 }
 
 impl Procedure {
-    pub(super) fn new<F>(tool: &Arc<Tool>, model: &Arc<Model>, body: impl FnOnce(ProcedureContext) -> F) -> Self
+    pub(super) fn new<F>(
+        tool: &Arc<Tool>,
+        model: &Arc<Model>,
+        habits: &SharedHabits,
+        body: impl FnOnce(ProcedureContext) -> F,
+    ) -> Self
     where
         F: Future<Output = Outcome> + Send + 'static,
     {
         let mailbox = Arc::<Mutex<Mailbox>>::default();
-        let future =
-            Box::pin(body(ProcedureContext { mailbox: mailbox.clone(), tool: tool.clone(), model: model.clone() }));
+        let future = Box::pin(body(ProcedureContext {
+            mailbox: mailbox.clone(),
+            habits: habits.clone(),
+            tool: tool.clone(),
+            model: model.clone(),
+        }));
         Self { mailbox, future }
     }
 
@@ -181,7 +257,7 @@ mod tests {
     #[test]
     fn a_procedure_that_awaits_a_foreign_future_fails() {
         let tool = Arc::new(Tool::new("Etch1".into(), Endpoint::Connect("tool:5000".into())));
-        let mut procedure = Procedure::new(&tool, &tool.model, |_| std::future::pending());
+        let mut procedure = Procedure::new(&tool, &tool.model, &Arc::default(), |_| std::future::pending());
         assert!(matches!(procedure.resume(None), Progress::Ended(Err(error)) if error.text.contains("internal error")));
     }
 }

@@ -1,42 +1,38 @@
 //! Asking the tool what a report or a link holds. Not every tool can tell, and one that cannot is asked only once.
 
-use super::events;
-use super::procedure::ProcedureContext;
-use crate::secs::{Id, IdKind, Message};
+use super::procedure::{Outcome, ProcedureContext};
+use super::{Cause, RequestError, events};
+use crate::secs::{Id, IdKind};
 
-pub(super) struct ReadBack<'a> {
-    context: &'a ProcedureContext,
-    /// The functions of stream 6 that the tool lacks or ignores.
-    useless: Vec<u8>,
+/// Whether the tool would fail the same question about any other ID.
+fn is_useless(error: &RequestError) -> bool {
+    matches!(error.cause, Cause::Unsupported | Cause::Unanswered)
 }
 
-impl<'a> ReadBack<'a> {
-    pub(super) fn new(context: &'a ProcedureContext) -> Self {
-        Self { context, useless: Vec::new() }
-    }
+/// The variables of a report, if the tool tells. There are none if it has no such report.
+pub(super) async fn layout(context: &ProcedureContext, report: &Id) -> Option<Vec<Id>> {
+    context.habits().tells_layouts.then_some(())?;
+    let reply = context.ask(6, 21, context.dialect().id_item(IdKind::Rptid, report).ok()?).await;
+    let reply = reply.inspect_err(|error| context.learn(|habits| habits.tells_layouts &= !is_useless(error))).ok()?;
+    let (variables, _) = events::annotated(context.body(&reply).ok()?, &context.dialect())?;
+    Some(variables.to_vec())
+}
 
-    async fn ask(&mut self, function: u8, kind: IdKind, id: &Id) -> Option<Message> {
-        if self.useless.contains(&function) {
-            return None;
-        }
-        let reply = self.context.ask(6, function, self.context.dialect().id_item(kind, id).ok()?).await;
-        reply.inspect_err(|error| self.useless.extend(error.is_general().then_some(function))).ok()
-    }
+/// The reports of an event, if the tool tells. Some tools list none for an event that is disabled.
+pub(super) async fn linked(context: &ProcedureContext, event: &Id) -> Option<Vec<Id>> {
+    context.habits().tells_links.then_some(())?;
+    let reply = context.ask(6, 15, context.dialect().id_item(IdKind::Ceid, event).ok()?).await;
+    let reply = reply.inspect_err(|error| context.learn(|habits| habits.tells_links &= !is_useless(error))).ok()?;
+    let [_, _, reports] = context.body(&reply).ok()?.fields()?;
+    // A report with no values is linked, but no longer defined.
+    let defined = reports.items().filter(|report| report.items().nth(1).is_none_or(|values| !values.is_empty()));
+    defined.map(|report| context.dialect().id(report.items().next()?)).collect()
+}
 
-    /// The variables of a report.
-    pub(super) async fn layout(&mut self, report: &Id) -> Option<Vec<Id>> {
-        let reply = self.ask(21, IdKind::Rptid, report).await?;
-        let (variables, _) = events::annotated(self.context.body(&reply).ok()?, self.context.dialect())?;
-        (!variables.is_empty()).then(|| variables.to_vec())
+/// Asks what these reports hold. The observer takes in the replies.
+pub(super) async fn layouts(context: ProcedureContext, reports: Vec<Id>) -> Outcome {
+    for report in &reports {
+        layout(&context, report).await;
     }
-
-    /// The reports of an event.
-    pub(super) async fn linked(&mut self, event: &Id) -> Option<Vec<Id>> {
-        let reply = self.ask(15, IdKind::Ceid, event).await?;
-        let [_, _, reports] = self.context.body(&reply).ok()?.fields()?;
-        let ids: Option<Vec<Id>> =
-            reports.items().map(|report| self.context.dialect().id(report.items().next()?)).collect();
-        // Some tools list nothing for an event that is disabled.
-        ids.filter(|ids| !ids.is_empty())
-    }
+    Ok(None)
 }

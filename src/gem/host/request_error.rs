@@ -32,11 +32,18 @@ pub(crate) enum Cause {
 pub(crate) struct RequestError {
     pub(crate) cause: Cause,
     pub(crate) text: String,
+    /// How many bytes at the end of the text are the remedy.
+    remedy: usize,
 }
 
 impl RequestError {
     pub(crate) fn new(cause: Cause, text: impl Into<String>) -> Self {
-        Self { cause, text: text.into() }
+        Self { cause, text: text.into(), remedy: 0 }
+    }
+
+    /// A failure that counts for retries, but that is no problem to show.
+    pub(super) fn unremarkable(cause: Cause) -> Self {
+        Self::new(cause, "")
     }
 
     /// A refusal by acknowledge code, as in `DRACK 4, unknown variable`.
@@ -46,12 +53,19 @@ impl RequestError {
 
     /// Puts what failed in front of the text.
     pub(super) fn of(self, what: impl fmt::Display) -> Self {
-        Self { text: format!("{what} ({})", self.text), ..self }
+        let (reason, remedy) = self.text.split_at_checked(self.text.len() - self.remedy).unwrap_or((&self.text, ""));
+        Self { text: format!("{what} ({reason}){remedy}"), ..self }
+    }
+
+    /// Puts the name of the request in front of the text.
+    pub(super) fn about(self, request: &str) -> Self {
+        Self { text: format!("{request}: {}", self.text), ..self }
     }
 
     /// Adds the reason or the remedy.
     pub(super) fn hint(self, hint: impl fmt::Display) -> Self {
-        Self { text: format!("{}: {hint}", self.text), ..self }
+        let text = format!("{}: {hint}", self.text);
+        Self { remedy: self.remedy + text.len() - self.text.len(), text, ..self }
     }
 
     pub(super) fn worth_retrying(&self) -> bool {
@@ -73,7 +87,7 @@ impl RequestError {
         if all.len() > SHOWN {
             text += &format!("; and {} more", all.len() - SHOWN);
         }
-        Err(Self { cause, text })
+        Err(Self::new(cause, text))
     }
 }
 

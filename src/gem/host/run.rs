@@ -6,6 +6,9 @@ use super::procedure::{Action, ActionResult, Note, Outcome, Procedure, Progress}
 use super::{Cause, RequestError};
 use crate::secs::Message;
 
+/// A reply costs as much as one more exchange for each so many bytes.
+const SMALL_REPLY: usize = 4096;
+
 /// Where the host's requests go.
 pub(crate) trait Wire {
     /// Sends a primary message, and gives the system bytes that its reply will carry.
@@ -40,15 +43,21 @@ pub(super) struct Run {
     /// When its last action began.
     since: Instant,
     wait: Wait,
+    /// What the run has cost the tool, in small exchanges.
+    cost: usize,
 }
 
 impl Run {
     pub(super) fn new(procedure: Procedure, planned: Instant) -> Self {
-        Self { procedure, planned, since: planned, wait: Wait::Start }
+        Self { procedure, planned, since: planned, wait: Wait::Start, cost: 0 }
     }
 
     pub(super) fn planned(&self) -> Instant {
         self.planned
+    }
+
+    pub(super) fn cost(&self) -> usize {
+        self.cost
     }
 
     /// When the run can go on, unless only a reply can move it.
@@ -68,7 +77,9 @@ impl Run {
     /// Hands the run a reply, if it still waits for that one.
     pub(super) fn on_reply(&mut self, answered: u32, reply: impl FnOnce() -> Outcome) {
         if matches!(self.wait, Wait::Reply { system, .. } if system == answered) {
-            self.wait = Wait::Answered(reply());
+            let reply = reply();
+            self.cost += reply.iter().flatten().map(|reply| reply.body.len() / SMALL_REPLY).sum::<usize>();
+            self.wait = Wait::Answered(reply);
         }
     }
 
@@ -93,6 +104,7 @@ impl Run {
                     Progress::Wants(Action::Send(request)) => (request, None),
                     Progress::Wants(Action::Try(request, patience)) => (request, Some(now + patience)),
                 };
+            self.cost += 1;
             match wire.send(&request) {
                 Ok(system) if request.wait => {
                     self.wait = Wait::Reply { system, until };

@@ -23,8 +23,8 @@ pub(super) struct TraceMessage<'a> {
 pub(super) struct TraceLayout {
     variables: Option<Arc<[Id]>>,
     period_ms: u64,
-    /// The most samples that a message can hold, for another host's trace.
-    most_samples: Option<u64>,
+    /// How many samples a message was asked to hold.
+    group_size: Option<u64>,
     /// The model's ID, for a trace of ours.
     ours: Option<Id>,
 }
@@ -34,15 +34,15 @@ impl TraceLayout {
     pub(super) fn new(accepted: Option<&TraceDefinition>, asked: Option<&Trace>) -> Self {
         match (accepted, asked) {
             (Some(stored), _) => Self {
-                variables: Some(stored.variables.clone()),
+                variables: (!stored.doubted).then(|| stored.variables.clone()),
                 period_ms: stored.period_ms,
-                most_samples: stored.group_size.filter(|_| stored.ours.is_none()),
+                group_size: stored.group_size,
                 ours: stored.ours.clone(),
             },
             (None, Some(trace)) => Self {
                 variables: Some(trace.sampling.variables.as_slice().into()),
                 period_ms: trace.sampling.period.as_millis() as u64,
-                most_samples: None,
+                group_size: Some(trace.group_size.into()),
                 ours: Some(trace.id.clone()),
             },
             (None, None) => Self::default(),
@@ -58,15 +58,24 @@ impl TraceLayout {
             declared.any(|variable| variable.value_type.is_some_and(|value_type| value_type.format == Format::L))
         };
         let is_wrapped = |value: &ItemRef<'_>| value.format() == Format::L && value.len() == width;
-        let samples: Vec<Vec<_>> = if values.is_empty() || width == 0 {
+        if values.is_empty() || width == 0 {
             return None;
-        } else if values.iter().all(is_wrapped) && !variables.iter().all(is_list) {
-            values.iter().map(|sample| sample.items().collect()).collect()
-        } else {
-            values.len().is_multiple_of(width).then(|| values.chunks(width).map(<[_]>::to_vec).collect())?
+        }
+        // Where variables are lists themselves, both readings may fit, and the group size that was asked for decides.
+        let wrapped = values.iter().all(is_wrapped).then_some(values.len() as u64);
+        let flat = values.len().is_multiple_of(width).then_some((values.len() / width) as u64);
+        let are_samples = match (wrapped, flat, self.group_size) {
+            (None, None, _) => return None,
+            (Some(wrapped), Some(flat), Some(size)) if wrapped != flat && (wrapped > size || flat == size) => false,
+            (Some(_), Some(_), _) => !variables.iter().all(is_list),
+            (wrapped, ..) => wrapped.is_some(),
+        };
+        let samples: Vec<Vec<_>> = match are_samples {
+            true => values.iter().map(|sample| sample.items().collect()).collect(),
+            false => values.chunks(width).map(<[_]>::to_vec).collect(),
         };
         // More samples than were asked for are more likely those of a redefinition that we did not see.
-        self.most_samples.is_none_or(|most| samples.len() as u64 <= most).then_some(samples)
+        (self.ours.is_some() || self.group_size.is_none_or(|most| samples.len() as u64 <= most)).then_some(samples)
     }
 }
 

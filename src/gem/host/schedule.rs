@@ -4,10 +4,14 @@ use std::cell::OnceCell;
 use std::collections::{BTreeMap, HashMap};
 use std::time::Instant;
 
-use super::RequestError;
 use super::run::Run;
 use super::step::Step;
+use super::{Cause, RequestError};
 use crate::secs::Message;
+
+/// A check that costs more small exchanges than this sits out rounds in proportion, but never more than the second number.
+const COST_PER_ROUND: usize = 12;
+const WIDEST_SPACING: u32 = 12;
 
 #[derive(Default)]
 struct Task {
@@ -17,6 +21,11 @@ struct Task {
     problem: Option<String>,
     /// How many runs in a row have failed.
     failures: u32,
+    /// Whether the tool lacks the message that the step needs.
+    unsupported: bool,
+    /// In how many rounds of checks the step takes part once, and how many it has sat out since its last run.
+    spacing: u32,
+    sat_out: u32,
 }
 
 impl Task {
@@ -24,6 +33,14 @@ impl Task {
     fn wake(&self) -> Option<Instant> {
         self.run.as_ref().map_or(self.due, Run::wake)
     }
+}
+
+/// A request of ours that the tool has not answered.
+pub(super) struct OpenRequest {
+    pub(super) step: Step,
+    pub(super) message: Message,
+    /// How many answers the tool had given when it was sent.
+    pub(super) answers_before: u64,
 }
 
 /// What is to be done for a step whose time has come.
@@ -37,7 +54,7 @@ pub(super) enum Work {
 pub(super) struct Schedule {
     tasks: BTreeMap<Step, Task>,
     /// Our open requests, by system bytes. One outlives a cancelled step, as its reply still has to be observed.
-    open: HashMap<u32, (Step, Message)>,
+    open: HashMap<u32, OpenRequest>,
     /// The earliest time at which a task wakes. It is worked out once, and again only after a task has changed.
     deadline: OnceCell<Option<Instant>>,
 }
@@ -100,15 +117,15 @@ impl Schedule {
     }
 
     /// Puts back a run that waits, with the request that it has sent. The run is dropped if its step was removed meanwhile.
-    pub(super) fn suspend(&mut self, step: Step, run: Run, sent: Option<(u32, Message)>) {
-        self.open.extend(sent.map(|(system, request)| (system, (step, request))));
+    pub(super) fn suspend(&mut self, step: Step, run: Run, sent: Option<(u32, OpenRequest)>) {
+        self.open.extend(sent);
         if let Some(task) = self.tasks_mut().get_mut(&step) {
             task.run = Some(run);
         }
     }
 
-    /// Closes one of our requests, and gives its step and the request itself.
-    pub(super) fn close(&mut self, system: u32) -> Option<(Step, Message)> {
+    /// Closes one of our requests.
+    pub(super) fn close(&mut self, system: u32) -> Option<OpenRequest> {
         self.open.remove(&system)
     }
 
@@ -120,10 +137,39 @@ impl Schedule {
     }
 
     /// Counts a run that has ended, and gives how many in a row have failed, unless the step was removed meanwhile.
-    pub(super) fn count_run(&mut self, step: Step, failed: bool) -> Option<u32> {
+    pub(super) fn count_run(&mut self, step: Step, error: Option<&RequestError>, cost: usize) -> Option<u32> {
         let task = self.tasks.get_mut(&step)?;
-        task.failures = if failed { task.failures + 1 } else { 0 };
+        task.failures = if error.is_some() { task.failures + 1 } else { 0 };
+        task.unsupported = error.is_some_and(|error| error.cause == Cause::Unsupported);
+        // One report that is refused for good must not make the check of all the others rare.
+        let for_failures = if step == Step::Reports { 1 } else { 1 << task.failures.saturating_sub(1).min(8) };
+        // The reports and the spool cost much only when there is something to mend.
+        let was_mending = matches!(step, Step::Reports | Step::Spool) && error.is_none();
+        let for_cost = if was_mending { 1 } else { u32::try_from(cost.div_ceil(COST_PER_ROUND)).unwrap_or(u32::MAX) };
+        task.spacing = for_cost.max(for_failures).min(WIDEST_SPACING);
+        task.sat_out = 0;
         Some(task.failures)
+    }
+
+    pub(super) fn failures(&self, step: Step) -> u32 {
+        self.tasks.get(&step).map_or(0, |task| task.failures)
+    }
+
+    pub(super) fn is_unsupported(&self, step: Step) -> bool {
+        self.tasks.get(&step).is_some_and(|task| task.unsupported)
+    }
+
+    /// Whether the step's last run was cheap, and the step is not waiting to be tried again.
+    pub(super) fn is_cheap(&self, step: Step) -> bool {
+        self.tasks.get(&step).is_none_or(|task| task.spacing <= 1 && task.due.is_none())
+    }
+
+    /// Counts a round of checks, and says whether the step takes part in it.
+    pub(super) fn joins_round(&mut self, step: Step) -> bool {
+        self.tasks.get_mut(&step).is_none_or(|task| {
+            task.sat_out += 1;
+            task.sat_out >= task.spacing && task.due.is_none()
+        })
     }
 
     /// Sets a step's problem, and says whether that changed it.

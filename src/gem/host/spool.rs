@@ -1,135 +1,204 @@
-//! The tool's spool: draining it, never erasing it, and asking the tool to keep one.
+//! Whether what the tool sends comes from its spool. Nothing in a message says so.
+//!
+//! The time in a message decides where there is one. Otherwise all that comes during a drain counts as spooled, unless
+//! the tool may be one that says "proceeding" for an empty spool.
 
 use std::time::{Duration, Instant};
 
-use super::agenda::Agenda;
-use super::procedure::{Action, Note, Outcome, ProcedureContext, acknowledge_code};
-use super::step::Step;
-use super::{Asker, Cause, RequestError};
-use crate::secs::{Format, Item, ItemRef};
+use super::Asker;
+use super::clock::Stamp;
+use super::spool_requests::{LONG_DRAIN, LONGEST_PAUSE, SURELY_EMPTY};
+use crate::secs::ItemRef;
+use crate::stored::{Save, State, StoredMap};
 use crate::time::Now;
 
-const SHORTEST_PAUSE: Duration = Duration::from_millis(2);
-const LONGEST_PAUSE: Duration = Duration::from_millis(250);
-/// How long the tool may stay busy without sending anything.
-const BUSY_LIMIT: Duration = Duration::from_secs(5);
-/// Some tools answer "proceeding" for an empty spool. This many more empty rounds than full ones end the drain.
-const EMPTY_ROUNDS: u32 = 10;
-/// After this long, our drain no longer holds up the set-up, and another's is taken to be over.
-const LONG_DRAIN: Duration = Duration::from_secs(60);
-pub(super) const LONG_DRAIN_PROBLEM: &str = "the tool's spool has been draining for over a minute, and its data goes out as historical meanwhile: if the tool never says that its spool is empty, set spool = false";
+pub(super) const PREFIX: &str = "spool";
+/// A message that is older than this many milliseconds has waited somewhere.
+const OLDEST_PRESENT: u64 = 2000;
+/// A tool that sent live data within this time is probably not spooling.
+const FLOWING: Duration = Duration::from_secs(2);
 
-/// Whether what arrives now comes from the spool. Nothing in a message says so.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Drain {
-    #[default]
     No,
-    /// Our own drain, which ends when the tool says that the spool is empty.
+    /// Our own drain, which lasts as long as its procedure, or until the tool says that the spool is empty.
     Ours,
     /// Another host's drain. That host may never ask again, so it ends with the first lull, or at the latest time.
-    Theirs { lull: Instant, latest: Instant },
+    Theirs {
+        lull: Instant,
+        latest: Instant,
+    },
+    /// A drain has ended, but a last batch may still come until this time.
+    Ended(Instant),
 }
 
-pub(super) async fn drain(context: ProcedureContext) -> Outcome {
-    let failed = |error: RequestError| Err(error.of("the tool's spool was not drained"));
-    let stuck = |error: RequestError| {
-        failed(RequestError { cause: Cause::Busy, ..error })
-            .map_err(|error| error.hint("reports are not changed until it is; set spool = false to go on without it"))
-    };
-    let (mut has_spool, mut waited) = (false, Duration::ZERO);
-    let (mut pause, mut busy, mut empty_rounds) = (SHORTEST_PAUSE, Duration::ZERO, 0_u32);
-    let mut received = context.perform(Action::Pause(Duration::ZERO)).await.received;
-    while empty_rounds < EMPTY_ROUNDS {
-        let code = match context.code(6, 23, Item::int(Format::U1, 0)?).await {
-            Ok(2) => break,
-            Ok(code @ (0 | 1)) => code,
-            Ok(code) => return failed(RequestError::refused(Cause::Declined, "RSDA", code)),
-            // A tool with no spool has none to drain; enabling it reports that.
-            Err(error) if !has_spool && matches!(error.cause, Cause::Unsupported | Cause::Aborted) => break,
-            Err(error) if has_spool => return stuck(error),
-            Err(error) => return failed(error),
-        };
-        has_spool = true;
-        if waited <= LONG_DRAIN && waited + pause > LONG_DRAIN {
-            context.note(Note::LongDrain).await;
-        }
-        waited += pause;
-        let before = std::mem::replace(&mut received, context.perform(Action::Pause(pause)).await.received);
-        match (code, received > before) {
-            (0, true) => (pause, busy, empty_rounds) = (pause / 4, Duration::ZERO, empty_rounds.saturating_sub(1)),
-            (0, false) => empty_rounds += 1,
-            (_, true) => busy = Duration::ZERO,
-            (_, false) => busy += pause,
-        }
-        if busy > BUSY_LIMIT {
-            return stuck(RequestError::refused(Cause::Busy, "RSDA", code));
-        }
-        pause = (pause * 2).clamp(SHORTEST_PAUSE, LONGEST_PAUSE);
-    }
-    Ok(None)
+/// When a message arose.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Age {
+    Past,
+    Present,
+    Unknown,
 }
 
-/// Asks the tool to spool alarms and data, or whichever of the two it can.
-pub(super) async fn enable(context: ProcedureContext) -> Outcome {
-    let failed = |error: RequestError| {
-        error
-            .of("the tool does not spool, so what it sends while the link is down is lost")
-            .hint("set spool = false if it cannot")
-    };
-    let whole = |stream: u8| Item::int(Format::U1, stream).map(|stream| Item::of([stream, Item::empty(Format::L)]));
-    let mut code = 0;
-    for streams in [&[5, 6][..], &[6]] {
-        let reply = context.ask(2, 43, Item::try_list(streams.iter().copied().map(whole))?).await.map_err(failed)?;
-        code = acknowledge_code(context.body(&reply).map_err(failed)?).unwrap_or(1);
-        if code == 0 {
-            return Ok(None);
-        }
-    }
-    Err(failed(RequestError::refused(Cause::Declined, "RSPACK", code)))
-}
-
-/// Whether what the tool sends comes from its spool.
+/// What is known about the present drain.
 #[derive(Default)]
+struct Episode {
+    /// When the tool first said "proceeding", in milliseconds since 1970.
+    began: u64,
+    /// Whether the spool has seemed empty for a while.
+    is_quiet: bool,
+    /// Whether live data was flowing when it began, or the last message with a time bore the present one.
+    caught_up: bool,
+    spooled: bool,
+    /// Whether the tool has said "proceeding", and nothing has come since.
+    awaits_batch: bool,
+}
+
 pub(super) struct Spool {
     drain: Drain,
-    /// How many events, alarms and samples the tool has sent.
+    episode: Episode,
+    /// How many messages have come that may be from the spool.
     received: u64,
+    last_live: Option<Instant>,
+    /// Whether the tool tells an empty spool from a full one. There is no entry until a drain has shown that.
+    is_truthful: StoredMap<(), bool>,
 }
 
 impl Spool {
+    pub(super) fn load(state: &State) -> Self {
+        let is_truthful = StoredMap::load(PREFIX, state);
+        Self { drain: Drain::No, episode: Episode::default(), received: 0, last_live: None, is_truthful }
+    }
+
+    pub(super) fn save(&mut self, save: Save<'_>) {
+        self.is_truthful.save(save);
+    }
+
     pub(super) fn received(&self) -> u64 {
         self.received
     }
 
     pub(super) fn on_link_down(&mut self) {
         self.drain = Drain::No;
+        self.last_live = None;
+    }
+
+    /// Begins a drain of ours, and says whether the spool seems empty whatever the tool will say.
+    pub(super) fn begin(&mut self, now: Now) -> bool {
+        let flows = self.last_live.is_some_and(|last| now.instant < last + FLOWING);
+        let seems_empty = flows && self.is_truthful.get(&()) == Some(&false);
+        if !matches!(self.drain, Drain::Ended(until) if now.instant < until) {
+            self.drain = Drain::No;
+            self.episode = Episode { began: now.millis, caught_up: seems_empty, ..Episode::default() };
+        }
+        seems_empty
+    }
+
+    pub(super) fn on_quiet(&mut self) {
+        self.episode.is_quiet = true;
+    }
+
+    /// Ends a drain of ours, and says whether anything came from the spool.
+    pub(super) fn end(&mut self, has_failed: bool, now: Instant) -> bool {
+        if self.drain == Drain::Ours {
+            self.drain = Drain::Ended(now + SURELY_EMPTY);
+            if self.episode.is_quiet && !has_failed {
+                self.is_truthful.insert((), false);
+            }
+        }
+        std::mem::take(&mut self.episode.spooled)
     }
 
     /// Takes in an S6F23 and its RSDA.
     pub(super) fn observe(&mut self, request: ItemRef<'_>, code: i128, asker: Asker, now: Now) {
         match (request.integer(), code) {
-            (Some(0), 0) if asker == Asker::SetUp => self.drain = Drain::Ours,
-            (Some(0), 0) => {
-                self.drain = Drain::Theirs { lull: now.instant + 4 * LONGEST_PAUSE, latest: now.instant + LONG_DRAIN }
+            (Some(0), 0) if asker == Asker::SetUp => {
+                if matches!(self.drain, Drain::Ended(_)) {
+                    self.episode = Episode { began: now.millis, is_quiet: self.episode.is_quiet, ..Episode::default() };
+                }
+                self.episode.awaits_batch = true;
+                self.drain = Drain::Ours;
             }
-            (_, 2) => self.drain = Drain::No,
+            (Some(0), 0) => {
+                self.episode = Episode { began: now.millis, ..Episode::default() };
+                self.drain = Drain::Theirs { lull: now.instant + 4 * LONGEST_PAUSE, latest: now.instant + LONG_DRAIN };
+            }
+            (_, 2) => {
+                self.is_truthful.insert((), true);
+                self.drain = match self.drain {
+                    Drain::Ours if self.episode.awaits_batch => Drain::Ended(now.instant + SURELY_EMPTY),
+                    Drain::Ended(until) => Drain::Ended(until),
+                    _ => Drain::No,
+                };
+            }
             _ => {}
         }
     }
 
-    /// Counts a data message, and says whether it comes from the spool. `is_present` says whether it bears the present time.
-    pub(super) fn on_data(&mut self, is_present: impl FnOnce() -> bool, agenda: &Agenda, now: Now) -> bool {
-        self.received += 1;
-        match self.drain {
-            Drain::No => {}
-            // The spool keeps its order, so a message of this moment shows that it has caught up.
-            _ if is_present() => self.drain = Drain::No,
-            Drain::Ours if agenda.is_running(Step::Spool) => {}
-            Drain::Theirs { lull, latest } if now.instant <= lull.min(latest) => {
-                self.drain = Drain::Theirs { lull: now.instant + LONGEST_PAUSE, latest }
-            }
-            _ => self.drain = Drain::No,
+    /// Whether a message that comes now needs its time looked at.
+    pub(super) fn is_draining(&self) -> bool {
+        self.drain != Drain::No
+    }
+
+    fn age(&self, stamp: Stamp, is_sample: bool, now: Now) -> Age {
+        let Stamp { millis, error, is_compared } = stamp;
+        let is_doubted = self.episode.is_quiet || self.is_truthful.get(&()) == Some(&false);
+        let is_late = matches!(self.drain, Drain::Ended(_));
+        // An event from just before the drain is spooled, unless the spool may well be empty.
+        let since =
+            if is_doubted || is_late { self.episode.began.saturating_sub(error) } else { self.episode.began + error };
+        if millis > now.millis + 1000 {
+            Age::Unknown
+        } else if (is_sample && millis + 1000 >= now.millis)
+            || (millis > since && (is_late || millis + OLDEST_PRESENT >= now.millis))
+        {
+            Age::Present
+        } else if is_compared {
+            Age::Past
+        } else {
+            Age::Unknown
         }
-        !matches!(self.drain, Drain::No)
+    }
+
+    /// Takes a data message with this time in it, and says whether it comes from the spool. `is_asking` says whether
+    /// our drain is running.
+    pub(super) fn on_data(&mut self, stamp: Option<Stamp>, is_sample: bool, is_asking: bool, now: Now) -> bool {
+        let age = stamp.map_or(Age::Unknown, |stamp| self.age(stamp, is_sample, now));
+        let spooled = match self.drain {
+            Drain::Ours if is_asking => self.on_data_in_our_drain(age, now),
+            Drain::Theirs { lull, latest } if now.instant <= lull.min(latest) && age != Age::Present => {
+                self.drain = Drain::Theirs { lull: now.instant + LONGEST_PAUSE, latest };
+                true
+            }
+            Drain::Theirs { lull, .. } if age == Age::Past && now.instant < lull + SURELY_EMPTY => {
+                self.drain = Drain::Ended(now.instant + SURELY_EMPTY);
+                true
+            }
+            // The spool keeps its order, so a message of this moment shows that it has caught up.
+            Drain::Ended(until) if now.instant < until && age != Age::Present => age == Age::Past,
+            _ => {
+                self.drain = Drain::No;
+                false
+            }
+        };
+        if !spooled {
+            self.last_live = Some(now.instant);
+        }
+        spooled
+    }
+
+    fn on_data_in_our_drain(&mut self, age: Age, now: Now) -> bool {
+        let episode = &mut self.episode;
+        if age != Age::Unknown {
+            episode.caught_up = age == Age::Present;
+        }
+        let is_believed = !episode.is_quiet || self.is_truthful.get(&()) == Some(&true);
+        let spooled = age == Age::Past || (is_believed && !episode.caught_up);
+        // A message with no time may be the start of a late batch, so the tool is asked for a while longer.
+        let is_early = now.millis < episode.began + LONG_DRAIN.as_millis() as u64;
+        self.received += u64::from(spooled || (!episode.caught_up && is_early));
+        episode.spooled |= spooled;
+        episode.awaits_batch = false;
+        spooled
     }
 }

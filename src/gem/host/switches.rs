@@ -53,13 +53,19 @@ impl Switches {
         self.stored.save(save);
     }
 
+    /// Whether a trace or a poll runs. The poll of discovered variables may have left the model with them.
     pub(super) fn is_running(&self, sampler: Sampler, model: &Model) -> bool {
+        if matches!(sampler, Sampler::Poll(i) if i >= model.polls.len()) {
+            return false;
+        }
         self.stored.get(&sampler.key(model)).copied().unwrap_or(sampler.sampling(model).start_on.is_empty())
     }
 
     /// Switches a trace or a poll, and says whether that changed it.
     pub(super) fn set_running(&mut self, sampler: Sampler, model: &Model, running: bool) -> bool {
-        self.is_running(sampler, model) != running && self.stored.insert(sampler.key(model), running)
+        Sampler::all(model).any(|known| known == sampler)
+            && self.is_running(sampler, model) != running
+            && self.stored.insert(sampler.key(model), running)
     }
 
     pub(super) fn is_held_offline(&self) -> bool {

@@ -14,7 +14,7 @@ use super::trace_requests::{count_format, request};
 use super::{Role, Sampler};
 use crate::config::Tool;
 use crate::model::Trace;
-use crate::secs::{Id, Item, ItemRef};
+use crate::secs::{Dialect, Id, Item, ItemRef};
 
 /// How long one start of a trace lasts. Beside an MES it is short, so that none outlives us for long.
 const LIFE: Duration = Duration::from_secs(3600);
@@ -30,13 +30,19 @@ struct Start {
 pub(super) struct Traces {
     tool: Arc<Tool>,
     role: Role,
+    /// The tool's dialect, with the formats that it has shown for its IDs.
+    dialect: Dialect,
     /// The traces that we have asked for, by their place in the model.
     started: BTreeMap<usize, Start>,
 }
 
 impl Traces {
-    pub(super) fn new(tool: Arc<Tool>, role: Role) -> Self {
-        Self { tool, role, started: BTreeMap::new() }
+    pub(super) fn new(tool: Arc<Tool>, role: Role, dialect: Dialect) -> Self {
+        Self { tool, role, dialect, started: BTreeMap::new() }
+    }
+
+    pub(super) fn set_dialect(&mut self, dialect: Dialect) {
+        self.dialect = dialect;
     }
 
     fn declared(&self) -> &[Trace] {
@@ -48,7 +54,7 @@ impl Traces {
         if self.role == Role::Host {
             return self.declared()[index].id.clone();
         }
-        let top = count_format(&self.tool).integer_range().map_or(0, |(_, top)| top.min(i32::MAX.into())) as u64;
+        let top = count_format(&self.dialect).integer_range().map_or(0, |(_, top)| top.min(i32::MAX.into())) as u64;
         let mut candidates = (0..top).rev().skip(index).step_by(self.declared().len()).map(Id::Number);
         let is_free = |id: &Id| definitions.traces().get(id).is_none_or(|stored| stored.ours.is_some());
         candidates.find(is_free).unwrap_or(Id::Number(top))
@@ -75,7 +81,7 @@ impl Traces {
         let running =
             definitions.traces().iter().filter(|(id, stored)| stored.running && stored.ours.is_some() && which(id));
         let stop = |(id, stored): (&Id, &TraceDefinition)| {
-            request(&self.tool, id, Duration::from_millis(stored.period_ms), 0, 1, &stored.variables).ok()
+            request(&self.dialect, id, Duration::from_millis(stored.period_ms), 0, 1, &stored.variables).ok()
         };
         running.filter_map(stop).collect()
     }
@@ -86,7 +92,7 @@ impl Traces {
         let mut requests = self.stop_requests(definitions, |id| !ids.contains(id));
         requests.extend(starting.iter().zip(&ids).filter_map(|(index, id)| {
             let sampling = &self.declared()[*index].sampling;
-            request(&self.tool, id, sampling.period, 0, 1, &sampling.variables).ok()
+            request(&self.dialect, id, sampling.period, 0, 1, &sampling.variables).ok()
         }));
         requests
     }
@@ -95,7 +101,7 @@ impl Traces {
         let trace = &self.declared()[index];
         let group = u64::from(trace.group_size);
         let life = if self.role == Role::Host { LIFE } else { LIFE_BESIDE_MES };
-        let most = count_format(&self.tool).integer_range().map_or(0, |(_, top)| top.min(i16::MAX.into())) as u64;
+        let most = count_format(&self.dialect).integer_range().map_or(0, |(_, top)| top.min(i16::MAX.into())) as u64;
         let chosen = (life.div_duration_f64(trace.sampling.period) as u64).max(3 * group).min(most);
         let chosen = (chosen / group).max(1) * group;
         trace.total_samples.map(u64::from).filter(|total| self.role == Role::Host || *total < chosen).unwrap_or(chosen)

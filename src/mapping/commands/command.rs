@@ -57,7 +57,7 @@ impl CommandOutcome {
 
 impl From<Result<Option<Message>, RequestError>> for CommandOutcome {
     fn from(result: Result<Option<Message>, RequestError>) -> Self {
-        let RequestError { cause, text } = match result {
+        let RequestError { cause, text, .. } = match result {
             Ok(reply) => return Self { reply, ..Self::new(ResponseStatus::Done, "") },
             Err(error) => error,
         };

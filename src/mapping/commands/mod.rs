@@ -37,7 +37,7 @@ use crate::config::Tool;
 use crate::gem::host::Sampler;
 use crate::model::{Exchange, Model, VariableClass};
 use crate::response_status::ResponseStatus;
-use crate::secs::Message;
+use crate::secs::{Dialect, Message};
 use crate::sparkplug::{DataType, DeviceId, TagId, Tags};
 use crate::stored::{Save, State};
 
@@ -123,6 +123,11 @@ impl Commands {
 
     /// Adds the devices and switches of the model's polls and traces, and picks defaults from its variables.
     pub(super) fn adopt(&mut self, model: &Model, tags: &mut Tags) {
+        // With no `id_format` set, the model in force has the formats that the tool has shown.
+        if !self.tool.dialect.ids.is_given() && model.dialect.ids != self.tool.dialect.ids {
+            let dialect = Dialect { ids: model.dialect.ids, ..self.tool.dialect };
+            self.tool = Arc::new(Tool { dialect, ..Tool::clone(&self.tool) });
+        }
         for sampler in Sampler::all(model) {
             let name = match sampler {
                 Sampler::Trace(index) => model.traces[index].name.clone(),

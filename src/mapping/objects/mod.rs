@@ -17,7 +17,8 @@ mod values;
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
-use collection::{Collection, PREFIX};
+use collection::Collection;
+pub(super) use collection::PREFIX;
 use columns::{cell, column_type};
 use device::ObjectDevice;
 use messages::{News, PROCESS_JOB, Reader};
@@ -160,7 +161,7 @@ impl Objects {
         match fact {
             _ if self.followed.is_empty() => {}
             Fact::Event(event) => self.on_event(out, event, variables),
-            Fact::Values(values) => {
+            Fact::Values(values) | Fact::Constants(values) => {
                 self.on_values(out, message, values.iter().map(|(id, value)| (id, *value)).collect(), variables);
             }
             Fact::Samples(Samples { variables: Some(ids), samples, .. }) => {

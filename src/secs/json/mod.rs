@@ -78,6 +78,7 @@ fn from_sml(text: &str, dialect: &Dialect) -> Result<Item, String> {
     if text.len() > LONGEST_SML {
         return Err(format!("it is longer than {} KiB; give large values as arrays or as base64", LONGEST_SML >> 10));
     }
+    sml::bare_hex_warnings(text).iter().for_each(|warning| tracing::warn!("{warning}"));
     Item::from_sml(text, dialect).map_err(|error| error.to_string())
 }
 

@@ -16,6 +16,7 @@ fn split(word: &str) -> Option<Parts<'_>> {
     let word = word.trim().trim_end_matches('.');
     let (word, wait) = word.strip_suffix(['W', 'w']).map_or((word, false), |word| (word.trim_end(), true));
     let (stream, function) = word.strip_prefix(['S', 's'])?.split_once(['F', 'f'])?;
+    let stream = stream.trim_end_matches([',', ' ']);
     let digits = |text: &str| !text.is_empty() && text.bytes().all(|byte| byte.is_ascii_digit());
     (digits(stream) && digits(function)).then_some((stream, function, wait))
 }
@@ -32,6 +33,12 @@ impl<'a> Scanner<'a> {
             if let Some(found) = ahead.skip_to_header()? {
                 (*self, (at, parts)) = (ahead, found);
             }
+        } else if !parts.2 {
+            // In `"S1F1" S1F1 W` too, but two different headers are two messages.
+            let mut ahead = self.clone();
+            if let Some(found) = ahead.header_here()?.filter(|(_, again)| (again.0, again.1) == (parts.0, parts.1)) {
+                (*self, (at, parts)) = (ahead, found);
+            }
         }
         let (stream, function, wait) = parts;
         let stream = stream.parse().ok().filter(|stream| *stream < 128);
@@ -42,14 +49,29 @@ impl<'a> Scanner<'a> {
         })
     }
 
+    /// Reads a header that comes next, which may be in two words, as in `S1,F3`.
+    fn header_here(&mut self) -> Result<Option<(usize, Parts<'a>)>, SmlError> {
+        let start = self.clone();
+        let Some(token) = self.token()? else { return Ok(None) };
+        if let Some(parts) = split(token.text) {
+            return Ok(Some((token.at, parts)));
+        }
+        if token.quoted || !token.text.starts_with(['S', 's']) || !matches!(self.token(), Ok(Some(_))) {
+            return Ok(None);
+        }
+        let both = start.rest.get(token.at - start.offset()..self.offset() - start.offset());
+        Ok(both.and_then(split).map(|parts| (token.at, parts)))
+    }
+
     fn skip_to_header(&mut self) -> Result<Option<(usize, Parts<'a>)>, SmlError> {
         loop {
+            let mut ahead = self.clone();
+            if let Some(found) = ahead.header_here()? {
+                *self = ahead;
+                return Ok(Some(found));
+            }
             match self.token()? {
-                Some(token) => {
-                    if let Some(parts) = split(token.text) {
-                        return Ok(Some((token.at, parts)));
-                    }
-                }
+                Some(_) => {}
                 None if self.eat(":")? || self.eat("/")? || self.bracketed()?.is_some() => {}
                 None => return Ok(None),
             }

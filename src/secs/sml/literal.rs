@@ -96,19 +96,25 @@ fn nan_bytes(format: Format, text: &str) -> Option<Vec<u8>> {
 }
 
 /// The bytes of a dump such as `00 82 1F`: pairs of hex digits, of which one at least is no plain decimal.
-fn hex_dump(tokens: &[Token<'_>]) -> Option<Vec<u8>> {
+pub(super) fn hex_dump(tokens: &[Token<'_>]) -> Option<Vec<u8>> {
     let pair = |text: &str| text.len() == 2 && text.bytes().all(|byte| byte.is_ascii_hexdigit());
     tokens.iter().find(|token| token.text.starts_with('0') || token.text.parse::<u8>().is_err())?;
     tokens.iter().map(|token| u8::from_str_radix(token.text, 16).ok().filter(|_| pair(token.text))).collect()
 }
 
 impl Scanner<'_> {
-    pub(super) fn literal(&self, format: Format, tokens: &[Token<'_>]) -> Result<Literal, SmlError> {
+    pub(super) fn literal<'t>(&self, format: Format, tokens: &[Token<'t>]) -> Result<Literal, SmlError> {
         if format.is_text() {
             let pieces = tokens.iter().map(|token| self.piece(token)).collect::<Result<_, _>>()?;
             return Ok(Literal::Text(format, pieces));
         }
-        let data = self.elements(format, tokens)?;
+        // Some logs put all the numbers of an array in one pair of quotes.
+        let words = |token: &Token<'t>| {
+            let (token, is_blank) = (*token, token.text.trim().is_empty());
+            let words = token.text.split([' ', ',', '\t', '\r', '\n']).filter(|word| !word.is_empty());
+            words.map(move |text| Token { text, ..token }).chain(is_blank.then_some(token))
+        };
+        let data = self.elements(format, &tokens.iter().flat_map(words).collect::<Vec<_>>())?;
         Item::from_elements(format, &data).map(Literal::Item).map_err(|error| self.error(self.offset(), error))
     }
 

@@ -2,6 +2,7 @@
 //!
 //! What is written reads back to the same bytes. Neither direction recurses.
 
+mod bare_hex;
 mod header;
 mod literal;
 mod nodes;
@@ -10,6 +11,7 @@ mod write;
 
 use std::str::FromStr;
 
+pub(crate) use bare_hex::bare_hex_warnings;
 pub(super) use header::Header;
 pub(super) use literal::{Literal, number};
 pub(super) use nodes::{Hole, Node, Parsed};

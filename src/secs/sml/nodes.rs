@@ -30,7 +30,7 @@ pub(in crate::secs) struct Hole {
 }
 
 /// The format with this name, or with another that manuals use for it.
-fn format_named(name: &str) -> Option<Format> {
+pub(super) fn format_named(name: &str) -> Option<Format> {
     Format::from_name(name).or_else(|| match name.to_ascii_uppercase().as_str() {
         "LIST" => Some(Format::L),
         "BI" | "BIN" | "BINARY" => Some(Format::B),
@@ -44,11 +44,24 @@ fn format_named(name: &str) -> Option<Format> {
 impl<'a> Scanner<'a> {
     /// Reads one item with all that it holds.
     pub(in crate::secs) fn nodes(&mut self) -> Result<Vec<Parsed>, SmlError> {
-        let (mut nodes, mut open) = (Vec::<Parsed>::new(), Vec::<usize>::new());
+        let mut nodes = Vec::<Parsed>::new();
+        // Each open list has its place in `nodes`, and its length if it has no brackets to end it.
+        let mut open = Vec::<(usize, Option<usize>)>::new();
         loop {
-            let list = open.last().and_then(|index| nodes.get_mut(*index));
+            let length = open.last().and_then(|(_, length)| *length);
+            let list = open.last().and_then(|(index, _)| nodes.get_mut(*index));
+            let is_full = list
+                .as_ref()
+                .is_some_and(|list| matches!(list.node, Node::List { items, .. } if Some(items) == length));
+            if length.is_some() && !is_full {
+                self.skip_item_number()?;
+            }
             let next = self.peek()?;
             match list {
+                Some(_) if is_full => _ = open.pop(),
+                Some(list) if length.is_some() && !self.at_item()? => {
+                    return Err(self.error(list.at, "this list has fewer items than its length says"));
+                }
                 Some(list) if self.eat(">")? => {
                     if matches!(list.node, Node::List { items, rows: Some(_) } if items != 1) {
                         return Err(self.error(list.at, "a repeated list holds one item, the pattern of each row"));
@@ -61,9 +74,11 @@ impl<'a> Scanner<'a> {
                     if let Some(Parsed { node: Node::List { items, .. }, .. }) = list {
                         *items += 1;
                     }
-                    let parsed = self.node()?;
+                    let (at, length) = (self.offset(), self.bare_list());
+                    let bare = Parsed { at, node: Node::List { items: 0, rows: None }, length_bytes: 1 };
+                    let parsed = if length.is_some() { bare } else { self.node()? };
                     if matches!(parsed.node, Node::List { .. }) {
-                        open.push(nodes.len());
+                        open.push((nodes.len(), length));
                     }
                     nodes.push(parsed);
                 }
@@ -89,7 +104,12 @@ impl<'a> Scanner<'a> {
         let name = self.take_while(|c| c.is_ascii_alphanumeric());
         let length_bytes = self.length_bytes()?;
         let id_kind = IdKind::ALL.into_iter().find(|kind| kind.name().eq_ignore_ascii_case(name));
-        let node = match (format_named(name), id_kind) {
+        // A list may go without its name, if an item follows.
+        let is_nameless_list = || {
+            let mut ahead = self.clone();
+            name.is_empty() && ahead.bracketed().is_ok() && ahead.peek() == Ok(Some('<'))
+        };
+        let node = match (format_named(name).or(is_nameless_list().then_some(Format::L)), id_kind) {
             (Some(Format::L), _) => self.list()?,
             (Some(format), _) => self.leaf(format)?,
             (None, Some(kind)) => self.id(kind)?,
@@ -151,7 +171,7 @@ impl<'a> Scanner<'a> {
         Ok(Node::Literal(Literal::Id(kind, id)))
     }
 
-    fn tokens(&mut self) -> Result<Vec<Token<'a>>, SmlError> {
+    pub(super) fn tokens(&mut self) -> Result<Vec<Token<'a>>, SmlError> {
         std::iter::from_fn(|| self.token().transpose()).collect()
     }
 

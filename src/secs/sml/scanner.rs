@@ -107,7 +107,24 @@ impl<'a> Scanner<'a> {
     }
 
     pub(in crate::secs) fn at_item(&mut self) -> Result<bool, SmlError> {
-        Ok(matches!(self.peek()?, Some('<' | '{')))
+        Ok(matches!(self.peek()?, Some('<' | '{')) || self.clone().bare_list().is_some())
+    }
+
+    /// Takes the opening of a list as the standard prints it, `L,2` with no brackets, and gives its length.
+    pub(super) fn bare_list(&mut self) -> Option<usize> {
+        let digits = self.rest.strip_prefix(['L', 'l'])?.strip_prefix(',')?.trim_start_matches(' ');
+        let end = digits.find(|c: char| !c.is_ascii_digit()).unwrap_or(digits.len());
+        let length = digits[..end].parse().ok()?;
+        self.rest = &digits[end..];
+        Some(length)
+    }
+
+    /// Skips the `1.` with which the standard numbers the items of such a list.
+    pub(super) fn skip_item_number(&mut self) -> Result<(), SmlError> {
+        self.peek()?;
+        let after = self.rest.trim_start_matches(|c: char| c.is_ascii_digit());
+        self.rest = after.strip_prefix('.').filter(|_| after.len() < self.rest.len()).unwrap_or(self.rest);
+        Ok(())
     }
 
     /// Checks that nothing but a final dot is left.

@@ -24,6 +24,38 @@ fn what_people_paste_reads_like_clean_text() {
 }
 
 #[test]
+fn the_forms_of_logs_and_of_the_standard_read_like_sml() {
+    for (pasted, clean) in [
+        (r#""S1F3" S1F3 W <L>."#, "S1F3 W <L>"),
+        ("S1F3 'S1F3' W <L>", "S1F3 W <L>"),
+        ("S1,F3 W <L>", "S1F3 W <L>"),
+        ("Status: S1, F3W", "S1F3 W"),
+        ("S6 F11", "S6F11"),
+        (r#"S2F41 W L,2 <A "START"> L,0"#, r#"S2F41 W <L <A "START"> <L>>"#),
+        ("S2F41 W\nL,2\n 1. <A 'GO'>\n 2. L,1\n  1. <L L,0 <U1 1>>.", "S2F41 W <L <A 'GO'> <L <L <L> <U1 1>>>>"),
+        ("S1F3 < <U1 1> >", "S1F3 <L <U1 1>>"),
+        ("S1F3 <[2] <<U1 1>> <U1 2>>", "S1F3 <L <L <U1 1>> <U1 2>>"),
+        ("S1F3 <L <U4 '4 4'> <F4 \"1.5, 2\"> <B '0x01 0x02'>>", "S1F3 <L <U4 4 4> <F4 1.5 2> <B 1 2>>"),
+    ] {
+        assert_eq!(pasted.parse(), Ok(clean.parse::<Message>().unwrap()), "{pasted}");
+    }
+    for wrong in ["S1F3 L,2 <U1 1>", "S1F3 L,1 <U1 1> <U1 2>", "S1F1 S2F17 W", "S1F3 <U4 ''>"] {
+        assert!(wrong.parse::<Message>().is_err(), "{wrong}");
+    }
+}
+
+#[test]
+fn bytes_that_would_differ_as_hexadecimal_are_read_as_decimal_with_a_warning() {
+    let pasted = "S5F3 W <L <B [1] 80> <U4>>";
+    assert_eq!(pasted.parse(), "S5F3 W <L <B 0x50> <U4>>".parse::<Message>());
+    let warning = "<B 80> is read as decimal, which is 0x50: if it is hexadecimal, write 0x80";
+    assert_eq!(crate::secs::bare_hex_warnings(pasted), [warning]);
+    for clear in ["<B 0x80>", "<B 128>", "<B 9>", "<B 00 80>", "<U1 80>", "<A '<B 80>'>", "<L> // <B 80>", "<B {X}>"] {
+        assert_eq!(crate::secs::bare_hex_warnings(clear), [""; 0], "{clear}");
+    }
+}
+
+#[test]
 fn a_header_may_stand_alone() {
     for text in ["S1F1 W", "S1F1 W.", "AreYouThere:S1F1 w .", "'S1F1 W'"] {
         assert_eq!(text.parse(), Ok(Message::request(1, 1, None)), "{text}");

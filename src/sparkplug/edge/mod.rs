@@ -215,8 +215,14 @@ impl EdgeNode {
         for (id, device) in tags.devices() {
             let birth = self.birth(id);
             let (outdated, born) = (birth.revision != Some(device.revision), birth.born);
-            if outdated && (born || self.devices_alive || node_birth_due && backlog) {
+            // A tag that is only added must not turn the others stale.
+            let has_only_grown = birth.revision.is_some_and(|revision| revision >= device.changed_in);
+            if device.retired {
                 self.publish_death(context, id);
+            } else if outdated && (born || self.devices_alive || node_birth_due && backlog) {
+                if !has_only_grown {
+                    self.publish_death(context, id);
+                }
                 self.publish_birth(context, id);
             }
         }

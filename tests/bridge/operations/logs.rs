@@ -23,7 +23,8 @@ fn a_normal_run_logs_a_few_lines_and_no_warning() {
     tool.expect_set_up();
     run_lot(&tool, &mut host, "GEMHost");
     let ended = daemon.terminate();
-    assert!(warnings(&ended.stderr).is_empty() && ended.stderr.lines().count() <= 4, "{}", ended.stderr);
+    let others = ended.stderr.lines().filter(|line| !line.contains("changed the tool: "));
+    assert!(warnings(&ended.stderr).is_empty() && others.count() <= 4, "{}", ended.stderr);
     assert_eq!(ended.success(), "");
 }
 

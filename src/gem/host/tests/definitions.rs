@@ -155,7 +155,7 @@ fn a_link_that_another_host_has_since_added_to_is_not_removed() {
     ]);
     bench.connect();
     bench.fire("COMPLETED");
-    assert_eq!(bench.facts("event"), ["event 7502 7:?"]);
+    assert_eq!(bench.facts("event"), ["event 7502 7:250"]);
     assert!(bench.problems().starts_with("event COMPLETED was not linked (LRACK 3, event already linked): it may be"));
 }
 
@@ -206,12 +206,15 @@ fn checks_that_the_tool_ignores_cost_one_t3_each_however_many_reports_there_are(
 }
 
 #[test]
-fn a_variable_that_the_tool_lacks_is_named_once_and_costs_only_its_report() {
+fn a_variable_that_the_tool_lacks_is_named_once_and_costs_only_itself() {
     let mut bench = Bench::new(tool(REFERENCE), &REFERENCE.replace("1516", "1599"), &[]);
     bench.connect();
     bench.fire("STARTED");
-    let expected = "report LotEndReport was refused (DRACK 4, unknown variable): the tool has no WaferCount (1516); correct the ID in the model";
-    assert_eq!((bench.problems().as_str(), bench.facts("event")), (expected, vec!["event 7501 101:1510,1511,2000"]));
+    let expected = "part of report LotEndReport was refused (DRACK 4, unknown variable): the tool has no WaferCount (1516); correct the ID in the model";
+    assert_eq!(
+        (bench.problems().as_str(), bench.facts("event")),
+        (expected, vec!["event 7501 101:1510,1511,2000 100:250,1514,1515"])
+    );
 }
 
 #[test]

@@ -152,7 +152,7 @@ impl Bench {
     }
 
     fn command(&mut self, sml: &str) {
-        self.host.run_errand(self.cable.last.into(), HostRequest::Send(sml.parse().unwrap()), self.now);
+        self.host.start_request(self.cable.last.into(), HostRequest::Send(sml.parse().unwrap()), self.now);
         self.settle();
     }
 

@@ -70,7 +70,7 @@ fn may_send(role: Role, kind: (u8, u8)) -> bool {
     let reads = matches!(kind, (1, 1 | 3 | 11 | 21 | 23) | (2, 13 | 17 | 29) | (5, 5));
     match role {
         Role::Host => true,
-        Role::Listener { inject } => inject && (reads || matches!(kind, (2, 21 | 23))),
+        Role::Listener { inject } => inject && (reads || matches!(kind, (2, 21 | 23) | (6, 21))),
         Role::Probe { explore } => opens || (explore && reads),
     }
 }
@@ -99,7 +99,11 @@ impl World {
             5 if matches!(self.role, Role::Host | Role::Listener { inject: true }) => {
                 let token = self.commands.len() as u64;
                 self.commands.insert(token, (0, 0));
-                self.host.run_errand(token, HostRequest::Send(format!("S2F21 W <U8 {token}>").parse().unwrap()), now);
+                self.host.start_request(
+                    token,
+                    HostRequest::Send(format!("S2F21 W <U8 {token}>").parse().unwrap()),
+                    now,
+                );
             }
             6 => self.host.set_running([Sampler::Trace(0), Sampler::Poll(0)][a % 2], b.is_multiple_of(2), now),
             7 if up && matches!(self.role, Role::Listener { .. }) => {
@@ -141,7 +145,7 @@ impl World {
             self.open.push((system, message));
         }
         while let Some(notice) = self.host.next_notice() {
-            if let Notice::ErrandDone(token, _) = notice {
+            if let Notice::RequestDone(token, _) = notice {
                 self.commands.get_mut(&token).unwrap().1 += 1;
             }
         }

@@ -89,10 +89,10 @@ fn a_lot_that_began_and_ended_in_the_spool_starts_no_trace() {
     assert_eq!((bench.facts("event").len(), bench.sent("S2F23").len()), (2, 0));
 }
 
-#[test]
-fn a_drain_that_live_data_keeps_going_is_named_and_holds_nothing_up() {
+/// A tool that runs a fast trace, and says "proceeding" for its empty spool, 70 seconds after it was connected to.
+fn drained_for_ever(settings: &[&str]) -> Bench {
     let model = REFERENCE.replace("\"1s\"", "\"10ms\"");
-    let mut bench = Bench::connected(&model, &[]);
+    let mut bench = Bench::connected(&model, settings);
     bench.fire("LOADED");
     bench.answer(2, 43, "S2F44 <L <B 0> <L>>");
     bench.disconnect();
@@ -100,9 +100,21 @@ fn a_drain_that_live_data_keeps_going_is_named_and_holds_nothing_up() {
     bench.answer(6, 23, "S6F24 <B 0>");
     bench.connect();
     bench.wait(70);
-    assert!(bench.problems().contains("set spool = false"), "{}", bench.problems());
     assert_eq!(bench.sent("S2F37").len(), 1);
+    bench
+}
+
+#[test]
+fn a_drain_that_live_data_with_no_time_keeps_going_is_named_and_holds_nothing_up() {
+    let bench = drained_for_ever(&["empty_stime=true"]);
+    assert!(bench.problems().contains("set spool = false"), "{}", bench.problems());
+}
+
+#[test]
+fn samples_that_bear_the_present_time_do_not_keep_a_drain_going() {
+    let bench = drained_for_ever(&[]);
     assert!(bench.facts("sample").iter().all(|line| !line.ends_with("spooled")));
+    assert_eq!(bench.problems(), "");
 }
 
 #[test]

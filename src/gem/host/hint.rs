@@ -1,0 +1,105 @@
+//! Signs that the tool may have changed behind our back, and how soon each may be acted on again.
+
+use std::collections::BTreeMap;
+use std::time::{Duration, Instant};
+
+const FIRST_GAP: Duration = Duration::from_secs(2);
+/// The gap between two rounds of checks for one hint grows by this factor while they find nothing.
+const GROWTH: u32 = 3;
+/// The gap for a hint that is sure to mean a change.
+const CERTAIN_GAP: Duration = Duration::from_secs(1);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Hint {
+    /// The tool sent S1F1 out of turn, as it does after a restart, a failed send or a spell off-line.
+    Greeting,
+    /// The tool sent S1F1 in its usual rhythm.
+    Heartbeat,
+    /// The tool sent an error, or failed a request that it normally answers.
+    Error,
+    /// The tool was sending data, and has stopped.
+    Silence,
+    /// An event came without a report that we have linked to it.
+    LackingReports,
+    /// An event came that the tool has not listed.
+    Unlisted,
+    /// An alarm was set, which is the chance to see whether S5F6 shows that.
+    AlarmSet,
+    /// An event with a standard name says that the spool has changed its state.
+    SpoolEvent,
+    /// An event with a standard name says that a constant has changed.
+    ConstantEvent,
+    /// An event with a standard name says that the control state has changed.
+    ControlEvent,
+    /// Messages came out of the spool, so the tool was out of touch for a while.
+    Spooled,
+    /// The tool had lost a report or a link, and so perhaps everything else.
+    Forgot,
+    /// The tool gave another model name or software revision.
+    Revision,
+}
+
+impl Hint {
+    /// Whether it is so common that it never calls for a check that is costly on this tool.
+    pub(super) fn is_weak(self) -> bool {
+        matches!(self, Self::Heartbeat | Self::Silence)
+    }
+
+    fn is_certain(self) -> bool {
+        matches!(self, Self::SpoolEvent | Self::ConstantEvent | Self::ControlEvent)
+    }
+}
+
+struct Pace {
+    acted: Instant,
+    gap: Duration,
+}
+
+/// When each hint was last acted on, and how long it has to wait since.
+#[derive(Default)]
+pub(super) struct Paces(BTreeMap<Hint, Pace>);
+
+impl Paces {
+    /// When a hint that comes now is to be acted on.
+    pub(super) fn due(&self, hint: Hint, now: Instant) -> Instant {
+        self.0.get(&hint).map_or(now, |pace| now.max(pace.acted + pace.gap))
+    }
+
+    /// Notes that a hint is acted on. Its gap grows up to `longest`, and starts afresh after a long rest.
+    pub(super) fn act(&mut self, hint: Hint, longest: Duration, now: Instant) {
+        let gap = match self.0.get(&hint) {
+            _ if hint.is_certain() => CERTAIN_GAP,
+            Some(pace) if now < pace.acted + longest.max(pace.gap) * 2 => (pace.gap * GROWTH).min(longest),
+            _ => FIRST_GAP.min(longest),
+        };
+        self.0.insert(hint, Pace { acted: now, gap });
+    }
+
+    /// Shortens every gap, as a check has found a change.
+    pub(super) fn reset(&mut self) {
+        self.0.values_mut().for_each(|pace| pace.gap = pace.gap.min(FIRST_GAP));
+    }
+}
+
+/// Tells a tool's own heartbeat from an S1F1 that means something.
+#[derive(Default)]
+pub(super) struct Rhythm {
+    last: Option<Instant>,
+    /// The last two intervals, so that one greeting out of turn does not hide the rhythm.
+    intervals: [Option<Duration>; 2],
+}
+
+impl Rhythm {
+    /// An S1F1 that follows another within this time may be a heartbeat.
+    const SLOWEST: Duration = Duration::from_secs(600);
+    const JITTER: Duration = Duration::from_millis(300);
+
+    pub(super) fn on_greeting(&mut self, now: Instant) -> Hint {
+        let interval = self.last.replace(now).map(|last| now.saturating_duration_since(last));
+        let Some(interval) = interval.filter(|interval| *interval <= Self::SLOWEST) else { return Hint::Greeting };
+        let known = self.intervals;
+        self.intervals = [Some(interval), known[0]];
+        let matches = |usual: Duration| usual.abs_diff(interval) <= Self::JITTER + usual / 20;
+        if known.into_iter().flatten().any(matches) { Hint::Heartbeat } else { Hint::Greeting }
+    }
+}
