@@ -24,7 +24,8 @@ const COMMENTS: [(&str, &str, &str); 9] = [
 ];
 
 /// Settings to uncomment: the table, the key, an example and what it does.
-const SUGGESTIONS: [(&str, &str, &str, &str); 4] = [
+const SUGGESTIONS: [(&str, &str, &str, &str); 5] = [
+    ("mqtt", "verify", "true", "notice a broker that drops our data; needs read access"),
     ("sparkplug", "primary_host", r#""Ignition""#, "keep the data while this consumer is away"),
     ("tool", "allow", r#"["HostCommand*"]"#, "what may change the tool; nothing by default"),
     ("equipment", "allow", r#"["HostCommand*"]"#, "what the MES may write to the PLC; nothing by default"),

@@ -39,6 +39,12 @@ fn init_changes_nothing_writes_the_recommended_settings_and_says_what_run_will_d
     assert!(settings.get("allow").is_none());
     let checked = gemspark(["check", "--config", path.to_str().unwrap(), "--live"]).finish().success();
     assert!(!checked.contains("nothing refreshes"), "{checked}");
+
+    // Every suggestion in a comment is a valid setting.
+    let text = fs::read_to_string(&path).unwrap();
+    assert!(text.contains("\n# verify = true"), "{text}");
+    fs::write(&path, text.replace("\n# ", "\n")).unwrap();
+    gemspark(["check", "--config", path.to_str().unwrap()]).finish().success();
 }
 
 #[test]
