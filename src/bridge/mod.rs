@@ -1,5 +1,6 @@
 //! The tokio tasks that join the layers: one task per tool, each with its own links, on one journal.
 
+mod clock_watch;
 mod command_queue;
 mod disk_watch;
 #[cfg(test)]

@@ -15,6 +15,7 @@ use crate::transport::Counters;
 
 pub(super) struct StatusReporter {
     problems: Problems,
+    clock_problem: Option<String>,
     introduction: Introduction,
     stats: Arc<ToolStats>,
     /// Whether anything may have changed since the status was last shown.
@@ -29,7 +30,13 @@ impl StatusReporter {
             address: tool.endpoint.to_string(),
         };
         let stats = monitor.register(&tool.node, description);
-        Self { problems: Problems::default(), introduction: Introduction::default(), stats, changed: true }
+        Self {
+            problems: Problems::default(),
+            clock_problem: None,
+            introduction: Introduction::default(),
+            stats,
+            changed: true,
+        }
     }
 
     pub(super) fn stats(&self) -> &ToolStats {
@@ -53,6 +60,16 @@ impl StatusReporter {
         self.changed = true;
     }
 
+    /// Says what is wrong with this machine's clock, and returns whether that is news.
+    pub(super) fn set_clock_problem(&mut self, problem: Option<&str>) -> bool {
+        let is_news = self.clock_problem.as_deref() != problem;
+        if is_news {
+            self.clock_problem = problem.map(String::from);
+            self.changed = true;
+        }
+        is_news
+    }
+
     pub(super) fn count_messages(&self, counters: Counters) {
         self.stats.messages_in.set(counters.received);
         self.stats.messages_out.set(counters.sent);
@@ -68,7 +85,12 @@ impl StatusReporter {
         }
         let journal = publisher.sink().journal();
         let uplink = publisher.sink().uplink();
-        let standing = publisher.sink().problems().chain(host.problems()).chain(publisher.mapper().problems());
+        let standing = publisher
+            .sink()
+            .problems()
+            .chain(self.clock_problem.as_deref())
+            .chain(host.problems())
+            .chain(publisher.mapper().problems());
         let problem = self.problems.text(standing, &[uplink.problem().as_deref()], now.instant);
         let status = NodeStatus { problem: &problem, backlog: uplink.backlog(), dropped: journal.dropped() };
         self.stats.selected.set(host.status().selected);

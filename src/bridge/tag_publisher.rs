@@ -106,6 +106,12 @@ impl TagPublisher {
         mapper.show_gathered(&mut out, is_last);
     }
 
+    /// Has timestamps follow a wall clock that has stepped, and the node born again by it.
+    pub(super) fn follow_clock(&mut self, now: Now) {
+        self.tree.follow_clock(now.millis);
+        self.sink.uplink_mut().follow_clock();
+    }
+
     /// Adds the tags for what the tool has listed.
     pub(super) fn adopt(&mut self, model: &Arc<Model>) {
         self.mapper.adopt(model, &mut self.tree.tags);

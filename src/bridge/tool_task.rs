@@ -10,6 +10,7 @@ use std::time::{Duration, Instant};
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::{Sleep, sleep, sleep_until};
 
+use super::clock_watch::ClockWatch;
 use super::outputs::Outputs;
 use super::problems::Incident;
 use super::record_sink::SinkEvent;
@@ -51,6 +52,7 @@ pub(super) struct ToolTask {
     session: ToolSession,
     publisher: TagPublisher,
     status: StatusReporter,
+    clock: ClockWatch,
     /// Whether the task runs on a stand-in, because the state folder cannot be used.
     lacks_journal: bool,
     t3: Duration,
@@ -102,6 +104,7 @@ impl ToolTask {
             session: ToolSession::new(tool.clone(), link, host, &config.state_dir, now.instant),
             publisher,
             status,
+            clock: ClockWatch::new(&stored, now),
             lacks_journal: failure.is_some(),
             t3: tool.timers.t3,
             next_tick: now.instant,
@@ -161,7 +164,7 @@ impl ToolTask {
         done: impl Fn(&ToolSession) -> bool,
     ) -> Option<T> {
         let mut end = pin!(end);
-        let mut now = Now::read();
+        let mut now = self.now();
         loop {
             let due = self.finish_pass(now).into();
             if done(&self.session) {
@@ -174,21 +177,39 @@ impl ToolTask {
                 // The tool comes first. Its link gives way after each large read, so the rest is never starved.
                 biased;
                 event = self.session.next() => {
-                    now = Now::read();
+                    now = self.now();
                     let (session, mut outputs) = self.parts(now);
                     session.handle(event, &mut outputs);
                 }
                 event = self.publisher.next() => {
-                    now = Now::read();
+                    now = self.now();
                     match event {
                         SinkEvent::Journal(event) => self.on_journal_event(event, now),
                         SinkEvent::Uplink(event) => self.on_uplink_event(event, now),
                     }
                 }
-                () = &mut timer => now = Now::read(),
+                () = &mut timer => now = self.now(),
                 output = &mut end => return Some(output),
             }
         }
+    }
+
+    /// Reads the clocks, and has all follow the wall clock if it has stepped.
+    fn now(&mut self) -> Now {
+        let now = Now::read();
+        let step = self.clock.observe(now);
+        if let Some(step) = step {
+            let direction = if step < 0 { "back" } else { "forward" };
+            let seconds = (step.unsigned_abs() + 500) / 1000;
+            tracing::warn!(
+                "the clock has stepped {direction} by {seconds} s; timestamps follow it, and the node is born again"
+            );
+            self.publisher.follow_clock(now);
+        }
+        if self.status.set_clock_problem(self.clock.problem()) || step.is_some() {
+            self.session.host_and_commands().0.on_own_clock(self.clock.is_trusted(), step.unwrap_or(0), now);
+        }
+        now
     }
 
     /// Returns the session, and the outputs that it works on.
@@ -267,7 +288,11 @@ impl ToolTask {
         self.status.mark_changed();
         self.status.stats().records.set(self.publisher.sink().record_count());
         self.publisher.sink_mut().watch_disk();
-        self.status.stats().beat();
+        self.clock.save(&mut |key, value| self.publisher.sink_mut().save(key, value));
+        // Only a new process brings back the journal's thread, and the missing heartbeat asks for one.
+        if self.lacks_journal || !self.publisher.sink().journal().is_closed() {
+            self.status.stats().beat();
+        }
         self.status.stats().tags.offer(self.publisher.tags());
         self.publisher.show_gathered(now, false);
         let (mapper, mut out) = self.publisher.live(now);

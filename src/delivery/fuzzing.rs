@@ -3,11 +3,17 @@
 use std::time::Duration;
 
 use super::command_reader::{Arrival, CommandReader};
+use crate::sparkplug::fuzzing::compressed;
 use crate::sparkplug::{DataType, Kind, Tags, Template};
 
-/// Reads any bytes as an NCMD and as a DCMD. A retained one must never be obeyed.
+/// Reads any bytes as an NCMD and as a DCMD, plain and compressed. A retained one must never be obeyed.
 #[allow(unreachable_pub, reason = "exported only when fuzzing")]
 pub fn dcmd(payload: &[u8]) {
+    read(payload);
+    read(&compressed(payload));
+}
+
+pub(super) fn read(payload: &[u8]) {
     let mut tags = Tags::default();
     let device = tags.device("D");
     tags.define(device, "Number", DataType::Int32, Vec::new());

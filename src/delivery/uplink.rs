@@ -124,7 +124,6 @@ impl Uplink {
     }
 
     /// Has the node born again, since the clock has stepped.
-    #[allow(dead_code)]
     pub(crate) fn follow_clock(&mut self) {
         if self.born() {
             self.publisher.rebirth(Now::read().instant);

@@ -55,6 +55,7 @@ pub(crate) struct NodeJournal {
     last_key: u64,
     health: Health,
     dropped: u64,
+    closed: bool,
 }
 
 impl NodeJournal {
@@ -75,6 +76,7 @@ impl NodeJournal {
             last_id: issued,
             last_key: issued,
             health,
+            closed: false,
         }
     }
 
@@ -163,6 +165,7 @@ impl NodeJournal {
             self.pending_bytes += bytes;
             return;
         }
+        self.closed = true;
         self.shared.announce(|status| {
             let earlier = status.health.problem.take().filter(|_| status.health.failing);
             let cause = earlier.unwrap_or_else(|| Error::Closed.to_string());
@@ -226,6 +229,11 @@ impl NodeJournal {
     /// Whether the tool is to be left alone, for want of room or of a disk. Never so with `drop-oldest`.
     pub(crate) fn is_full(&self) -> bool {
         self.health.full
+    }
+
+    /// Whether a commit has found the journal's thread gone.
+    pub(crate) fn is_closed(&self) -> bool {
+        self.closed
     }
 
     /// Whether batches cannot be written.

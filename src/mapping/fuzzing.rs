@@ -86,6 +86,7 @@ pub fn write(data: &[u8]) {
         let mut pieces = write.splitn(2, |byte| *byte == 0xFD);
         let (payload, reply) = (pieces.next().unwrap_or_default(), pieces.next().unwrap_or_default());
         let payload = if flags & 1 == 0 { payload.to_vec() } else { spelled(payload, &tree.tags[device]) };
+        let payload = if flags & 16 == 0 { payload } else { crate::sparkplug::fuzzing::compressed(&payload) };
         let Ok(command) = Command::read(&payload, &tree.tags[device], Bounds::COMMAND) else { continue };
         let refusal = (flags & 14 == 14).then(|| "too old".to_owned());
         let effect = mapper.write(&mut tree.live(sink, 1), device, command.values, refusal.clone());

@@ -23,7 +23,7 @@ pub(crate) struct TagTree {
     body: Body,
     /// The devices in the body.
     devices: Vec<DeviceId>,
-    /// The latest time given out, so that timestamps never go back with the clock.
+    /// The latest time given out, so that timestamps do not go back with a small correction of the clock.
     latest: u64,
     times: RecordTimes,
 }
@@ -94,6 +94,15 @@ impl TagTree {
             route: Route::Record,
             id: None,
             historical,
+        }
+    }
+
+    /// Forgets all times that lie after `millis`, because the clock has stepped. New values would pass for history.
+    pub(crate) fn follow_clock(&mut self, millis: u64) {
+        if self.latest > millis {
+            self.latest = millis;
+            self.times = RecordTimes::default();
+            self.tags.date_back_to(millis);
         }
     }
 

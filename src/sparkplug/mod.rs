@@ -5,6 +5,8 @@ mod bounded_json;
 mod command;
 mod conform;
 mod edge;
+#[cfg(any(test, fuzzing))]
+pub(crate) mod fuzzing;
 pub(crate) mod host;
 mod ignition;
 pub(crate) mod json;

@@ -227,6 +227,13 @@ impl Tags {
         tag.record = if timestamp == 0 { 0 } else { Tag::RESTORED };
     }
 
+    /// Gives `millis` as its timestamp to every value that has a later one.
+    pub(crate) fn date_back_to(&mut self, millis: u64) {
+        for tag in self.devices.iter_mut().flat_map(|device| &mut device.tags) {
+            tag.timestamp = tag.timestamp.min(millis);
+        }
+    }
+
     /// The devices with a value set since the last call.
     pub(crate) fn take_changed(&mut self) -> Vec<DeviceId> {
         let devices = self.devices.iter_mut().enumerate().skip(1);

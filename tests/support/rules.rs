@@ -15,6 +15,9 @@ macro_rules! require {
     };
 }
 
+/// No test but one of the clock has a birth that is so many milliseconds older than a value before it.
+const CLOCK_STEP: u64 = 30 * 60_000;
+
 /// The datatype of each metric of a birth.
 type Birth = HashMap<String, u32>;
 
@@ -93,6 +96,8 @@ impl Node {
             }
             _ => None,
         });
+        // After a step of its clock, a node is born again, and its timestamps go on from there.
+        self.clocks.retain(|_, latest| *latest < message.payload.timestamp() + CLOCK_STEP);
         let (templates, clocks) = (definitions.collect(), std::mem::take(&mut self.clocks));
         *self = Self { alive: true, bd_seq: Some(bd_seq), templates, clocks, ..Self::default() };
         Ok(())

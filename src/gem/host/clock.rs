@@ -69,6 +69,8 @@ pub(super) struct ToolClock {
     is_coarse: bool,
     /// Whether the tool has been asked for its clock before it was told the time.
     asked_first: bool,
+    /// Whether our own clock can be believed. If not, the tool is not told the time.
+    ours_is_trusted: bool,
     problem: Option<String>,
 }
 
@@ -82,7 +84,16 @@ fn zone_shift(offset: i64) -> i64 {
 impl ToolClock {
     pub(super) fn load(tool: Arc<Tool>, state: &State) -> Self {
         let (format, zone_shift) = (StoredMap::load(PREFIXES[0], state), StoredMap::load(PREFIXES[1], state));
-        Self { tool, format, zone_shift, offset: None, is_coarse: false, asked_first: false, problem: None }
+        Self {
+            tool,
+            format,
+            zone_shift,
+            offset: None,
+            is_coarse: false,
+            asked_first: false,
+            ours_is_trusted: true,
+            problem: None,
+        }
     }
 
     pub(super) fn save(&mut self, save: Save<'_>) {
@@ -104,6 +115,20 @@ impl ToolClock {
         let knows_zone = self.tool.has_timezone || !self.zone_shift.is_empty();
         let is_known = knows_format && knows_zone;
         !is_known && !std::mem::replace(&mut self.asked_first, true)
+    }
+
+    /// Takes note that our own clock has stepped by so many milliseconds, or has gained or lost our trust.
+    pub(super) fn on_own_clock(&mut self, is_trusted: bool, step: i64, agenda: &mut Agenda, now: Now) {
+        self.ours_is_trusted = is_trusted;
+        self.offset = self.offset.map(|offset| offset.saturating_sub(step));
+        agenda.mark_status_changed();
+        if is_trusted {
+            agenda.redo(Step::SetClock, now.instant);
+        }
+    }
+
+    pub(super) fn may_tell_time(&self) -> bool {
+        self.ours_is_trusted
     }
 
     /// How many milliseconds the tool's clock is ahead of ours.
@@ -130,6 +155,9 @@ impl ToolClock {
 
     /// Makes the answer to the tool's S2F17, and plans to see what the tool has made of it.
     pub(super) fn tell(&mut self, agenda: &mut Agenda, now: Now) -> Message {
+        if !self.ours_is_trusted {
+            return Message::new(2, 0, None);
+        }
         on_set(agenda, now);
         agenda.mark_status_changed();
         let time = self.text(now);
@@ -146,6 +174,10 @@ impl ToolClock {
         self.format.insert((), format);
         self.offset = time.checked_signed_diff(now.millis);
         self.is_coarse = time.is_multiple_of(1000);
+        if !self.ours_is_trusted {
+            // An hour that our own clock is off would be taken for the tool's zone.
+            return Some(());
+        }
         // The extended form names its zone, so an offset in it is a wrong clock.
         self.zone_shift.insert((), self.offset.filter(|_| format != ClockFormat::Extended).map_or(0, zone_shift));
         Some(())

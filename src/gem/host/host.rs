@@ -64,6 +64,11 @@ impl Host {
         self.capabilities.clock.offset()
     }
 
+    /// Takes note that our own clock has stepped by so many milliseconds, or has gained or lost our trust.
+    pub(crate) fn on_own_clock(&mut self, is_trusted: bool, step: i64, now: Now) {
+        self.capabilities.clock.on_own_clock(is_trusted, step, &mut self.agenda, now);
+    }
+
     /// What is wrong, in words. If the tool does not answer, that is the one cause of all else.
     pub(crate) fn problems(&self) -> impl Iterator<Item = &str> {
         let cause = self.capabilities.communication.problem();

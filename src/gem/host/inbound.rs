@@ -191,6 +191,9 @@ impl<'h> Inbound<'h> {
                     clock::on_set(self.agenda, self.now);
                     return Some((Vec::new(), Answer::Now(message.abort())));
                 }
+                if !clock.may_tell_time() {
+                    return Some((Vec::new(), Answer::Now(message.abort())));
+                }
                 changes.on_time_told();
                 if clock.must_ask_first() {
                     self.agenda.plan(Step::TellTime, self.now.instant);

@@ -36,6 +36,7 @@ pub(super) fn of(step: Step, parts: &mut Capabilities, agenda: &mut Agenda, now:
         Step::Heartbeat => return Some(parts.procedure(opening::heartbeat)),
         Step::Clock => return Some(parts.procedure(clock::read)),
         Step::TellTime => return Some(parts.procedure(clock::read_briefly)),
+        Step::SetClock if !parts.clock.may_tell_time() => {}
         Step::SetClock => {
             let time = parts.clock.text(now);
             return Some(parts.procedure(|context| clock::set(context, time)));

@@ -3,16 +3,11 @@
 use std::fs;
 use std::process::Command;
 
-use super::Faults;
+use super::{Faults, expect_problem};
 use crate::operations::http::expect_page;
 use crate::support::{
     Broker, Host, Line, NODE, PRIMARY_HOST, Process, binary, exported_numbers, free_address, wait_until,
 };
-
-#[track_caller]
-fn expect_problem(host: &Host, text: &str) {
-    host.wait_for_tag(NODE, "Status/Problem", |problem| problem.as_str().unwrap().contains(text));
-}
 
 #[test]
 fn a_sync_that_hangs_is_told_everywhere_and_the_tool_is_left_to_spool() {
