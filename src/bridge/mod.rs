@@ -2,7 +2,6 @@
 
 mod clock_watch;
 mod command_queue;
-mod disk_watch;
 #[cfg(test)]
 mod drift_tests;
 mod file_limit;

@@ -2,10 +2,9 @@
 
 use std::time::Duration;
 
-use super::disk_watch::{DiskState, DiskWatch};
 use crate::config::{Config, OnLinkLoss, Tool, WhenFull};
 use crate::delivery::{self, Uplink};
-use crate::journal::{JournalEvent, NodeJournal, Ticket};
+use crate::journal::{DiskState, DiskWatch, JournalEvent, NodeJournal, Ticket};
 use crate::mapping::Sink;
 use crate::sparkplug::Tags;
 

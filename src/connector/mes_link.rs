@@ -71,7 +71,10 @@ impl MesLink {
         let Some((header, token)) = self.open.remove(&system) else { return };
         let reply = match result {
             Ok(reply) | Err(Failure::WrongReply(reply)) => Some(reply),
-            Err(Failure::Aborted) => Some(Message::new(header.kind().0, 0, None)),
+            // A long message on SECS-I is announced first. Code 1 only says that the MES is busy.
+            Err(Failure::Aborted | Failure::NotGranted { code: 2.., .. }) => {
+                Some(Message::new(header.kind().0, 0, None))
+            }
             Err(Failure::Stream9(function)) => Some(stream9(function, header)),
             // Code 1 means "busy". After any other refusal of its inquiry, a message would block the spool for ever.
             Err(Failure::NotGranted { code, .. }) if code != 1 => {

@@ -9,6 +9,7 @@
 
 mod births;
 mod draft;
+mod last_values;
 mod manual;
 mod mes_link;
 mod moments;
@@ -20,6 +21,7 @@ mod source_client;
 mod source_state;
 mod spool_store;
 mod status_reporter;
+mod supervisor;
 mod switches;
 mod tag_equipment;
 mod tag_store;

@@ -7,7 +7,7 @@ use tokio::sync::oneshot;
 use tokio::task::JoinHandle;
 use tracing::Instrument as _;
 
-use super::task::EquipmentTask;
+use super::supervisor::Supervisor;
 use crate::config::{self, Config};
 use crate::journal::Journal;
 use crate::ops::Monitor;
@@ -37,23 +37,30 @@ impl Connectors {
     }
 
     /// Starts the site's equipments that are not running. One that fails does not hold back the others.
-    pub(crate) async fn start_missing(&mut self, config: &Config) -> Result<(), String> {
+    pub(crate) async fn start_missing(&mut self, config: &Arc<Config>) -> Result<(), String> {
         let mut outcome = Ok(());
         for settings in &config.equipments {
             if self.running.contains_key(&settings.name) {
                 continue;
             }
             let span = tracing::error_span!("equipment", node = %settings.name);
-            let encoding = settings.served.model.dialect.encoding;
-            let tap = settings.sml_log.as_ref().map(|log| (self.open_log)(log, encoding, "MES"));
-            let opening = EquipmentTask::open(config, settings.clone(), &self.journal, &self.monitor, tap);
-            match opening.instrument(span.clone()).await {
-                Ok(task) => {
+            let supervisor = Supervisor {
+                config: config.clone(),
+                settings: settings.clone(),
+                journal: self.journal.clone(),
+                monitor: self.monitor.clone(),
+                open_log: self.open_log,
+            };
+            match supervisor.open().instrument(span.clone()).await {
+                // A daemon that sits between a tool and its MES must go on, even with no journal.
+                Err(error) if config.tools.iter().all(|tool| tool.mes.is_none()) => {
+                    outcome = outcome.and(Err(format!("{}: {error}", settings.name)));
+                }
+                opened => {
                     let (stop, stopped) = oneshot::channel();
-                    let task = tokio::spawn(task.run(stopped).instrument(span));
+                    let task = tokio::spawn(supervisor.run(opened, stopped).instrument(span));
                     self.running.insert(settings.name.clone(), Running { settings: settings.clone(), stop, task });
                 }
-                Err(error) => outcome = outcome.and(Err(format!("{}: {error}", settings.name))),
             }
         }
         outcome

@@ -3,8 +3,9 @@
 use std::time::{Duration, Instant};
 
 use crate::config::{self, Config};
+use crate::journal::{NodeJournal, Ticket};
 use crate::mqtt::Connector;
-use crate::sparkplug::host::{HostClient, HostEvent, HostOptions, NodeId};
+use crate::sparkplug::host::{HostClient, HostEvent, HostOptions, NodeId, NodeMessage};
 use crate::sparkplug::proto::Metric;
 use crate::time::Now;
 
@@ -19,6 +20,8 @@ pub(super) struct SourceClient {
     options: HostOptions,
     /// When the broker granted the subscription, while the connection lasts.
     connected_at: Option<Instant>,
+    /// The last checkpoint of a source that wants receipts, and the commit that covers all that came before it.
+    checkpoint: Option<(NodeMessage, Option<Ticket>)>,
 }
 
 impl SourceClient {
@@ -30,7 +33,15 @@ impl SourceClient {
             host_id: settings.host_id.clone(),
         };
         let connector = Connector::new(&config.mqtt).map_err(|error| error.to_string())?;
-        Ok(Self { node, client: None, connector, brokers: config.mqtt.brokers.clone(), options, connected_at: None })
+        Ok(Self {
+            node,
+            client: None,
+            connector,
+            brokers: config.mqtt.brokers.clone(),
+            options,
+            connected_at: None,
+            checkpoint: None,
+        })
     }
 
     /// Opens or drops the connection. Returns whether this call dropped it.
@@ -48,7 +59,8 @@ impl SourceClient {
     pub(super) async fn next(&mut self) -> HostEvent {
         let Some(client) = &mut self.client else { return std::future::pending().await };
         let event = client.next().await;
-        match event {
+        match &event {
+            HostEvent::Message(message) if message.is_checkpoint() => self.checkpoint = Some((message.clone(), None)),
             HostEvent::Connected => self.connected_at = Some(Now::read().instant),
             HostEvent::Disconnected(_) => self.connected_at = None,
             _ => {}
@@ -63,6 +75,15 @@ impl SourceClient {
     /// Whether a node that has not been born by now must be asked. One that waits for our STATE needs a moment.
     pub(super) fn has_waited(&self, now: Instant) -> bool {
         self.connected_at.is_some_and(|since| self.options.host_id.is_none() || now >= since + UNASKED_BIRTH)
+    }
+
+    /// Writes the receipt of a checkpoint once the journal has committed all that it has been given by now.
+    pub(super) fn confirm(&mut self, journal: &NodeJournal) {
+        let is_stored =
+            |(_, ticket): &mut (_, Option<Ticket>)| journal.is_committed(*ticket.get_or_insert(journal.ticket()));
+        if let Some(((checkpoint, _), client)) = self.checkpoint.take_if(is_stored).zip(self.client.as_mut()) {
+            client.confirm(&checkpoint);
+        }
     }
 
     pub(super) fn is_connected(&self) -> bool {

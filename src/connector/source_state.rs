@@ -2,11 +2,14 @@
 
 use std::time::{Duration, Instant};
 
-use crate::sparkplug::Verb;
 use crate::sparkplug::host::{Continuity, NodeMessage};
+use crate::sparkplug::{Verb, json};
 
 /// How long the births of the devices may take to follow that of the node.
 const BIRTHS: Duration = Duration::from_secs(2);
+
+/// How long a node whose death is in doubt has to show that it lives.
+const SIGN_OF_LIFE: Duration = Duration::from_secs(2);
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) enum NodeState {
@@ -20,11 +23,14 @@ pub(super) enum NodeState {
 #[derive(Default)]
 pub(super) struct SourceState {
     node: NodeState,
+    bd_seq: Option<u64>,
     last_seq: Option<u64>,
     /// A message was missed since the node's birth.
     is_broken: bool,
     /// Until this time, devices that are missing after the node's birth are still expected.
     births_due: Option<Instant>,
+    /// The node counts as dead unless it is heard from before this time.
+    doubt_ends: Option<Instant>,
 }
 
 impl SourceState {
@@ -42,7 +48,27 @@ impl SourceState {
     }
 
     pub(super) fn deadline(&self) -> Option<Instant> {
-        self.births_due
+        self.births_due.into_iter().chain(self.doubt_ends).min()
+    }
+
+    /// Takes a death whose bdSeq is not the birth's. Returns whether the node must show that it lives.
+    ///
+    /// Such a death is mostly that of an earlier session. But pysparkplug leaves with the bdSeq of its next one.
+    pub(super) fn doubt(&mut self, death: &NodeMessage, now: Instant) -> bool {
+        let is_next = self.bd_seq.is_some_and(|born_with| bd_seq(death) == Some(born_with.wrapping_add(1) % 256));
+        if is_next {
+            self.doubt_ends.get_or_insert(now + SIGN_OF_LIFE);
+        }
+        is_next
+    }
+
+    /// Returns whether a node whose death was in doubt has now been silent for too long.
+    pub(super) fn expire_doubt(&mut self, now: Instant) -> bool {
+        let is_dead = self.doubt_ends.is_some_and(|end| end <= now);
+        if is_dead {
+            *self = Self { node: NodeState::Dead, ..Self::default() };
+        }
+        is_dead
     }
 
     /// Whether the births of devices are still expected. `all_born` says that none is missing any more.
@@ -64,10 +90,16 @@ impl SourceState {
     /// Takes a birth, a death or data. Returns whether a message was missed just before it.
     pub(super) fn hear(&mut self, message: &NodeMessage, now: Instant) -> bool {
         let seq = message.payload.seq;
+        self.doubt_ends = None;
         match message.verb {
             Verb::NBirth => {
-                *self =
-                    Self { node: NodeState::Alive, last_seq: seq, is_broken: false, births_due: Some(now + BIRTHS) };
+                *self = Self {
+                    node: NodeState::Alive,
+                    bd_seq: bd_seq(message),
+                    last_seq: seq,
+                    births_due: Some(now + BIRTHS),
+                    ..Self::default()
+                };
                 false
             }
             Verb::NDeath => {
@@ -87,4 +119,8 @@ impl SourceState {
             }
         }
     }
+}
+
+fn bd_seq(message: &NodeMessage) -> Option<u64> {
+    json::value(message.metric("bdSeq")?).as_u64()
 }

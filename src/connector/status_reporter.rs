@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 use std::sync::Arc;
+use std::time::Duration;
 
 use super::mes_link::MesLink;
 use super::page_tags::PageTags;
@@ -10,6 +11,7 @@ use super::spool_store::SpoolStore;
 use super::tag_equipment::TagEquipment;
 use super::writes::Audit;
 use crate::config::{self, Config};
+use crate::journal::DiskWatch;
 use crate::ops::problems::{Incident, Problems};
 use crate::ops::status::{NodeDescription, Role};
 use crate::ops::{Monitor, ToolStats};
@@ -34,6 +36,7 @@ pub(super) struct StatusReporter {
     settings: Arc<config::Equipment>,
     stats: Arc<ToolStats>,
     problems: Problems,
+    disk: DiskWatch,
     broker_problem: Option<String>,
     /// The tags for the page, if it shows values.
     page: Option<PageTags>,
@@ -54,6 +57,7 @@ impl StatusReporter {
         Self {
             stats: monitor.register(&settings.name, description),
             problems: Problems::default(),
+            disk: DiskWatch::new(settings.link.timers.t3, &config.state_dir, ""),
             broker_problem: None,
             page: config.http.as_ref().is_some_and(|http| http.values).then(PageTags::default),
             open_writes: HashMap::new(),
@@ -144,9 +148,13 @@ impl StatusReporter {
         self.stats.born.set(flags.source);
         self.stats.dropped.set(store.journal().dropped());
         let own = self.standing_problems(machine, flags, store.journal().dropped());
-        let journal = store.journal().problem();
+        let is_failing = store.journal().is_failing();
+        self.disk.observe(if is_failing { Duration::ZERO } else { store.journal().longest_wait() });
+        self.stats.disk_slow.set(self.disk.problem().is_some());
+        self.stats.journal_failing.set(is_failing);
+        let journal = self.disk.problem().into_iter().chain(store.journal().problem());
         let others = own.iter().chain(machine.tag_faults()).map(String::as_str);
-        let standing = journal.into_iter().chain(self.broker_problem.as_deref()).chain(others);
+        let standing = journal.chain(self.broker_problem.as_deref()).chain(others);
         let waiting = self.waiting_for_source(machine, flags);
         let problem = self.problems.text(standing, &[waiting.as_deref()], now.instant);
         let identity = Some((self.settings.mdln.clone(), self.settings.softrev.clone()));

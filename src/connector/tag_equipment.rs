@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Instant;
 
+use super::last_values::LastValues;
 use super::moments::moments;
 use super::reactions::Reactions;
 use super::source_state::{NodeState, SourceState};
@@ -29,6 +30,7 @@ pub(super) struct TagEquipment {
     source: SourceState,
     reactions: Reactions,
     writes: Writes,
+    last_values: LastValues,
     /// Whether the MES has been told that the source is off-line, and that data was lost.
     is_offline: bool,
     has_gap: bool,
@@ -60,7 +62,10 @@ impl TagEquipment {
         // No event is enabled before the state is restored, so this is not reported as a change.
         switches.start(&settings, &mut equipment);
         equipment.restore(served.builtins.clone(), state, queue);
+        // Only a node that takes us as its primary host stores data while we are away.
+        let has_history = settings.host_id.is_some();
         let mut this = Self {
+            last_values: LastValues::restore(has_history, state, equipment.backend_mut().store_mut(), now.instant),
             equipment,
             source: SourceState::default(),
             reactions: Reactions::new(switches),
@@ -105,6 +110,9 @@ impl TagEquipment {
         self.writes.advance(&mut self.equipment);
         self.reactions.advance(&mut self.equipment);
         if self.source.deadline().is_some_and(|due| due <= now.instant) {
+            if self.source.expire_doubt(now.instant) {
+                self.equipment.backend_mut().store_mut().death(None);
+            }
             self.review_source();
         }
     }
@@ -118,18 +126,19 @@ impl TagEquipment {
     pub(super) fn save(&mut self, save: Save<'_>) {
         self.equipment.save(save);
         self.reactions.switches_mut().save(save);
+        self.last_values.save(self.equipment.backend().store(), self.equipment.now().instant, save);
     }
 
     /// Takes a message of the source. Returns whether the node is to be asked for its births.
     pub(super) fn hear(&mut self, message: &NodeMessage) -> bool {
-        // A retained message may be of any age, and an old death is that of an earlier session.
-        if message.retained
-            || message.continuity == Continuity::OldDeath
-            || matches!(message.verb, Verb::NCmd | Verb::DCmd)
-        {
+        // A retained message may be of any age.
+        if message.retained || matches!(message.verb, Verb::NCmd | Verb::DCmd) {
             return false;
         }
         let now = self.equipment.now();
+        if message.continuity == Continuity::OldDeath {
+            return self.source.doubt(message, now.instant);
+        }
         let device = message.device.as_deref().unwrap_or_default();
         if self.source.hear(message, now.instant) {
             self.lose_values();
@@ -143,6 +152,8 @@ impl TagEquipment {
             Verb::NBirth | Verb::DBirth if self.source.node() == NodeState::Alive => self.take_birth(device, message),
             Verb::NData | Verb::DData if self.equipment.backend().store().is_alive(device) => {
                 for moment in moments(self.equipment.backend().store(), device, &message.payload, now.millis) {
+                    self.last_values
+                        .note(moment.samples.iter().map(|(slot, _)| *slot).take_while(|_| moment.past.is_none()));
                     self.reactions.apply(moment, &mut self.writes, &mut self.equipment);
                 }
             }
@@ -165,7 +176,10 @@ impl TagEquipment {
         if has_changed && !self.is_offline && !self.has_gap {
             self.tell_gap();
         }
+        self.last_values.note(slots.iter().copied());
         self.reactions.settle(&slots, &mut self.equipment);
+        // A birth may be the first word of a value that was written.
+        slots.into_iter().for_each(|slot| _ = self.writes.take_echo(slot, &mut self.equipment));
         self.review_source();
     }
 
@@ -243,6 +257,10 @@ impl TagEquipment {
     pub(super) fn link_down(&mut self) {
         self.writes.cancel("the MES's link went down first", false, &mut self.equipment);
         self.equipment.link_down();
+    }
+
+    pub(super) fn has_open_writes(&self) -> bool {
+        self.writes.deadline().is_some()
     }
 
     pub(super) fn take_audits(&mut self) -> Vec<Audit> {

@@ -56,6 +56,11 @@ impl Slot {
         self.roles.iter().any(|role| role.fires())
     }
 
+    /// The last live value, even if it is no longer known to be current.
+    pub(super) fn last_seen(&self) -> Option<&Sample> {
+        self.live.as_ref().or(self.before_break.as_ref())
+    }
+
     /// The value now, or at a time in the past. It is `None` if it is not known.
     pub(super) fn value(&self, past: Option<u64>) -> Option<&Json> {
         let sample = match past {
@@ -210,6 +215,11 @@ impl TagStore {
             }
             device.slots.iter().for_each(|at| self.slots[*at].forget());
         }
+    }
+
+    /// Takes the last value that an earlier run saw, which counts only for history.
+    pub(super) fn remember(&mut self, slot: usize, sample: Sample) {
+        self.slots[slot].before_break = Some(sample);
     }
 
     /// Makes every value unknown until it is heard again, as any of them may have changed unseen.

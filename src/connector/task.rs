@@ -24,7 +24,7 @@ use crate::time::Now;
 use crate::transport::{LinkEvent, Reason, Tap};
 
 const TICK: Duration = Duration::from_secs(1);
-/// How long a stop waits for the MES's answer to a message that is out.
+/// How long a stop waits for the MES's answer to a message that is out, and for the PLC's to a write.
 const LAST_ANSWER: Duration = Duration::from_secs(2);
 
 pub(super) struct EquipmentTask {
@@ -84,14 +84,14 @@ impl EquipmentTask {
         tokio::join!(mes.close(), source.close());
     }
 
-    /// Serves until `end` comes, or until a task that is stopping has no message out.
+    /// Serves until `end` comes, or until a task that is stopping awaits no answer.
     async fn serve(&mut self, end: impl Future) {
         let mut end = pin!(end);
         let mut timer = pin!(sleep_until(self.next_tick.into()));
         let mut now = Now::read();
         loop {
             let due = self.finish_pass(now).into();
-            if self.is_stopping && !self.mes.awaits_reply() {
+            if self.is_stopping && !self.mes.awaits_reply() && !self.machine.has_open_writes() {
                 return;
             }
             if due < timer.deadline() || timer.is_elapsed() {
@@ -216,6 +216,7 @@ impl EquipmentTask {
         }
         self.send_writes();
         self.store_changes(now);
+        self.source.confirm(self.store.journal());
         self.hold.take_if(|ticket| self.store.journal().is_committed(*ticket) || self.store.journal().is_failing());
         if self.hold.is_none() {
             self.mes.pump(self.machine.equipment_mut(), !self.is_stopping);

@@ -15,6 +15,7 @@ mod audit_budget;
 mod batch;
 mod catalog;
 mod database;
+mod disk_watch;
 mod error;
 mod folder;
 mod folder_mark;
@@ -52,6 +53,7 @@ use std::sync::Arc;
 
 pub(crate) use audit::{AuditEntry, AuditKey};
 pub(crate) use batch::Ticket;
+pub(crate) use disk_watch::{DiskState, DiskWatch};
 pub(crate) use error::Error;
 pub(crate) use folder_mark::folder_mark;
 pub(crate) use inspect::{Inspector, Summary};

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use crate::support::mes::{Mes, OVEN};
 use crate::support::plc::{Plc, SOURCE};
-use crate::support::{Broker, Host, Site, free_address, gemspark, run_tool, wait_until};
+use crate::support::{Broker, Host, Line, Site, free_address, gemspark, run_tool, wait_until};
 
 const SELECT: &str = "S2F41 W <L <A 'PP-SELECT'> <L <L <A 'PPID'> <A 'R2'>>>>";
 
@@ -108,6 +108,68 @@ fn a_gap_is_told_and_mended_and_status_follows_the_source() {
     plc.die();
     wait_until("the death is shown", || status().stdout.contains("the source Fab1/OvenPLC is off-line"));
     mes.ask("S1F3 W <L <U4 1>>", "S1F4 <L <F4>>");
+}
+
+#[test]
+fn a_full_journal_is_a_gap_that_the_mes_is_told_of() {
+    for (when_full, alid) in [("disconnect", "60001"), ("drop-oldest", "60002")] {
+        let (Scene { broker: _broker, plc, address }, site) = Scene::new();
+        let site = site.set(&format!("journal.max_size = '256KiB'\njournal.when_full = '{when_full}'"));
+        let mut daemon = site.run();
+        let mes = Mes::start(address);
+        mes.collect_batches();
+        mes.ask("S2F33 W <L <U4 0> <L <L <U4 1> <L>> <L <U4 1> <L <U4 2> <U4 3>>>>>", "S2F34 <B 0>");
+        mes.ask("S2F35 W <L <U4 0> <L <L <U4 5001> <L <U4 1>>>>>", "S2F36 <B 0>");
+        mes.set_away(true);
+        let mut batch = 0;
+        let mut next_batch = |length| {
+            batch += 1;
+            plc.set(
+                json!({ "Batch": batch, "Recipe": String::from_iter((0..length).map(|_| fastrand::alphanumeric())) }),
+            );
+            batch
+        };
+        wait_until("the journal is full", || next_batch(20_000) > 0 && daemon.stderr().contains("max_size"));
+        mes.set_away(false);
+        let is_told = |message: &gemspark::secs::Message| message.stream == 5 && message.to_string().contains(alid);
+        wait_until("the gap is told", || mes.received().iter().any(is_told));
+        mes.wait_for_source();
+        let last = next_batch(1);
+        wait_until("batches come again", || mes.batches().last() == Some(&last));
+        assert!(mes.batches().is_sorted() && daemon.is_running(), "{when_full}: {:?}", mes.batches());
+    }
+}
+
+#[test]
+fn a_gemspark_node_that_stores_for_it_gets_receipts_and_its_history_fires_in_order() {
+    let broker = Broker::start();
+    let line = Line::start(&[]);
+    let source = line.site(&broker.url()).set("sparkplug.primary_host = 'OvenGem'\njournal.confirm = 'receipt'");
+    let _source_daemon = line.run(&source);
+    let address = free_address();
+    let model = "[variables]\nBatch = { id = 3, type = 'U4', tag = 'Lot/Number' }\n[events]\nDone = { id = 5001, tag = 'Lot/Number' }";
+    let site = Site::for_equipment(&broker.url(), address).model(model);
+    let site = site.set("equipment.source = 'Fab1/GEMHost'\nequipment.host_id = 'OvenGem'");
+    let daemon = site.run();
+    let mes = Mes::start(address);
+    mes.collect_batches();
+    line.produce(1..=3, 0);
+    wait_until("the receipt has come", || mes.batches().len() == 3 && source.export("undelivered").is_empty());
+
+    daemon.terminate().success();
+    line.produce(4..=6, 0);
+    let _daemon = site.run();
+    wait_until("the history has fired", || mes.batches().len() >= 6);
+    assert_eq!(mes.batches(), [1, 2, 3, 4, 5, 6]);
+}
+
+#[test]
+fn it_is_served_over_secs_i_too() {
+    let (Scene { broker: _broker, address, .. }, site) = Scene::new();
+    let site = site.set("equipment.protocol = 'secs1'");
+    let _daemon = site.run();
+    let read = || gemspark(["send", "--tool", &format!("secs1://{address}"), "S1F3 W <L <U4 1>>"]).finish().stdout;
+    wait_until("the temperature is read", || read().contains("<F4 20.5>"));
 }
 
 #[test]

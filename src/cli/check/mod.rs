@@ -110,8 +110,11 @@ fn print_verdict(name: &str, peer: &str, outcome: Result<(), Failure>) -> Result
 fn check_model(path: &Path, with_tags: bool) -> Result<(), Failure> {
     let model = Model::load(path)?;
     print_line(&format!("{} is valid: {}", path.display(), model.summary()))?;
-    note_unrefreshed(&path.display().to_string(), &model)?;
     warn(&path.display().to_string(), &model)?;
+    // The variables of an equipment's model are refreshed by their tags.
+    if model.tags.variables.is_empty() {
+        note_unrefreshed(&path.display().to_string(), &model)?;
+    }
     if with_tags {
         // The tags are those of a tool with this model and the default settings, whose addresses are never contacted.
         let config = SiteDraft::for_tool("localhost:5000", "localhost").load(Path::new(""))?.with_model(model, &[]);

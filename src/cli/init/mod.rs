@@ -98,8 +98,8 @@ fn draft(args: &Args) -> io::Result<SiteDraft> {
     draft.put_default("http.listen", Http::DEFAULT_ADDRESS.to_string());
     // The listener has no login, so values are shown only where no other machine can see them.
     draft.put_default("http.values", listen.is_none_or(|address| address.ip().is_loopback()));
-    draft.put_default("sparkplug.group", config::Sparkplug::default().group);
     if args.source.is_none() {
+        draft.put_default("sparkplug.group", config::Sparkplug::default().group);
         draft.recommend();
     }
     Ok(draft)

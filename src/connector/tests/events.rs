@@ -67,6 +67,16 @@ fn history_never_borrows_a_later_value() {
 }
 
 #[test]
+fn with_a_host_id_history_after_a_restart_has_the_last_value_of_a_tag_that_is_not_busy() {
+    let busy: String = (1..=5).map(|degrees| format!("data {{\"Temp\": {degrees}.0}}\n")).collect();
+    let calmed = format!("{busy}wait 10s\nwait 10s");
+    for (before, expected) in [(r#"data {"Temp": 7.0}"#, "7"), (&busy, ""), (&calmed, "5")] {
+        let after = lines(&[r#"birth {"Temp": 99.0}"#, r#"past 1 {"DoorOpened": true}"#, &door(10_001, expected)]);
+        Bench::new(OVEN, "host_id = 'H'").play(SET_UP).play(before).play("wait 2s\nrestart").play(CONNECT).play(&after);
+    }
+}
+
+#[test]
 fn history_that_was_seen_live_does_not_fire_again() {
     Bench::oven().play(SET_UP).play(&lines(&[
         "wait 1s\ndata {\"DoorOpened\": true}",
@@ -120,6 +130,18 @@ fn a_dead_source_has_empty_values_and_an_alarm() {
             "H S1F3 W <L <U4 1>>\nE S1F4 <L <F4 20>>",
         ]));
     }
+}
+
+#[test]
+fn a_death_with_the_next_bd_seq_counts_unless_the_node_answers_and_an_earlier_one_never_does() {
+    let bench = Bench::oven().play(ENABLE_ALARMS).play(&lines(&[
+        "other-death {\"bdSeq\": 4}\nwait 60s",
+        "other-death {\"bdSeq\": 6}\nbirth {}\nwait 60s",
+        "other-death {\"bdSeq\": 6}\nwait 2s",
+        &alarm(0x88, 60001),
+        "H S1F3 W <L <U4 1>>\nE S1F4 <L <F4>>",
+    ]));
+    assert_eq!(bench.rebirth_requests, 2);
 }
 
 #[test]

@@ -6,6 +6,7 @@
 //! - `birth {json}`: the node and the device `Oven` are born, with these values in place of the usual ones.
 //! - `data {json}`, and `past SECONDS {json}` for history that is so many seconds old.
 //! - `death`, `device-death`, `lost` for a message that never comes, and `no-broker`.
+//! - `other-death {json}`: an NDEATH with another bdSeq than the birth's, which is 5.
 //! - `up`, `down`, `timeout`, `wait 1s`, and `restart`, which keeps only what was stored.
 
 mod control;
@@ -144,12 +145,16 @@ impl Bench {
 
     fn hear(&mut self, verb: Verb, metrics: Vec<Metric>) {
         self.seq = if verb == Verb::NBirth { 0 } else { (self.seq + 1) % 256 };
+        self.hear_as(Continuity::Unbroken, verb, metrics);
+    }
+
+    fn hear_as(&mut self, continuity: Continuity, verb: Verb, metrics: Vec<Metric>) {
         let message = NodeMessage {
             node: NodeId::new("Fab1", "PLC"),
             device: (!matches!(verb, Verb::NBirth | Verb::NDeath)).then(|| "Oven".into()),
             verb,
             payload: Payload { seq: Some(self.seq), metrics, ..Payload::default() },
-            continuity: Continuity::Unbroken,
+            continuity,
             retained: false,
         };
         self.rebirth_requests += usize::from(self.machine.hear(&message));
@@ -161,7 +166,7 @@ impl Bench {
             "Select": false, "Result": 0, "Comm": true, "Online": true, "Remote": true,
         });
         values.as_object_mut().unwrap().append(&mut serde_json::from_str(changes).unwrap());
-        self.hear(Verb::NBirth, Vec::new());
+        self.hear(Verb::NBirth, metrics(&json!({ "bdSeq": 5 }), 0));
         self.hear(Verb::DBirth, metrics(&values, self.now.millis));
     }
 
@@ -189,7 +194,10 @@ impl Bench {
             }
         }
         let disk = &mut self.disk;
-        self.machine.save(&mut |key, value| _ = disk.state.insert(key.into(), value.unwrap()));
+        self.machine.save(&mut |key, value| match value {
+            Some(value) => _ = disk.state.insert(key.into(), value),
+            None => _ = disk.state.remove(key),
+        });
         let queue = self.machine.equipment_mut().spool_queue().unwrap();
         queue.store(|message| {
             disk.records.push(message.clone());
@@ -252,6 +260,7 @@ impl Bench {
                 "data" => self.hear(Verb::DData, metrics(&rest.parse().unwrap(), self.now.millis)),
                 "past" => self.hear(Verb::DData, rest.split(';').flat_map(|part| self.history(part.trim())).collect()),
                 "death" => self.hear(Verb::NDeath, Vec::new()),
+                "other-death" => self.hear_as(Continuity::OldDeath, Verb::NDeath, metrics(&rest.parse().unwrap(), 0)),
                 "device-death" => self.hear(Verb::DDeath, Vec::new()),
                 "lost" => self.seq += 1,
                 "no-broker" => self.machine.lose_broker(),

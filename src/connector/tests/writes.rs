@@ -96,6 +96,12 @@ fn a_constant_is_accepted_only_when_it_is_echoed_and_any_other_change_is_an_even
 }
 
 #[test]
+fn a_birth_can_be_the_echo_of_a_constant() {
+    Bench::oven()
+        .play("H S2F15 W <L <L <U4 10> <F4 5>>>\nP {\"SetPoint\": 5.0}\nbirth {\"SetPoint\": 5.0}\nE S2F16 <B 0>");
+}
+
+#[test]
 fn a_constant_is_not_written_unless_it_is_allowed_in_remote_control_of_a_live_source() {
     let refused = "H S2F15 W <L <L <U4 10> <F4 1>>>\nE S2F16 <B 2>";
     Bench::new(OVEN, "allow = ['HostCommand*']").play(refused);

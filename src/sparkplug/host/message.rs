@@ -3,7 +3,7 @@
 use std::fmt;
 
 use crate::sparkplug::proto::{Metric, Payload};
-use crate::sparkplug::{Topic, Verb};
+use crate::sparkplug::{Topic, Verb, birth};
 
 /// The name of an edge node.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -57,6 +57,11 @@ pub(crate) struct NodeMessage {
 impl NodeMessage {
     pub(crate) fn topic(&self) -> Topic<'_> {
         Topic { group: &self.node.group, verb: self.verb, node: &self.node.node, device: self.device.as_deref() }
+    }
+
+    /// Whether this is a checkpoint of a gemspark node, which waits for its receipt.
+    pub(crate) fn is_checkpoint(&self) -> bool {
+        self.verb == Verb::NData && self.metric(birth::CHECKPOINT).is_some()
     }
 
     pub(crate) fn metric(&self, name: &str) -> Option<&Metric> {

@@ -9,14 +9,14 @@ const SLOW: Duration = Duration::from_secs(5);
 const LEAST_PATIENCE: Duration = Duration::from_secs(2);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum DiskState {
+pub(crate) enum DiskState {
     Fine,
     Slow,
     /// The tool cannot be kept waiting any longer.
     Hung,
 }
 
-pub(super) struct DiskWatch {
+pub(crate) struct DiskWatch {
     /// How long the tool is kept waiting.
     patience: Duration,
     state: DiskState,
@@ -26,7 +26,7 @@ pub(super) struct DiskWatch {
 
 impl DiskWatch {
     /// `t3` is taken to be the tool's own too. `effect` says what is done once the disk counts as hung.
-    pub(super) fn new(t3: Duration, state_dir: &Path, effect: &str) -> Self {
+    pub(crate) fn new(t3: Duration, state_dir: &Path, effect: &str) -> Self {
         let text = |effect: &str| {
             format!(
                 "the disk has not finished a write to the journal{effect}; check the disk that holds {}",
@@ -42,7 +42,7 @@ impl DiskWatch {
     }
 
     /// Takes the time for which the oldest commit has been under way.
-    pub(super) fn observe(&mut self, waited: Duration) {
+    pub(crate) fn observe(&mut self, waited: Duration) {
         self.state = match waited {
             _ if waited >= self.patience => DiskState::Hung,
             _ if waited >= SLOW => DiskState::Slow,
@@ -50,11 +50,11 @@ impl DiskWatch {
         };
     }
 
-    pub(super) fn state(&self) -> DiskState {
+    pub(crate) fn state(&self) -> DiskState {
         self.state
     }
 
-    pub(super) fn problem(&self) -> Option<&str> {
+    pub(crate) fn problem(&self) -> Option<&str> {
         match self.state {
             DiskState::Fine => None,
             DiskState::Slow => Some(&self.slow_text),
