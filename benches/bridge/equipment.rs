@@ -175,7 +175,7 @@ fn latency(tags: usize, is_floor: bool) -> f64 {
         let event = mes.wait_for(Some((6, 11)));
         let micros = sent.elapsed().as_secs_f64() * 1e6;
         assert!(
-            is_floor || event.ends_with(&hsms::floats(tags, round)),
+            is_floor || event.ends_with(&hsms::floats(tags, round)[list(tags).len()..]),
             "event {round} has other values than its DDATA"
         );
         mes.accept(&event);
