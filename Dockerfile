@@ -18,6 +18,8 @@ COPY --from=build /out/gemspark /usr/local/bin/gemspark
 # A new named volume takes its owner from this folder.
 COPY --from=build --chown=65532:65532 /out/state /var/lib/gemspark
 COPY LICENSE config/gem-tool.toml /usr/share/gemspark/
+# Without this, glibc keeps the memory of large messages after they are gone.
+ENV MALLOC_MMAP_THRESHOLD_=1048576
 ENV STATE_DIRECTORY=/var/lib/gemspark
 VOLUME /var/lib/gemspark
 USER 65532:65532

@@ -36,7 +36,8 @@ impl Process {
     /// `GEMSPARK_BINARY` names another build than the one made for the benchmark.
     pub(crate) fn gemspark(site: &Path) -> Self {
         let binary = std::env::var_os("GEMSPARK_BINARY").unwrap_or(env!("CARGO_BIN_EXE_gemspark").into());
-        Self::spawn(Command::new(binary).args(["run", "--config"]).arg(site))
+        // The allocator is set as in the packaged service and in the image.
+        Self::spawn(Command::new(binary).env("MALLOC_MMAP_THRESHOLD_", "1048576").args(["run", "--config"]).arg(site))
     }
 
     pub(crate) fn mosquitto(address: SocketAddr, folder: &Path) -> Self {

@@ -74,8 +74,8 @@ fn set(tags: &mut Tags, part: &proto::Part, now: u64) {
     // History is not the latest value, except that a count includes it.
     for metric in part.metrics.iter().filter(|metric| !metric.is_historical() || metric.name().starts_with(COUNT)) {
         let Some(tag) = tags[device].find(metric.name()) else { continue };
-        if let Some(value) =
-            Value::from_metric(metric, &tags[device][tag].kind).filter(|_| metric.encoded_len() <= LARGEST_KEPT)
+        if metric.encoded_len() <= LARGEST_KEPT
+            && let Some(value) = Value::from_metric(metric, &tags[device][tag].kind)
         {
             tags.preset(device, tag, value, metric.timestamp().min(now));
         }

@@ -5,7 +5,6 @@ use prost::Message as _;
 use super::tool_tags;
 use crate::delivery::command_reader::{Arrival, CommandReader, InboundCommand};
 use crate::delivery::fuzzing;
-use crate::delivery::fuzzing;
 use crate::sparkplug::proto::Payload;
 use crate::sparkplug::{Control, DataType, Value};
 
