@@ -36,6 +36,8 @@ pub(super) struct ToolSession {
     time_request: Option<Header>,
     /// Whether messages are taken from the tool. This ends shortly before the task leaves it.
     reading: bool,
+    /// The host's count of gaps when the objects were last put in doubt.
+    gaps: u64,
 }
 
 impl ToolSession {
@@ -46,6 +48,7 @@ impl ToolSession {
             answers: PendingAnswers::default(),
             time_request: None,
             reading: true,
+            gaps: 0,
             tool,
             link,
             host,
@@ -113,6 +116,9 @@ impl ToolSession {
         let sink = outputs.publisher.sink();
         self.send_answers(|ticket| sink.may_acknowledge(ticket), outputs);
         self.commands.advance(&mut self.host, outputs);
+        if outputs.publisher.mapper_mut().take_wants_objects() {
+            self.host.read_objects(outputs.now);
+        }
         self.advance_host(outputs)
     }
 
@@ -185,6 +191,7 @@ impl ToolSession {
             ToolInput::Missed(count) => {
                 outputs.publisher.sink_mut().count_missed(count);
                 outputs.publisher.doubt_objects(outputs.now);
+                self.host.read_objects(outputs.now);
             }
         }
         outputs.status.mark_changed();
@@ -207,10 +214,18 @@ impl ToolSession {
         outputs.publisher.doubt_objects(outputs.now);
     }
 
+    /// Puts the objects in doubt if the host has found a gap. This comes before the message that showed the gap.
+    fn follow_gaps(&mut self, outputs: &mut Outputs<'_>) {
+        if std::mem::replace(&mut self.gaps, self.host.gaps()) != self.host.gaps() {
+            outputs.publisher.doubt_objects(outputs.now);
+        }
+    }
+
     /// Takes a message that the tool sent of its own accord.
     fn on_message(&mut self, header: Header, message: &Message, outputs: &mut Outputs<'_>) {
         self.host.on_device_id(header.session_id);
         let Received { facts, spooled, mut answer } = self.host.on_message(message, outputs.now);
+        self.follow_gaps(outputs);
         outputs.publisher.sink_mut().set_communicating(self.host.is_established());
         let (mapper, mut out) = outputs.publisher.record(outputs.now, spooled);
         let unexplained = matches!(facts[..], [Fact::Unexplained]);
@@ -266,6 +281,7 @@ impl ToolSession {
     /// Runs the host, and publishes what it has to tell in one record with the facts of the `reply`, if any.
     fn run_host(&mut self, reply: Option<(&Message, &[Fact<'_>])>, outputs: &mut Outputs<'_>) {
         self.host.advance(&mut self.link, outputs.now);
+        self.follow_gaps(outputs);
         let notices: Vec<Notice> = std::iter::from_fn(|| self.host.next_notice()).collect();
         if notices.iter().any(|notice| matches!(notice, Notice::ModelChanged)) {
             outputs.publisher.adopt(self.host.model());

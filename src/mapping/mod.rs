@@ -106,6 +106,7 @@ impl Mapper {
                 Fact::Constants(values) => show |= !self.variables.show_read(out, values, true),
                 Fact::Samples(samples) => show |= !self.reports.show_samples(out, &mut self.variables, samples),
                 Fact::Unexplained => show = true,
+                Fact::ReplyTo(request) => self.objects.on_exchange(out, request, message, &self.variables),
                 Fact::Alarm(alarm) => self.alarms.show(out, alarm),
                 Fact::AlarmStates { alarms, complete } => self.alarms.show_states(out, alarms, *complete),
                 Fact::Terminal { terminal, text } => self.messages.show_terminal(out, *terminal, text),
@@ -178,7 +179,6 @@ impl Mapper {
     }
 
     /// Whether the objects are to be read from the tool again. Asking resets it.
-    #[expect(dead_code)]
     pub(crate) fn take_wants_objects(&mut self) -> bool {
         self.objects.take_wants_snapshot()
     }

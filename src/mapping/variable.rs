@@ -14,7 +14,7 @@ pub(super) enum Key {
     Id(Id),
     /// A value that is known only by its device and its position there, from 0.
     Position(String, usize),
-    /// A constant whose ID a variable has too.
+    /// A constant whose ID a variable has too, or that has no name yet.
     Constant(Id),
 }
 

@@ -129,6 +129,9 @@ impl Variables {
         }
         reuse_abandoned_tags(tags, model.variables.iter().map(|declared| declared.name.clone()));
         for (key, declared) in keys.iter().zip(&model.variables) {
+            if let (Key::Id(id), VariableClass::Constant) = (key, declared.class) {
+                self.drop_unnamed_constant(id, tags);
+            }
             let known = self.by_key.get(key).copied();
             let index = known.unwrap_or_else(|| self.add(key.clone(), declared.name.clone(), declared.value_type));
             self.new_tags.remove(index);
@@ -136,6 +139,14 @@ impl Variables {
             self.all[index].adopt(declared, tags);
             self.all[index].define_main_tag(device, tags);
         }
+    }
+
+    /// Drops the `ECID_<id>` of a constant that has got a name.
+    fn drop_unnamed_constant(&mut self, id: &Id, tags: &mut Tags) {
+        let key = Key::Constant(id.clone());
+        self.by_key.get(&key).into_iter().for_each(|index| self.new_tags.remove(*index));
+        self.drop_variable(&key, tags);
+        self.learned_tags.remove(&(VARIABLES.into(), key));
     }
 
     fn drop_variable(&mut self, key: &Key, tags: &mut Tags) {
@@ -168,10 +179,11 @@ impl Variables {
         self.add_new_tags(tags, 0);
     }
 
-    /// Gives the new variables their tags in `Variables`.
+    /// Gives the new variables their tags in `Variables` or `Constants`.
     fn add_new_tags(&mut self, tags: &mut Tags, now: u64) {
         for index in self.new_tags.take_waiting(now) {
-            self.all[index].define_main_tag(self.main_devices[0], tags);
+            let is_constant = matches!(self.all[index].key(), Key::Constant(_));
+            self.all[index].define_main_tag(self.main_devices[usize::from(is_constant)], tags);
         }
     }
 
@@ -203,16 +215,17 @@ impl Variables {
         outdated.iter().for_each(|kept| self.all[kept.variable].redefine(out.tags()));
     }
 
-    /// Finds or adds the variable with this key. One that no model names is `VID_<id>` or `Value_<place>`.
+    /// Finds or adds the variable with this key. One that no model names is `VID_<id>`, `ECID_<id>` or `Value_<place>`.
     fn index(&mut self, key: Key, tags: &mut Tags) -> usize {
         if let Some(index) = self.by_key.get(&key) {
             return *index;
         }
-        let id = match &key {
-            Key::Id(id) | Key::Constant(id) => id,
+        let name = match &key {
+            Key::Id(id) => format!("VID_{id}"),
+            Key::Constant(id) => format!("ECID_{id}"),
             Key::Position(_, place) => return self.add(key.clone(), format!("Value_{}", place + 1), None),
         };
-        let mut name = names::legal(&format!("VID_{id}"));
+        let mut name = names::legal(&name);
         while self.main_devices.iter().any(|device| tags[*device].find(&name).is_some()) {
             name.push('_');
         }
@@ -329,8 +342,10 @@ impl Variables {
 
     /// The key of the variable or the constant with this ID.
     fn key_of(&self, id: &Id, is_constant: bool) -> Key {
-        let own = is_constant.then(|| Key::Constant(id.clone())).filter(|key| self.by_key.contains_key(key));
-        own.unwrap_or_else(|| Key::Id(id.clone()))
+        let key = Key::Id(id.clone());
+        let main_tag = || self.all[*self.by_key.get(&key)?].main_tag();
+        let is_declared_constant = || main_tag().is_some_and(|(device, _)| device == self.main_devices[1]);
+        if is_constant && !is_declared_constant() { Key::Constant(id.clone()) } else { key }
     }
 
     /// Publishes null for variables or constants whose values are no longer known.

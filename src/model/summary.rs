@@ -20,9 +20,11 @@ impl Model {
             (self.polls.len(), "poll"),
             (self.commands.len(), "command"),
             (self.messages.len(), "message"),
+            (self.objects.len(), "object"),
         ];
         let present = counts.into_iter().filter(|(number, _)| *number > 0);
-        let parts: Vec<_> = present.map(|(number, noun)| counted(number, noun)).collect();
+        let mut parts: Vec<_> = present.map(|(number, noun)| counted(number, noun)).collect();
+        parts.extend(self.gem300.then(|| "the GEM300 objects".into()));
         if parts.is_empty() { "nothing declared".into() } else { parts.join(", ") }
     }
 

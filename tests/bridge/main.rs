@@ -14,6 +14,7 @@ mod first_steps;
 mod help;
 mod host;
 mod import;
+mod objects;
 mod operations;
 mod pass_through;
 mod quirks;

@@ -7,6 +7,7 @@ mod support;
 mod brokers;
 mod equipment;
 mod faults;
+mod gem300;
 mod gosecs;
 mod large_tool;
 mod other_decoders;

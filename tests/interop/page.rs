@@ -137,3 +137,16 @@ fn a_site_of_500_tools_and_a_tool_of_35000_tags_can_be_searched_and_scrolled() {
     browser.see(&value_of("Variables/Sensor34567"), "2.5");
     browser.assert_sound();
 }
+
+#[test]
+fn the_gem300_demos_page_draws_ports_slot_maps_and_jobs() {
+    let (broker, http) = (Broker::start(), free_address());
+    let mut demo = gemspark(["demo", "--gem300", "--broker", &broker.url(), "--http", &http.to_string()]);
+    demo.wait_for_stderr("The page is at");
+    let mut browser = Browser::open(http, 1280);
+    browser.see(".port", "FOUP000");
+    browser.see(".jobs li", "Processing");
+    browser.see(".carrier .slot.done", "");
+    assert_eq!([browser.count(".port"), browser.count(".carrier .slot") % 25], [2, 0]);
+    browser.assert_sound();
+}

@@ -152,7 +152,7 @@ impl Capabilities {
         let Some(change) = self.catalog.rebuild() else { return };
         agenda.notify(Notice::ModelChanged);
         agenda.on_drift();
-        let mut steps = vec![Step::Values, Step::Reports];
+        let mut steps = vec![Step::Values, Step::Reports, Step::Objects];
         if change == Change::IdFormats {
             self.traces.set_dialect(self.catalog.model().dialect);
             lock(&self.habits).id_formats = Some(self.catalog.model().dialect.ids);

@@ -10,7 +10,7 @@ use super::model_names::ModelNames;
 use super::standard_names::StandardNames;
 use super::{Role, extend};
 use crate::config::Tool;
-use crate::model::Model;
+use crate::model::{Model, gem300};
 use crate::secs::{Id, IdKind, ItemRef};
 use crate::stored::{Save, State};
 
@@ -118,7 +118,7 @@ impl Catalog {
         if !dialect.ids.is_given() {
             dialect.ids = self.widths.formats();
         }
-        let model = if self.learns_names() {
+        let mut model = if self.learns_names() {
             let tool = Tool { dialect, ..Tool::clone(&self.tool) };
             Arc::new(Model { dialect, ..extend::extend(&tool, &self.inventory, self.role) })
         } else if dialect == self.tool.model.dialect {
@@ -126,6 +126,9 @@ impl Catalog {
         } else {
             Arc::new(Model { dialect, ..Model::clone(&self.tool.model) })
         };
+        if model.gem300 && self.role == Role::Host {
+            gem300::add_reports(Arc::make_mut(&mut model), &dialect);
+        }
         let names = |subject| self.model_names.of_tool(subject);
         self.standard = StandardNames::find(&model, names(Subject::Variable), names(Subject::Event));
         self.events = model.events.iter().map(|event| event.id.clone()).collect();

@@ -7,12 +7,9 @@ use super::inventory::{Entry, Inventory};
 use super::list::Subject;
 use super::standard_names::StandardNames;
 use crate::config::Tool;
-use crate::model::extension::Extension;
+use crate::model::extension::{Extension, own_report_ids};
 use crate::model::{Model, Sampling, Variable, VariableClass};
-use crate::secs::{Format, Id, IdKind};
-
-/// Our own reports are numbered from here, or from the middle of a narrower format, to keep clear of an MES's.
-const FIRST_REPORT: u64 = 40_000;
+use crate::secs::Id;
 
 /// The entries in the order in which they were first seen.
 fn in_order<'a>(entries: impl IntoIterator<Item = (&'a Id, &'a Entry)>) -> Vec<(&'a Id, &'a Entry)> {
@@ -104,10 +101,7 @@ fn add_variables(extension: &mut Extension, inventory: &Inventory, declared: &Mo
 fn add_events(extension: &mut Extension, inventory: &Inventory, tool: &Tool, with_reports: bool) {
     let known: HashSet<&Id> = tool.model.events.iter().map(|event| &event.id).collect();
     let used: HashSet<&Id> = tool.model.reports.iter().map(|report| &report.id).collect();
-    let range = tool.dialect.ids.get(IdKind::Rptid).integer_range().or(Format::U4.integer_range());
-    let last = range.map_or(0, |(_, last)| last as u64);
-    let first = if last > FIRST_REPORT { FIRST_REPORT } else { last / 2 };
-    let mut free = (first..=last).map(Id::Number).filter(|id| !used.contains(id)).take(tool.limits.devices);
+    let mut free = own_report_ids(&tool.dialect).filter(|id| !used.contains(id)).take(tool.limits.devices);
     // In a report, the tool could not tell which of two things a shared ID means.
     let shared = shared_ids(inventory);
     let spellings: HashMap<&Id, Id> = inventory

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::secs::{Id, ItemRef};
+use crate::secs::{Id, ItemRef, Message};
 
 #[derive(Debug)]
 pub(crate) enum Fact<'a> {
@@ -31,6 +31,8 @@ pub(crate) enum Fact<'a> {
         name: String,
         body: ItemRef<'a>,
     },
+    /// The message is the reply to this request of ours, which may concern objects such as carriers and jobs.
+    ReplyTo(Message),
     /// Nothing that GEM explains: the message is to be shown as it is.
     Unexplained,
 }

@@ -4,7 +4,7 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use super::agenda::Agenda;
 use super::capabilities::Capabilities;
@@ -25,14 +25,23 @@ use crate::secs::{Id, Message};
 use crate::stored::{Save, State};
 use crate::time::Now;
 
+/// The least time between two readings of the objects that doubts call for.
+const OBJECTS_PAUSE: Duration = Duration::from_secs(10);
+
 pub(crate) struct Host {
     capabilities: Capabilities,
     agenda: Agenda,
+    /// When the objects were last to be read because of a doubt.
+    objects_due: Option<Instant>,
 }
 
 impl Host {
     pub(crate) fn new(tool: Arc<Tool>, role: Role, state: &State) -> Self {
-        Self { agenda: Agenda::new(tool.clone(), role), capabilities: Capabilities::load(tool, role, state) }
+        Self {
+            agenda: Agenda::new(tool.clone(), role),
+            capabilities: Capabilities::load(tool, role, state),
+            objects_due: None,
+        }
     }
 
     /// Takes the mark of the state folder, which differs in a copy of it.
@@ -136,6 +145,20 @@ impl Host {
 
     pub(crate) fn on_selected(&mut self, now: Now) {
         self.capabilities.communication.on_selected(&mut self.agenda, now.instant);
+    }
+
+    /// The number of times so far that the tool may have changed without a message.
+    pub(crate) fn gaps(&self) -> u64 {
+        self.agenda.gaps()
+    }
+
+    /// Reads the state of the objects again soon, if this host asks questions at all.
+    pub(crate) fn read_objects(&mut self, now: Now) {
+        if self.objects_due.is_none_or(|due| due <= now.instant) {
+            let due = self.objects_due.map_or(now.instant, |last| now.instant.max(last + OBJECTS_PAUSE));
+            self.agenda.redo(Step::Objects, due);
+            self.objects_due = Some(due);
+        }
     }
 
     pub(crate) fn on_link_down(&mut self) {

@@ -41,6 +41,7 @@ mod list;
 mod list_requests;
 mod model_names;
 mod notice;
+mod objects;
 mod observer;
 mod opening;
 mod plan;

@@ -42,7 +42,11 @@ impl<'h> Observer<'h> {
             }
             _ => None,
         };
-        facts.unwrap_or_else(|| if self.asker == Asker::User { Vec::new() } else { vec![Fact::Unexplained] })
+        facts.unwrap_or_else(|| match (self.asker, request.kind()) {
+            (Asker::User | Asker::SetUp, (3 | 14 | 16, _) | (2, 41 | 49)) => vec![Fact::ReplyTo(request.clone())],
+            (Asker::User, _) => Vec::new(),
+            _ => vec![Fact::Unexplained],
+        })
     }
 
     /// Learns from a request of ours that has failed.

@@ -17,6 +17,7 @@ pub(super) fn is_wanted(step: Step, tool: &Tool, role: Role) -> bool {
         Step::Spool | Step::Spooling => role == Role::Host && tool.spool,
         Step::Reports | Step::Alarms => role == Role::Host,
         Step::SetClock => role == Role::Host && tool.set_clock,
+        Step::Objects => !role.is_probe() && (tool.model.gem300 || !tool.model.objects.is_empty()),
         Step::Clock | Step::Names(_) | Step::Values => true,
         _ => !role.is_probe(),
     }
@@ -30,7 +31,8 @@ pub(super) fn set_up(discovers: bool) -> Vec<Step> {
         steps.extend(List::ALL.map(Step::Names));
     }
     steps.extend([Step::Values, Step::Reports, Step::Alarms, Step::AlarmStates, Step::Spooling, Step::SetClock]);
-    steps.push(Step::StrayTraces);
+    // Objects are read once their events are enabled, so that no change falls between the two.
+    steps.extend([Step::Objects, Step::StrayTraces]);
     if !discovers {
         // A model's names are only compared with the tool's, so nothing waits for them.
         steps.extend(NAMES);
@@ -41,7 +43,7 @@ pub(super) fn set_up(discovers: bool) -> Vec<Step> {
 /// The checks that run once in each `recheck` period.
 pub(super) fn round() -> Vec<Step> {
     let rest = [Step::Constants, Step::Reports, Step::Layouts, Step::Alarms, Step::AlarmStates, Step::SetAlarms];
-    [&[Step::CheckOnline, Step::Spool][..], &NAMES, &rest, &[Step::Spooling]].concat()
+    [&[Step::CheckOnline, Step::Spool][..], &NAMES, &rest, &[Step::Spooling, Step::Objects]].concat()
 }
 
 /// The checks that a hint calls for.
@@ -49,7 +51,7 @@ pub(super) fn checks(hint: Hint) -> Vec<Step> {
     use Step::{AlarmStates, Alarms, CheckOnline, Constants, ControlState, Reports, SetAlarms, Spool, Spooling};
     match hint {
         Hint::Greeting | Hint::Error => {
-            vec![Spool, CheckOnline, ControlState, AlarmStates, Reports, Constants, Alarms, Spooling]
+            vec![Spool, CheckOnline, ControlState, AlarmStates, Reports, Constants, Alarms, Spooling, Step::Objects]
         }
         Hint::Heartbeat => vec![Spool, AlarmStates, SetAlarms],
         Hint::Silence => vec![Spool, CheckOnline, Reports],
@@ -61,7 +63,9 @@ pub(super) fn checks(hint: Hint) -> Vec<Step> {
         Hint::ControlEvent => vec![ControlState],
         // The agenda starts the whole set-up again.
         Hint::Revision => Vec::new(),
-        Hint::Spooled => vec![ControlState, AlarmStates, Constants],
-        Hint::Forgot => [&[Alarms, Spooling, Spool, CheckOnline, AlarmStates][..], &NAMES, &[Step::Values]].concat(),
+        Hint::Spooled => vec![ControlState, AlarmStates, Constants, Step::Objects],
+        Hint::Forgot => {
+            [&[Alarms, Spooling, Spool, CheckOnline, AlarmStates][..], &NAMES, &[Step::Values, Step::Objects]].concat()
+        }
     }
 }

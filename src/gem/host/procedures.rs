@@ -8,7 +8,7 @@ use super::list::List;
 use super::procedure::{Outcome, Procedure};
 use super::step::Step;
 use super::{
-    Cause, Role, Sampler, alarm_requests, clock, list_requests, opening, read_back, reports, spool_requests,
+    Cause, Role, Sampler, alarm_requests, clock, list_requests, objects, opening, read_back, reports, spool_requests,
     trace_requests, variables,
 };
 use crate::config::ExistingReports;
@@ -59,7 +59,12 @@ pub(super) fn of(step: Step, parts: &mut Capabilities, agenda: &mut Agenda, now:
             return Some(parts.procedure(|context| trace_requests::stop_all(context, strays)));
         }
         Step::Sample(Sampler::Trace(i)) => return trace(i, parts, now.instant),
-        Step::Values | Step::Constants | Step::Unreadable | Step::ControlState | Step::Sample(Sampler::Poll(_)) => {
+        Step::Values
+        | Step::Objects
+        | Step::Constants
+        | Step::Unreadable
+        | Step::ControlState
+        | Step::Sample(Sampler::Poll(_)) => {
             return reading(step, parts, agenda);
         }
         Step::HostRequest(_) => {}
@@ -100,6 +105,7 @@ fn reading(step: Step, parts: &mut Capabilities, agenda: &Agenda) -> Option<Proc
     let (left_out, searches) = (parts.readings.left_out(), agenda.failures(step) >= FAILURES_BEFORE_SEARCH);
     Some(match step {
         Step::Values => parts.procedure(|context| variables::read_all(context, left_out, searches)),
+        Step::Objects => parts.procedure(|context| objects::read(context, left_out)),
         Step::Constants => {
             let named = parts.readings.take_changed();
             parts.procedure(|context| variables::read_constants(context, left_out, named))

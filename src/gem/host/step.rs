@@ -32,6 +32,8 @@ pub(super) enum Step {
     /// Asks the tool to spool.
     Spooling,
     SetClock,
+    /// Reads the state of the model's objects.
+    Objects,
     ControlState,
     /// Stops traces of ours that should not be running.
     StrayTraces,
@@ -68,7 +70,15 @@ impl Step {
 
     /// Whether the tool may lack it without that being a problem.
     pub(super) fn is_optional(self) -> bool {
-        matches!(self, Self::CheckOnline | Self::Clock | Self::AlarmStates | Self::ControlState | Self::StrayTraces)
+        matches!(
+            self,
+            Self::CheckOnline
+                | Self::Clock
+                | Self::AlarmStates
+                | Self::Objects
+                | Self::ControlState
+                | Self::StrayTraces
+        )
     }
 
     /// Whether the tool normally answers it, so that a failure hints at a change.

@@ -135,6 +135,10 @@ pub(super) async fn read_one(context: ProcedureContext, variable: Id) -> Outcome
 }
 
 /// Reads the constants, beginning with those that the tool has `named` as changed.
+pub(super) async fn read_some(context: &ProcedureContext, left_out: &LeftOut, ids: &[&Id]) -> Result<(), RequestError> {
+    Reader::new(context, left_out).read(Subject::Variable, ids).await
+}
+
 pub(super) async fn read_constants(context: ProcedureContext, left_out: LeftOut, named: Vec<Id>) -> Outcome {
     let mut reader = Reader::new(&context, &left_out);
     let count = select(&context.model, |variable| variable.class == VariableClass::Constant).len();

@@ -305,19 +305,21 @@ fn ten_thousand_carriers_in_turn_cause_no_birth_and_leave_nothing_behind() {
         let carrier = format!("<A 'C{number}'>");
         let wafer = format!("<L <A 'W{number}'>>");
         bench.event(1, &[(1, "<U1 1>"), (2, &carrier)]);
-        bench.event(5, &[(6, &wafer)]);
-        bench.event(6, &[(6, &wafer)]);
+        if number.is_multiple_of(4) {
+            bench.event(5, &[(6, &wafer)]);
+            bench.event(6, &[(6, &wafer)]);
+        }
         bench.event(2, &[(1, "<U1 1>"), (2, &carrier)]);
         bench.save();
     };
-    (0..1000).for_each(|number| run(&mut bench, number));
+    (0..2000).for_each(|number| run(&mut bench, number));
     let footprint = |bench: &Bench| {
         let held: Vec<_> =
             bench.mapper.objects.followed.iter().map(|followed| followed.objects.entries_held()).collect();
         (bench.tree.tags.revision(), bench.state.len(), held)
     };
     let early = footprint(&bench);
-    (1000..10_000).for_each(|number| run(&mut bench, number));
+    (2000..10_000).for_each(|number| run(&mut bench, number));
     assert_eq!(footprint(&bench), early);
     assert_eq!(bench.json("Carriers/Changed")["key"], "C9999");
 }

@@ -31,6 +31,10 @@ impl<'a> Requests<'a> {
             ((3, 17), Some(body)) => self.carrier_action(body),
             ((14, 1), Some(body)) => self.read_attributes(body),
             ((14, 9), Some(body)) => self.create_control_job(body),
+            // A job for loose wafers is left to the model's messages.
+            ((16, 11), Some(body)) if body.items().nth(2).and_then(ItemRef::integer) == Some(14) => {
+                Err(Fault::Function)
+            }
             ((16, 11), Some(body)) => self.create_process_job(body),
             ((16, 19), None) => {
                 let jobs = self.floor.carriers().filter_map(|(_, carrier)| carrier.job.as_ref());

@@ -121,6 +121,15 @@ fn values_come_from_the_replies_to_the_mes_in_whatever_order() {
     line.ask("S2F15 W <L <L <U4 20> <U4 1>>>", "S2F16 <B 3>");
     line.ask("S2F15 W <L <L <U4 20> <U4 2>>>", "S2F16 <B 0>");
     rig.host.next("DDATA", "Constants").assert(json!({"SetPoint": 2}));
+
+    // A constant that nothing names is still a constant, even if a variable has its ID.
+    line.ask("S2F13 W <L <U4 1>>", "S2F14 <L <A 'Etch'>>");
+    rig.host.wait_for_tag("Constants", "ECID_1", |value| value == "Etch");
+    assert_eq!(rig.host.latest("Variables", "Flow").unwrap(), 12);
+    line.ask("S1F11 W <L>", "S1F12 <L <L <U4 1> <A 'Flow'> <A ''>>>");
+    line.ask("S2F29 W <L>", "S2F30 <L <L <U4 1> <A 'ToolName'> <A> <A> <A> <A>>>");
+    line.ask("S2F13 W <L <U4 1>>", "S2F14 <L <A 'Etch2'>>");
+    rig.host.wait_for_tag("Constants", "ToolName", |value| value == "Etch2");
 }
 
 #[test]

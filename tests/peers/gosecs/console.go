@@ -19,6 +19,7 @@ type command struct {
 	Name string
 	PPID string
 	Size int
+	Body string
 }
 
 var (

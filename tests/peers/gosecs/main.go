@@ -88,6 +88,8 @@ func run(port int, newLink linkMaker) error {
 		return err
 	}
 	serve(map[string]func(command) (any, error){
+		"check_shape":    checkShape,
+		"tool_messages":  toolMessages,
 		"fire":           tool.fire,
 		"store_recipe":   tool.storeRecipe,
 		"send_recipe":    tool.sendRecipe,

@@ -3,6 +3,7 @@
 import { AlarmsPanel } from "./alarms.js";
 import { CommandsPanel } from "./commands.js";
 import { EventsPanel } from "./events.js";
+import { Gem300Panel } from "./gem300.js";
 import { PlotPanel } from "./plot.js";
 import { TagsPanel } from "./tags.js";
 
@@ -22,6 +23,7 @@ import { TagsPanel } from "./tags.js";
  */
 export function createPanels(store, redraw) {
   return [
+    new Gem300Panel(store),
     new TagsPanel(store, redraw),
     new PlotPanel(store),
     new AlarmsPanel(store),
