@@ -11,16 +11,18 @@ use crate::secs::Encoding;
 use crate::terminal::printable;
 
 const HEADING: &str = "\
-A model made from the vendor's lists by `gemspark import`. Add reports, traces, polls and commands to it.
+A model made from the vendor's lists by `gemspark import`. Cut its poll down to what you need.
 Lists can be wrong, and they do not tell `id_format`: `gemspark check --live` compares the model with the tool.";
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   gemspark import gem-lists.xlsx > etcher.toml
   gemspark import svids.csv events.csv alarms.tsv > etcher.toml
-  gemspark import --encoding shift_jis --kind alarm --ids hex list.csv")]
+  gemspark import --encoding shift_jis --kind alarm --ids hex list.csv
+  gemspark import --columns svid,name,-,type list.txt
+  gemspark import sedd.xml > etcher.toml")]
 pub(super) struct Args {
-    /// CSV, TSV or xlsx files; `-` is standard input
+    /// CSV, TSV, xlsx or SEMI E172 XML files; `-` is standard input
     #[arg(required = true, value_name = "FILE")]
     files: Vec<PathBuf>,
     /// The code page of text files that are not Unicode, such as windows-1252, shift_jis or gbk
@@ -38,12 +40,15 @@ pub(super) struct Args {
     /// Read only this sheet of a workbook; may be repeated
     #[arg(long = "sheet", value_name = "NAME")]
     sheets: Vec<String>,
+    /// What the columns hold, in place of a header row, such as id,name,type; `-` passes one over
+    #[arg(long, value_name = "TITLES", value_delimiter = ',', allow_hyphen_values = true)]
+    columns: Vec<String>,
 }
 
-pub(super) fn run(Args { files, encoding, kind, decimal, ids, sheets }: Args) -> Result<(), Failure> {
+pub(super) fn run(Args { files, encoding, kind, decimal, ids, sheets, columns }: Args) -> Result<(), Failure> {
     let files = files.iter().map(|path| read(path)).collect::<Result<Vec<_>, _>>()?;
     let (model, notes) =
-        import::import(&files, &Options { encoding, kind, decimal, ids, sheets }).map_err(|errors| {
+        import::import(&files, &Options { encoding, kind, decimal, ids, sheets, columns }).map_err(|errors| {
             Failure::Usage(errors.lines().map(|line| printable(&line).into_owned()).collect::<Vec<_>>().join("\n"))
         })?;
     notes.lines().for_each(|note| remark(&format!("note: {note}")));

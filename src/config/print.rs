@@ -1,6 +1,6 @@
 //! A model as a tidy, commented file that loads back to the same model.
 //!
-//! It writes what a tool or a vendor's lists can tell. Traces, commands and messages are for people to add.
+//! It writes what a tool or a vendor's lists can tell. Traces and messages are for people to add.
 
 mod objects;
 
@@ -8,8 +8,8 @@ use std::collections::HashMap;
 
 pub(crate) use objects::print_objects;
 
-use crate::model::{Model, TagPath, Variable, VariableClass};
-use crate::secs::{ClockFormat, Dialect, Id, IdKind};
+use crate::model::{Command, CommandForm, Model, Parameter, TagPath, Variable, VariableClass};
+use crate::secs::{ClockFormat, Dialect, Format, Id, IdKind};
 use crate::terminal::printable;
 
 /// A longer key does not push the other lines of its table to the right.
@@ -20,7 +20,8 @@ type Fields = Vec<(&'static str, Option<String>)>;
 
 /// The model file, under a comment made of the lines of `heading`. Constants come after the other variables.
 pub(crate) fn print(model: &Model, heading: &str) -> String {
-    let variables = names(model.variables.iter().map(|variable| (&variable.id, &variable.name)));
+    // An ID that a variable shares with a constant stands for the variable, which comes first.
+    let variables = names(model.variables.iter().rev().map(|variable| (&variable.id, &variable.name)));
     let reports = names(model.reports.iter().map(|report| (&report.id, &report.name)));
     let events = names(model.events.iter().map(|event| (&event.id, &event.name)));
 
@@ -82,6 +83,9 @@ pub(crate) fn print(model: &Model, heading: &str) -> String {
         ];
         section(&mut out, "polls", &poll.name, fields);
     }
+    for each in &model.commands {
+        section(&mut out, "commands", &each.name, command(each));
+    }
     out + &print_objects(model)
 }
 
@@ -124,6 +128,27 @@ fn variable<'a>(variable: &'a Variable, model: &Model) -> (&'a String, Fields) {
 
 fn tag(path: Option<&TagPath>) -> (&'static str, Option<String>) {
     ("tag", path.map(|path| string(&path.to_string())))
+}
+
+fn command(command: &Command) -> Fields {
+    let parameters: String = command.parameters.iter().map(|each| format!("    {},\n", parameter(each))).collect();
+    vec![
+        ("rcmd", (command.rcmd != command.name).then(|| string(&command.rcmd))),
+        ("message", (command.form != CommandForm::S2F41).then(|| string(&format!("{:?}", command.form)))),
+        ("object", (!command.object.is_empty()).then(|| string(&command.object))),
+        ("parameters", (!parameters.is_empty()).then(|| format!("[\n{parameters}]"))),
+    ]
+}
+
+fn parameter(parameter: &Parameter) -> String {
+    let value_type = parameter.value_type;
+    let fields = vec![
+        ("name", Some(string(&parameter.name))),
+        ("cpname", (parameter.cpname != parameter.name).then(|| string(&parameter.cpname))),
+        ("type", (value_type.format != Format::A).then(|| string(&value_type.to_string()))),
+        ("optional", parameter.optional.then(|| "true".into())),
+    ];
+    format!("{{ {} }}", pairs(fields).collect::<Vec<String>>().join(", "))
 }
 
 /// A table with a line for each row; nothing if there is no row.

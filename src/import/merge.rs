@@ -1,27 +1,31 @@
 //! The entries of all files as one model: each ID once, and each name legal and unique.
 
-use std::collections::HashMap;
-use std::collections::hash_map::Entry as Slot;
+use std::collections::{HashMap, HashSet};
 use std::fmt::Debug;
 
-use super::table::Entry;
-use super::{Kind, Messages};
+use super::entry::Entry;
+use super::{Findings, Kind, Messages, collect};
 use crate::model::names::{Names, RESERVED_METRICS};
-use crate::model::{Alarm, Event, Model, Variable, VariableClass};
+use crate::model::{Alarm, Command, Event, Model, Variable, VariableClass};
 use crate::secs::{Format, Id, IdKind};
 
 /// `text_ids`: the tool takes its IDs as text, even those that are all digits.
-pub(super) fn model(entries: Vec<Entry>, text_ids: bool, errors: &mut Messages) -> Model {
+pub(super) fn model(findings: &mut Findings, text_ids: bool) -> Model {
     let mut model = Model::default();
     let [mut variables, mut events, mut alarms] = <[Names; 3]>::default();
     for name in RESERVED_METRICS {
         variables.reserve(name);
     }
-    for entry in distinct(entries, errors) {
-        let Entry { kind, id, name, value_type, units, min, max, category, text, .. } = entry;
+    let mut report_entries = Vec::new();
+    let mut event_entries = Vec::new();
+    for entry in distinct(std::mem::take(&mut findings.entries), &mut findings.errors) {
+        let Entry { kind, value_type, min, max, category, .. } = entry;
+        let id = entry.id.clone();
+        let text = entry.text.clone();
         let id_kinds: &[_] = match kind {
             Kind::Event => &[IdKind::Ceid],
             Kind::Alarm => &[IdKind::Alid],
+            Kind::Report => &[IdKind::Rptid],
             _ => &[IdKind::Vid, IdKind::Svid, IdKind::Ecid],
         };
         if text_ids || id.number().is_some_and(|number| number > u32::MAX.into()) {
@@ -29,11 +33,16 @@ pub(super) fn model(entries: Vec<Entry>, text_ids: bool, errors: &mut Messages) 
                 .iter()
                 .for_each(|kind| model.dialect.ids.set(*kind, if text_ids { Format::A } else { Format::U8 }));
         }
-        let wanted = name.as_deref().or(text.as_deref()).unwrap_or_default();
+        let wanted = entry.name.as_deref().or(entry.text.as_deref()).unwrap_or_default();
         let class = match kind {
             Kind::Event => {
                 let name = events.claim(wanted, "CEID", &id);
                 model.events.push(Event { name, id, reports: Vec::new(), description: text });
+                event_entries.push(entry);
+                continue;
+            }
+            Kind::Report => {
+                report_entries.push(entry);
                 continue;
             }
             Kind::Alarm => {
@@ -45,31 +54,55 @@ pub(super) fn model(entries: Vec<Entry>, text_ids: bool, errors: &mut Messages) 
             Kind::Constant => VariableClass::Constant,
         };
         let name = variables.claim(wanted, "VID", &id);
-        model.variables.push(Variable { name, id, class, value_type, units, min, max, description: text });
+        model.variables.push(Variable { name, id, class, value_type, units: entry.units, min, max, description: text });
     }
     model.variables.sort_by_key(|variable| variable.class == VariableClass::Constant);
+    model.commands = named_commands(std::mem::take(&mut findings.commands));
+    collect::add(&mut model, &report_entries, &event_entries, &mut findings.notes);
     model
+}
+
+/// Gives each command a legal name of its own, and drops one that is listed again.
+fn named_commands(mut commands: Vec<Command>) -> Vec<Command> {
+    let mut seen = HashSet::new();
+    commands.retain(|command| seen.insert(format!("{command:?}")));
+    let mut names = Names::default();
+    // The device `HostCommandReply` is the bridge's own.
+    names.reserve("Reply");
+    for (command, number) in commands.iter_mut().zip(1..) {
+        command.name = names.claim(&command.rcmd, "Command", &Id::Number(number));
+    }
+    commands
 }
 
 /// Rows with one ID fill each other's gaps, as long as they agree.
 fn distinct(entries: Vec<Entry>, errors: &mut Messages) -> Vec<Entry> {
-    let (mut kept, mut seen) = (Vec::<Entry>::new(), HashMap::<(&str, Id), usize>::new());
+    let mut kept = Vec::<Entry>::new();
+    let mut seen = HashMap::<(&str, Id), Vec<usize>>::new();
     for entry in entries {
-        match seen.entry((entry.kind.family().name(), entry.id.clone())) {
-            Slot::Vacant(slot) => {
-                slot.insert(kept.len());
-                kept.push(entry);
-            }
-            Slot::Occupied(slot) => {
-                let (first, place) = (&mut kept[*slot.get()], entry.place.clone());
-                if let Err(conflict) = absorb(first, entry) {
-                    let Entry { id, place: other, .. } = first;
-                    errors.push(format!("{place}: ID {id} {conflict} in {other}. Correct or remove one of the rows"));
-                }
-            }
+        let earlier = seen.entry((entry.kind.family().name(), entry.id.clone())).or_default();
+        let Some(same) = earlier.iter().find(|index| !are_numbered_apart(&kept[**index], &entry)) else {
+            earlier.push(kept.len());
+            kept.push(entry);
+            continue;
+        };
+        let first = &mut kept[*same];
+        let place = entry.place.clone();
+        if let Err(conflict) = absorb(first, entry) {
+            let Entry { id, place: other, .. } = first;
+            errors.push(format!("{place}: ID {id} {conflict} in {other}. Correct or remove one of the rows"));
         }
     }
     kept
+}
+
+/// Whether these are a variable and a constant that share an ID and nothing else, as on tools that number the two apart.
+fn are_numbered_apart(a: &Entry, b: &Entry) -> bool {
+    let kinds = matches!(
+        (a.kind, b.kind),
+        (Kind::Constant, Kind::Status | Kind::Data) | (Kind::Status | Kind::Data, Kind::Constant)
+    );
+    kinds && a.name != b.name
 }
 
 fn absorb(first: &mut Entry, again: Entry) -> Result<(), String> {
@@ -91,6 +124,18 @@ fn absorb(first: &mut Entry, again: Entry) -> Result<(), String> {
         (there, here) if here != (None, None) && here != there => return Err("has other limits here than".into()),
         _ => {}
     }
+    // A report may have a row for each variable, or be given whole in the row of each of its events.
+    if first.kind == Kind::Report
+        && again.members.len() > 1
+        && !first.members.is_empty()
+        && first.members != again.members
+    {
+        return Err("has other variables here than".into());
+    }
+    let is_repeated = |member: &Id| first.kind == Kind::Report && first.members.contains(member);
+    let added: Vec<Id> = again.members.into_iter().filter(|member| !is_repeated(member)).collect();
+    first.members.extend(added);
+    first.offered.extend(again.offered);
     // Without a name, the text is all that tells two entries apart.
     if first.name.is_none() || first.text.is_none() {
         fill("the text", &mut first.text, again.text)?;

@@ -1,13 +1,21 @@
 //! The lists of variables, events and alarms that vendors ship, read into a model.
 //!
-//! A file becomes sheets of cells (`text`, `workbook`), a sheet becomes entries (`header`, `table`), and entries become
-//! the model (`merge`). What could be read in two ways is an error; what is passed over gets a note. Both name the row.
+//! A file becomes sheets of cells (`text`, `workbook`), and a sheet becomes entries (`parts`, `header`, `table`). An E172
+//! dictionary gives entries directly (`sedd`). Entries become the model (`merge`, `collect`). What could be read in two
+//! ways is an error, and what is passed over gets a note. Both name the row.
 
+mod collect;
+mod columns;
+mod entry;
+mod formats;
 #[cfg(fuzzing)]
 pub(crate) mod fuzzing;
 mod header;
+mod languages;
 mod merge;
 mod number;
+mod parts;
+mod sedd;
 mod sheet;
 mod table;
 #[cfg(test)]
@@ -15,8 +23,14 @@ mod tests;
 mod text;
 mod words;
 mod workbook;
+mod xml;
 
-use crate::model::Model;
+use self::entry::Entry;
+use self::formats::FileFormat;
+use self::header::Header;
+use self::parts::Part;
+use self::sheet::Sheet;
+use crate::model::{Command, Model};
 use crate::secs::Encoding;
 
 pub(crate) use number::{Decimal, IdStyle};
@@ -36,6 +50,8 @@ pub(crate) struct Options {
     pub(crate) ids: Option<IdStyle>,
     /// The sheets of a workbook to read; all, if empty.
     pub(crate) sheets: Vec<String>,
+    /// The titles of the columns, in place of any header row.
+    pub(crate) columns: Vec<String>,
 }
 
 /// Messages for the user, of which only the first few are kept.
@@ -55,43 +71,77 @@ impl Messages {
     }
 }
 
+/// All that has been read so far.
 #[derive(Default)]
 struct Findings {
+    entries: Vec<Entry>,
+    commands: Vec<Command>,
     errors: Messages,
     notes: Messages,
 }
 
 /// The model in these files, each a name and its contents, with the notes on it; or else the errors.
 pub(crate) fn import(files: &[(String, Vec<u8>)], options: &Options) -> Result<(Model, Messages), Messages> {
-    let (mut findings, mut entries) = (Findings::default(), Vec::new());
+    let mut findings = Findings::default();
     for (name, bytes) in files {
-        let sheets = match bytes.as_slice() {
-            [b'P', b'K', 3, 4, ..] => workbook::read(name, bytes, &options.sheets),
-            [0xD0, 0xCF, 0x11, 0xE0, ..] => {
-                Err(format!("{name}: this is an xls workbook, or one with a password. Save it as plain xlsx"))
-            }
-            _ => text::read(name, bytes, options.encoding, &mut findings.notes).map(|sheet| vec![sheet]),
-        };
-        let Ok(sheets) = sheets.map_err(|error| findings.errors.push(error)) else { continue };
-        let mut found = false;
-        for sheet in &sheets {
-            if table::read(sheet, options, &mut entries, &mut findings) {
-                found = true;
-            } else {
-                findings.notes.push(format!("{}: passed over, as it has no header row", sheet.place));
-            }
-        }
-        if !found {
-            findings.errors.push(format!(
-                "{name}: no row is a header. One column must be headed ID, SVID, DVID, ECID, VID, CEID or ALID, \
-                 and another Name, Text, Description or Format"
-            ));
+        if let Err(error) = read_file(name, bytes, options, &mut findings) {
+            findings.errors.push(error);
         }
     }
-    if entries.is_empty() && findings.errors.kept.is_empty() {
+    if findings.entries.is_empty() && findings.commands.is_empty() && findings.errors.kept.is_empty() {
         files.iter().for_each(|(name, _)| findings.notes.push(format!("{name}: no rows under the header have an ID")));
         return Err(findings.notes);
     }
-    let model = merge::model(entries, options.ids == Some(IdStyle::Text), &mut findings.errors);
+    let model = merge::model(&mut findings, options.ids == Some(IdStyle::Text));
     if findings.errors.kept.is_empty() { Ok((model, findings.notes)) } else { Err(findings.errors) }
+}
+
+fn read_file(name: &str, bytes: &[u8], options: &Options, findings: &mut Findings) -> Result<(), String> {
+    let sheets = match formats::recognise(name, bytes)? {
+        FileFormat::Workbook => workbook::read(name, bytes, &options.sheets)?,
+        FileFormat::Text => vec![text::read(name, bytes, options.encoding, &mut findings.notes)?],
+        FileFormat::Xml => {
+            let text = text::decode_xml(name, bytes, options.encoding, &mut findings.notes)?;
+            return sedd::read(name, &text, options, findings);
+        }
+    };
+    let mut tables: Vec<Vec<Part<'_>>> =
+        sheets.iter().map(|sheet| tables_of(sheet, options)).collect::<Result<_, _>>()?;
+    // Beside a sheet with a header, one without is more likely a cover or a history of revisions than a list.
+    if tables.iter().all(Vec::is_empty) && options.columns.is_empty() {
+        for (sheet, tables) in sheets.iter().zip(&mut tables) {
+            tables.extend(columns::infer(&sheet.rows).and_then(|header| parts::under(header, sheet, options)));
+            if let Some(table) = tables.first() {
+                let titles = table.header.titles();
+                findings
+                    .notes
+                    .push(format!("{}: it has no header row, and is read as --columns {titles}", sheet.place));
+            }
+        }
+    }
+    for (sheet, tables) in sheets.iter().zip(&tables) {
+        if tables.is_empty() {
+            findings.notes.push(format!("{}: passed over, as it has no header row", sheet.place));
+        }
+        table::read(sheet, tables, options, findings);
+    }
+    match (tables.iter().all(Vec::is_empty), options.columns.is_empty()) {
+        (false, _) => Ok(()),
+        (true, false) => Err(format!("{name}: no row has an ID where --columns says")),
+        (true, true) => Err(format!(
+            "{name}: no row is a header. One column must be headed ID, SVID, DVID, ECID, VID, CEID, ALID or RPTID, \
+             and another Name, Text, Description or Format. Or name the columns, as in --columns id,name,type"
+        )),
+    }
+}
+
+fn tables_of<'a>(sheet: &'a Sheet, options: &Options) -> Result<Vec<Part<'a>>, String> {
+    if options.columns.is_empty() {
+        return Ok(parts::split(sheet, options));
+    }
+    let header = Header::given(&options.columns).ok_or(
+        "--columns must name an ID and one more column. Its words are id, name, type, class, units, min, max, text \
+         and description, or titles such as ceid and rptid; `-` passes a column over",
+    )?;
+    Ok(parts::under(header, sheet, options).into_iter().collect())
 }

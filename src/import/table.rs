@@ -1,38 +1,23 @@
-//! The rows of a sheet as entries. Each header row starts a new table.
+//! The rows of a table as entries.
 
+use super::entry::Entry;
 use super::header::{Header, Role};
 use super::number::{self, Decimal, IdStyle};
+use super::parts::Part;
 use super::sheet::{Cell, Row, Sheet};
 use super::words::{self, Kind};
 use super::{Findings, Options};
 use crate::secs::{Format, Id, ValueType};
 
-/// What one row declares.
-pub(super) struct Entry {
-    /// The file and the row.
-    pub(super) place: String,
-    pub(super) kind: Kind,
-    pub(super) id: Id,
-    pub(super) name: Option<String>,
-    pub(super) value_type: Option<ValueType>,
-    pub(super) units: Option<String>,
-    pub(super) min: Option<f64>,
-    pub(super) max: Option<f64>,
-    pub(super) category: Option<u8>,
-    /// A description, or an alarm's text.
-    pub(super) text: Option<String>,
-}
-
-/// Adds the sheet's entries; false if it has no header row.
-pub(super) fn read(sheet: &Sheet, options: &Options, entries: &mut Vec<Entry>, findings: &mut Findings) -> bool {
-    let parts = split(sheet, options);
+/// Adds the entries of a sheet's tables.
+pub(super) fn read(sheet: &Sheet, parts: &[Part<'_>], options: &Options, findings: &mut Findings) {
     let numbers = parts.iter().flat_map(|Part { header, rows, .. }| {
         let cells =
             move |row| [Role::Id, Role::Min, Role::Max].into_iter().flat_map(move |role| header.cells(row, role));
         rows.iter().copied().flat_map(cells)
     });
     let decimal = options.decimal.or_else(|| Decimal::shown_by(numbers));
-    for part in &parts {
+    for part in parts {
         let place = format!("{}, row {}", sheet.place, part.row);
         if let Some(doubt) = &part.header.doubt {
             findings.errors.push(format!("{place}: {doubt}"));
@@ -46,45 +31,19 @@ pub(super) fn read(sheet: &Sheet, options: &Options, entries: &mut Vec<Entry>, f
         let kind =
             hints.fold(part.header.kind(), |kind, hint| kind.map_or(Some(hint), |kind| kind.and(hint).or(Some(kind))));
         let ids = options.ids.or(part.header.hex.then_some(IdStyle::Hex));
-        Table { sheet, header: &part.header, kind, classed: false, ids, decimal, findings }.read(&part.rows, entries);
-    }
-    !parts.is_empty()
-}
-
-/// A header, with the titles above it and the rows below it.
-struct Part<'a> {
-    titles: Vec<&'a Cell>,
-    row: u64,
-    header: Header,
-    rows: Vec<&'a Row>,
-}
-
-fn split<'a>(sheet: &'a Sheet, options: &Options) -> Vec<Part<'a>> {
-    let (mut parts, mut preamble) = (Vec::<Part>::new(), Vec::new());
-    for row in &sheet.rows {
-        // A variable may well be named `ALID`.
-        let has_id = |header: &Header, row| {
-            let style = options.ids.filter(|style| *style == IdStyle::Hex);
-            header.cells(row, Role::Id).any(|cell| number::id(cell, style, Some(Decimal::Point)).is_ok())
-        };
-        let is_entry = parts.last().is_some_and(|part| has_id(&part.header, row));
-        match ((!is_entry).then(|| Header::read(row)).flatten(), parts.last_mut()) {
-            (Some(header), last) => {
-                let above = last.map_or_else(
-                    || std::mem::take(&mut preamble),
-                    |Part { header, rows, .. }| {
-                        let end = rows.iter().rposition(|row| row.filled().count() > 1 || has_id(header, row));
-                        rows.split_off(end.map_or(0, |last| last + 1))
-                    },
-                );
-                let titles = above.iter().flat_map(|row| row.filled()).map(|(_, cell)| cell).collect();
-                parts.push(Part { titles, row: row.number, header, rows: Vec::new() });
-            }
-            (None, Some(part)) => part.rows.push(row),
-            (None, None) => preamble.push(row),
+        Table {
+            sheet,
+            header: &part.header,
+            kind,
+            classed: false,
+            last: None,
+            last_report: None,
+            ids,
+            decimal,
+            findings,
         }
+        .read(&part.rows);
     }
-    parts
 }
 
 struct Table<'a> {
@@ -94,13 +53,16 @@ struct Table<'a> {
     kind: Option<Kind>,
     /// Whether any row names its class.
     classed: bool,
+    /// The ID and the report of the row before, which a row with only more reports or variables continues.
+    last: Option<Id>,
+    last_report: Option<Id>,
     ids: Option<IdStyle>,
     decimal: Option<Decimal>,
     findings: &'a mut Findings,
 }
 
 impl Table<'_> {
-    fn read(&mut self, rows: &[&Row], entries: &mut Vec<Entry>) {
+    fn read(&mut self, rows: &[&Row]) {
         self.classed = rows.iter().any(|row| row.filled().count() > 1 && self.classes(row).next().is_some());
         for row in rows {
             let place = format!("{}, row {}", self.sheet.place, row.number);
@@ -114,6 +76,9 @@ impl Table<'_> {
                 if fits.is_none() {
                     self.findings.notes.push(format!("{place}: passed over, as the header tells the kind of the rows"));
                 }
+            } else if let Some(id) = self.continued(row) {
+                let entry = Entry::new(&place, self.kind.unwrap_or(Kind::Event), id);
+                self.keep(row, &place, Ok(entry));
             } else if id.is_some_and(|id| ["rptid", "reportid", "trid", "rcmd"].contains(&&*words::key(&id.text))) {
                 self.findings.notes.push(format!("{place}: this table is passed over, as it lists something else"));
                 return;
@@ -129,17 +94,63 @@ impl Table<'_> {
                 ));
                 return;
             } else {
-                match self.entry(row, &place) {
-                    Ok(entry) => entries.push(entry),
-                    Err(cause) => self.findings.errors.push(format!("{place}: {cause}")),
-                }
+                let entry = self.entry(row, &place);
+                self.keep(row, &place, entry);
             }
         }
     }
 
+    /// The ID of the row before, if this row has none and only adds to its references, as under a merged cell.
+    fn continued(&self, row: &Row) -> Option<Id> {
+        let has = |role: Role| self.text(row, role).is_some();
+        let only_refers = !has(Role::Id) && !has(Role::Name) && (has(Role::Reports) || has(Role::Variables));
+        self.last.clone().filter(|_| only_refers)
+    }
+
+    fn keep(&mut self, row: &Row, place: &str, entry: Result<Entry, String>) {
+        let mut entry = match entry {
+            Ok(entry) => entry,
+            Err(cause) => return self.findings.errors.push(format!("{place}: {cause}")),
+        };
+        let reports = self.references(row, Role::Reports);
+        let variables = self.references(row, Role::Variables);
+        if !reports.is_empty() || self.last.as_ref() != Some(&entry.id) {
+            self.last_report = reports.first().filter(|_| reports.len() == 1).cloned();
+        }
+        self.last = Some(entry.id.clone());
+        match self.last_report.clone() {
+            _ if entry.kind == Kind::Report => entry.members = variables,
+            // An event, one report and variables in one row define that report.
+            Some(report) if !variables.is_empty() => {
+                self.findings.entries.push(Entry { members: variables, ..Entry::new(place, Kind::Report, report) });
+            }
+            _ => entry.offered = variables,
+        }
+        entry.members.extend(reports);
+        self.findings.entries.push(entry);
+    }
+
+    /// The IDs or names that a row lists in this role, as in `101,102`, `101 102` or `101 (Pressure); LotID`.
+    fn references(&self, row: &Row, role: Role) -> Vec<Id> {
+        let beyond = row.cells.iter().skip(self.header.width).filter(|_| self.header.ends_in_list(role));
+        let cells = self.header.cells(row, role).chain(beyond);
+        let mut found = Vec::new();
+        for cell in cells.filter(|cell| !cell.is_blank()) {
+            let text = words::narrow(&cell.text);
+            for part in text.trim_matches(['[', ']', '{', '}']).split([',', ';', '|', '、']).map(str::trim) {
+                let numbers =
+                    part.split(['(', ':']).next().unwrap_or(part).split([' ', '/']).filter(|word| !word.is_empty());
+                let ids: Result<Vec<Id>, String> = numbers.map(|word| self.id(&Cell::new(word))).collect();
+                found.extend(ids.unwrap_or_else(|_| vec![Id::from_text(part)]));
+            }
+        }
+        found
+    }
+
     fn entry(&mut self, row: &Row, place: &str) -> Result<Entry, String> {
+        let runs_on = self.header.ends_in_list(Role::Reports) || self.header.ends_in_list(Role::Variables);
         if let Some(delimiter) =
-            self.sheet.delimiter.filter(|_| row.filled().any(|(index, _)| index >= self.header.width))
+            self.sheet.delimiter.filter(|_| !runs_on && row.filled().any(|(index, _)| index >= self.header.width))
         {
             let delimiter = char::from(delimiter);
             return Err(format!(
@@ -147,20 +158,14 @@ impl Table<'_> {
             ));
         }
         let id = self.header.cells(row, Role::Id).next().ok_or("it has a name but no ID. Give it one, or remove it")?;
+        let id = self.id(id)?;
         let mut entry = Entry {
-            place: place.into(),
-            id: self.id(id)?,
-            kind: self.kind(row)?,
             name: self.header.cells(row, Role::Name).next().map(|cell| cell.text.clone()),
-            value_type: None,
-            units: None,
-            min: None,
-            max: None,
-            category: None,
             text: self.text(row, Role::Description).or_else(|| self.text(row, Role::Text)),
+            ..Entry::new(place, self.kind(row)?, id)
         };
         match entry.kind {
-            Kind::Event => {}
+            Kind::Event | Kind::Report => {}
             Kind::Alarm => {
                 entry.text = self.text(row, Role::Text).or(entry.text);
                 entry.category = self.category(row, place);
@@ -237,9 +242,7 @@ impl Table<'_> {
     }
 
     fn limits(&mut self, row: &Row, entry: &mut Entry) -> Result<(), String> {
-        // On text and lists they are lengths, if anything.
-        let format = entry.value_type.map(|value_type| value_type.format);
-        if format.is_some_and(|format| format.is_text() || matches!(format, Format::L | Format::Boolean)) {
+        if !entry.takes_limits() {
             return Ok(());
         }
         let mut limit = |role| {
@@ -253,15 +256,8 @@ impl Table<'_> {
             }
             Ok::<_, String>(limit)
         };
-        match (limit(Role::Min)?, limit(Role::Max)?) {
-            (Some(min), Some(max)) if min > max => {
-                return Err(format!("its minimum, {min}, is above its maximum, {max}"));
-            }
-            // Two zeros are how tools say "no limits".
-            (Some(0.0), Some(0.0)) => {}
-            limits => (entry.min, entry.max) = limits,
-        }
-        Ok(())
+        let (min, max) = (limit(Role::Min)?, limit(Role::Max)?);
+        entry.set_limits(min, max)
     }
 
     fn category(&mut self, row: &Row, place: &str) -> Option<u8> {

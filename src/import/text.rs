@@ -1,8 +1,8 @@
 //! CSV and TSV: the encoding, the delimiter and the quotes.
 
-use super::Messages;
 use super::header::Header;
 use super::sheet::{Cell, Row, Sheet, Size, stem};
+use super::{Messages, columns};
 use crate::config::read_text;
 use crate::secs::{Encoding, Format};
 
@@ -19,12 +19,7 @@ pub(super) fn read(
     notes: &mut Messages,
 ) -> Result<Sheet, String> {
     let text = decode(file, bytes, encoding, notes)?.replace("\r\n", "\n").replace('\r', "\n");
-    // The delimiter is the one that makes a header of a row. Counting would be misled by titles and decimal commas.
-    let score = |delimiter: &u8| {
-        let text = tidy_quotes(&text, *delimiter).0;
-        rows(&text, *delimiter).take(PREAMBLE).filter_map(|row| Some(Header::read(&row)?.known_columns())).max()
-    };
-    let delimiter = DELIMITERS.into_iter().rev().max_by_key(score).unwrap_or(b',');
+    let delimiter = DELIMITERS.into_iter().rev().max_by_key(|delimiter| fit(&text, *delimiter)).unwrap_or(b',');
     let (text, stray) = tidy_quotes(&text, delimiter);
     if let Some(row) = stray {
         return Err(format!("{file}, row {row}: a quote opens a cell and does not close it. Close it or remove it"));
@@ -37,6 +32,47 @@ pub(super) fn read(
         delimiter: Some(delimiter),
         rows: rows.collect::<Result<_, _>>()?,
     })
+}
+
+/// How well a delimiter parts the text: the known columns of its best header, and then the rows that have an ID and
+/// more. Counting delimiters would be misled by titles and decimal commas.
+fn fit(text: &str, delimiter: u8) -> (usize, usize) {
+    let text = tidy_quotes(text, delimiter).0;
+    let rows: Vec<Row> = rows(&text, delimiter).take(PREAMBLE).collect();
+    let known = rows.iter().filter_map(|row| Some(Header::read(row)?.known_columns())).max().unwrap_or(0);
+    let has_id = |row: &&Row| row.filled().count() > 1 && row.cells.iter().any(columns::is_id);
+    (known, rows.iter().filter(has_id).count())
+}
+
+/// The one code page in which more titles are known than in any other, with the text.
+fn told_by_titles(bytes: &[u8]) -> Option<(&'static str, String)> {
+    let readings = CODE_PAGES.into_iter().filter_map(|label| {
+        let text = read_as(label, bytes)?;
+        let start: String = text.replace('\r', "\n").split_inclusive('\n').take(PREAMBLE).collect();
+        let known = DELIMITERS.into_iter().map(|delimiter| fit(&start, delimiter).0).max()?;
+        Some((known, label, text))
+    });
+    let mut readings: Vec<(usize, &str, String)> = readings.collect();
+    readings.sort_by_key(|(known, ..)| *known);
+    let (best, label, text) = readings.pop()?;
+    readings.last().is_some_and(|(second, ..)| *second < best).then_some((label, text))
+}
+
+fn read_as(label: &str, bytes: &[u8]) -> Option<String> {
+    let encoding = encoding_rs::Encoding::for_label(label.as_bytes())?;
+    Some(encoding.decode_without_bom_handling_and_without_replacement(bytes)?.into_owned())
+}
+
+/// The text of an XML file, which may name its own code page.
+pub(super) fn decode_xml(
+    file: &str,
+    bytes: &[u8],
+    encoding: Option<Encoding>,
+    notes: &mut Messages,
+) -> Result<String, String> {
+    let start = String::from_utf8_lossy(&bytes[..bytes.len().min(100)]);
+    let declared = start.split_once("encoding").and_then(|(_, rest)| rest.split(['"', '\'']).nth(1));
+    decode(file, bytes, encoding.or_else(|| Encoding::from_label(declared?)), notes)
 }
 
 fn decode(file: &str, bytes: &[u8], encoding: Option<Encoding>, notes: &mut Messages) -> Result<String, String> {
@@ -56,6 +92,10 @@ fn decode(file: &str, bytes: &[u8], encoding: Option<Encoding>, notes: &mut Mess
             None => Ok(text.into_owned()),
         };
     }
+    if let Some((label, text)) = told_by_titles(bytes) {
+        notes.push(format!("{file}: read as {label}, in which its titles are words. --encoding names another"));
+        return Ok(text);
+    }
     if is_plainly_western(bytes) {
         notes.push(format!(
             "{file}: read as windows-1252, as row {} is not UTF-8. --encoding names another",
@@ -64,8 +104,7 @@ fn decode(file: &str, bytes: &[u8], encoding: Option<Encoding>, notes: &mut Mess
         return Ok(encoding_rs::WINDOWS_1252.decode_without_bom_handling(bytes).0.into_owned());
     }
     let readings = CODE_PAGES.iter().filter_map(|label| {
-        let text = encoding_rs::Encoding::for_label(label.as_bytes())?
-            .decode_without_bom_handling_and_without_replacement(bytes)?;
+        let text = read_as(label, bytes)?;
         let start = text.find(|c: char| !c.is_ascii())?;
         let start = text[..start].rfind(|c: char| !c.is_ascii_alphanumeric()).map_or(0, |before| before + 1);
         let sample: String = text[start..].chars().take_while(|c| !"\r\n\t,;\"".contains(*c)).take(24).collect();

@@ -1,5 +1,6 @@
 //! The words that lists use for their kind, and for types and alarm categories.
 
+use super::languages::english;
 use crate::config::parse;
 use crate::secs::{Format, ValueType};
 
@@ -11,6 +12,7 @@ pub(crate) enum Kind {
     Constant,
     Event,
     Alarm,
+    Report,
     /// A variable whose class is not told. It is taken for a status variable.
     #[value(skip)]
     Variable,
@@ -19,7 +21,7 @@ pub(crate) enum Kind {
 impl Kind {
     /// The kinds of one family share a range of IDs.
     pub(super) fn family(self) -> Self {
-        if matches!(self, Self::Event | Self::Alarm) { self } else { Self::Variable }
+        if matches!(self, Self::Event | Self::Alarm | Self::Report) { self } else { Self::Variable }
     }
 
     /// The more exact of two kinds that agree.
@@ -34,6 +36,7 @@ impl Kind {
             Self::Constant => "a constant",
             Self::Event => "an event",
             Self::Alarm => "an alarm",
+            Self::Report => "a report",
             Self::Variable => "a variable",
         }
     }
@@ -49,6 +52,7 @@ impl Kind {
             "ec" | "ecv" | "constant" | "equipmentconstant" => Self::Constant,
             "ce" | "event" | "collectionevent" => Self::Event,
             "al" | "alarm" => Self::Alarm,
+            "rpt" | "report" => Self::Report,
             "v" | "var" | "variable" => Self::Variable,
             _ => return None,
         })
@@ -56,10 +60,12 @@ impl Kind {
 
     /// The one kind that a title, a sheet's name or a file's name speaks of.
     pub(super) fn mentioned(text: &str) -> Option<Self> {
-        let words = words(text);
-        // These mean a kind in a class column, but anything in a title.
-        let telling =
-            words.iter().filter(|word| !["status", "data", "v", "al", "ce"].contains(&word.as_str())).cloned();
+        let words = words(&english(text));
+        // These mean a kind in a class column, but anything in a title, as in "Event report list".
+        let telling = words
+            .iter()
+            .filter(|word| !["status", "data", "v", "al", "ce", "report", "reports"].contains(&word.as_str()))
+            .cloned();
         let phrases = words.windows(2).map(<[String]>::concat).filter(|phrase| !phrase.ends_with("list"));
         let mut kinds = telling.chain(phrases).filter_map(|word| Self::named(&word));
         let first = kinds.next().or_else(|| Self::named(text))?;
@@ -73,9 +79,9 @@ pub(super) fn narrow(text: &str) -> String {
     text.chars().map(narrow).collect()
 }
 
-/// Only the letters and digits, in lower case.
+/// Only the letters and digits, in lower case and in English.
 pub(super) fn key(text: &str) -> String {
-    narrow(text).chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
+    english(&narrow(text)).chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
 }
 
 /// The runs of letters in lower case, also split where `camelCase` rises.

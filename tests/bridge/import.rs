@@ -16,6 +16,9 @@ STARTED = 7501
 COMPLETED = 7502
 [alarms]
 DoorOpen = { id = 5001, category = 2, text = "The door is open" }
+[polls.StatusPoll]
+period = "10s"
+variables = ["GasFlow", "Temperature"]
 "#;
 const WORKBOOK: &str = "tests/bridge/lists/etcher.xlsx";
 

@@ -1,3 +1,6 @@
+mod kinds;
+mod sedd;
+
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
@@ -24,7 +27,10 @@ fn run(name: &str, bytes: impl AsRef<[u8]>, options: &Options) -> Result<(Model,
 #[track_caller]
 fn assert_gives(name: &str, bytes: impl AsRef<[u8]>, options: &Options, expected: &str) -> String {
     let shown = String::from_utf8_lossy(bytes.as_ref()).into_owned();
-    let (model, notes) = run(name, bytes, options).unwrap_or_else(|errors| panic!("{errors}\n{shown}"));
+    let (mut model, notes) = run(name, bytes, options).unwrap_or_else(|errors| panic!("{errors}\n{shown}"));
+    let status = model.variables.iter().filter(|variable| variable.class == crate::model::VariableClass::Status);
+    let status: Vec<_> = status.map(|variable| variable.id.clone()).collect();
+    assert_eq!(model.polls.pop().map(|poll| poll.sampling.variables).unwrap_or_default(), status, "{shown}");
     assert_eq!(print(&model, ""), print(&Model::parse(expected).unwrap(), ""), "{shown}");
     notes
 }

@@ -1,0 +1,99 @@
+//! The shapes in which vendors ship their lists.
+
+use super::*;
+
+const PRESSURE: &str = "variables.Pressure = { id = 11, type = 'F4', units = 'Pa', description = 'x' }";
+
+#[test]
+fn titles_may_be_chinese_japanese_or_korean_in_their_own_code_pages_too() {
+    for (header, code_page) in [
+        ("变量编号,变量名称,数据类型,单位,说明", encoding_rs::GBK),
+        ("SVID,名稱,資料型態,單位,描述", encoding_rs::BIG5),
+        ("変数ID,変数名,データ型,単位,備考", encoding_rs::SHIFT_JIS),
+        ("상태 변수 ID,이름,데이터 타입,단위,설명", encoding_rs::EUC_KR),
+    ] {
+        let list = format!("{header}\n11,Pressure,F4,Pa,x\n");
+        assert_eq!(assert_reads(&list, PRESSURE), "");
+        assert!(assert_reads(code_page.encode(&list).0, PRESSURE).contains("in which its titles are words"));
+    }
+    assert_reads("序号,报警代码,报警内容\n1,7,门开\n", "alarms.'门开' = { id = 7, text = '门开' }");
+    assert_reads("装置定数一覧\nID,名称,最小値,最大値\n1,A,2,3\n", "constants.A = { id = 1, min = 2, max = 3 }");
+    assert_gives("이벤트 목록.csv", "ID,명칭\n1,A\n", &Options::default(), "events.A = 1");
+}
+
+#[test]
+fn other_titles_are_known() {
+    assert_reads("Code,AlarmText,Description\n1,Jam,Rear\n", "alarms.Jam = { id = 1, text = 'Jam' }");
+    assert_reads("Code,ALID,Name\n9,1,A\n", "alarms.A = 1");
+    for title in ["Value SML Type", "SECS Data Type", "SECS-II Format"] {
+        assert_reads(format!("SVID,Name,{title}\n1,A,F4\n"), "variables.A = { id = 1, type = 'F4' }");
+    }
+}
+
+#[test]
+fn columns_with_no_header_are_inferred_or_named() {
+    let expected = "variables = { Flow = { id = 11, type = 'F4' }, Lot = { id = 12, type = 'A' } }";
+    for list in ["11\tFlow\tF4\n12\tLot\tA\n", "Etcher\nF4;11;Flow;gas, in\nA;12;Lot;\n", "Flow,11,SV,F4\nLot,12,SV,A"]
+    {
+        assert!(assert_reads(list, expected).contains("is read as --columns "), "{list}");
+    }
+    assert_gives("CEID.txt", "1,Start\n2,Stop\n", &Options::default(), "events = { Start = 1, Stop = 2 }");
+
+    let options = |titles: &str| Options { columns: titles.split(',').map(Into::into).collect(), ..Options::default() };
+    for list in ["1,11,Flow,F4\n2,12,Lot,A\n", "Nr,Kennung,Bezeichnung,Typ\n1,11,Flow,F4\n2,12,Lot,A\n"] {
+        assert!(run("list.csv", list, &Options::default()).unwrap_err().contains("--columns id,name,type"), "{list}");
+        assert_gives("list.csv", list, &options("-,id,name,type"), expected);
+    }
+    assert!(run("list.csv", "1,A\n", &options("name,type")).unwrap_err().contains("must name an ID"));
+    assert!(run("list.csv", "1,A\n", &options("name,id")).unwrap_err().contains("where --columns says"));
+}
+
+#[test]
+fn reports_and_links_are_read_in_every_usual_shape() {
+    let variables = "SVID,Name\n11,Flow\n12,Lot\n";
+    let expected = "variables = { Flow = 11, Lot = 12 }
+        reports.Report_5 = { id = 5, variables = ['Lot', 'Flow'] }
+        events = { Start = { id = 1, reports = 5 }, Stop = { id = 2, reports = 5 } }";
+    for lists in [
+        "CEID,Name,RPTID\n1,Start,5\n2,Stop,5\n\nRPTID,VIDs\n5,\"12,11\"\n",
+        "CEID,Name,Linked Reports\n1,Start,5\n2,Stop,5\nReport ID,Variables\n5,Lot; Flow\n",
+        "CEID,Name\n1,Start\n2,Stop\nRPTID,CEID\n5,1\n5,2\nRPTID,VID,Name\n5,12,Lot\n,11,Flow\n",
+        "CEID,Name\n1,Start\n2,Stop\nCEID,RPTID\n1,5\n2,5\nRPTID,VID List\n5,12,11\n",
+        "CEID,Name,RPTID,VID\n1,Start,5,12\n,,,11\n2,Stop,5,12 11\n",
+    ] {
+        assert_reads(format!("{lists}{variables}"), expected);
+    }
+    assert_reads(
+        format!("CEID,Name,Valid DVs\n1,Start,12 (Lot); 99\n{variables}"),
+        "variables = { Flow = 11, Lot = 12 }
+        reports.StartReport = { id = 20000, variables = 'Lot' }
+        events.Start = { id = 1, reports = 20000 }",
+    );
+}
+
+#[test]
+fn a_report_is_taken_whole_or_not_at_all() {
+    let list = "SVID,Name\n11,A\nRPTID,Name,VIDs\n5,Alarms,11\n6,B,11 99\nCEID,RPTID\n1,5 6\n";
+    let expected =
+        "variables.A = 11\nreports.Alarms_5 = { id = 5, variables = 11 }\nevents.CEID_1 = { id = 1, reports = 5 }";
+    let notes = assert_reads(list, expected);
+    assert!(notes.contains("row 5: report 6 is left out, as no list has its variable 99"), "{notes}");
+    assert!(notes.contains("row 7: the link to report 6 is left out"), "{notes}");
+    let error = run("list.csv", "RPTID,VIDs\n5,1 2\n5,2 1\n", &Options::default()).unwrap_err();
+    assert!(error.contains("row 3: ID 5 has other variables"), "{error}");
+}
+
+#[test]
+fn a_format_that_cannot_be_read_is_named() {
+    for (name, contents, what) in [
+        ("a.pdf", "%PDF-1.7", "a PDF document"),
+        ("a.txt", "[{\"SVID\": 1}]", "JSON"),
+        ("a.yml", "- svid: 1", "YAML"),
+        ("a.xls", "<html><table></table></html>", "a web page"),
+        ("a.docx", "PK\u{3}\u{4}word/document.xml", "a Word document"),
+        ("a.xml", "<Gem><SV id='1'/></Gem>", "XML with the root <Gem>"),
+    ] {
+        let error = run(name, contents, &Options::default()).unwrap_err();
+        assert!(error.starts_with(&format!("{name}: this is {what}")), "{error}");
+    }
+}
