@@ -128,7 +128,8 @@ impl Bridge {
             ));
         }
         file_limit::ensure(&config).map_err(|error| BridgeError(format!("all goes on as before, since {error}")))?;
-        let same_site = (&config.mqtt, &config.sparkplug, config.journal) == (&old.mqtt, &old.sparkplug, old.journal);
+        let same_site = (&config.mqtt, &config.sparkplug, config.journal) == (&old.mqtt, &old.sparkplug, old.journal)
+            && config.json == old.json;
         let tools: BTreeMap<&str, &Arc<Tool>> = config.tools.iter().map(|tool| (tool.node.as_str(), tool)).collect();
         let mut relays = BTreeMap::new();
         let has_changed = |tool: &Tool| !same_site || tools.get(tool.node.as_str()).is_none_or(|new| ***new != *tool);

@@ -47,6 +47,7 @@ impl TagPublisher {
         let settings = UplinkSettings {
             mqtt: &config.mqtt,
             sparkplug: &config.sparkplug,
+            json: config.json.as_ref(),
             journal: config.journal,
             node: &tool.node,
             client_id: tool.client_id.as_deref(),

@@ -3,6 +3,7 @@
 mod address;
 mod equipment;
 mod error;
+mod json_topic;
 mod load;
 pub(crate) mod parse;
 mod print;
@@ -20,6 +21,7 @@ pub(crate) use address::Address;
 pub(crate) use equipment::{Equipment, StartingState};
 pub use error::ConfigError;
 pub(crate) use error::nearest;
+pub(crate) use json_topic::JsonTopic;
 pub(crate) use load::{SiteDraft, SiteOutline};
 pub(crate) use print::{print, print_objects};
 pub(crate) use requests::RequestChoice;

@@ -14,6 +14,8 @@ pub struct Config {
     pub(crate) state_dir: PathBuf,
     pub(crate) mqtt: Arc<Mqtt>,
     pub(crate) sparkplug: Arc<Sparkplug>,
+    /// `[json] topic`. Without it, records go out only as Sparkplug.
+    pub(crate) json: Option<super::JsonTopic>,
     pub(crate) journal: Journal,
     pub(crate) log: Log,
     /// There is no listener without the table.

@@ -27,6 +27,8 @@ pub(super) struct Dialer {
     failover: BrokerFailover,
     rival_watch: Option<RivalWatch>,
     verify: bool,
+    /// The filter for our own plain JSON, which `verify` reads back too.
+    json_filter: Option<String>,
     connector: Result<Connector, mqtt::Error>,
     client_id: String,
     state: State,
@@ -34,12 +36,13 @@ pub(super) struct Dialer {
 }
 
 impl Dialer {
-    pub(super) fn new(settings: &Mqtt, client_id: String) -> Self {
+    pub(super) fn new(settings: &Mqtt, client_id: String, json_filter: Option<String>) -> Self {
         let failover = BrokerFailover::new(&client_id, &settings.brokers);
         Self {
             failover,
             rival_watch: None,
             verify: settings.verify,
+            json_filter: json_filter.filter(|_| settings.verify),
             connector: Connector::new(settings),
             client_id,
             state: State::Waiting,
@@ -111,7 +114,9 @@ impl Dialer {
                     let client_id = self.client_id.clone();
                     let (topic, payload) = node.death(now.millis);
                     let will = Some(Will { topic, payload, retain: false });
-                    let options = ConnectOptions { client_id, will, subscriptions: node.subscriptions(self.verify) };
+                    let mut subscriptions = node.subscriptions(self.verify);
+                    subscriptions.extend(self.json_filter.clone());
+                    let options = ConnectOptions { client_id, will, subscriptions };
                     Ok(State::Handshaking(Box::pin(async move {
                         saved.await;
                         connector.handshake(socket, options).await

@@ -4,11 +4,13 @@ use std::collections::VecDeque;
 use std::task::{Context, Poll};
 use std::time::Instant;
 
+use super::acknowledgements::Acknowledgements;
+use super::earliest;
 use super::echoes::Echoes;
 use super::packet_sizes::PacketSizes;
 use super::wire::Wire;
 use crate::mqtt::{self, Connection, Incoming};
-use crate::sparkplug::{Outbox, SmallMessage, Topic, Verb};
+use crate::sparkplug::{Outbox, SmallMessage, Topic, Verb, is_sparkplug};
 
 const REMEDY: &str = "raise the broker's maximum packet size";
 
@@ -26,6 +28,7 @@ pub(super) struct Link {
     control: Option<SmallMessage>,
     /// It is there with `verify`.
     echoes: Option<Echoes>,
+    acknowledgements: Acknowledgements,
     /// Where the largest packet ends in the stream.
     largest_at: u64,
     published: u64,
@@ -42,6 +45,7 @@ impl Link {
             control: sizes.control(),
             sizes,
             echoes: verify.then(Echoes::default),
+            acknowledgements: Acknowledgements::default(),
             largest_at: 0,
             published: 0,
             messages: 0,
@@ -62,12 +66,12 @@ impl Link {
 
     /// When [`Self::failure`] is to be asked at the latest.
     pub(super) fn deadline(&self) -> Option<Instant> {
-        self.echoes.as_ref()?.deadline()
+        earliest([self.acknowledgements.deadline(), self.echoes.as_ref().and_then(Echoes::deadline)])
     }
 
-    /// What is wrong, if `verify` has found that the broker drops what we publish.
+    /// What is wrong, if the broker is found to refuse or to drop what we publish.
     pub(super) fn failure(&self, now: Instant) -> Option<String> {
-        self.echoes.as_ref()?.failure(now)
+        self.acknowledgements.failure(now).or_else(|| self.echoes.as_ref()?.failure(now))
     }
 
     pub(super) fn flush(&mut self) {
@@ -81,14 +85,11 @@ impl Link {
     /// Gives what the broker sends. Our own messages that it hands back show only as room for more.
     pub(super) fn poll_next(&mut self, cx: &mut Context<'_>, now: Instant) -> Poll<Result<Incoming, mqtt::Error>> {
         let mut heard_any = false;
-        while let Poll::Ready(incoming) = self.connection.poll_next(cx)? {
-            if let Incoming::Confirmed(position) = incoming {
-                self.on_ping_answered(position);
-            }
+        while let Poll::Ready(incoming) = self.poll_acknowledged(cx, now)? {
             let Some(echoes) = &mut self.echoes else { return Poll::Ready(Ok(incoming)) };
             match &incoming {
                 Incoming::Confirmed(position) => echoes.ping_answered(*position),
-                Incoming::Message { topic, payload, .. } if is_from_a_node(topic) => echoes.heard(topic, payload),
+                Incoming::Message { topic, payload, .. } if is_our_own(topic) => echoes.heard(topic, payload),
                 _ => return Poll::Ready(Ok(incoming)),
             }
             if let Some(position) = echoes.take_verified(now) {
@@ -97,6 +98,27 @@ impl Link {
             heard_any = true;
         }
         if heard_any { Poll::Ready(Ok(Incoming::Drained)) } else { Poll::Pending }
+    }
+
+    /// Gives what the broker sends, with the answer to a ping held back behind the PUBACKs that it must not pass.
+    fn poll_acknowledged(&mut self, cx: &mut Context<'_>, now: Instant) -> Poll<Result<Incoming, mqtt::Error>> {
+        let mut heard_any = false;
+        loop {
+            if let Some(position) = self.acknowledgements.take_confirmed() {
+                return Poll::Ready(Ok(Incoming::Confirmed(position)));
+            }
+            match self.connection.poll_next(cx)? {
+                Poll::Ready(Incoming::Confirmed(position)) => {
+                    self.on_ping_answered(position);
+                    self.acknowledgements.ping_answered(position, now);
+                }
+                Poll::Ready(Incoming::Acknowledged { id, refusal }) => self.acknowledgements.acknowledged(id, refusal),
+                Poll::Ready(other) => return Poll::Ready(Ok(other)),
+                Poll::Pending if heard_any => return Poll::Ready(Ok(Incoming::Drained)),
+                Poll::Pending => return Poll::Pending,
+            }
+            heard_any = true;
+        }
     }
 
     fn on_ping_answered(&mut self, position: u64) {
@@ -125,7 +147,7 @@ impl Link {
     fn release(&mut self) {
         self.trial = None;
         while let Some((topic, payload)) = self.held.front() {
-            if self.connection.measure(topic, &[payload]).is_ok_and(|size| self.sizes.needs_trial(topic, size)) {
+            if self.measure(topic, &[payload]).is_ok_and(|size| self.sizes.needs_trial(topic, size)) {
                 self.trial = Some(Trial::Before(self.connection.ping()));
                 return;
             }
@@ -140,25 +162,23 @@ impl Link {
         }
     }
 
-    fn send(&mut self, topic: &str, payload: &[&[u8]]) {
-        let Ok(size) = self.connection.publish(topic, payload) else { return };
-        if self.sizes.sent(topic, size) {
-            self.largest_at = self.connection.position();
-        }
-        if let Some(echoes) = &mut self.echoes {
-            echoes.sent(topic, payload, self.connection.position());
-        }
+    /// The size of a message's packet, if the broker's known limit allows it.
+    fn measure(&self, topic: &str, payload: &[&[u8]]) -> Result<usize, String> {
+        let measured = match payload {
+            // QoS 1 adds a packet ID.
+            [whole] if !is_sparkplug(topic) => self.connection.measure(topic, &[&[0; 2], whole]),
+            pieces => self.connection.measure(topic, pieces),
+        };
+        measured.map_err(|error| format!("{error}; {REMEDY}"))
     }
-}
 
-impl Outbox for Link {
-    fn publish(&mut self, topic: &str, payload: &[&[u8]]) -> Result<(), String> {
-        let size = self.connection.measure(topic, payload).map_err(|error| format!("{error}; {REMEDY}"))?;
+    /// Sends a message, or holds it while a packet is on trial.
+    fn queue(&mut self, topic: &str, payload: &[&[u8]]) -> Result<(), String> {
+        let size = self.measure(topic, payload)?;
         if let Some(fatal) = self.sizes.too_large().filter(|fatal| size >= *fatal) {
             return Err(format!("it has {size} bytes, and the broker hangs up on a packet of {fatal}; {REMEDY}"));
         }
         self.published += size as u64;
-        self.messages += 1;
         if self.trial.is_none() && !self.sizes.needs_trial(topic, size) {
             self.send(topic, payload);
             return Ok(());
@@ -171,9 +191,39 @@ impl Outbox for Link {
         }
         Ok(())
     }
+
+    /// Sparkplug goes at QoS 0, and all else at QoS 1.
+    fn send(&mut self, topic: &str, payload: &[&[u8]]) {
+        let start = self.connection.position();
+        if let ([whole], false) = (payload, is_sparkplug(topic)) {
+            let Ok(id) = self.connection.publish_at_least_once(topic, whole, false) else { return };
+            self.acknowledgements.sent(id, topic, self.connection.position());
+        } else if self.connection.publish(topic, payload).is_err() {
+            return;
+        }
+        let size = (self.connection.position() - start) as usize;
+        if self.sizes.sent(topic, size) {
+            self.largest_at = self.connection.position();
+        }
+        if let Some(echoes) = &mut self.echoes {
+            echoes.sent(topic, payload, self.connection.position());
+        }
+    }
+}
+
+impl Outbox for Link {
+    fn publish(&mut self, topic: &str, payload: &[&[u8]]) -> Result<(), String> {
+        self.queue(topic, payload)?;
+        self.messages += 1;
+        Ok(())
+    }
 }
 
 impl Wire for Link {
+    fn publish_at_least_once(&mut self, topic: &str, payload: &[u8]) -> Result<(), String> {
+        self.queue(topic, &[payload])
+    }
+
     fn queued(&self) -> usize {
         self.connection.queued() + self.held_bytes
     }
@@ -187,7 +237,9 @@ impl Wire for Link {
     }
 
     fn is_congested(&self) -> bool {
-        self.connection.is_throttled() || self.echoes.as_ref().is_some_and(Echoes::is_congested)
+        self.connection.is_throttled()
+            || self.acknowledgements.is_congested()
+            || self.echoes.as_ref().is_some_and(Echoes::is_congested)
     }
 
     fn take_control(&mut self) -> Option<SmallMessage> {
@@ -199,6 +251,7 @@ impl Wire for Link {
     }
 }
 
-fn is_from_a_node(topic: &str) -> bool {
-    Topic::parse(topic).is_some_and(|topic| !matches!(topic.verb, Verb::NCmd | Verb::DCmd))
+/// Whether a topic that we subscribe to is one that we publish on, and not a command or a host's STATE.
+fn is_our_own(topic: &str) -> bool {
+    !is_sparkplug(topic) || Topic::parse(topic).is_some_and(|topic| !matches!(topic.verb, Verb::NCmd | Verb::DCmd))
 }

@@ -5,9 +5,11 @@
 //! - `publisher` decides what goes out now, and `cursor` which record is next.
 //! - `confirmation` decides what is delivered, from `tracker`, `gap_check`, `receipts` and `resends`.
 //! - `pacer` is one node's share of the `budget`, whose size `rate` adapts to the primary host.
+//! - `plain_json` is the same records for `[json] topic`, and `acknowledgements` the broker's word on those.
 //!
 //! `docs/reference/delivery.md` states the promise and its limits.
 
+mod acknowledgements;
 mod budget;
 mod command_reader;
 mod confirmation;
@@ -23,6 +25,7 @@ mod journal_client;
 mod link;
 mod pacer;
 mod packet_sizes;
+mod plain_json;
 mod problems;
 mod publisher;
 mod rate;

@@ -8,7 +8,7 @@
 //! A broker may also hang up on a topic that it forbids. So a small message goes to the suspect's topic before each
 //! trial. A birth has no small form, and so is never suspected unless it is larger than some other births.
 
-use crate::sparkplug::{SmallMessage, Topic, Verb};
+use crate::sparkplug::{SmallMessage, Topic, Verb, is_sparkplug};
 
 const STRIKES: u8 = 3;
 /// No broker has a limit this low.
@@ -17,6 +17,8 @@ const ALWAYS_FITS: usize = 256;
 const SMALL_BIRTH: usize = 2048;
 /// A limit is likely from this size on, and it is then enough to know that some DDATA goes through.
 const PLAUSIBLE_LIMIT: usize = 16 << 10;
+/// Plain JSON has no small form either. A hang-up on less than this is put down to its topic, and the records wait.
+const SMALL_JSON: usize = 64 << 10;
 /// A packet that is sent again differs a little in size, as `seq` takes one byte or two.
 const SLACK: usize = 4;
 
@@ -56,12 +58,12 @@ impl PacketSizes {
     }
 
     pub(super) fn needs_trial(&self, topic: &str, size: usize) -> bool {
-        self.suspect.is_some() && size > self.proven.max(ALWAYS_FITS) && !is_small_birth(topic, size)
+        self.suspect.is_some() && size > self.proven.max(ALWAYS_FITS) && !is_beyond_suspicion(topic, size)
     }
 
     /// Returns whether this is the largest so far.
     pub(super) fn sent(&mut self, topic: &str, size: usize) -> bool {
-        let is_largest = size > self.largest && !is_small_birth(topic, size);
+        let is_largest = size > self.largest && !is_beyond_suspicion(topic, size);
         if is_largest {
             self.largest = size;
             topic.clone_into(&mut self.largest_topic);
@@ -108,6 +110,9 @@ impl PacketSizes {
     }
 }
 
-fn is_small_birth(topic: &str, size: usize) -> bool {
+fn is_beyond_suspicion(topic: &str, size: usize) -> bool {
+    if !is_sparkplug(topic) {
+        return size <= SMALL_JSON;
+    }
     size <= SMALL_BIRTH && Topic::parse(topic).is_some_and(|topic| matches!(topic.verb, Verb::NBirth | Verb::DBirth))
 }

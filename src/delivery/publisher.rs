@@ -11,6 +11,7 @@ use super::cursor::Cursor;
 use super::earliest;
 use super::gap_check::Hold;
 use super::pacer::Pacer;
+use super::plain_json::JsonPublisher;
 use super::wire::Wire;
 use crate::config::{Journal, ReplayAs, ReplayOrder};
 use crate::sparkplug::{DeviceId, EdgeNode, Order, PublishContext, Signal, Tags, Undelivered, parts};
@@ -54,6 +55,7 @@ pub(super) struct NewRecord<'a> {
 #[derive(Debug)]
 pub(super) struct RecordPublisher {
     node: EdgeNode,
+    json: Option<JsonPublisher>,
     cursor: Cursor,
     confirmation: Confirmation,
     pacer: Pacer,
@@ -81,6 +83,7 @@ impl RecordPublisher {
             pacer: Pacer::new(budget, settings.replay_rate.into_iter().chain(live_limit).min()),
             restored_end: cursor.newest(),
             node,
+            json: None,
             cursor,
             settings,
             mode: Mode::Running,
@@ -91,6 +94,11 @@ impl RecordPublisher {
             refresh_at: None,
             refused: Vec::new(),
         }
+    }
+
+    /// Has each record published as plain JSON too.
+    pub(super) fn with_json(self, json: Option<JsonPublisher>) -> Self {
+        Self { json, ..self }
     }
 
     pub(super) fn node(&self) -> &EdgeNode {
@@ -397,7 +405,9 @@ impl RecordPublisher {
         if order != Order::Replayed {
             context.birth_time = EdgeNode::time_of(body).clamp(now.millis.saturating_sub(1000), now.millis);
         }
-        if let Err(reason) = self.node.record(context, id, body, order) {
+        let as_sparkplug = self.node.record(context, id, body, order);
+        let as_json = self.json.as_ref().map_or(Ok(()), |json| json.record(wire, id, body, order == Order::Replayed));
+        if let Err(reason) = as_sparkplug.and(as_json) {
             self.refused.push((id, reason));
         }
         let messages = wire.messages() - before;

@@ -15,11 +15,12 @@ use super::earliest;
 use super::failover::EndReason;
 use super::host_sessions::{HostAction, HostSessions};
 use super::journal_client::JournalClient;
+use super::plain_json::JsonPublisher;
 use super::problems::Problems;
 use super::publisher::{Mode, NewRecord, Origin, RecordPublisher};
 use super::status::ShownStatus;
 use super::wire::Wire as _;
-use crate::config::{Journal, Mqtt, Sparkplug};
+use crate::config::{Journal, JsonTopic, Mqtt, Sparkplug};
 use crate::journal::{Reader, Stored};
 use crate::mqtt::Incoming;
 use crate::sparkplug::{Control, DeviceId, EdgeNode, State, Tags};
@@ -43,6 +44,7 @@ pub(crate) enum UplinkEvent {
 pub(crate) struct UplinkSettings<'a> {
     pub(crate) mqtt: &'a Mqtt,
     pub(crate) sparkplug: &'a std::sync::Arc<Sparkplug>,
+    pub(crate) json: Option<&'a JsonTopic>,
     pub(crate) journal: Journal,
     pub(crate) node: &'a str,
     /// The client ID, in place of `<prefix>:<group>:<node>`.
@@ -72,11 +74,13 @@ impl Uplink {
         let cursor = Cursor::new(stored.delivered, stored.last_id, stored.undelivered);
         let node = EdgeNode::new(settings.sparkplug.clone(), settings.node);
         let journal = JournalClient::new(reader, stored);
+        let json = settings.json.map(|topic| JsonPublisher::new(topic, &settings.sparkplug.group, settings.node));
+        let json_filter = json.as_ref().map(JsonPublisher::filter);
         let usual_id = || format!("{}:{}:{}", settings.mqtt.client_id_prefix, settings.sparkplug.group, settings.node);
         Self {
-            dialer: Dialer::new(settings.mqtt, settings.client_id.map_or_else(usual_id, String::from)),
+            dialer: Dialer::new(settings.mqtt, settings.client_id.map_or_else(usual_id, String::from), json_filter),
             host: settings.sparkplug.primary_host.as_ref().map(|host| HostSessions::new(host, journal.doubt())),
-            publisher: RecordPublisher::new(node, cursor, settings.journal, budget),
+            publisher: RecordPublisher::new(node, cursor, settings.journal, budget).with_json(json),
             journal,
             commands: CommandReader::new(settings.max_command_age),
             problems: Problems::new(&settings.sparkplug.group, settings.journal.retain),

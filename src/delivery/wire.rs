@@ -10,6 +10,8 @@ const BACKLOG_QUEUE: usize = 64 << 10;
 const FULL_QUEUE: usize = 4 << 20;
 
 pub(super) trait Wire: Outbox {
+    /// Publishes at QoS 1, outside Sparkplug. It counts in [`Self::published`], but not in [`Self::messages`].
+    fn publish_at_least_once(&mut self, topic: &str, payload: &[u8]) -> Result<(), String>;
     /// The bytes that wait for the socket.
     fn queued(&self) -> usize;
     /// The bytes published on this connection.

@@ -6,7 +6,7 @@ use serde_json::Value as Json;
 use super::proto::{Metric, metric::Value as Wire};
 use super::{DataType, Device, Kind, Tags, Value, birth, bounded_json, json};
 
-pub(super) const RECORD_ID: &str = "RecordId";
+pub(crate) const RECORD_ID: &str = "RecordId";
 
 /// The values of one record that have no tag, by device.
 #[derive(Default)]

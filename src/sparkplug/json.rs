@@ -59,6 +59,32 @@ pub(crate) fn value(metric: &proto::Metric) -> Json {
     }
 }
 
+/// Writes the same as [`value`]. An array goes piece by piece, since a tree of it would take 32 bytes an element.
+pub(crate) fn write(metric: &proto::Metric, out: &mut Vec<u8>) {
+    const PIECE: usize = 4096;
+    let datatype = datatype_name(metric.datatype());
+    let is_packed = datatype.ends_with("Array") && datatype != "StringArray";
+    let bytes = match &metric.value {
+        Some(Wire::BytesValue(bytes)) if is_packed && bytes.len() > PIECE => bytes,
+        _ => return out.extend_from_slice(value(metric).to_string().as_bytes()),
+    };
+    let pieces: Box<dyn Iterator<Item = Vec<u8>>> = match bytes.split_first_chunk() {
+        Some((count, bits)) if datatype == "BooleanArray" => {
+            let flags_left = (1..=u32::from_le_bytes(*count)).rev().step_by(8 * PIECE);
+            let counts = flags_left.map(|left| left.min(8 * PIECE as u32).to_le_bytes());
+            Box::new(counts.zip(bits.chunks(PIECE)).map(|(count, bits)| [&count, bits].concat()))
+        }
+        _ => Box::new(bytes.chunks(PIECE).map(<[u8]>::to_vec)),
+    };
+    out.push(b'[');
+    for (index, piece) in pieces.enumerate() {
+        let list = array(&piece, datatype).unwrap_or_default().to_string();
+        out.extend((index > 0).then_some(b','));
+        out.extend_from_slice(list.trim_matches(['[', ']']).as_bytes());
+    }
+    out.push(b']');
+}
+
 fn typed(value: &Wire, datatype: &str) -> Json {
     match value {
         Wire::IntValue(number) => match (datatype, *number) {

@@ -22,6 +22,7 @@ mod wire;
 
 pub(crate) use birth::born_metrics;
 pub(crate) use command::{Command, Control, RecentCommands};
+pub(crate) use conform::RECORD_ID;
 pub(crate) use edge::{
     EdgeNode, HostChange, MOST_AHEAD, Order, Outbox, PrimaryHost, PublishContext, Signal, SmallMessage, Undelivered,
 };
@@ -29,7 +30,7 @@ pub(crate) use ignition::NameCheck;
 pub(crate) use payload::{Bounds, decode};
 pub(crate) use state::State;
 pub(crate) use tags::{Device, DeviceId, Fallback, Property, Tag, TagId, Tags};
-pub(crate) use topic::{Topic, Verb};
+pub(crate) use topic::{Topic, Verb, is_sparkplug};
 pub(crate) use update::{Body, LARGEST_KEPT, Update};
 pub(crate) use value::{DataType, Kind, Template, Value};
 pub(crate) use wire::parts;

@@ -64,3 +64,8 @@ impl fmt::Display for Topic<'_> {
         self.device.map_or(Ok(()), |device| write!(f, "/{device}"))
     }
 }
+
+/// Whether a topic is in Sparkplug's namespace.
+pub(crate) fn is_sparkplug(topic: &str) -> bool {
+    topic.split('/').next() == Some(NAMESPACE)
+}

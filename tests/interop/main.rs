@@ -16,6 +16,7 @@ mod page;
 mod pass_through;
 mod peer;
 mod pki;
+mod plain_json;
 mod proxy;
 mod secs1;
 mod secsgem;

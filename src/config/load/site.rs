@@ -11,7 +11,8 @@ use crate::config::error::Fault;
 use crate::config::reader::{Table, Value};
 use crate::config::source::Source;
 use crate::config::{
-    Config, ConfigError, Confirm, Http, Journal, Log, Mqtt, ReplayAs, ReplayOrder, Sparkplug, SyncMode, WhenFull, parse,
+    Config, ConfigError, Confirm, Http, Journal, JsonTopic, Log, Mqtt, ReplayAs, ReplayOrder, Sparkplug, SyncMode,
+    WhenFull, parse,
 };
 use crate::model::Model;
 
@@ -58,6 +59,7 @@ fn site(root: &Table<'_>, folder: &Path, tools: &mut ToolLoader<'_>) -> Config {
     Config {
         state_dir: root.read("state_dir", |value| path(value, folder)).unwrap_or_else(|| default_state_dir(folder)),
         mqtt: Arc::new(mqtt.map_or_else(|| Mqtt::new(Vec::new()), |table| mqtt::read(&table, folder))),
+        json: root.read("json", json),
         journal,
         log: root.read("log", log).unwrap_or_default(),
         http: root.read("http", |value| http(value, tools)),
@@ -76,6 +78,10 @@ fn sparkplug(value: Value<'_>) -> Option<Sparkplug> {
         value.parse(|text| if text.is_empty() { Ok(String::new()) } else { parse::name(text) })
     });
     Some(settings)
+}
+
+fn json(value: Value<'_>) -> Option<JsonTopic> {
+    value.table()?.require("topic", r#""fab/{group}/{node}/{device}""#)?.parse(JsonTopic::parse)
 }
 
 fn journal(value: Value<'_>) -> Option<Journal> {

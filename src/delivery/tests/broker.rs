@@ -132,8 +132,15 @@ async fn open(folder: &TempDir, mqtt: &Arc<Mqtt>, sparkplug: &Arc<Sparkplug>) ->
     let journal = Journal::open(folder.path(), settings).unwrap();
     let (node, stored) = journal.node("N").await.unwrap();
     let budget = Budget::new(settings.rewind);
-    let settings =
-        UplinkSettings { mqtt, sparkplug, journal: settings, node: "N", client_id: None, max_command_age: max_age };
+    let settings = UplinkSettings {
+        mqtt,
+        sparkplug,
+        json: None,
+        journal: settings,
+        node: "N",
+        client_id: None,
+        max_command_age: max_age,
+    };
     let mut uplink = Uplink::new(&settings, budget, node.reader(), &stored);
     uplink.set_devices_alive(true);
     (uplink, (journal, node))

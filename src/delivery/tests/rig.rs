@@ -42,6 +42,10 @@ impl Outbox for FakeWire {
 }
 
 impl Wire for FakeWire {
+    fn publish_at_least_once(&mut self, topic: &str, _: &[u8]) -> Result<(), String> {
+        panic!("the rig has no [json] topic, yet {topic} was published")
+    }
+
     fn queued(&self) -> usize {
         self.clog
     }

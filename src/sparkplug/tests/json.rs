@@ -56,3 +56,16 @@ fn tables_are_arrays_of_objects_and_templates_objects() {
     let list = Value::Template(vec![0.into(), "[]".into()]).to_metric("l", &Kind::Template(super::LIST), 0);
     assert_eq!(json::value(&list), json!({"Count": 0, "Json": "[]", "SML": null}));
 }
+
+#[test]
+fn a_large_array_is_written_piece_by_piece_as_it_would_be_whole() {
+    let bytes: Vec<u8> = (0..10_000_u32).map(|n| (n * 7) as u8).collect();
+    let flags = [&79_995_u32.to_le_bytes(), bytes.as_slice()].concat();
+    for (datatype, bytes) in [(24, bytes.clone()), (31, bytes.clone()), (17, bytes), (32, flags)] {
+        let value = Some(crate::sparkplug::proto::metric::Value::BytesValue(bytes));
+        let metric = crate::sparkplug::proto::Metric { datatype: Some(datatype), value, ..Default::default() };
+        let mut written = Vec::new();
+        crate::sparkplug::json::write(&metric, &mut written);
+        assert!(written == crate::sparkplug::json::value(&metric).to_string().as_bytes(), "{datatype}");
+    }
+}
