@@ -33,6 +33,8 @@ pub(crate) struct Tag {
     pub(crate) value: Value,
     /// When the value was set, in milliseconds since 1970; 0 if never.
     pub(crate) timestamp: u64,
+    /// The revision of its device in which the tag last changed its name, type or properties.
+    pub(crate) changed_in: u32,
     /// The record that set the value. It is 0 for a value that is in none, and [`Self::RESTORED`] if that is not known.
     pub(super) record: u64,
 }
@@ -46,8 +48,6 @@ pub(crate) struct Device {
     pub(crate) name: String,
     /// Rises when a tag is added or changes its type or properties: DDEATH, then DBIRTH.
     pub(crate) revision: u32,
-    /// The latest revision that changed a tag, and did not only add one. A birth from before it needs a DDEATH first.
-    pub(crate) changed_in: u32,
     /// Whether the device is left out of births, as it no longer gets data.
     pub(crate) retired: bool,
     /// Whether a value was set since this was last cleared.
@@ -178,12 +178,13 @@ impl Tags {
         let id = match device.find(name) {
             Some(id) if device[id].kind == kind && *device[id].properties == *properties => return id,
             Some(id) => {
+                let next_revision = device.revision + 1;
                 let tag = device.tag_mut(id);
                 if tag.kind != kind {
                     tag.value = Value::Null;
                 }
                 (tag.kind, tag.properties) = (kind, properties.into());
-                device.changed_in = device.revision + 1;
+                tag.changed_in = next_revision;
                 id
             }
             None => {
@@ -196,6 +197,7 @@ impl Tags {
                     properties: properties.into(),
                     value: Value::Null,
                     timestamp: 0,
+                    changed_in: 0,
                     record: 0,
                 });
                 id
@@ -215,7 +217,7 @@ impl Tags {
             device.by_name.remove(&old);
             device.by_name.insert(name, tag);
             device.revision += 1;
-            device.changed_in = device.revision;
+            device.tags[tag.0 as usize].changed_in = device.revision;
             self.revision += 1;
         }
     }

@@ -17,6 +17,7 @@ use crate::config::Tool;
 use crate::model::Model;
 
 const PATIENCE: Duration = Duration::from_secs(2);
+const SERIAL_LIST_PATIENCE: Duration = Duration::from_secs(600);
 const FIRST_RETRY: Duration = Duration::from_secs(10);
 const LONGEST_RETRY: Duration = Duration::from_secs(600);
 pub(super) const CONTROL_PERIOD: Duration = Duration::from_secs(10);
@@ -303,7 +304,10 @@ impl Agenda {
 
     /// When the steps ahead stop waiting for the leading one.
     fn patience_ends(&self) -> Option<Instant> {
-        Some(self.schedule.run(self.progress.leading?)?.waiting_since()? + PATIENCE)
+        let leading = self.progress.leading?;
+        // On a serial line a list may take minutes, and the steps after it need what it says.
+        let is_slow = matches!(leading, Step::Names(_)) && self.tool.protocol.secs1().is_some();
+        Some(self.schedule.run(leading)?.waiting_since()? + if is_slow { SERIAL_LIST_PATIENCE } else { PATIENCE })
     }
 
     /// Lets the next step of the set-up start if it may, and says whether one did.

@@ -10,6 +10,8 @@ use crate::secs::{Id, IdKind, Item, ItemRef, Message, Number};
 
 /// Some tools never answer the standard's form of S5F5, so the other follows after this long.
 const LIST_PATIENCE: Duration = Duration::from_secs(1);
+/// On a serial line the list itself may take that long, and asking twice would double it.
+const SERIAL_LIST_PATIENCE: Duration = Duration::from_secs(60);
 
 /// Asks for the codes and texts of these alarms, or with none of all. The standard has a vector, and some tools want a list.
 pub(super) async fn list(context: &ProcedureContext, ids: &[Id]) -> Result<Message, RequestError> {
@@ -25,7 +27,8 @@ pub(super) async fn list(context: &ProcedureContext, ids: &[Id]) -> Result<Messa
     let Some(vector) = vector.filter(|_| !context.habits().wants_alarm_list) else {
         return context.ask(5, 5, list).await;
     };
-    let first = match context.perform(Action::Try(Message::request(5, 5, vector.clone()), LIST_PATIENCE)).await.reply {
+    let patience = if context.tool.protocol.secs1().is_some() { SERIAL_LIST_PATIENCE } else { LIST_PATIENCE };
+    let first = match context.perform(Action::Try(Message::request(5, 5, vector.clone()), patience)).await.reply {
         Ok(Some(reply)) => return Ok(reply),
         Err(error) if error.is_general() && error.cause != Cause::Unanswered => return Err(error),
         result => result,

@@ -93,13 +93,13 @@ impl Catalog {
     }
 
     /// Takes in a list, which is `whole` if it was asked for with no IDs. Says whether the model has to be rebuilt.
-    pub(super) fn observe(&mut self, list: List, reply: ItemRef<'_>, whole: bool) -> bool {
+    pub(super) fn observe(&mut self, list: List, reply: ItemRef<'_>, whole: bool, only_compares: bool) -> bool {
         let rows = inventory::rows(list, reply, &self.tool.dialect);
         let mut is_news = self.model_names.observe(list.subject(), &rows, &self.tool.model);
         if (self.tool.discover || self.role.is_probe() || self.has_rejected) && whole && !rows.is_empty() {
             is_news |= self.widths.observe(list, reply);
         }
-        is_news | (self.learns_names() && self.inventory.observe(list, rows, whole))
+        is_news | (self.learns_names() && !only_compares && self.inventory.observe(list, rows, whole))
     }
 
     /// Notes the format that the tool has accepted for a kind of ID that it does not list.

@@ -172,7 +172,9 @@ impl<'h> Observer<'h> {
     /// Learns from a list of names.
     fn on_list<'a>(&mut self, list: List, asked: ItemRef<'_>, told: ItemRef<'_>) -> Option<Fact<'a>> {
         let whole = asked.is_empty();
-        match self.capabilities.catalog.observe(list, told, whole) {
+        // Without `discover`, our own questions about a model's names add no tags.
+        let only_compares = self.asker == Asker::SetUp && !self.agenda.discovers();
+        match self.capabilities.catalog.observe(list, told, whole, only_compares) {
             true if self.asker == Asker::Mes && !whole => self.capabilities.remodel_soon(self.agenda, self.now.instant),
             true => self.capabilities.remodel(self.agenda, self.now.instant),
             false => {}

@@ -54,6 +54,8 @@ struct BirthState {
     /// The revision in the latest attempt at a birth; `None` if one is due whatever the revision.
     revision: Option<u32>,
     /// No live value may be older than this: the time of the birth, or of a record that was replayed as live.
+    /// How many tags the device had then.
+    tag_count: usize,
     born_at: u64,
     /// The timestamp of the latest live data.
     live_at: u64,
@@ -216,7 +218,9 @@ impl EdgeNode {
             let birth = self.birth(id);
             let (outdated, born) = (birth.revision != Some(device.revision), birth.born);
             // A tag that is only added must not turn the others stale.
-            let has_only_grown = birth.revision.is_some_and(|revision| revision >= device.changed_in);
+            let has_only_grown = birth.revision.is_some_and(|revision| {
+                outdated && device.tags().iter().take(birth.tag_count).all(|tag| tag.changed_in <= revision)
+            });
             if device.retired {
                 self.publish_death(context, id);
             } else if outdated && (born || self.devices_alive || node_birth_due && backlog) {
@@ -303,6 +307,7 @@ impl EdgeNode {
         *self.birth(id) = BirthState {
             born,
             revision,
+            tag_count: device.tags().len(),
             born_at,
             born_after: context.newest,
             reshaped,
