@@ -66,7 +66,7 @@ impl Logging {
         let fault = chosen.as_ref().err().map(ToString::to_string);
         self.filter.reload(chosen.unwrap_or(own)).ok();
         if let Some(fault) = fault {
-            tracing::warn!("RUST_LOG is ignored ({fault}): write it like debug or gemspark::hsms=debug");
+            tracing::warn!("RUST_LOG is ignored ({fault}): write it like debug or gemspark::transport=debug");
         }
     }
 }
