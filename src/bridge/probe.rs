@@ -92,10 +92,8 @@ impl<F: FnMut(ProbeEvent<'_>)> Probe<F> {
 
     /// Sends one message, and gives its reply if it asks for one.
     pub(crate) async fn send(&mut self, message: Message) -> Result<Option<Message>, String> {
-        // On a slow line, a long message that asks for no reply would be cut off when the link closes.
-        let awaits_line = !message.wait && self.tool.protocol.secs1().is_some();
         self.host.start_request(0, HostRequest::Send(message), Now::read());
-        self.run(|probe| probe.outcome.is_some() && !(awaits_line && probe.link.queued() > 0)).await?;
+        self.run(|probe| probe.outcome.is_some()).await?;
         self.outcome.take().unwrap_or(Ok(None)).map_err(|error| error.text)
     }
 
@@ -169,6 +167,7 @@ impl<F: FnMut(ProbeEvent<'_>)> Probe<F> {
                 }
             }
             LinkEvent::Late { message, .. } => (self.report)(ProbeEvent::Unacknowledged(&message)),
+            LinkEvent::Delivered(system) => self.host.on_delivered(system.0),
             LinkEvent::TurnedAway(_) => {}
         }
         Ok(())

@@ -1,5 +1,7 @@
 //! How a tool's task reaches its tool: over a link of its own, or through a relay that it shares with an MES.
 
+use std::time::Instant;
+
 use crate::config::Tool;
 use crate::gem::host::{RequestError, Wire};
 use crate::ops::sml_log::{Envelope, SmlLog};
@@ -68,6 +70,14 @@ impl ToolLink {
         }
     }
 
+    /// Whether the task can leave without cutting off a message. A relay outlives it.
+    pub(super) fn is_settled(&self) -> bool {
+        match self {
+            Self::Direct(link) => link.is_settled(),
+            Self::Relay(_) => true,
+        }
+    }
+
     /// Answers the tool. If the link has fallen since it asked, the tool asks again or spools.
     pub(super) fn answer(&mut self, primary: &Header, answer: &Message) {
         if let Some(Err(error)) = self.own().map(|link| link.reply(primary, answer)) {
@@ -81,6 +91,20 @@ impl Wire for ToolLink {
         match self {
             Self::Direct(link) => Wire::send(link.as_mut(), message),
             Self::Relay(relay) => relay.send(message),
+        }
+    }
+
+    fn confirms_delivery(&self) -> bool {
+        match self {
+            Self::Direct(link) => link.confirms_delivery(),
+            Self::Relay(_) => true,
+        }
+    }
+
+    fn held_until(&self, system: u32) -> Option<Instant> {
+        match self {
+            Self::Direct(link) => link.held_until(system),
+            Self::Relay(_) => None,
         }
     }
 }

@@ -75,11 +75,14 @@ impl ToolSession {
 
     /// Whether every message that was read has been answered.
     pub(super) fn has_answered_all(&self) -> bool {
-        self.answers.is_empty() && self.recipes.is_idle()
+        self.answers.is_empty() && self.recipes.is_idle() && self.link.is_settled()
     }
 
     pub(super) fn stop_reading(&mut self) {
         self.reading = false;
+        if let Some(link) = self.link.own() {
+            link.wind_down();
+        }
     }
 
     /// Drives the link, and waits for something to happen. It is cancel-safe.
@@ -162,6 +165,10 @@ impl ToolSession {
             }
             ToolInput::Link(LinkEvent::Reply { system, result }) => {
                 return self.on_reply(system.0, result.as_ref().map_err(RequestError::from), outputs);
+            }
+            ToolInput::Link(LinkEvent::Delivered(system)) => {
+                self.host.on_delivered(system.0);
+                return self.run_host(None, outputs);
             }
             ToolInput::Unsent { system, error } => return self.on_reply(system, Err(error), outputs),
             ToolInput::Link(LinkEvent::Late { message, .. }) => return self.on_lone_message(&message, outputs),

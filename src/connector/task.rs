@@ -161,7 +161,7 @@ impl EquipmentTask {
                 self.machine.receive(header, &message);
             }
             LinkEvent::Reply { system, result } => self.mes.finish(system, result, self.machine.equipment_mut()),
-            LinkEvent::Late { .. } => {}
+            LinkEvent::Late { .. } | LinkEvent::Delivered(_) => {}
             LinkEvent::Down(reason) => {
                 self.status.set_link_problem(Some(reason).filter(|reason| *reason != Reason::Local));
                 self.lose_link();

@@ -247,6 +247,7 @@ impl Forwarder {
             (LinkEvent::Reply { system, result: Err(failure) }, _) => {
                 self.router.on_given_up(&mut self.copier, system, failure)
             }
+            (LinkEvent::Delivered(system), _) => self.router.on_delivered(&mut self.copier, system),
             (event @ LinkEvent::Up, Phase::Connecting(_)) => {
                 (self.phase, self.early_bytes) = (Phase::Open, 0);
                 self.copier.copy(Kind::State, 0, ToolInput::Link(event));
@@ -266,7 +267,7 @@ impl Forwarder {
 
     fn inject(&mut self, number: u32, message: &Message) {
         let tool = (self.phase == Phase::Open).then_some(&mut self.links.tool);
-        if let Err(error) = self.router.inject(tool, number, message) {
+        if let Err(error) = self.router.inject(tool, &mut self.copier, number, message) {
             self.copier.copy(Kind::State, 0, ToolInput::Unsent { system: number, error });
         }
     }
@@ -316,7 +317,7 @@ impl Forwarder {
             let tool = &self.settings.endpoint;
             self.drain(format!("no link to the tool on {tool}: it did not come within T5 and T7 of the MES"));
         }
-        self.router.on_timer(&mut self.copier, now);
+        self.router.on_timer(&self.links.tool, &mut self.copier, now);
         self.copier.on_timer(self.links.tool.counters(), now);
     }
 }

@@ -25,7 +25,7 @@ struct Request {
 
 #[derive(Default)]
 pub(super) struct InjectedRequests {
-    /// The oldest comes first.
+    /// They are in the order of their deadlines.
     open: VecDeque<Request>,
     /// These were given up or had no W-bit, and the tool may yet say something about them.
     unanswered: VecDeque<SystemBytes>,
@@ -56,9 +56,27 @@ impl InjectedRequests {
     }
 
     pub(super) fn sent(&mut self, system: SystemBytes, number: u32, message: &Message, deadline: Instant) {
-        match message.wait {
-            true => self.open.push_back(Request { system, number, kind: message.kind(), deadline }),
-            false => self.remember(system),
+        self.insert(Request { system, number, kind: message.kind(), deadline });
+    }
+
+    fn insert(&mut self, request: Request) {
+        self.open.insert(self.open.partition_point(|other| other.deadline <= request.deadline), request);
+    }
+
+    /// Ends a message that has no reply, if it is open.
+    pub(super) fn delivered(&mut self, system: SystemBytes) -> Option<LinkEvent> {
+        self.end(system).map(LinkEvent::Delivered)
+    }
+
+    /// Fails a request whose time has run out, unless it gets a `later` deadline.
+    pub(super) fn expire(&mut self, now: Instant, later: impl Fn(SystemBytes) -> Option<Instant>) -> Option<LinkEvent> {
+        loop {
+            let system = self.open.front().filter(|open| open.deadline <= now)?.system;
+            let Some(deadline) = later(system).filter(|deadline| *deadline > now) else {
+                return self.fail(system, Failure::Timeout);
+            };
+            let request = self.open.pop_front()?;
+            self.insert(Request { deadline, ..request });
         }
     }
 
@@ -92,9 +110,14 @@ impl InjectedRequests {
 
     /// Ends a request, if it is open.
     pub(super) fn fail(&mut self, system: SystemBytes, failure: Failure) -> Option<LinkEvent> {
+        Some(LinkEvent::Reply { system: self.end(system)?, result: Err(failure) })
+    }
+
+    /// Closes a request that has had no answer, and gives the number under which the tool's task knows it.
+    fn end(&mut self, system: SystemBytes) -> Option<SystemBytes> {
         let index = self.open.iter().position(|open| open.system == system)?;
         let Request { number, .. } = self.open.remove(index)?;
         self.remember(system);
-        Some(LinkEvent::Reply { system: SystemBytes(number), result: Err(failure) })
+        Some(SystemBytes(number))
     }
 }

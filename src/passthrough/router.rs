@@ -47,10 +47,18 @@ impl Router {
         self.injected.deadline()
     }
 
-    pub(super) fn on_timer(&mut self, copier: &mut Copier, now: Instant) {
-        while self.injected.deadline().is_some_and(|due| due <= now)
-            && let Some(event) = self.injected.fail_oldest(Failure::Timeout)
-        {
+    /// On a slow line, T3 counts from the latest block of a request or of its reply.
+    pub(super) fn on_timer(&mut self, tool: &Link, copier: &mut Copier, now: Instant) {
+        let t3 = self.settings.timers.t3;
+        let later = |system: SystemBytes| tool.last_moved(system).map(|moved| Instant::from_std(moved + t3));
+        while let Some(event) = self.injected.expire(now, later) {
+            copier.copy(Kind::State, 0, ToolInput::Link(event));
+        }
+    }
+
+    /// The tool has a message of ours without the W-bit, as far as its link can tell.
+    pub(super) fn on_delivered(&mut self, copier: &mut Copier, system: SystemBytes) {
+        if let Some(event) = self.injected.delivered(system) {
             copier.copy(Kind::State, 0, ToolInput::Link(event));
         }
     }
@@ -154,6 +162,7 @@ impl Router {
     pub(super) fn inject(
         &mut self,
         tool: Option<&mut Link>,
+        copier: &mut Copier,
         number: u32,
         message: &Message,
     ) -> Result<(), RequestError> {
@@ -170,6 +179,9 @@ impl Router {
         let system = self.injected.pick(|system| self.mes_requests.is_open(system));
         tool.inject(&Header::data(self.settings.device_id, message, system), message)?;
         self.injected.sent(system, number, message, Instant::now() + self.settings.timers.t3);
+        if !message.wait && !tool.confirms_delivery() {
+            self.on_delivered(copier, system);
+        }
         Ok(())
     }
 }

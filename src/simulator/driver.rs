@@ -193,6 +193,7 @@ impl Driver {
             }
             LinkEvent::Late { message, .. } => self.tell(|| Activity::Received(message.clone())),
             LinkEvent::Reply { system, result } => self.finish(system, result),
+            LinkEvent::Delivered(_) => {}
             LinkEvent::Down(reason) => {
                 tracing::info!("the simulator's link is down: {reason}");
                 self.lose_link();

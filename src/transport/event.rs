@@ -15,6 +15,8 @@ pub(crate) enum LinkEvent {
     Message { header: Header, message: Message },
     /// The end of a request. Each request has exactly one.
     Reply { system: SystemBytes, result: Result<Message, Failure> },
+    /// The peer has a message of ours that has no W-bit. See [`Link::confirms_delivery`](super::Link::confirms_delivery).
+    Delivered(SystemBytes),
     /// A reply or stream 9 error for a message of ours that no longer waits for one. It is never forwarded.
     Late { system: SystemBytes, message: Message },
     /// The link has gone down. The replies that it failed came before.
@@ -45,6 +47,8 @@ pub(crate) enum Failure {
     WrongReply(Message),
     #[error("the link went down before it could be sent")]
     Unsent,
+    #[error("its last block was not acknowledged")]
+    Unacknowledged,
     #[error("the line was busy for all of T3")]
     LineBusy,
     /// The peer has refused the inquiry of this stream and function, so the message itself was not sent.

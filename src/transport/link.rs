@@ -2,6 +2,7 @@
 
 use std::future::poll_fn;
 use std::net::SocketAddr;
+use std::time::Instant;
 
 use super::hsms::HsmsLink;
 use super::secs1::Secs1Link;
@@ -34,6 +35,13 @@ impl Link {
             Protocol::Hsms => Driver::Hsms(Box::new(HsmsLink::new(settings))),
             Protocol::Secs1(line) => Driver::Secs1(Box::new(Secs1Link::new(settings, line))),
         })
+    }
+
+    fn line(&self) -> Option<&Secs1Link> {
+        match &self.0 {
+            Driver::Hsms(_) => None,
+            Driver::Secs1(link) => Some(link),
+        }
     }
 
     /// Listens now instead of in `next`, and gives the address. A link that does not listen has none.
@@ -93,6 +101,22 @@ impl Link {
         }
     }
 
+    /// Whether a primary without the W-bit ends in [`LinkEvent::Delivered`] or a failed [`LinkEvent::Reply`].
+    /// That holds for a host on SECS-I, where each block is acknowledged.
+    pub(crate) fn confirms_delivery(&self) -> bool {
+        self.line().is_some_and(Secs1Link::confirms_delivery)
+    }
+
+    /// When a request or its reply was last on its way over a slow line.
+    pub(crate) fn last_moved(&self, system: SystemBytes) -> Option<Instant> {
+        self.line()?.last_moved(system)
+    }
+
+    /// When a slow line was last taken up by a message of the peer's, behind which any reply has to wait.
+    pub(crate) fn last_occupied(&self) -> Option<Instant> {
+        self.line()?.last_occupied()
+    }
+
     pub(crate) fn is_up(&self) -> bool {
         either!(&self.0, link => link.is_up())
     }
@@ -105,9 +129,22 @@ impl Link {
         either!(&mut self.0, link => link.set_tap(tap));
     }
 
-    /// While reading is off, the link takes no messages, and the timers that wait for the peer stand still.
+    /// While reading is off, the link hands over no messages. On HSMS the timers that wait for the peer stand still.
     pub(crate) fn set_reading(&mut self, reading: bool) {
         either!(&mut self.0, link => link.set_reading(reading));
+    }
+
+    /// Prepares for the end. SECS-I hands over all that it has acknowledged, even while reading is off, and takes
+    /// further blocks only to get its own turn. HSMS acknowledges nothing by itself, and has nothing to do.
+    pub(crate) fn wind_down(&mut self) {
+        if let Driver::Secs1(link) = &mut self.0 {
+            link.wind_down();
+        }
+    }
+
+    /// Whether the link can leave without cutting off a message that is on the line or waits for the owner.
+    pub(crate) fn is_settled(&self) -> bool {
+        self.line().is_none_or(Secs1Link::is_settled)
     }
 
     /// A link that is disabled writes what is queued, leaves its peer, and stays away until it is enabled.

@@ -1,7 +1,8 @@
 //! What the host has still to do and to tell: the set-up, the checks that follow it for ever, and the notices.
 //!
 //! Each step fails alone. The next one starts when the one before has ended or has kept us waiting for
-//! [`PATIENCE`], so that a request which the tool ignores costs the others seconds and not a T3.
+//! [`PATIENCE`], so that a request which the tool ignores costs the others seconds and not a T3. The time for
+//! which a slow line holds up a request or its reply does not count.
 
 use std::collections::VecDeque;
 use std::sync::Arc;

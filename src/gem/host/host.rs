@@ -205,6 +205,11 @@ impl Host {
         }
     }
 
+    /// Takes word that the tool has a message of ours without the W-bit.
+    pub(crate) fn on_delivered(&mut self, system: u32) {
+        self.agenda.schedule().confirm(system);
+    }
+
     /// Learns from a request that did not go through this host, and the tool's reply.
     pub(crate) fn observe<'a>(
         &mut self,
@@ -256,6 +261,7 @@ impl Host {
 
     /// Does all that is due.
     pub(crate) fn advance(&mut self, wire: &mut dyn Wire, now: Now) {
+        self.agenda.schedule().allow_for(wire);
         loop {
             match self.agenda.schedule().take_due(now.instant) {
                 Some((step, Work::Resume(run))) => self.resume(step, run, wire, now),

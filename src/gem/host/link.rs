@@ -1,12 +1,22 @@
 //! Lets the host send over a link, and says what each failure of the link means for a request.
 
+use std::time::Instant;
+
 use super::{Cause, RequestError, Wire};
 use crate::secs::Message;
-use crate::transport::{Failure, Link, SendError};
+use crate::transport::{Failure, Link, SendError, SystemBytes};
 
 impl Wire for Link {
     fn send(&mut self, message: &Message) -> Result<u32, RequestError> {
         Ok(Link::send(self, message)?.0)
+    }
+
+    fn confirms_delivery(&self) -> bool {
+        Link::confirms_delivery(self)
+    }
+
+    fn held_until(&self, system: u32) -> Option<Instant> {
+        self.last_moved(SystemBytes(system)).max(self.last_occupied())
     }
 }
 
@@ -19,7 +29,7 @@ impl From<SendError> for RequestError {
 impl From<&Failure> for RequestError {
     fn from(failure: &Failure) -> Self {
         let cause = match failure {
-            Failure::Timeout | Failure::LinkLost => Cause::Unanswered,
+            Failure::Timeout | Failure::LinkLost | Failure::Unacknowledged => Cause::Unanswered,
             Failure::Unsent => Cause::NoLink,
             Failure::LineBusy => Cause::Congested,
             // Code 1 of GRANT says "busy, try again". For a recipe it says that the tool has it already.

@@ -13,6 +13,16 @@ const SMALL_REPLY: usize = 4096;
 pub(crate) trait Wire {
     /// Sends a primary message, and gives the system bytes that its reply will carry.
     fn send(&mut self, message: &Message) -> Result<u32, RequestError>;
+
+    /// Whether the host will be told how a message without the W-bit ends.
+    fn confirms_delivery(&self) -> bool {
+        false
+    }
+
+    /// Until when a slow line has held up this request or its reply. That time is not the tool's.
+    fn held_until(&self, _system: u32) -> Option<Instant> {
+        None
+    }
 }
 
 enum Wait {
@@ -21,6 +31,8 @@ enum Wait {
     Reply {
         system: u32,
         until: Option<Instant>,
+        /// Since when it is the tool that keeps us waiting, and not the line.
+        since: Instant,
     },
     Until(Instant),
     Answered(Outcome),
@@ -71,7 +83,17 @@ impl Run {
 
     /// Since when the run has been waiting for a reply, if it is.
     pub(super) fn waiting_since(&self) -> Option<Instant> {
-        matches!(self.wait, Wait::Reply { .. }).then_some(self.since)
+        if let Wait::Reply { since, .. } = self.wait { Some(since) } else { None }
+    }
+
+    /// Starts the wait for a reply anew, if the line has held that up.
+    pub(super) fn allow_for(&mut self, wire: &dyn Wire) {
+        if let Wait::Reply { system, until, since } = &mut self.wait
+            && let Some(held) = wire.held_until(*system).filter(|held| *held > *since)
+        {
+            *until = until.map(|until| until + (held - *since));
+            *since = held;
+        }
     }
 
     /// Hands the run a reply, if it still waits for that one.
@@ -106,8 +128,8 @@ impl Run {
                 };
             self.cost += 1;
             match wire.send(&request) {
-                Ok(system) if request.wait => {
-                    self.wait = Wait::Reply { system, until };
+                Ok(system) if request.wait || wire.confirms_delivery() => {
+                    self.wait = Wait::Reply { system, until, since: now };
                     return Stop::Sent(system, request);
                 }
                 sent => self.wait = Wait::Answered(sent.map(|_| None)),

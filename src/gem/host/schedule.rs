@@ -4,7 +4,7 @@ use std::cell::OnceCell;
 use std::collections::{BTreeMap, HashMap};
 use std::time::Instant;
 
-use super::run::Run;
+use super::run::{Run, Wire};
 use super::step::Step;
 use super::{Cause, RequestError};
 use crate::secs::Message;
@@ -106,6 +106,21 @@ impl Schedule {
 
     pub(super) fn has_runs(&self) -> bool {
         self.tasks.values().any(|task| task.run.is_some())
+    }
+
+    /// Gives the runs back the time that a slow line has taken. A tool that waits to be told the time cannot spare it.
+    pub(super) fn allow_for(&mut self, wire: &dyn Wire) {
+        let tasks = self.tasks_mut().iter_mut().filter(|(step, _)| **step != Step::TellTime);
+        tasks.filter_map(|(_, task)| task.run.as_mut()).for_each(|run| run.allow_for(wire));
+    }
+
+    /// Closes a message of ours that has no reply, and lets its run go on.
+    pub(super) fn confirm(&mut self, system: u32) {
+        if let Some(OpenRequest { step, .. }) = self.close(system)
+            && let Some(run) = self.tasks_mut().get_mut(&step).and_then(|task| task.run.as_mut())
+        {
+            run.on_reply(system, || Ok(None));
+        }
     }
 
     /// Takes out the first piece of work that is due.

@@ -38,6 +38,11 @@ impl Exchanges {
         }
     }
 
+    /// Whether the owner hears how a message without the W-bit ends. Only a host's may be a command.
+    pub(super) fn confirms_delivery(&self) -> bool {
+        self.role == Role::Host
+    }
+
     /// The header for a new primary.
     pub(super) fn header(&mut self, message: &Message) -> Header {
         Header::data(self.device_id, message, self.transactions.allocate())
@@ -65,6 +70,7 @@ impl Exchanges {
         if let Some(inquiry) = outgoing.is_owners().then(|| inquiry_for(&outgoing.message)).flatten() {
             outgoing.inquiry = Some(Box::new(self.own_message(inquiry, outgoing.queued_at)));
         }
+        outgoing.wants_receipt = self.confirms_delivery() && outgoing.is_owners() && !outgoing.message.wait;
         quote_for_line(&mut outgoing.message, self.role == Role::Equipment);
         Ok(outgoing)
     }

@@ -34,6 +34,7 @@ pub fn secs1(mut script: &[u8]) {
             6 => run.session.set_reading(amount & 3 != 0),
             _ if amount == 0 => run.session.close(Reason::Closed),
             _ if amount == 1 => run.session.leave(run.now),
+            _ if amount == 2 && choices & 8 != 0 => run.session.wind_down(),
             _ => [EOT, ACK].into_iter().for_each(|byte| run.receive(&[byte])),
         }
         run.observe();
@@ -107,7 +108,7 @@ impl Run {
             Message { wait: amount & 4 == 0, ..Message::new(stream, function, Item::of([Item::byte(1), text])) };
         if let Ok(system) = self.session.send(&message, self.now) {
             assert!(!self.open.contains(&system));
-            self.open.extend(message.wait.then_some(system));
+            self.open.extend((message.wait || self.role == Role::Host).then_some(system));
         }
     }
 
@@ -122,7 +123,7 @@ impl Run {
             match event {
                 LinkEvent::Up => assert!(!std::mem::replace(&mut self.is_up, true)),
                 LinkEvent::Down(_) => assert!(std::mem::take(&mut self.is_up) && self.open.is_empty()),
-                LinkEvent::Reply { system, .. } => {
+                LinkEvent::Reply { system, .. } | LinkEvent::Delivered(system) => {
                     assert!(self.open.contains(&system), "a reply to no open request");
                     self.open.retain(|open| *open != system);
                 }

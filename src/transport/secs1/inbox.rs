@@ -1,7 +1,8 @@
 //! The events that wait for the link's owner.
 //!
 //! A master cannot be told to wait, and a slave gets no turn unless it takes the master's blocks. So the line goes on
-//! while the owner has paused, and what comes is kept here, as a socket would keep it.
+//! while the owner has paused, and what comes is kept here, as a socket would keep it. The peer takes it for delivered,
+//! so no pause holds once the owner is about to leave.
 
 use std::collections::VecDeque;
 
@@ -17,6 +18,7 @@ pub(super) struct Inbox {
     events: VecDeque<LinkEvent>,
     bytes: usize,
     paused: bool,
+    is_winding_down: bool,
 }
 
 fn size(event: &LinkEvent) -> usize {
@@ -42,7 +44,20 @@ impl Inbox {
     }
 
     pub(super) fn set_paused(&mut self, paused: bool) {
-        self.paused = paused;
+        self.paused = paused && !self.is_winding_down;
+    }
+
+    pub(super) fn wind_down(&mut self) {
+        self.is_winding_down = true;
+        self.paused = false;
+    }
+
+    pub(super) fn is_winding_down(&self) -> bool {
+        self.is_winding_down
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.events.is_empty()
     }
 
     pub(super) fn has_room(&self) -> bool {

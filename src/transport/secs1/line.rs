@@ -59,6 +59,10 @@ pub(super) struct Line {
     deadline: Option<Instant>,
     wants_to_send: bool,
     accepting: bool,
+    /// Whether nobody is left to take a block, so that none may be acknowledged.
+    is_shut: bool,
+    /// When the peer sent an ENQ that has had no answer, as the line did not accept.
+    ignored_enq: Option<Instant>,
     /// The tries that the next block of ours has used up.
     failures: u8,
     /// How often in a row the master has waited for our EOT. It is `None` for one that is known not to.
@@ -77,6 +81,8 @@ impl Line {
             deadline: None,
             wants_to_send: false,
             accepting: true,
+            is_shut: false,
+            ignored_enq: None,
             failures: 0,
             master_waited: Some(0),
             input: Vec::new(),
@@ -108,6 +114,11 @@ impl Line {
         self.state == State::Cleared
     }
 
+    /// Whether a block of the peer's is due or has begun.
+    pub(super) fn is_receiving(&self) -> bool {
+        matches!(self.state, State::Invited | State::Receiving { .. })
+    }
+
     /// Whether garbage has come since the last good block, so that an EOT may be garbage too.
     pub(super) fn is_noisy(&self) -> bool {
         self.symptoms.has_garbage()
@@ -120,13 +131,26 @@ impl Line {
 
     /// While the line does not accept, the peer's ENQ gets no answer.
     pub(super) fn set_accepting(&mut self, accepting: bool) {
-        self.accepting = accepting;
+        self.accepting = accepting && !self.is_shut;
+    }
+
+    /// Takes no more blocks on this connection. One that has begun is refused.
+    pub(super) fn shut(&mut self) {
+        self.is_shut = true;
+        self.accepting = false;
     }
 
     /// Says whether a block is ready, and asks the peer if the line is free.
     pub(super) fn request(&mut self, wanted: bool, now: Instant) {
         self.wants_to_send = wanted;
-        if wanted && self.state == State::Idle {
+        if !wanted || self.state != State::Idle {
+            return;
+        }
+        // A master that still waits for our EOT would ignore our ENQ.
+        let is_awaited = self.ignored_enq.take().is_some_and(|asked| now < asked + self.settings.t2);
+        if is_awaited && self.accepting && !self.settings.master {
+            self.invite(now);
+        } else {
             self.output.push(ENQ);
             self.enter(State::Requested, now + self.settings.t2);
         }
@@ -194,6 +218,7 @@ impl Line {
 
     fn invite(&mut self, now: Instant) {
         self.rest();
+        self.ignored_enq = (!self.accepting).then_some(now);
         if self.accepting {
             self.output.push(EOT);
             self.enter(State::Invited, now + self.settings.t2);
@@ -227,6 +252,9 @@ impl Line {
             self.discard(now);
             return None;
         };
+        if self.is_shut {
+            return self.refuse();
+        }
         if !invited {
             self.master_waited = None;
         }

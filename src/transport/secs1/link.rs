@@ -5,6 +5,7 @@
 use std::future::poll_fn;
 use std::net::SocketAddr;
 use std::task::{Context, Poll, Waker, ready};
+use std::time::Instant;
 
 use bytes::Bytes;
 
@@ -80,6 +81,26 @@ impl Secs1Link {
 
     pub(crate) fn backlog(&self) -> usize {
         if self.session.is_closed() { 0 } else { self.session.outbox().waiting_bytes() }
+    }
+
+    pub(crate) fn confirms_delivery(&self) -> bool {
+        self.session.confirms_delivery()
+    }
+
+    pub(crate) fn last_moved(&self, system: SystemBytes) -> Option<Instant> {
+        self.session.last_moved(system, now())
+    }
+
+    pub(crate) fn last_occupied(&self) -> Option<Instant> {
+        self.session.last_occupied(now())
+    }
+
+    pub(crate) fn wind_down(&mut self) {
+        self.session.wind_down();
+    }
+
+    pub(crate) fn is_settled(&self) -> bool {
+        self.session.is_settled()
     }
 
     pub(crate) fn is_up(&self) -> bool {

@@ -14,6 +14,7 @@ mod inquiry;
 mod kinds;
 mod line;
 mod link;
+mod movements;
 mod outbox;
 mod outgoing;
 mod pacer;

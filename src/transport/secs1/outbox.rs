@@ -79,7 +79,11 @@ impl Outbox {
         self.waiting_bytes += outgoing.size();
         let queue = match (outgoing.origin, self.role) {
             (Origin::Link, _) | (Origin::Reply, Role::Host) => &mut self.urgent,
-            (_, Role::Host) if outgoing.is_awaited() && is_query(outgoing.header.kind()) => &mut self.queries,
+            (Origin::Request | Origin::Injected, Role::Host)
+                if outgoing.message.wait && is_query(outgoing.header.kind()) =>
+            {
+                &mut self.queries
+            }
             _ => &mut self.ordered,
         };
         queue.push_back(outgoing);
@@ -94,6 +98,13 @@ impl Outbox {
     pub(super) fn queued_bytes(&self) -> usize {
         let sending = self.sending.as_ref().map_or(0, |sending| sending.outgoing.size() - sending.offset);
         self.waiting_bytes + sending + self.inquiries.waiting().map_or(0, Outgoing::size)
+    }
+
+    /// Whether the primary with these system bytes has yet to be sent in full.
+    pub(super) fn holds(&self, system: SystemBytes) -> bool {
+        let sending = self.sending.iter().map(|sending| &sending.outgoing);
+        let mut all = sending.chain(self.inquiries.waiting()).chain(&self.ordered).chain(&self.queries);
+        all.any(|outgoing| outgoing.header.is_primary() && outgoing.header.system == system)
     }
 
     /// Whether [`Self::next_block`] has one.

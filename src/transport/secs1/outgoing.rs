@@ -24,13 +24,15 @@ pub(super) struct Outgoing {
     pub(super) message: Message,
     pub(super) origin: Origin,
     pub(super) queued_at: Instant,
+    /// Whether the owner is told of its delivery, as no reply will tell.
+    pub(super) wants_receipt: bool,
     /// The request for permission that has to go first.
     pub(super) inquiry: Option<Box<Outgoing>>,
 }
 
 impl Outgoing {
     pub(super) fn new(header: Header, message: Message, origin: Origin, now: Instant) -> Self {
-        Self { header, message, origin, queued_at: now, inquiry: None }
+        Self { header, message, origin, queued_at: now, wants_receipt: false, inquiry: None }
     }
 
     /// Whether it is a primary of the owner's own.
@@ -40,7 +42,7 @@ impl Outgoing {
 
     /// Whether the owner waits to hear how it ends.
     pub(super) fn is_awaited(&self) -> bool {
-        self.is_owners() && self.message.wait
+        self.wants_receipt || (self.is_owners() && self.message.wait)
     }
 
     pub(super) fn size(&self) -> usize {

@@ -2,6 +2,7 @@
 //!
 //! - An open port says nothing about the peer. A link that probes is up only once the peer has answered its ENQ.
 //! - Each request ends in exactly one `Reply`, and each `Up` in one `Down`.
+//! - A block is acknowledged only while there is an owner to hand it to.
 //! - Nothing that was queued for one connection is sent on another.
 
 use std::time::{Duration, Instant};
@@ -12,6 +13,7 @@ use super::diagnosis::Greeting;
 use super::exchanges::Exchanges;
 use super::inbox::Inbox;
 use super::line::{Line, LineEvent};
+use super::movements::Movements;
 use super::outbox::{Outbox, Withdrawn};
 use super::outgoing::{Origin, Outgoing};
 use super::prober::Prober;
@@ -50,6 +52,7 @@ pub(super) struct Session {
     outbox: Outbox,
     inbox: Inbox,
     exchanges: Exchanges,
+    movements: Movements,
     prober: Prober,
     traffic: Traffic,
     duplicate_blocks: u64,
@@ -70,6 +73,7 @@ impl Session {
             outbox: Outbox::new(link.role, settings, link.timers.t3),
             inbox: Inbox::default(),
             exchanges: Exchanges::new(&link, first),
+            movements: Movements::default(),
             prober: Prober::new(probe_period),
             traffic: Traffic::default(),
             duplicate_blocks: 0,
@@ -101,6 +105,26 @@ impl Session {
     /// Whether the link is up and the peer owes no sign of life.
     pub(super) fn is_healthy(&self) -> bool {
         self.is_up() && !self.prober.is_waiting()
+    }
+
+    pub(super) fn confirms_delivery(&self) -> bool {
+        self.exchanges.confirms_delivery()
+    }
+
+    pub(super) fn last_moved(&self, system: SystemBytes, now: Instant) -> Option<Instant> {
+        if self.outbox.holds(system) { Some(now) } else { self.movements.of_request(system) }
+    }
+
+    pub(super) fn last_occupied(&self, now: Instant) -> Option<Instant> {
+        if self.is_up() && self.line.is_receiving() { Some(now) } else { self.movements.of_long_message() }
+    }
+
+    pub(super) fn wind_down(&mut self) {
+        self.inbox.wind_down();
+    }
+
+    pub(super) fn is_settled(&self) -> bool {
+        self.inbox.is_empty() && !(self.is_up() && (self.line.is_receiving() || self.outbox.is_ready()))
     }
 
     pub(super) fn outbox(&self) -> &Outbox {
@@ -177,9 +201,7 @@ impl Session {
             return self.close(Reason::Line(fault));
         }
         for &byte in bytes {
-            // A link that is leaving takes blocks only to get its own turn.
-            let is_leaving = matches!(self.state, State::Leaving(_));
-            self.line.set_accepting(if is_leaving { self.outbox.is_ready() } else { self.inbox.has_room() });
+            self.line.set_accepting(self.accepts());
             if !self.is_closed()
                 && let Some(event) = self.line.on_byte(byte, now)
             {
@@ -187,6 +209,11 @@ impl Session {
             }
         }
         self.advance(now);
+    }
+
+    /// A link that winds down takes blocks only to get its own turn.
+    fn accepts(&self) -> bool {
+        if self.inbox.is_winding_down() { self.outbox.is_ready() } else { self.inbox.has_room() }
     }
 
     /// Starts whatever can start now.
@@ -203,6 +230,7 @@ impl Session {
         {
             self.line.transmit(&block, repeatable, now);
         }
+        self.line.set_accepting(self.accepts());
         self.line.request(self.state == State::Opening || self.outbox.is_ready(), now);
         if matches!(self.state, State::Leaving(_)) && self.line.is_idle() && self.outbox.queued_bytes() == 0 {
             self.close(Reason::Local);
@@ -218,13 +246,14 @@ impl Session {
             LineEvent::Acknowledged => {
                 self.on_sign_of_life(now);
                 let sent = self.outbox.on_acknowledged(now);
-                self.on_sent(sent, now + self.link.timers.t3);
+                self.on_sent(sent, Ok(()), self.link.timers.t3, now);
             }
             LineEvent::Unacknowledged => {
                 // Only a reply can tell now. It gets the time that the retries would have had.
                 self.prober.on_doubt(now);
                 let sent = self.outbox.finish(now);
-                self.on_sent(sent, now + self.link.timers.t3.min(self.settings.time_to_give_up()));
+                let wait = self.link.timers.t3.min(self.settings.time_to_give_up());
+                self.on_sent(sent, Err(Failure::Unacknowledged), wait, now);
             }
             LineEvent::BlockNeeded => self.queue_probe(now),
             LineEvent::GaveUp(LineFault::Silent) if !matches!(self.link.endpoint, Endpoint::Serial(_)) => {
@@ -243,17 +272,29 @@ impl Session {
         }
     }
 
-    fn on_sent(&mut self, sent: Option<Outgoing>, reply_deadline: Instant) {
-        if let Some(sent) = sent {
-            self.traffic.record(Direction::Out, &sent.header, &sent.message.body);
-            self.exchanges.on_sent(&sent, reply_deadline);
+    /// A message has left the line. A request may `wait` so long for its reply, and any other ends with the `receipt`.
+    fn on_sent(&mut self, sent: Option<Outgoing>, receipt: Result<(), Failure>, wait: Duration, now: Instant) {
+        let Some(sent) = sent else { return };
+        let system = sent.header.system;
+        self.traffic.record(Direction::Out, &sent.header, &sent.message.body);
+        self.exchanges.on_sent(&sent, now + wait);
+        match receipt {
+            Ok(()) if sent.wants_receipt => self.inbox.push(LinkEvent::Delivered(system)),
+            Err(failure) if sent.wants_receipt => self.inbox.push(LinkEvent::Reply { system, result: Err(failure) }),
+            _ if sent.is_awaited() => self.movements.on_sent(system, now),
+            _ => {}
         }
     }
 
-    /// An answer shows that the peer has a request, even if the ACK for it was lost.
-    fn on_answer_to(&mut self, system: SystemBytes, now: Instant) {
+    /// An answer shows that the peer has a request, or has refused it, even if the ACK for it was lost.
+    fn on_answer_to(&mut self, system: SystemBytes, answer: &Header, now: Instant) {
+        let receipt = match answer.kind() {
+            (_, 0) => Err(Failure::Aborted),
+            (9, function) => Err(Failure::Stream9(function)),
+            _ => Ok(()),
+        };
         let sent = self.outbox.finish_request(system, now);
-        self.on_sent(sent, now + self.link.timers.t3);
+        self.on_sent(sent, receipt, self.link.timers.t3, now);
     }
 
     fn on_block(&mut self, block: Block, now: Instant) {
@@ -264,11 +305,13 @@ impl Session {
         match self.assembler.add(block, now) {
             Assembled::Message(body) => self.on_message(header, header.message(body), now),
             Assembled::Part if !header.is_primary() => {
-                self.on_answer_to(header.system, now);
+                self.on_answer_to(header.system, &header, now);
+                self.movements.on_part(&header, now);
                 self.outbox.on_part_of_reply(header.system, now);
                 self.exchanges.extend(header.system, now + self.settings.t4);
             }
-            Assembled::Part | Assembled::Stray => {}
+            Assembled::Part => self.movements.on_part(&header, now),
+            Assembled::Stray => {}
             Assembled::Duplicate => self.duplicate_blocks += 1,
             Assembled::TooLong(length) => self.close(Reason::TooLong { length, limit: self.link.limits.message_size }),
         }
@@ -278,7 +321,7 @@ impl Session {
     fn on_message(&mut self, header: Header, mut message: Message, now: Instant) {
         let request = stream9::request_of(&header, &message);
         if let Some(system) = request {
-            self.on_answer_to(system, now);
+            self.on_answer_to(system, &header, now);
         }
         self.traffic.record(Direction::In, &header, &message.body);
         quote_from_line(&mut message);
@@ -342,6 +385,7 @@ impl Session {
         match self.state {
             State::Up => {
                 self.state = State::Leaving(now + LINGER);
+                self.line.shut();
                 self.report_down(Reason::Local, Outgoing::is_awaited);
                 self.advance(now);
             }

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use super::{Port, open, tool};
+use super::{NOTE, Port, open, tool};
 use crate::support::cable::{Way, kind_of};
 use crate::support::stories;
 use crate::support::{Broker, MODEL};
@@ -40,4 +40,19 @@ fn a_long_recipe_is_announced_and_comes_back_whole() {
     scene.host.data("RecipeSendText", json!({"ACKC7": 0}));
     scene.write("RecipeRequest", json!({"PPID": "R9", "sendMessage": true}));
     scene.host.data("RecipeRequest", json!({"PPBODY": body.as_bytes()}));
+}
+
+#[test]
+fn a_command_without_the_w_bit_is_unknown_unless_it_is_acknowledged() {
+    let (broker, port, tool) = (Broker::start(), Port::new(), tool(MODEL, &[]));
+    let cable = port.cable_to(tool.address());
+    let site = port.site(&broker).model(&format!("{MODEL}{NOTE}"));
+    let scene = open(&broker, tool, site.set("tool.timers.t2 = '1s'\ntool.allow = ['Note']"));
+    cable.lose_ack_for((10, 3));
+    for expected in [2, 0] {
+        scene.write("Note", json!({"sendMessage": true}));
+        scene.host.wait_for_tag("Note", "responseStatus", |status| status == expected);
+        scene.tool.expect("S10F3");
+    }
+    assert_eq!(scene.tool.received("S10F3").len(), 2);
 }

@@ -15,6 +15,9 @@ use crate::support::cable::{Cable, Plug};
 use crate::support::stories::Scene;
 use crate::support::{Broker, Host, PRIMARY_HOST, Site, Tool, free_address};
 
+/// A command without the W-bit, to add to a model.
+const NOTE: &str = "\n[messages.Note]\nsend = 'S10F3 <L <B 0> <A \"hello\">>'\n";
+
 /// A simulated tool that speaks SECS-I over TCP.
 fn tool(model: &str, settings: &[&str]) -> Tool {
     let builder = Simulator::builder(Model::parse(model).unwrap()).listen(free_address()).secs1().lot_cycle(false);

@@ -1,12 +1,13 @@
 //! An MES and a tool that do not speak the same protocol.
 
 use std::net::SocketAddr;
+use std::time::Duration;
 
 use serde_json::json;
 
-use super::{Port, tool};
+use super::{NOTE, Port, tool};
 use crate::pass_through::wire::{Frame, Wire};
-use crate::support::cable::{Cable, Plug};
+use crate::support::cable::{Cable, Plug, kind_of};
 use crate::support::{Broker, Host, MODEL, NODE, PRIMARY_HOST, Site, Tool, free_address, gemspark};
 
 /// Sends a request and gives its answer. The tool's own S1F13 is granted on the way.
@@ -90,4 +91,33 @@ fn an_mes_on_a_serial_port_reaches_a_tool_of_either_protocol() {
         let error = gemspark(["send", "--tool", &theirs.name(), "S1F99 W"]).finish().failure(1);
         assert!(error.contains("rejected with S9F5"), "{error}");
     }
+}
+
+#[test]
+fn an_injected_command_ends_by_what_happens_on_the_line() {
+    let (broker, port, tool, address) = (Broker::start(), Port::new(), tool(MODEL, &[]), free_address());
+    let cable = port.cable_to(tool.address());
+    let mut host = Host::primary(broker.address, PRIMARY_HOST);
+    let model = format!("{MODEL}{NOTE}[messages.Echo]\nsend = 'S2F25 W <B {}>'", "0x55 ".repeat(2000));
+    let keys = "tool.inject = true\ntool.allow = ['Note', 'Echo']\ntool.timers.t2 = '2s'\ntool.timers.t3 = '2s'";
+    let site = port.site(&broker).model(&model).set(&format!("tool.mes_listen = '{address}'\n{keys}"));
+    let _daemon = site.run();
+    let _mes = join(address);
+    host.next("DBIRTH", "Echo");
+
+    cable.lose_ack_for((10, 3));
+    for expected in [2, 0] {
+        host.write(&format!("{NODE}/Note"), json!({"sendMessage": true}));
+        host.wait_for_tag("Note", "responseStatus", |status| status == expected);
+    }
+
+    // At the pace of 9600 baud, the request and the reply each take longer than T3.
+    cable.tamper(|way, unit| {
+        if matches!(kind_of(&unit), Some((2, 25 | 26))) {
+            std::thread::sleep(Duration::from_millis(270));
+        }
+        vec![(way, unit)]
+    });
+    host.write(&format!("{NODE}/Echo"), json!({"sendMessage": true}));
+    host.data("Echo", json!({"responseStatus": 0}));
 }

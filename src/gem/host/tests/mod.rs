@@ -4,6 +4,7 @@ mod control;
 mod definitions;
 mod random;
 mod sampling;
+mod slow_line;
 mod spool;
 
 use std::collections::{BTreeMap, VecDeque};
@@ -41,6 +42,8 @@ struct Cable {
     up: bool,
     last: u32,
     to_tool: VecDeque<(u32, Message)>,
+    /// Until when a long message takes up the line.
+    held_until: Option<Instant>,
 }
 
 impl Wire for Cable {
@@ -51,6 +54,10 @@ impl Wire for Cable {
         self.last += 1;
         self.to_tool.push_back((self.last, message.clone()));
         Ok(self.last)
+    }
+
+    fn held_until(&self, _system: u32) -> Option<Instant> {
+        self.held_until
     }
 }
 

@@ -20,6 +20,7 @@ fn a_long_message_has_the_blocks_that_other_stacks_take() {
     let mut rig = Rig::host();
     rig.send(r#"S7F1 <L <A "R"> <U4 300>>"#);
     rig.accept();
+    assert_eq!(rig.events(), [LinkEvent::Delivered(SystemBytes(1))]);
     rig.send(&format!(r#"S7F3 W <L <A "R"> <A "{}">>"#, "x".repeat(300)));
     assert_eq!(rig.accept(), hex(&format!("FE 0001 8703 0001 00000002 0102 410152 42012C {} 7034", "78".repeat(236))));
     assert_eq!(rig.accept(), hex(&format!("4A 0001 8703 8002 00000002 {} 1F0F", "78".repeat(64))));

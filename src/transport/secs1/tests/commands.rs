@@ -88,3 +88,34 @@ fn an_error_about_a_long_message_ends_it_half_way() {
     assert_eq!(rig.deliver("8001 090B 8001 00000050 210A 0001 8A03 0001 00000001"), [failed(1, Failure::Stream9(11))]);
     assert_eq!(rig.written(), SILENCE);
 }
+
+#[test]
+fn a_command_without_the_w_bit_is_done_only_when_its_last_block_is_acknowledged() {
+    let start = || {
+        let mut rig = Rig::host();
+        rig.send(&format!(r#"S10F3 <A "{}">"#, "x".repeat(300)));
+        rig.accept();
+        assert_eq!(rig.events(), NOTHING);
+        rig
+    };
+    let mut rig = start();
+    rig.accept();
+    assert_eq!(rig.events(), [LinkEvent::Delivered(SystemBytes(1))]);
+
+    let mut rig = start();
+    rig.read_block();
+    assert_eq!(rig.wait(secs(100)), SILENCE);
+    assert_eq!(rig.events(), [failed(1, Failure::Unacknowledged)]);
+
+    let mut rig = start();
+    rig.read_block();
+    rig.session.close(Reason::Unplugged);
+    assert_eq!(rig.events(), [failed(1, Failure::LinkLost), LinkEvent::Down(Reason::Unplugged)]);
+
+    let mut rig = start();
+    rig.session.close(Reason::Unplugged);
+    assert_eq!(rig.events(), [failed(1, Failure::Unsent), LinkEvent::Down(Reason::Unplugged)]);
+
+    let events = start().deliver("8001 090B 8001 00000050 210A 0001 0A03 0001 00000001");
+    assert_eq!(events[0], failed(1, Failure::Stream9(11)));
+}

@@ -6,6 +6,7 @@ mod driver;
 mod faults;
 mod handshake;
 mod inquiry;
+mod leaving;
 mod noise;
 mod pacing;
 

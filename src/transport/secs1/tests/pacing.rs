@@ -31,3 +31,22 @@ fn after_a_long_reply_the_line_rests_for_queries_but_not_for_commands() {
     assert_eq!(rig.wait(millis(1999)), SILENCE);
     assert_eq!(rig.wait(millis(1)), [ENQ]);
 }
+
+#[test]
+fn a_request_moves_while_it_waits_for_the_line_and_while_its_reply_comes() {
+    let mut rig = Rig::host();
+    let moved = |rig: &Rig| rig.session.last_moved(SystemBytes(1), rig.now);
+    rig.send("S1F11 W <L>");
+    rig.now += secs(3);
+    assert_eq!(moved(&rig), Some(rig.now));
+    rig.accept();
+    let sent = rig.now;
+
+    rig.wait(secs(1));
+    rig.deliver("8001 0601 8001 00000070");
+    assert_eq!((moved(&rig), rig.session.last_occupied(rig.now)), (Some(sent), None));
+    rig.deliver("8001 860B 0001 00000001 00");
+    assert_eq!((moved(&rig), rig.session.last_occupied(rig.now)), (Some(sent), Some(rig.now)));
+    rig.deliver("8001 010C 0001 00000001 00");
+    assert_eq!(moved(&rig), Some(rig.now));
+}
