@@ -37,6 +37,7 @@ pub(super) struct Variables {
     main_devices: [DeviceId; 2],
     types: StoredMap<Key, LearnedType>,
     /// The tags that no model calls for, by device and variable, with whether the device is a trace.
+    /// For `Variables` it is false if the tag may be a constant's: the first release showed those as `VID_<id>` too.
     learned_tags: StoredMap<(String, Key), bool>,
     labels: LabelTags,
     limit: usize,
@@ -229,7 +230,10 @@ impl Variables {
         while self.main_devices.iter().any(|device| tags[*device].find(&name).is_some()) {
             name.push('_');
         }
-        self.learned_tags.insert((VARIABLES.into(), key.clone()), false);
+        let entry = (VARIABLES.to_owned(), key.clone());
+        if !self.learned_tags.contains_key(&entry) {
+            self.learned_tags.insert(entry, true);
+        }
         let index = self.add(key, name, None);
         self.new_tags.add(index);
         index
@@ -345,7 +349,16 @@ impl Variables {
         let key = Key::Id(id.clone());
         let main_tag = || self.all[*self.by_key.get(&key)?].main_tag();
         let is_declared_constant = || main_tag().is_some_and(|(device, _)| device == self.main_devices[1]);
-        if is_constant && !is_declared_constant() { Key::Constant(id.clone()) } else { key }
+        if is_constant && !is_declared_constant() && !self.may_be_constant(&key) {
+            Key::Constant(id.clone())
+        } else {
+            key
+        }
+    }
+
+    /// Whether this is a `VID_<id>` from the first release that may be a constant's, which then keeps that tag.
+    fn may_be_constant(&self, key: &Key) -> bool {
+        !self.named.contains(key) && self.learned_tags.get(&(VARIABLES.to_owned(), key.clone())) == Some(&false)
     }
 
     /// Publishes null for variables or constants whose values are no longer known.
@@ -379,6 +392,9 @@ impl Variables {
         let (mut items, mut values, mut all_fit) = (Vec::new(), Vec::new(), true);
         for (id, item) in read {
             let key = self.key_of(id, are_constants);
+            if !are_constants && !item.is_empty() && self.may_be_constant(&key) {
+                self.learned_tags.insert((VARIABLES.to_owned(), key.clone()), true);
+            }
             // An empty list for an unknown ID says that the tool has no such variable either.
             match self.by_key.contains_key(&key) {
                 false if item.format() == Format::L && item.is_empty() => {}
