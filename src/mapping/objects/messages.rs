@@ -9,6 +9,7 @@ use crate::secs::{Dialect, Format, Id, ItemRef, codes};
 
 pub(super) const PROCESS_JOB: &str = "ProcessJob";
 const CARRIER: &str = "Carrier";
+const SUBSTRATE: &str = "Substrate";
 const JOB_STATE: &str = "PRJobState";
 /// The carrier actions after which the tool has the carrier, with the attributes that came with them.
 const INSTANTIATING: [&str; 4] = ["proceedwithcarrier", "bind", "carriernotification", "carrierin"];
@@ -21,6 +22,8 @@ pub(super) struct News {
     pub(super) complete: bool,
     /// Whether the tool says so, and not its host.
     pub(super) from_tool: bool,
+    /// Whether an object that is not known yet is added.
+    pub(super) adds: bool,
 }
 
 /// One object in a message.
@@ -39,15 +42,34 @@ impl Subject {
     fn removed(id: String) -> Self {
         Self { id, attributes: Vec::new(), removed: true }
     }
+
+    /// The wafers in a carrier's content map, each with its lot and its slot.
+    fn wafers(&self) -> Vec<Self> {
+        let content = self.attributes.iter().find(|(name, _)| folded(name) == "contentmap");
+        let wafer = |(entry, slot): (&Json, u32)| {
+            let id = entry.get(1)?.as_str()?.trim();
+            let attributes =
+                [("LotID", entry.get(0)?.clone()), ("CarrierID", self.id.as_str().into()), ("Slot", slot.into())];
+            (!id.is_empty()).then(|| Self::new(id.into(), attributes.map(|(name, value)| (name.into(), value)).into()))
+        };
+        content.and_then(|(_, map)| map.as_array()).into_iter().flatten().zip(1..).filter_map(wafer).collect()
+    }
 }
 
 impl News {
     fn told(object_type: &str, subjects: Vec<Subject>) -> Self {
-        Self { object_type: object_type.into(), subjects, complete: false, from_tool: true }
+        Self { object_type: object_type.into(), subjects, complete: false, from_tool: true, adds: true }
     }
 
     fn commanded(object_type: &str, subjects: Vec<Subject>) -> Self {
         Self { from_tool: false, ..Self::told(object_type, subjects) }
+    }
+
+    /// This, and what the content maps of its carriers say of the known wafers. A map outlives the wafers in it.
+    fn with_wafers(self) -> Vec<Self> {
+        let carriers = self.subjects.iter().filter(|_| self.object_type.eq_ignore_ascii_case(CARRIER));
+        let wafers = Self { adds: false, ..Self::commanded(SUBSTRATE, carriers.flat_map(Subject::wafers).collect()) };
+        vec![self, wafers]
     }
 }
 
@@ -77,7 +99,9 @@ impl Reader<'_> {
         let news = match kind {
             (2, 41 | 49) => self.remote_command(request, reply),
             (3, 17) => return self.carrier_action(request, reply).unwrap_or_default(),
-            (14, 1 | 3) => self.attribute_list(kind.1 == 1, request, reply),
+            (14, 1 | 3) => {
+                return self.attribute_list(kind.1 == 1, request, reply).map(News::with_wafers).unwrap_or_default();
+            }
             (14, 9) => self.creation(request, reply),
             (16, 11) => self.one_job(request, reply),
             (16, 15) => self.several_jobs(request, reply),
@@ -136,20 +160,9 @@ impl Reader<'_> {
         let carrier = self.text(carrier)?;
         let mut attributes = self.attributes(request.items().nth(4).unwrap_or(ItemRef::EMPTY_LIST));
         attributes.push(("PortID".into(), bounded_json(port, self.0)));
-        let content =
-            attributes.iter().find(|(name, _)| folded(name) == "contentmap").and_then(|(_, map)| map.as_array());
-        let wafer = |(entry, slot): (&Json, u32)| {
-            let id = entry.get(1)?.as_str()?.trim();
-            let attributes =
-                [("LotID", entry.get(0)?.clone()), ("CarrierID", carrier.as_str().into()), ("Slot", slot.into())];
-            (!id.is_empty())
-                .then(|| Subject::new(id.into(), attributes.map(|(name, value)| (name.into(), value)).into()))
-        };
-        let wafers = content.into_iter().flatten().zip(1..).filter_map(wafer).collect();
-        Some(vec![
-            News::commanded(CARRIER, vec![Subject::new(carrier, attributes)]),
-            News::commanded("Substrate", wafers),
-        ])
+        let carrier = Subject::new(carrier, attributes);
+        let wafers = carrier.wafers();
+        Some(vec![News::commanded(CARRIER, vec![carrier]), News::commanded(SUBSTRATE, wafers)])
     }
 
     /// Reads a remote command that gives the tool a carrier's slot map.

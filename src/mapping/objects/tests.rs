@@ -3,10 +3,10 @@ use std::sync::Arc;
 use serde_json::{Value as Json, json};
 
 use crate::config::Tool;
-use crate::gem::host::{Host, Role};
+use crate::gem::host::{Fact, Host, Role};
 use crate::mapping::{Mapper, Sink, TagTree};
 use crate::model::Model;
-use crate::secs::Message;
+use crate::secs::{Id, Message};
 use crate::sparkplug::{DataType, Tags, json};
 use crate::stored::State;
 use crate::time::Now;
@@ -52,6 +52,7 @@ COSMSCT18 = 3
 Other = 4
 SOSMSCT2 = 5
 SOSMSCT7 = 6
+CarrierUnclamped = 7
 "#;
 
 /// Counts the records, and keeps none.
@@ -120,6 +121,16 @@ impl Bench {
         let [request, reply]: [Message; 2] = [request, reply].map(|sml| sml.parse().unwrap());
         self.millis += 100;
         self.mapper.follow_exchange(&mut self.tree.record(&mut self.sink, self.millis, false), &request, &reply);
+    }
+
+    /// The tool tells the value of one constant or status variable.
+    fn read(&mut self, id: &Id, value: u32, is_constant: bool) {
+        let message: Message = format!("S2F14 <U4 {value}>").parse().unwrap();
+        let values = vec![(id.clone(), message.item(&self.tool.limits.body).unwrap().unwrap())];
+        let fact = if is_constant { Fact::Constants(values) } else { Fact::Values(values) };
+        self.millis += 100;
+        self.mapper.apply(&mut self.tree.record(&mut self.sink, self.millis, false), &message, &[fact]);
+        self.mapper.show_gathered(&mut self.tree.record(&mut self.sink, self.millis, false), true);
     }
 
     fn notice(&mut self, sml: &str) -> Option<String> {
@@ -241,8 +252,47 @@ fn a_carrier_is_found_by_its_port_and_a_stale_report_does_not_bring_it_back() {
     assert_eq!([bench.tag("LoadPorts/2/CarrierID"), bench.tag("Variables/CarrierIDStatus_Text")], ["C1", "Verified"]);
     bench.event(2, &report);
     assert_eq!(bench.tag("LoadPorts/2/CarrierID"), "");
-    bench.event(4, &report);
-    assert_eq!([bench.tag("Carriers/Count"), bench.tag("LoadPorts/2/CarrierID")], [json!(0), json!("")]);
+    for late in [4, 7] {
+        bench.event(late, &report);
+        assert_eq!([bench.tag("Carriers/Count"), bench.tag("LoadPorts/2/CarrierID")], [json!(0), json!("")]);
+    }
+    bench.event(1, &report);
+    assert_eq!([bench.tag("Carriers/Count"), bench.tag("LoadPorts/2/CarrierID")], [json!(1), json!("C1")]);
+}
+
+#[test]
+fn after_a_gap_a_carriers_content_map_gives_the_known_wafers_their_slots_again() {
+    let mut bench = Bench::new(GEM300);
+    bench.event(5, &[(6, "<L <A 'W2'>>")]);
+    let mut bench = bench.restart();
+    bench.exchange(
+        "S14F1 W <L <A ''> <A 'Carrier'> <L> <L> <L>>",
+        "S14F2 <L <L <L <A 'C1'> <L <L <A 'ContentMap'> <L <L <A 'L'> <A 'Gone'>> <L <A 'L'> <A 'W2'>>>>>>> <L <U1 0> <L>>>",
+    );
+    let wafer = bench.json("Substrates/Json")["W2"].take();
+    assert_eq!([&wafer["LotID"], &wafer["CarrierID"], &wafer["Slot"]], [&json!("L"), &json!("C1"), &json!(2)]);
+    assert_eq!(bench.tag("Substrates/Count"), 1);
+}
+
+#[test]
+fn an_unnamed_constant_keeps_the_tag_that_the_first_release_gave_it() {
+    let id = Id::Number(77);
+    let mut bench = Bench::new(PORTS);
+    bench.read(&id, 1, false);
+    let mut bench = bench.restart();
+    bench.read(&id, 2, true);
+    assert_eq!([bench.tag("Variables/VID_77"), bench.tag("Constants/ECID_77")], [Json::Null, json!(2)]);
+
+    let tool = bench.tool.clone();
+    let released = State::from([(r#"tag/["Variables",{"Id":77}]"#.to_owned(), b"false".to_vec())]);
+    let mut bench = Bench::start(tool, released).restart();
+    bench.read(&id, 3, true);
+    assert_eq!(bench.tag("Variables/VID_77"), 3);
+
+    // Once a status variable has shown that ID, the constant is another thing.
+    bench.read(&id, 4, false);
+    bench.read(&id, 5, true);
+    assert_eq!([bench.tag("Variables/VID_77"), bench.tag("Constants/ECID_77")], [4, 5]);
 }
 
 #[test]

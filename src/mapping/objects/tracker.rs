@@ -127,12 +127,16 @@ impl<'a> Tracker<'a> {
         let values =
             self.kind.fields.iter().filter_map(|field| Some((field, self.new_value(field, position, rule, readings)?)));
         let values: Vec<(&Field, Json)> = values.collect();
+        let is_told =
+            |name: &str| values.iter().any(|(field, value)| field.name.eq_ignore_ascii_case(name) && !value.is_null());
         let adds = match self.kind.cautious {
             _ if removes => false,
-            _ if rule.is_some() => true,
-            Some(true) => {
-                values.iter().any(|(field, _)| !field.labels.is_empty()) && !self.objects.was_just_removed(key)
+            // A carrier may be unclamped after it is deleted. Only a new state says that it is back.
+            Some(true) if self.objects.was_just_removed(key) => {
+                rule.is_some_and(|rule| rule.values.iter().any(|(name, _)| is_told(name)))
             }
+            _ if rule.is_some() => true,
+            Some(true) => values.iter().any(|(field, _)| !field.labels.is_empty()),
             _ => !values.is_empty(),
         };
         let has_unknown = values.iter().any(|(field, value)| value.is_null() && !field.labels.is_empty());
@@ -213,6 +217,9 @@ impl<'a> Tracker<'a> {
             let Some(key) = key_of(self.kind, &key).or_else(located) else { continue };
             if subject.removed {
                 self.objects.remove(&key);
+                continue;
+            }
+            if !news.adds && !self.objects.objects().contains_key(&key) {
                 continue;
             }
             self.objects.edit(&key);

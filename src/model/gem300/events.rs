@@ -115,7 +115,8 @@ fn has_subject(rest: Name<'_>, model: &StateModel, may_be_state: bool, budget: u
     let goes_on = |word: &str, may_be_state| {
         rest.strip_within_word(word).is_some_and(|rest| has_subject(rest, model, may_be_state, budget))
     };
-    let states = model.transitions.iter().flat_map(|transition| &transition.words).map(String::as_str);
+    let states = model.transitions.iter().flat_map(|transition| &transition.words);
+    let states = states.chain(&VOCABULARY.superstates).map(String::as_str);
     VOCABULARY.fillers.iter().any(|filler| goes_on(filler, may_be_state || filler == "to"))
         || (may_be_state && states.chain(["nostate"]).any(|state| goes_on(state, true)))
 }

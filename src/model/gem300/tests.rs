@@ -49,6 +49,26 @@ fn a_transition_is_recognised_in_each_vendors_spelling() {
 }
 
 #[test]
+fn a_transition_is_recognised_from_a_group_of_states_and_after_the_name_of_its_standard() {
+    all_mean("ProcessJobs removed", &["PjPostActiveToNoState"]);
+    all_mean("ProcessJobs PRJobState=?", &["PjPauseToExecuting", "ProcessJobEnd"]);
+    all_mean("ProcessJobs PRJobState=Stopping", &["PjPauseToStopping"]);
+    all_mean("ProcessJobs PRJobState=Aborting", &["PjPauseToAborting"]);
+    all_mean("ProcessJobs PRJobState=Processing", &["E40_SettingUp2Processing", "E40_Trans4"]);
+    all_mean("ControlJobs State=Executing", &["E94_Selected2Executing", "E94_SMTrans05"]);
+    all_mean("ControlJobs State=Completed", &["E94_Executing2Completed", "ControlJobEnd"]);
+    all_mean("Substrates SubstProcState=?", &["SubstInProcessToComplete", "SubstNeedsProcessingToComplete"]);
+    let port = ["LpNoStateToServiceState", "LpInServiceToTransferState", "LpTransferReadyToReadyState"];
+    all_mean("LoadPorts PortTransferState=?", &port);
+    all_mean("LoadPorts AccessMode=?", &["LpAccessModeNoStateToManualOrAuto"]);
+    all_mean("LoadPorts AccessMode=Auto", &["AccessSMGoAuto", "E87Manual2Auto"]);
+    all_mean("LoadPorts LoadPortReservationState=Reserved", &["ReservationSMGoReserved"]);
+    all_mean("LoadPorts PortAssociationState=NotAssociated", &["AssocSMGoNotAssoc"]);
+    let created = "Carriers CarrierAccessingStatus=NotAccessed CarrierIDStatus=Verified SlotMapStatus=NotRead";
+    all_mean(created, &["CarrierIdNoStateToVerificationOk", "COSMSCT4"]);
+}
+
+#[test]
 fn case_separators_and_prefixes_do_not_count() {
     let names = ["E87_LPTSMSCT9", "lptsmsct9", "CE_READY_TO_UNLOAD", "acme ready-to-unload event", "ACMEREADYTOUNLOAD"];
     all_mean("LoadPorts PortTransferState=ReadyToUnload", &names);
@@ -81,6 +101,9 @@ fn a_name_that_only_looks_like_a_transition_is_left_alone() {
         "PumpStopped",
         "ReportAuto",
         "LotIDRead",
+        "ProcessJobSetupEnd",
+        "ProcessJobPauseComplete",
+        "Stage40_Processing",
     ];
     all_mean("nothing", &names);
 }

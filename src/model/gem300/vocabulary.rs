@@ -16,6 +16,7 @@ pub(super) static VOCABULARY: LazyLock<Vocabulary> = LazyLock::new(|| toml::from
 #[serde(deny_unknown_fields)]
 pub(super) struct Vocabulary {
     pub(super) fillers: Vec<String>,
+    pub(super) superstates: Vec<String>,
     pub(super) markers: Vec<String>,
     pub(super) endings: Vec<String>,
     pub(super) negations: Vec<String>,
