@@ -39,9 +39,14 @@ impl Acknowledgements {
     pub(super) fn acknowledged(&mut self, id: u16, refusal: Option<u8>) {
         let Some(index) = self.open.iter().position(|message| message.id == id) else { return };
         let Some(code) = refusal else { return drop(self.open.remove(index)) };
+        let remedy = match code {
+            0x90 => "it does not take that name, so change the [json] topic",
+            0x95 => "the message is too large for it, so raise its limit or give that limit as max_packet_size",
+            0x97 => "a quota is used up, so raise that or set max_rate",
+            _ => "its access rules must let this client write the [json] topic",
+        };
         self.refusal.get_or_insert(format!(
-            "the broker refused what we published to {} (reason 0x{code:02X}), so data waits in the journal: its \
-             access rules must let this client write the [json] topic",
+            "the broker refused what we published to {} (reason 0x{code:02X}), so data waits in the journal: {remedy}",
             self.open[index].topic
         ));
     }
@@ -91,5 +96,15 @@ mod tests {
         acknowledgements.acknowledged(2, Some(0x87));
         assert_eq!(acknowledgements.take_confirmed(), None);
         assert!(acknowledgements.failure(now).unwrap().contains("refused what we published to b (reason 0x87)"));
+    }
+
+    #[test]
+    fn a_refusal_has_the_remedy_for_its_reason() {
+        for (code, remedy) in [(0x87, "access rules"), (0x95, "max_packet_size"), (0x97, "max_rate")] {
+            let mut acknowledgements = Acknowledgements::default();
+            acknowledgements.sent(1, "a", 10);
+            acknowledgements.acknowledged(1, Some(code));
+            assert!(acknowledgements.failure(Instant::now()).unwrap().contains(remedy), "{code}");
+        }
     }
 }

@@ -67,7 +67,9 @@ impl CommandReader {
             // A late birth does no harm, and a host whose clock is wrong must still get one.
             // The number in a receipt shows by itself that it is fresh.
             let late = !arrival.retained && !arrival.host_offline;
-            command.controls.retain(|control| late && matches!(control, Control::Rebirth | Control::Receipt(_)));
+            command.controls.retain(|control| {
+                late && matches!(control, Control::Rebirth | Control::OnlookerRebirth | Control::Receipt(_))
+            });
         }
         let Command { controls, mut values, .. } = command;
         let unwritable = device == DeviceId::NODE && !std::mem::take(&mut values).is_empty();

@@ -37,6 +37,10 @@ pub(super) struct Confirmation {
     delivered: u64,
     /// It is below `delivered` during a replay that was asked for, which a loss must not cut short.
     heard: u64,
+    /// The last record that a receipt covers. It is above `heard` only while the broker's word is awaited too.
+    receipted: u64,
+    /// Whether a receipt is not enough, as it says nothing of the plain JSON.
+    needs_broker: bool,
     consumer: Consumer,
     tracker: DeliveryTracker,
     resends: Resends,
@@ -58,6 +62,8 @@ impl Confirmation {
         Self {
             delivered,
             heard: delivered,
+            receipted: delivered,
+            needs_broker: false,
             consumer,
             tracker: DeliveryTracker::new(maturity, delivered),
             resends: Resends::new(settings.rewind),
@@ -66,6 +72,11 @@ impl Confirmation {
             ping_at: None,
             is_receipt_overdue: false,
         }
+    }
+
+    /// Lets a receipt deliver only what the broker has confirmed as well.
+    pub(super) fn require_broker(&mut self) {
+        self.needs_broker = true;
     }
 
     /// The record after which the next session or run starts.
@@ -125,7 +136,9 @@ impl Confirmation {
     }
 
     pub(super) fn takes_backlog(&mut self, wire: &impl Wire) -> bool {
-        wire.published() - self.tracker.confirmed_bytes() < UNCONFIRMED_BYTES && self.takes_new_record(false)
+        wire.published() - self.tracker.confirmed_bytes() < UNCONFIRMED_BYTES
+            && !self.receipt_awaits_broker()
+            && self.takes_new_record(false)
     }
 
     /// Counts the messages of a record that was sent.
@@ -182,6 +195,7 @@ impl Confirmation {
     /// Pings if that is due, or at once if there is a `hurry`. Returns when a ping will next be due.
     pub(super) fn ping(&mut self, wire: &mut impl Wire, sent: u64, hurry: bool, now: Instant) -> Option<Instant> {
         let bytes = wire.published();
+        let hurry = hurry || self.receipt_awaits_broker();
         let due = match self.tracker.unasked(sent, bytes) {
             Some(more) if hurry || more >= UNCONFIRMED_BYTES / 4 => now,
             Some(_) => *self.ping_at.get_or_insert(now + PING_DELAY),
@@ -199,6 +213,7 @@ impl Confirmation {
         if let Some(record) = self.tracker.answered(token, self.unchecked_since(), now) {
             self.deliver(record);
         }
+        self.deliver_receipted();
     }
 
     /// Returns whether the receipt was sound.
@@ -206,8 +221,17 @@ impl Confirmation {
         let Consumer::WithReceipts(receipts) = &mut self.consumer else { return false };
         let Some(record) = receipts.receive(number, now) else { return false };
         self.is_receipt_overdue = false;
-        self.deliver(record);
+        self.receipted = record;
+        self.deliver_receipted();
         true
+    }
+
+    /// No record is left to send, so no receipt is owed any more.
+    pub(super) fn expect_no_receipt(&mut self) {
+        if let Consumer::WithReceipts(receipts) = &mut self.consumer {
+            receipts.stop_waiting();
+            self.is_receipt_overdue = false;
+        }
     }
 
     /// Slows the daemon down, as the consumer has lost something.
@@ -233,6 +257,7 @@ impl Confirmation {
     /// The records after `id` will be sent again on request, and are to be confirmed like any others.
     pub(super) fn replay_after(&mut self, id: u64) {
         self.heard = self.heard.min(id);
+        self.receipted = self.heard;
         self.tracker.start_over(self.heard);
         if let Consumer::WithReceipts(receipts) = &mut self.consumer {
             receipts.start_over(self.heard);
@@ -251,6 +276,7 @@ impl Confirmation {
             self.delivered = last;
             self.heard = last;
         }
+        self.receipted = self.heard;
         self.tracker.start_over(self.heard);
         match &mut self.consumer {
             Consumer::Nobody => {}
@@ -263,6 +289,17 @@ impl Confirmation {
         self.heard = self.delivered;
         self.tracker.disconnected();
         self.ping_at = None;
+    }
+
+    fn receipt_awaits_broker(&self) -> bool {
+        self.receipted > self.heard
+    }
+
+    fn deliver_receipted(&mut self) {
+        let record = if self.needs_broker { self.receipted.min(self.tracker.confirmed()) } else { self.receipted };
+        if record > self.heard {
+            self.deliver(record);
+        }
     }
 
     fn deliver(&mut self, record: u64) {

@@ -37,6 +37,8 @@ pub(super) struct HostSessions {
     deadline: Option<Instant>,
     /// The last record that was delivered when the present online STATE was taken at its word.
     heard: u64,
+    /// The timestamp of that STATE.
+    believed: Option<u64>,
     /// The timestamp of the STATE under which the last connection ended.
     ended_under: Option<u64>,
     doubt: Option<Doubt>,
@@ -49,6 +51,7 @@ impl HostSessions {
             topic: State::topic(host_id),
             deadline: None,
             heard: 0,
+            believed: None,
             ended_under: None,
             doubt,
         }
@@ -93,18 +96,23 @@ impl HostSessions {
         Some(match change? {
             HostChange::Online => {
                 self.deadline = None;
-                self.heard = self.doubt.map_or(delivered, |doubt| doubt.heard.min(delivered));
+                // Meeting the same STATE on a new connection does not make it any truer.
+                let is_same = self.believed.replace(state.timestamp) == Some(state.timestamp);
+                let earlier = self.doubt.map(|doubt| doubt.heard).or(is_same.then_some(self.heard));
+                self.heard = earlier.map_or(delivered, |earlier| earlier.min(delivered));
                 let is_doubted = self.doubt.is_some_and(|doubt| doubt.timestamp == state.timestamp);
                 self.doubt = is_doubted.then_some(Doubt { timestamp: state.timestamp, heard: self.heard });
                 // A host that has come back meanwhile has not heard what went out under the doubted STATE.
-                HostAction::Begin { heard: if is_doubted { delivered } else { self.heard } }
+                HostAction::Begin { heard: if is_doubted || is_same { delivered } else { self.heard } }
             }
             HostChange::Replaced => {
                 self.doubt = None;
+                self.believed = Some(state.timestamp);
                 HostAction::Begin { heard: self.heard }
             }
             HostChange::Offline { is_own_will } => {
                 self.doubt = None;
+                self.believed = None;
                 HostAction::Leave { heard: if is_own_will { delivered } else { self.heard } }
             }
             HostChange::Outdated => HostAction::Report,

@@ -97,7 +97,10 @@ impl RecordPublisher {
     }
 
     /// Has each record published as plain JSON too.
-    pub(super) fn with_json(self, json: Option<JsonPublisher>) -> Self {
+    pub(super) fn with_json(mut self, json: Option<JsonPublisher>) -> Self {
+        if json.is_some() {
+            self.confirmation.require_broker();
+        }
         Self { json, ..self }
     }
 
@@ -226,10 +229,15 @@ impl RecordPublisher {
 
     /// A consumer has asked for a rebirth. If it is one that we answer to, it has lost what is not delivered.
     pub(super) fn on_rebirth_request(&mut self, now: Instant) {
+        if self.confirmation.hears_of_losses() && self.cursor.sent() > self.confirmation.heard() {
+            self.confirmation.on_loss(now);
+        }
+        self.on_onlooker_request(now);
+    }
+
+    /// A rebirth is asked for that says nothing of the primary host's speed. The births could still hide a gap from it.
+    pub(super) fn on_onlooker_request(&mut self, now: Instant) {
         if self.confirmation.hears_of_losses() {
-            if self.cursor.sent() > self.confirmation.heard() {
-                self.confirmation.on_loss(now);
-            }
             self.rewind(now);
         }
         self.node.begin();
@@ -287,6 +295,9 @@ impl RecordPublisher {
         self.pacer.reset();
         self.hold = Hold::Nothing;
         self.move_back(self.confirmation.heard());
+        if !self.cursor.is_behind() {
+            self.confirmation.expect_no_receipt();
+        }
     }
 
     fn move_back(&mut self, id: u64) {

@@ -105,6 +105,10 @@ impl Receipts {
         Some(self.awaited_since? + OVERDUE)
     }
 
+    pub(super) fn stop_waiting(&mut self) {
+        self.awaited_since = None;
+    }
+
     /// The node will be born again, and send all after the record `delivered` once more.
     pub(super) fn start_over(&mut self, delivered: u64) {
         self.window = None;

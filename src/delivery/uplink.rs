@@ -342,6 +342,7 @@ impl Uplink {
             match control {
                 Control::Rebirth if device != DeviceId::NODE => self.publisher.rebirth_device(link, tags, device, now),
                 Control::Rebirth => self.publisher.on_rebirth_request(now.instant),
+                Control::OnlookerRebirth => self.publisher.on_onlooker_request(now.instant),
                 Control::Receipt(number) => self.publisher.on_receipt(link, tags, number, now),
                 Control::ReplayFrom(id) => {
                     // The broker's limit may have been raised for this very replay.

@@ -11,6 +11,8 @@ pub(super) const REPLAY_FROM: &str = "Node Control/Replay From";
 pub(super) const RECEIPT: &str = "Node Control/Receipt";
 pub(super) const CHECKPOINT: &str = "Status/Checkpoint";
 pub(super) const DEVICE_REBIRTH: &str = "Device Control/Rebirth";
+/// The `uuid` of a request for a rebirth whose sender is no primary host.
+pub(super) const ONLOOKER: &str = "gemspark-onlooker";
 
 /// How much a birth holds. One that the broker will not take is tried again with less.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

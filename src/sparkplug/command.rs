@@ -15,6 +15,8 @@ use super::{DataType, Device, Kind, birth};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Control {
     Rebirth,
+    /// A request for the node's rebirth from a client that says that it is no primary host.
+    OnlookerRebirth,
     NextServer,
     ReplayFrom(u64),
     Receipt(u64),
@@ -43,6 +45,11 @@ impl Command {
                 }
             } else {
                 command.add(name, metric, device, &mut budget)?;
+            }
+        }
+        if device.name.is_empty() && payload.uuid.as_deref() == Some(birth::ONLOOKER) {
+            for control in command.controls.iter_mut().filter(|control| **control == Control::Rebirth) {
+                *control = Control::OnlookerRebirth;
             }
         }
         Ok(command)

@@ -5,7 +5,9 @@ use std::process::Command;
 
 use serde_json::{Value, json};
 
-use crate::support::{Host, MODEL, Mosquitto, NODE, PRIMARY_HOST, Process, Site, Tool, poll};
+use crate::support::{
+    Host, Line, MODEL, Mosquitto, NODE, PRIMARY_HOST, Process, Site, Tool, exported_numbers, gemspark, poll, wait_until,
+};
 
 const TOPIC: &str = "json.topic = 'fab/{group}/{node}/{device}'";
 const REPORT: &str = "fab/Fab1/GEMHost/LotEndReport";
@@ -100,4 +102,28 @@ fn a_broker_that_forbids_the_topic_is_named_and_nothing_is_lost() {
         broker.process().signal("HUP");
         assert_eq!(next_report(&mut reader)["values"]["LOTID"], "L1", "{settings}");
     }
+}
+
+#[test]
+fn a_receipt_delivers_no_record_whose_json_the_broker_has_dropped() {
+    let folder = tempfile::tempdir().unwrap();
+    let rules = folder.path().join("rules");
+    fs::write(&rules, "topic readwrite spBv1.0/#\ntopic read fab/#\n").unwrap();
+    let mut broker = Mosquitto::with_config(&format!("allow_anonymous true\nacl_file {}", rules.display()));
+    let (tool, mut reader) = (Line::start(&[]), subscribe(&broker));
+    let site = tool.site(&broker.url()).set(TOPIC).set("mqtt.verify = true\njournal.confirm = 'receipt'");
+    let mut watch = gemspark(["watch", "--broker", &broker.url(), "--primary-host", PRIMARY_HOST]);
+    let mut daemon = tool.run(&site);
+    tool.produce(1..=3, 0);
+    watch.wait_for_stdout("Node Control/Receipt=");
+    daemon.wait_for_stderr("did not hand back what we published to fab/");
+    assert_eq!(exported_numbers(&site.export("undelivered")), [1, 2, 3]);
+
+    // These take several windows.
+    tool.produce(4..=200, 0);
+    fs::write(&rules, "topic readwrite #\n").unwrap();
+    broker.process().signal("HUP");
+    wait_until("all is delivered", || site.export("undelivered").is_empty());
+    reader.wait_for_stdout(r#""Number":1,"#);
+    reader.wait_for_stdout(r#""Number":200,"#);
 }

@@ -72,6 +72,8 @@ struct State {
     delayed: usize,
     /// A connection is cut when its client publishes to a topic with this text in it.
     forbidden: Option<&'static str>,
+    /// The next frame for a client with this text in it is left out.
+    to_lose: Option<&'static str>,
 }
 
 impl State {
@@ -130,6 +132,9 @@ impl Shared {
             let is_publish = to_server && frame[0] >> 4 == 3;
             if state.forbidden.is_some_and(|text| is_publish && String::from_utf8_lossy(&frame).contains(text)) {
                 break;
+            }
+            if state.to_lose.take_if(|text| !to_server && String::from_utf8_lossy(&frame).contains(*text)).is_some() {
+                continue;
             }
             if state.flow(number) != Flow::Open {
                 state.swallowed += usize::from(!to_server && state.flow(number) == Flow::Orphaned);
@@ -226,6 +231,11 @@ impl Proxy {
     /// Plays an MQTT broker that hangs up on a forbidden topic.
     pub(crate) fn hang_up_on(&self, topic_part: Option<&'static str>) {
         self.shared.lock().forbidden = topic_part;
+    }
+
+    /// Plays an MQTT broker that drops one message for its subscriber.
+    pub(crate) fn lose_next(&self, topic_part: &'static str) {
+        self.shared.lock().to_lose = Some(topic_part);
     }
 
     pub(crate) fn set_refusing(&self, refusing: bool) {

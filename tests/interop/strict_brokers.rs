@@ -1,6 +1,8 @@
 //! Brokers that drop or refuse what we publish, limit its rate, or have a certificate that rustls alone would not take.
 
 use std::fs;
+use std::io::Read as _;
+use std::net::TcpListener;
 use std::path::Path;
 use std::process::Command;
 use std::thread;
@@ -10,7 +12,9 @@ use tempfile::TempDir;
 
 use crate::pki::{Authority, Login, SecureBroker};
 use crate::proxy::{Proxy, mqtt_frame};
-use crate::support::{Host, Line, Mosquitto, NODE, PRIMARY_HOST, Process, exported_numbers, free_address, wait_until};
+use crate::support::{
+    Host, Line, Mosquitto, NODE, PRIMARY_HOST, Process, exported_numbers, free_address, gemspark, poll, wait_until,
+};
 
 #[test]
 fn a_broker_that_hangs_up_on_a_topic_for_a_while_costs_no_record_and_is_not_blamed_on_size_or_a_rival() {
@@ -81,6 +85,43 @@ fn max_rate_counts_births_and_data_alike_and_the_client_id_is_the_tools_own() {
     // A slow machine can only make it longer.
     assert!(last.received - began >= Duration::from_millis(20) * (last.index as u32 - 3), "{last:?}");
     broker.process().wait_for_stderr("as thing-7 ");
+}
+
+#[test]
+fn watch_as_the_primary_host_asks_for_a_rebirth_when_the_last_message_is_dropped() {
+    for confirm in ["broker", "receipt"] {
+        let (broker, tool) = (Mosquitto::start(), Line::start(&[]));
+        let proxy = Proxy::start(broker.address, mqtt_frame);
+        let url = format!("mqtt://{}", proxy.address);
+        let mut watch = gemspark(["watch", "--broker", &url, "--primary-host", PRIMARY_HOST, "Fab1/GEM*/EventMessage"]);
+        let site = tool.site(&broker.url()).set(&format!("journal.confirm = '{confirm}'"));
+        let _daemon = tool.run(&site);
+        watch.wait_for_stdout("DBIRTH");
+        proxy.lose_next("/DDATA/GEMHost/EventMessage");
+        tool.produce(1..=1, 0);
+        watch.wait_for_stdout("DBIRTH");
+        let repeat = watch.wait_for_stdout("DDATA");
+        assert!(repeat.contains("historical"), "{confirm}: {repeat}");
+    }
+}
+
+#[test]
+fn alpn_is_offered_in_the_tls_handshake() {
+    let (listener, tool) = (TcpListener::bind("127.0.0.1:0").unwrap(), Line::start(&[]));
+    let site = tool.site(&format!("mqtts://{}", listener.local_addr().unwrap()));
+    let authority = Authority::new("Fab CA");
+    let site = authority.trusted_by(site.set("mqtt.alpn = 'x-amzn-mqtt-ca'"));
+    let _daemon = site.run();
+    listener.set_nonblocking(true).unwrap();
+    let (mut socket, _) = poll(|| listener.accept().ok()).unwrap();
+    socket.set_nonblocking(false).unwrap();
+    let mut header = [0; 5];
+    socket.read_exact(&mut header).unwrap();
+    let mut hello = vec![0; u16::from_be_bytes([header[3], header[4]]).into()];
+    socket.read_exact(&mut hello).unwrap();
+    // RFC 7301: extension 16 and its length, the list's length, and one name with its length.
+    let extension = b"\x00\x10\x00\x11\x00\x0f\x0ex-amzn-mqtt-ca";
+    assert!(hello.windows(extension.len()).any(|bytes| bytes == extension), "{hello:?}");
 }
 
 fn openssl(folder: &Path, arguments: &str) {

@@ -188,6 +188,24 @@ fn the_rate_falls_at_a_loss_and_recovers_while_nothing_is_lost() {
 }
 
 #[test]
+fn an_onlookers_request_brings_the_records_again_but_only_a_hosts_slows_the_daemon() {
+    let budget = Budget::new(Journal::default().rewind);
+    let sparkplug = Sparkplug { primary_host: Some("H".into()), ..Sparkplug::default() };
+    let mut rig = Rig::sharing(Journal::default(), sparkplug, budget.clone());
+    rig.connect();
+    rig.event();
+    rig.run(1000);
+    let turn = |rig: &Rig| budget.take_turn(1, 0, rig.now.instant).messages;
+    let usual = turn(&rig);
+
+    rig.publisher.on_onlooker_request(rig.now.instant);
+    assert_eq!(turn(&rig), usual);
+    assert!(rig.run(1000).contains(&"DDATA Event 1 historical".into()));
+    rig.publisher.on_rebirth_request(rig.now.instant);
+    assert_eq!(turn(&rig), usual / 2);
+}
+
+#[test]
 #[ignore = "prints a table for tuning the rate, and takes minutes"]
 fn many_hosts_and_queues() {
     for manner in [Manner::Reordering, Manner::Prompt] {

@@ -98,3 +98,16 @@ fn the_windows_of_many_nodes_together_fit_a_stock_brokers_queue() {
     assert!(rigs.iter().all(|rig| !rig.consumer.records.is_empty()));
     assert!(rigs.iter().map(|rig| rig.consumer.records.len()).sum::<usize>() < 700);
 }
+
+#[test]
+fn no_receipt_is_awaited_for_a_replay_that_ended_with_its_session() {
+    let mut rig = waiting(3);
+    rig.receipt(rig.checkpoint());
+    rig.publisher.replay_from(rig.wire.as_mut().unwrap(), &rig.tags, 1, rig.now);
+    rig.run(12_000);
+    assert!(rig.publisher.confirmation().is_receipt_overdue());
+    rig.cut();
+    rig.connect();
+    rig.run(12_000);
+    assert_eq!(rig.publisher.confirmation().problem(), None);
+}

@@ -11,7 +11,7 @@ use super::{Continuity, NodeId, NodeMessage};
 use crate::config::Broker;
 use crate::mqtt::{self, ConnectOptions, Connection, Connector, Incoming, TooLarge, Will};
 use crate::sparkplug::proto::Metric;
-use crate::sparkplug::{DataType, State, Topic, Verb, birth};
+use crate::sparkplug::{State, Topic, Verb, birth};
 use crate::time::Now;
 
 const RETRY: Duration = Duration::from_secs(1);
@@ -232,13 +232,14 @@ impl HostClient {
 
     fn send_rebirth_requests(&mut self) {
         let now = Now::read();
-        while matches!(self.link, Link::Up(_))
+        while let Link::Up(connection) = &mut self.link
             && let Some(node) = self.follower.take_rebirth(now.instant)
         {
-            let request = birth::scalar(birth::REBIRTH, DataType::Boolean, true, now.millis);
-            if let Err(error) = self.command(&node, None, vec![request]) {
+            let (topic, payload) = Follower::rebirth_request(&node, self.options.host_id.is_none(), now.millis);
+            if let Err(error) = connection.publish(&topic, &[&payload]) {
                 tracing::warn!("cannot ask {node} for a rebirth: {error}");
             }
+            connection.flush();
         }
     }
 }

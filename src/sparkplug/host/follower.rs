@@ -8,7 +8,7 @@ use prost::Message as _;
 use super::declarations::{Declarations, ENTRY_SIZE};
 use super::{Continuity, NodeId, NodeMessage};
 use crate::sparkplug::proto::{Metric, Payload};
-use crate::sparkplug::{Topic, Verb, birth, decode, json};
+use crate::sparkplug::{DataType, Topic, Verb, birth, decode, json};
 
 /// Past this many bytes of names, everything is forgotten.
 const MAX_SIZE: usize = 256 << 20;
@@ -85,6 +85,14 @@ impl Follower {
         let topic = Topic { group: &id.group, verb, node: &id.node, device };
         let payload = Payload { timestamp: Some(now), metrics, ..Payload::default() };
         (topic.to_string(), payload.encode_to_vec())
+    }
+
+    /// The topic and payload of a request for a rebirth. An onlooker's is marked, so that it is not taken for a loss.
+    pub(super) fn rebirth_request(id: &NodeId, is_onlooker: bool, now: u64) -> (String, Vec<u8>) {
+        let metrics = vec![birth::scalar(birth::REBIRTH, DataType::Boolean, true, now)];
+        let uuid = is_onlooker.then(|| birth::ONLOOKER.into());
+        let topic = Topic { group: &id.group, verb: Verb::NCmd, node: &id.node, device: None };
+        (topic.to_string(), Payload { timestamp: Some(now), metrics, uuid, ..Payload::default() }.encode_to_vec())
     }
 
     /// Notes that the node is to be asked for a rebirth, unless it is born again before that is allowed.

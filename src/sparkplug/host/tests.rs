@@ -6,7 +6,7 @@ use super::Continuity::{BirthMissed, Gap, OldDeath, Unbroken};
 use super::follower::{Follower, RebirthSpacing};
 use super::{NodeId, NodeMessage};
 use crate::sparkplug::proto::{self, Metric, Payload, metric::Value as Wire};
-use crate::sparkplug::{DataType, Topic, birth, json};
+use crate::sparkplug::{Bounds, Command, Control, DataType, DeviceId, Tags, Topic, birth, json};
 
 const SECOND: Duration = Duration::from_secs(1);
 
@@ -85,4 +85,13 @@ fn a_request_for_a_rebirth_that_comes_too_soon_waits_unless_a_birth_makes_it_nee
     assert_eq!(follower.next_rebirth(), None);
     follower.want_rebirth(&node);
     assert_eq!(follower.take_rebirth(start + SECOND), Some(node));
+}
+
+#[test]
+fn a_node_tells_an_onlookers_request_for_a_rebirth_from_a_hosts() {
+    for (is_onlooker, control) in [(true, Control::OnlookerRebirth), (false, Control::Rebirth)] {
+        let (topic, payload) = Follower::rebirth_request(&NodeId::new("G", "N"), is_onlooker, 5);
+        let command = Command::read(&payload, &Tags::default()[DeviceId::NODE], Bounds::COMMAND).unwrap();
+        assert_eq!((topic.as_str(), command.controls), ("spBv1.0/G/NCMD/N", vec![control]));
+    }
 }

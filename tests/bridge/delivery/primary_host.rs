@@ -27,6 +27,28 @@ fn a_newer_online_state_with_no_offline_before_it_brings_all_since_we_connected(
 }
 
 #[test]
+fn a_new_connection_under_a_stale_state_does_not_make_the_records_before_it_heard() {
+    let (broker, tool) = (Broker::start(), Line::start(&[]));
+    let site = tool.site(&broker.url()).set("journal.rewind = '0s'");
+    let mut bystander = Host::connect(broker.address);
+    publish_state(&bystander, true, 1000);
+    let _daemon = tool.run(&site);
+    tool.produce(1..=3, 0);
+    bystander.lot(3);
+    wait_until("all counts as delivered", || site.export("undelivered").is_empty());
+    bystander.skip();
+    bystander.write(NODE, json!({"Node Control/Next Server": true}));
+    bystander.next("NBIRTH", NODE);
+    tool.produce(4..=4, 0);
+    bystander.lot(4);
+    assert_eq!(bystander.all("DDATA", "Lot").len(), 4);
+
+    bystander.skip();
+    publish_state(&bystander, true, 2000);
+    (1..=4).for_each(|number| assert!(bystander.lot(number).is_historical()));
+}
+
+#[test]
 fn an_online_state_that_is_older_than_the_last_offline_is_named_with_both_timestamps() {
     let (broker, tool) = (Broker::start(), Line::start(&[]));
     let site = tool.site(&broker.url());
