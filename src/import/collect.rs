@@ -40,7 +40,8 @@ pub(super) fn add(model: &mut Model, reports: &[Entry], events: &[Entry], notes:
         reports.iter().map(|entry| &entry.id).chain(events.iter().flat_map(|entry| &entry.members)).collect();
     let mut free_ids = (FIRST_OWN_REPORT..).map(Id::Number).filter(|id| !taken.contains(id));
     for (event, entry) in model.events.iter_mut().zip(events) {
-        for member in &entry.members {
+        let mut linked = HashSet::new();
+        for member in entry.members.iter().filter(|member| linked.insert(*member)) {
             match known.get(member) {
                 Some(report) if event.reports.contains(report) => {}
                 Some(report) => event.reports.push(report.clone()),

@@ -1,67 +1,11 @@
 //! The header row: which column holds what, and what the titles tell of the list's kind.
-//!
-//! A title is a subject and a role, as in `SV|ID`, `Alarm |Text` or `|Units`.
 
 use super::sheet::{Cell, Row};
+use super::title::{Column, Role, column, is_hex, subject_of};
 use super::words::{Kind, key};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Role {
-    Id,
-    Name,
-    /// Holds a type, or in some lists a class.
-    Format,
-    /// A variable's class, or an alarm's category.
-    Class,
-    Units,
-    Min,
-    Max,
-    Text,
-    Description,
-    /// The reports that are linked to an event.
-    Reports,
-    /// The variables of a report, or those that an event offers.
-    Variables,
-}
-
-/// Each role's words, the most telling first. The empty word is a subject alone, such as `Alarm`.
-const ROLES: [(Role, &[&str]); 9] = [
-    (Role::Id, &["id", "identifier", "idno", "idnumber", "no", "number", "num", "nr", "code"]),
-    (Role::Name, &["name", "mnemonic", "label", "tag", "symbol", ""]),
-    (Role::Format, &["format", "fmt", "formatcode", "type"]),
-    (Role::Class, &["class", "cd", "kind", "category", "cat"]),
-    (Role::Units, &["unit", "uom", "unitofmeasure"]),
-    (Role::Min, &["min", "minimum", "minvalue", "minimumvalue", "lowerlimit", "lowlimit", "low"]),
-    (Role::Max, &["max", "maximum", "maxvalue", "maximumvalue", "upperlimit", "highlimit", "high"]),
-    (Role::Text, &["tx", "text", "txt", "message", "msg"]),
-    (Role::Description, &["description", "desc", "descr", "definition", "meaning", "comment", "remark", "note"]),
-];
-
-/// Subjects that tell nothing of the kind.
-const NEUTRAL: &[&str] = &[
-    "",
-    "secs",
-    "secsii",
-    "secs2",
-    "sml",
-    "gem",
-    "item",
-    "value",
-    "parameter",
-    "param",
-    "eng",
-    "engineering",
-    "dataitem",
-];
-
-struct Column {
-    index: usize,
-    title: String,
-    role: Role,
-    /// Of several columns with one role, the lowest is read.
-    rank: usize,
-    subject: Option<Kind>,
-}
+/// How many columns may hold a type or a class, together with those before them.
+const MOST_DESCRIPTORS: usize = 18;
 
 pub(super) struct Header {
     columns: Vec<Column>,
@@ -70,6 +14,8 @@ pub(super) struct Header {
     /// Whether the ID column's title says that it is hexadecimal.
     pub(super) hex: bool,
     pub(super) width: usize,
+    /// The width without the empty cells with which a spreadsheet pads the row.
+    pub(super) titled: usize,
     /// Why the columns cannot be told apart.
     pub(super) doubt: Option<String>,
 }
@@ -88,11 +34,17 @@ impl Header {
     pub(super) fn read(row: &Row) -> Option<Self> {
         let mut known: Vec<_> = row.filled().filter_map(|(index, cell)| column(index, &cell.text)).collect();
         find_references(&mut known);
+        let has_variables = known.iter().any(|column| column.role == Role::Variables);
+        known.retain(|column| match column.role {
+            Role::Position => has_variables,
+            role => role.refers() || !column.is_numbered,
+        });
         let first_id = known.iter().filter(|column| column.role == Role::Id).min_by_key(|column| column.rank)?;
         let (family, hex) = (first_id.subject.map(Kind::family), is_hex(&first_id.title));
         // Such as the name of the event that an alarm raises.
         known.retain(|column| {
-            matches!(column.role, Role::Id | Role::Reports | Role::Variables)
+            column.role == Role::Id
+                || column.role.refers()
                 || column.subject.zip(family).is_none_or(|(a, b)| a.family() == b)
         });
         known.sort_by_key(|column| column.rank);
@@ -105,10 +57,11 @@ impl Header {
                 continue;
             };
             match column.role {
-                Role::Format | Role::Class if columns.len() < 2 * ROLES.len() => columns.push(column),
+                Role::Format | Role::Class if columns.len() < MOST_DESCRIPTORS => columns.push(column),
                 // An ID to the right of the name refers to something else.
                 Role::Id if column.index > name && column.subject != earlier.subject => {}
-                Role::Description | Role::Reports | Role::Variables => {}
+                _ if column.is_numbered && earlier.is_numbered => columns.push(column),
+                role if role == Role::Description || role.refers() => {}
                 _ if column.rank == earlier.rank => {
                     doubt.get_or_insert(format!(
                         "the columns {:?} and {:?} could each be the one to read. Rename or remove one, \
@@ -121,7 +74,8 @@ impl Header {
         }
         let unread = row.filled().filter(|(index, _)| columns.iter().all(|column| column.index != *index));
         let unread = unread.map(|(_, cell)| cell.text.clone()).collect();
-        (columns.len() > 1).then_some(Self { columns, unread, hex, width: row.cells.len(), doubt })
+        let titled = row.filled().last().map_or(0, |(index, _)| index + 1);
+        (columns.len() > 1).then_some(Self { columns, unread, hex, width: row.cells.len(), titled, doubt })
     }
 
     /// The titles of the columns that are read, as `--columns` takes them.
@@ -152,7 +106,7 @@ impl Header {
 
     /// Whether the last column lists IDs, which may then run on past the header's end.
     pub(super) fn ends_in_list(&self, role: Role) -> bool {
-        self.columns.iter().any(|column| column.role == role && column.index + 1 == self.width)
+        self.columns.iter().any(|column| column.role == role && column.index + 1 == self.titled)
     }
 
     /// The row's cells in this role that are not empty.
@@ -191,60 +145,16 @@ fn find_references(columns: &mut Vec<Column>) {
             column.role = Role::Reports;
         }
     }
+    let links_reports = columns.iter().any(|column| column.role == Role::Reports);
+    for column in columns.iter_mut().filter(|column| column.role == Role::Name) {
+        if variables.is_some() && is_about(column, Kind::Variable) {
+            column.role = Role::VariableName;
+        } else if links_reports && is_about(column, Kind::Report) {
+            column.role = Role::ReportName;
+        }
+    }
     // What follows a column of variables describes each variable, unless its title says otherwise.
-    columns.retain(|column| column.subject.is_some() || variables.is_none_or(|index| column.index < index));
-}
-
-/// A title's key without the word that says that it refers to another list.
-fn subject_of(key: &str) -> &str {
-    ["linked", "associated", "related", "valid", "default"]
-        .iter()
-        .find_map(|word| key.strip_prefix(word))
-        .filter(|rest| Kind::named(rest).is_some())
-        .unwrap_or(key)
-}
-
-fn column(index: usize, title: &str) -> Option<Column> {
-    // What stands in brackets may be a remark, as in `Min (°C)`, or the real title, as in `Number (SVID)`.
-    let (outside, inside) = title.split_once(['(', '[', '（', '/']).unwrap_or((title, ""));
-    let (role, rank, subject) = [outside, inside]
-        .into_iter()
-        .find_map(|part| meaning(&key(&part.replace('#', "no"))).or_else(|| meaning(&key(part))))?;
-    // `SVID/ECID` and `Type (SV/DV/EC)` speak of more than one class.
-    let subject = match (subject, Kind::named(inside)) {
-        (Some(outer), Some(inner)) => outer.and(inner).or((outer.family() == inner.family()).then_some(outer.family())),
-        (outer, inner) => outer.or(inner.filter(|_| role == Role::Id && !inside.contains('/'))),
-    };
-    Some(Column { index, title: title.into(), role, rank: rank * 2 + usize::from(is_hex(title)), subject })
-}
-
-/// Whether a subject is made of at most two neutral words, as in `Value SML Type`.
-fn is_neutral(subject: &str) -> bool {
-    NEUTRAL.iter().any(|first| subject.strip_prefix(first).is_some_and(|second| NEUTRAL.contains(&second)))
-}
-
-fn is_hex(title: &str) -> bool {
-    key(title).contains("hex")
-}
-
-fn meaning(key: &str) -> Option<(Role, usize, Option<Kind>)> {
-    let key = ["hexadecimal", "hex", "decimal", "dec"].iter().find_map(|base| key.strip_suffix(base)).unwrap_or(key);
-    let key = subject_of(key);
-    let words =
-        ROLES.iter().flat_map(|(role, words)| words.iter().enumerate().map(|(rank, word)| (*role, rank, *word)));
-    let (bare, worded): (Vec<_>, Vec<_>) = words.partition(|(_, _, word)| word.is_empty());
-    worded.into_iter().chain(bare).find_map(|(role, rank, word)| {
-        let subject = key.strip_suffix(word).or_else(|| key.strip_suffix('s')?.strip_suffix(word))?;
-        let kind = Kind::named(subject).filter(|_| subject != "data" && subject != "status");
-        let fits = match (role, word) {
-            (Role::Name, "") => kind.is_some() || subject == "parameter",
-            (Role::Id, "code") if subject.is_empty() => true,
-            // `No.` alone counts the rows.
-            (Role::Id, _) if !word.starts_with("id") => kind.is_some(),
-            (Role::Format, _) if subject == "data" => true,
-            (Role::Format, _) => kind.is_some() || is_neutral(subject.strip_suffix("data").unwrap_or(subject)),
-            _ => kind.is_some() || is_neutral(subject),
-        };
-        fits.then_some((role, rank, kind))
-    })
+    columns.retain(|column| {
+        column.role.refers() || column.subject.is_some() || variables.is_none_or(|index| column.index < index)
+    });
 }

@@ -1,7 +1,7 @@
 //! The Chinese, Japanese and Korean words of column titles and sheet names, in English.
 
 /// Each English word with its translations: Simplified and Traditional Chinese, Japanese, and Korean.
-const WORDS: [(&str, &str); 27] = [
+const WORDS: [(&str, &str); 33] = [
     ("status variable", "状态变量 狀態變數 狀態變量 状態変数 ステータス変数 상태변수"),
     ("data variable", "数据变量 資料變數 數據變數 數據變量 データ変数 데이터변수"),
     ("constant", "设备常量 设备常数 常量 常数 設備常數 設備常量 機台常數 常數 装置定数 定数 장비상수 설비상수 상수"),
@@ -29,7 +29,40 @@ const WORDS: [(&str, &str); 27] = [
     ("message", "信息 消息 訊息 メッセージ 메시지 메세지"),
     ("description", "描述 说明 說明 敘述 説明 설명"),
     ("remark", "备注 備註 備注 注释 備考 コメント 비고"),
+    ("fault", "故障 异常 異常 错误 錯誤 エラー 에러 오류"),
+    ("order", "顺序 順序 順番 순서"),
+    ("english", "英文 英语 英語 영문 영어"),
+    ("chinese", "中文"),
+    ("japanese", "日文 日本語 和文"),
+    ("korean", "한글 한국어 국문"),
 ];
+
+/// The language that a title says its column is in. Of two such columns, the earlier here is read.
+#[derive(Clone, Copy)]
+pub(super) enum Language {
+    Unsaid,
+    English,
+    Other,
+}
+
+/// A title such as `Name (EN)` or `中文名称` without the word for its language.
+pub(super) fn without_language(title: &str) -> (String, Language) {
+    let is_sign = |c: char| !c.is_alphanumeric();
+    let mut language = Language::Unsaid;
+    let mut plain = String::new();
+    for piece in english(title).split_inclusive(is_sign) {
+        let (word, sign) = piece.split_at(piece.trim_end_matches(is_sign).len());
+        match word.to_lowercase().as_str() {
+            "en" | "eng" | "english" => language = Language::English,
+            "cn" | "zh" | "tw" | "chinese" | "jp" | "ja" | "japanese" | "kr" | "ko" | "korean" => {
+                language = Language::Other;
+            }
+            _ => plain += word,
+        }
+        plain += sign;
+    }
+    (plain, language)
+}
 
 /// The text with each word that is known here in English, between spaces. The longest word wins.
 pub(super) fn english(text: &str) -> String {

@@ -4,6 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::fmt::Debug;
 
 use super::entry::Entry;
+use super::words::key;
 use super::{Findings, Kind, Messages, collect};
 use crate::model::names::{Names, RESERVED_METRICS};
 use crate::model::{Alarm, Command, Event, Model, Variable, VariableClass};
@@ -18,7 +19,7 @@ pub(super) fn model(findings: &mut Findings, text_ids: bool) -> Model {
     }
     let mut report_entries = Vec::new();
     let mut event_entries = Vec::new();
-    for entry in distinct(std::mem::take(&mut findings.entries), &mut findings.errors) {
+    for entry in distinct(all_entries(findings), &mut findings.errors) {
         let Entry { kind, value_type, min, max, category, .. } = entry;
         let id = entry.id.clone();
         let text = entry.text.clone();
@@ -62,6 +63,14 @@ pub(super) fn model(findings: &mut Findings, text_ids: bool) -> Model {
     model
 }
 
+fn all_entries(findings: &mut Findings) -> Vec<Entry> {
+    let mut entries = std::mem::take(&mut findings.entries);
+    let variables = entries.iter().filter(|entry| entry.kind.family() == Kind::Variable);
+    let mut listed: HashSet<Id> = variables.map(|entry| entry.id.clone()).collect();
+    entries.extend(findings.mentioned.drain(..).filter(|entry| listed.insert(entry.id.clone())));
+    entries
+}
+
 /// Gives each command a legal name of its own, and drops one that is listed again.
 fn named_commands(mut commands: Vec<Command>) -> Vec<Command> {
     let mut seen = HashSet::new();
@@ -98,11 +107,14 @@ fn distinct(entries: Vec<Entry>, errors: &mut Messages) -> Vec<Entry> {
 
 /// Whether these are a variable and a constant that share an ID and nothing else, as on tools that number the two apart.
 fn are_numbered_apart(a: &Entry, b: &Entry) -> bool {
-    let kinds = matches!(
-        (a.kind, b.kind),
-        (Kind::Constant, Kind::Status | Kind::Data) | (Kind::Status | Kind::Data, Kind::Constant)
-    );
-    kinds && a.name != b.name
+    match (a.kind, b.kind) {
+        (Kind::Constant, Kind::Status | Kind::Data) | (Kind::Status | Kind::Data, Kind::Constant) => a.name != b.name,
+        // A list of VIDs may hold the constants too, and spell them in its own way.
+        (Kind::Constant, Kind::Variable) | (Kind::Variable, Kind::Constant) => {
+            a.name.as_deref().zip(b.name.as_deref()).is_some_and(|(a, b)| key(a) != key(b))
+        }
+        _ => false,
+    }
 }
 
 fn absorb(first: &mut Entry, again: Entry) -> Result<(), String> {

@@ -1,8 +1,8 @@
 //! The lists of variables, events and alarms that vendors ship, read into a model.
 //!
-//! A file becomes sheets of cells (`text`, `workbook`), and a sheet becomes entries (`parts`, `header`, `table`). An E172
-//! dictionary gives entries directly (`sedd`). Entries become the model (`merge`, `collect`). What could be read in two
-//! ways is an error, and what is passed over gets a note. Both name the row.
+//! A file becomes sheets of cells (`text`, `workbook`), and a sheet becomes entries (`parts`, `header`, `title`, `table`,
+//! `links`). An E172 dictionary gives entries directly (`sedd`). Entries become the model (`merge`, `collect`).
+//! What could be read in two ways is an error, and what is passed over gets a note. Both name the row.
 
 mod collect;
 mod columns;
@@ -12,6 +12,7 @@ mod formats;
 pub(crate) mod fuzzing;
 mod header;
 mod languages;
+mod links;
 mod merge;
 mod number;
 mod parts;
@@ -21,6 +22,7 @@ mod table;
 #[cfg(test)]
 mod tests;
 mod text;
+mod title;
 mod words;
 mod workbook;
 mod xml;
@@ -75,6 +77,8 @@ impl Messages {
 #[derive(Default)]
 struct Findings {
     entries: Vec<Entry>,
+    /// The variables that a list of reports or events names. They count only where no list of variables has them.
+    mentioned: Vec<Entry>,
     commands: Vec<Command>,
     errors: Messages,
     notes: Messages,
@@ -97,7 +101,7 @@ pub(crate) fn import(files: &[(String, Vec<u8>)], options: &Options) -> Result<(
 }
 
 fn read_file(name: &str, bytes: &[u8], options: &Options, findings: &mut Findings) -> Result<(), String> {
-    let sheets = match formats::recognise(name, bytes)? {
+    let mut sheets = match formats::recognise(name, bytes)? {
         FileFormat::Workbook => workbook::read(name, bytes, &options.sheets)?,
         FileFormat::Text => vec![text::read(name, bytes, options.encoding, &mut findings.notes)?],
         FileFormat::Xml => {
@@ -105,6 +109,9 @@ fn read_file(name: &str, bytes: &[u8], options: &Options, findings: &mut Finding
             return sedd::read(name, &text, options, findings);
         }
     };
+    if options.columns.is_empty() && sheets.iter().all(|sheet| parts::split(sheet, options).is_empty()) {
+        sheets.iter_mut().for_each(|sheet| columns::take_numbers_for_ids(sheet, &mut findings.notes));
+    }
     let mut tables: Vec<Vec<Part<'_>>> =
         sheets.iter().map(|sheet| tables_of(sheet, options)).collect::<Result<_, _>>()?;
     // Beside a sheet with a header, one without is more likely a cover or a history of revisions than a list.

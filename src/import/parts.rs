@@ -1,8 +1,9 @@
 //! A sheet, parted into its tables.
 
-use super::header::{Header, Role};
+use super::header::Header;
 use super::number::{self, Decimal, IdStyle};
 use super::sheet::{Cell, Row, Sheet};
+use super::title::Role;
 use super::{Options, columns};
 
 /// A header, with the titles above it and the rows below it.

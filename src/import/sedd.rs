@@ -52,7 +52,7 @@ pub(super) fn read(file: &str, text: &str, options: &Options, findings: &mut Fin
     }
     for element in root.within("RemoteCommands", "RemoteCommand") {
         let place = format!("{file}, line {}", element.line());
-        match command(element, &place, findings) {
+        match command(element, &place, &types, findings) {
             Some(command) => findings.commands.push(command),
             None => findings.notes.push(format!("{place}: passed over, as the command or a parameter has no name")),
         }
@@ -99,14 +99,20 @@ fn value_type(data: &Element) -> Option<ValueType> {
     Some(ValueType { format, array: has_several && !format.is_text() && format != Format::L })
 }
 
-fn command(element: &Element, place: &str, findings: &mut Findings) -> Option<Command> {
+fn command(
+    element: &Element,
+    place: &str,
+    types: &HashMap<String, ValueType>,
+    findings: &mut Findings,
+) -> Option<Command> {
     let rcmd = element.text_of("Name")?;
     let mut names = Names::default();
     names.reserve("requestId");
     let mut parameters = Vec::new();
     for (parameter, number) in element.within("AssociatedParameters", "Parameter").zip(1..) {
         let cpname = parameter.text_of("Name")?;
-        let value_type = parameter.all("ValueFormat").next().and_then(value_type);
+        let named = || types.get(&parameter.text_of("ValueFormat")?).copied();
+        let value_type = parameter.all("ValueFormat").next().and_then(value_type).or_else(named);
         if value_type.is_none() {
             findings.notes.push(format!(
                 "{place}: {cpname} of {rcmd} has no one SECS format, and is taken for text. Check its type"

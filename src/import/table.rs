@@ -1,12 +1,14 @@
 //! The rows of a table as entries.
 
 use super::entry::Entry;
-use super::header::{Header, Role};
+use super::header::Header;
+use super::links::Links;
 use super::number::{self, Decimal, IdStyle};
 use super::parts::Part;
 use super::sheet::{Cell, Row, Sheet};
+use super::title::Role;
 use super::words::{self, Kind};
-use super::{Findings, Options};
+use super::{Findings, Options, columns};
 use crate::secs::{Format, Id, ValueType};
 
 /// Adds the entries of a sheet's tables.
@@ -26,6 +28,11 @@ pub(super) fn read(sheet: &Sheet, parts: &[Part<'_>], options: &Options, finding
         if !part.header.unread.is_empty() {
             findings.notes.push(format!("{place}: these columns are not read: {}", part.header.unread.join(", ")));
         }
+        if part.titles.iter().any(|cell| cell.text.starts_with(char::is_numeric) && columns::is_id(cell)) {
+            findings
+                .notes
+                .push(format!("{place}: the rows above are passed over, as they have no header of their own"));
+        }
         let labels = part.titles.iter().rev().map(|cell| &cell.text).chain(&sheet.labels);
         let hints = options.kind.into_iter().chain(labels.filter_map(|label| Kind::mentioned(label)));
         let kind =
@@ -36,8 +43,7 @@ pub(super) fn read(sheet: &Sheet, parts: &[Part<'_>], options: &Options, finding
             header: &part.header,
             kind,
             classed: false,
-            last: None,
-            last_report: None,
+            links: Links::new(&part.header, ids, decimal),
             ids,
             decimal,
             findings,
@@ -53,9 +59,7 @@ struct Table<'a> {
     kind: Option<Kind>,
     /// Whether any row names its class.
     classed: bool,
-    /// The ID and the report of the row before, which a row with only more reports or variables continues.
-    last: Option<Id>,
-    last_report: Option<Id>,
+    links: Links<'a>,
     ids: Option<IdStyle>,
     decimal: Option<Decimal>,
     findings: &'a mut Findings,
@@ -76,7 +80,7 @@ impl Table<'_> {
                 if fits.is_none() {
                     self.findings.notes.push(format!("{place}: passed over, as the header tells the kind of the rows"));
                 }
-            } else if let Some(id) = self.continued(row) {
+            } else if let Some(id) = self.links.continued(row) {
                 let entry = Entry::new(&place, self.kind.unwrap_or(Kind::Event), id);
                 self.keep(row, &place, Ok(entry));
             } else if id.is_some_and(|id| ["rptid", "reportid", "trid", "rcmd"].contains(&&*words::key(&id.text))) {
@@ -100,51 +104,10 @@ impl Table<'_> {
         }
     }
 
-    /// The ID of the row before, if this row has none and only adds to its references, as under a merged cell.
-    fn continued(&self, row: &Row) -> Option<Id> {
-        let has = |role: Role| self.text(row, role).is_some();
-        let only_refers = !has(Role::Id) && !has(Role::Name) && (has(Role::Reports) || has(Role::Variables));
-        self.last.clone().filter(|_| only_refers)
-    }
-
     fn keep(&mut self, row: &Row, place: &str, entry: Result<Entry, String>) {
-        let mut entry = match entry {
-            Ok(entry) => entry,
-            Err(cause) => return self.findings.errors.push(format!("{place}: {cause}")),
-        };
-        let reports = self.references(row, Role::Reports);
-        let variables = self.references(row, Role::Variables);
-        if !reports.is_empty() || self.last.as_ref() != Some(&entry.id) {
-            self.last_report = reports.first().filter(|_| reports.len() == 1).cloned();
+        if let Err(cause) = entry.and_then(|entry| self.links.keep(row, entry, self.findings)) {
+            self.findings.errors.push(format!("{place}: {cause}"));
         }
-        self.last = Some(entry.id.clone());
-        match self.last_report.clone() {
-            _ if entry.kind == Kind::Report => entry.members = variables,
-            // An event, one report and variables in one row define that report.
-            Some(report) if !variables.is_empty() => {
-                self.findings.entries.push(Entry { members: variables, ..Entry::new(place, Kind::Report, report) });
-            }
-            _ => entry.offered = variables,
-        }
-        entry.members.extend(reports);
-        self.findings.entries.push(entry);
-    }
-
-    /// The IDs or names that a row lists in this role, as in `101,102`, `101 102` or `101 (Pressure); LotID`.
-    fn references(&self, row: &Row, role: Role) -> Vec<Id> {
-        let beyond = row.cells.iter().skip(self.header.width).filter(|_| self.header.ends_in_list(role));
-        let cells = self.header.cells(row, role).chain(beyond);
-        let mut found = Vec::new();
-        for cell in cells.filter(|cell| !cell.is_blank()) {
-            let text = words::narrow(&cell.text);
-            for part in text.trim_matches(['[', ']', '{', '}']).split([',', ';', '|', '、']).map(str::trim) {
-                let numbers =
-                    part.split(['(', ':']).next().unwrap_or(part).split([' ', '/']).filter(|word| !word.is_empty());
-                let ids: Result<Vec<Id>, String> = numbers.map(|word| self.id(&Cell::new(word))).collect();
-                found.extend(ids.unwrap_or_else(|_| vec![Id::from_text(part)]));
-            }
-        }
-        found
     }
 
     fn entry(&mut self, row: &Row, place: &str) -> Result<Entry, String> {

@@ -2,6 +2,7 @@
 
 use super::header::Header;
 use super::sheet::{Cell, Row, Sheet, Size, stem};
+use super::words::value_type;
 use super::{Messages, columns};
 use crate::config::read_text;
 use crate::secs::{Encoding, Format};
@@ -20,6 +21,8 @@ pub(super) fn read(
 ) -> Result<Sheet, String> {
     let text = decode(file, bytes, encoding, notes)?.replace("\r\n", "\n").replace('\r', "\n");
     let delimiter = DELIMITERS.into_iter().rev().max_by_key(|delimiter| fit(&text, *delimiter)).unwrap_or(b',');
+    let tabbed = (fit(&text, delimiter) == (0, 0)).then(|| with_tabs(&text)).flatten();
+    let (text, delimiter) = tabbed.map_or((text, delimiter), |tabbed| (tabbed, b'\t'));
     let (text, stray) = tidy_quotes(&text, delimiter);
     if let Some(row) = stray {
         return Err(format!("{file}, row {row}: a quote opens a cell and does not close it. Close it or remove it"));
@@ -42,6 +45,27 @@ fn fit(text: &str, delimiter: u8) -> (usize, usize) {
     let known = rows.iter().filter_map(|row| Some(Header::read(row)?.known_columns())).max().unwrap_or(0);
     let has_id = |row: &&Row| row.filled().count() > 1 && row.cells.iter().any(columns::is_id);
     (known, rows.iter().filter(has_id).count())
+}
+
+/// A list in columns of spaces, or with lines such as `101=Pressure`, with tabs between its cells. Every line that has an
+/// ID must have the same number of cells, as an empty one would shift the rest.
+fn with_tabs(text: &str) -> Option<String> {
+    ["=", "  ", " "].into_iter().find_map(|gap| {
+        let mut entries = text.lines().map(|line| cells(line, gap)).filter(|cells| starts_with_digit(cells));
+        let first = entries.next().filter(|cells| cells.len() > 1)?;
+        // Single spaces part the words of a name as well, so with them only a type may follow the name.
+        let is_clear = |cells: &[&str]| gap != " " || cells.iter().skip(2).all(|cell| value_type(cell).is_some());
+        let is_even = is_clear(&first) && entries.all(|cells| cells.len() == first.len() && is_clear(&cells));
+        is_even.then(|| text.lines().map(|line| cells(line, gap).join("\t") + "\n").collect())
+    })
+}
+
+fn cells<'a>(line: &'a str, gap: &str) -> Vec<&'a str> {
+    line.split(gap).map(str::trim).filter(|cell| !cell.is_empty()).collect()
+}
+
+fn starts_with_digit(cells: &[&str]) -> bool {
+    cells.first().is_some_and(|cell| cell.starts_with(char::is_numeric))
 }
 
 /// The one code page in which more titles are known than in any other, with the text.

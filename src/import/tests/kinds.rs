@@ -24,6 +24,9 @@ fn titles_may_be_chinese_japanese_or_korean_in_their_own_code_pages_too() {
 #[test]
 fn other_titles_are_known() {
     assert_reads("Code,AlarmText,Description\n1,Jam,Rear\n", "alarms.Jam = { id = 1, text = 'Jam' }");
+    for header in ["Error Code,Error Message", "故障代码,故障信息", "ALID,English Text"] {
+        assert_reads(format!("{header}\n1,Jam\n"), "alarms.Jam = { id = 1, text = 'Jam' }");
+    }
     assert_reads("Code,ALID,Name\n9,1,A\n", "alarms.A = 1");
     for title in ["Value SML Type", "SECS Data Type", "SECS-II Format"] {
         assert_reads(format!("SVID,Name,{title}\n1,A,F4\n"), "variables.A = { id = 1, type = 'F4' }");
@@ -59,6 +62,9 @@ fn reports_and_links_are_read_in_every_usual_shape() {
         "CEID,Name,Linked Reports\n1,Start,5\n2,Stop,5\nReport ID,Variables\n5,Lot; Flow\n",
         "CEID,Name\n1,Start\n2,Stop\nRPTID,CEID\n5,1\n5,2\nRPTID,VID,Name\n5,12,Lot\n,11,Flow\n",
         "CEID,Name\n1,Start\n2,Stop\nCEID,RPTID\n1,5\n2,5\nRPTID,VID List\n5,12,11\n",
+        "CEID,Name,RPTID\n1,Start,5\n2,Stop,5\nRPTID,VID,\n5,12,11\n",
+        "CEID,Name,Report 1,Report 2\n1,Start,5,\n2,Stop,,5\nRPTID,VID1,VID2,VID3\n5,12,11,\n",
+        "CEID,Name,RPTID\n1,Start,5\n2,Stop,5\nRPTID,VID,Order\n5,12,1\n5,11,2\n",
         "CEID,Name,RPTID,VID\n1,Start,5,12\n,,,11\n2,Stop,5,12 11\n",
     ] {
         assert_reads(format!("{lists}{variables}"), expected);
@@ -69,6 +75,69 @@ fn reports_and_links_are_read_in_every_usual_shape() {
         reports.StartReport = { id = 20000, variables = 'Lot' }
         events.Start = { id = 1, reports = 20000 }",
     );
+}
+
+#[test]
+fn one_table_may_define_events_with_their_reports_and_variables() {
+    let list = "CEID,Event Name,Report ID,Report Name,VID,Variable Name\n1,Start,5,Run,11,Gas\n,,,,12,Lot\n\
+        2,Stop,6,End,12,Lot\nSVID,Name\n11,Flow\n";
+    let expected = "variables = { Flow = 11, Lot = { id = 12, class = 'data' } }
+        reports = { Run = { id = 5, variables = ['Flow', 'Lot'] }, End = { id = 6, variables = 'Lot' } }
+        events = { Start = { id = 1, reports = 5 }, Stop = { id = 2, reports = 6 } }";
+    assert_eq!(assert_reads(list, expected), "");
+}
+
+#[test]
+fn a_report_whose_rows_are_out_of_order_is_refused() {
+    let error = run("list.csv", "RPTID,Order,VID\n5,2,11\n6,1,11\n5,1,12\n", &Options::default()).unwrap_err();
+    assert!(error.starts_with("list.csv, row 4: its variable has place 1"), "{error}");
+}
+
+#[test]
+fn of_columns_in_two_languages_the_english_one_is_read() {
+    for header in ["SVID,中文名称,英文名称", "SVID,Name (JP),Name (EN)", "SVID,Korean Name,Name"] {
+        assert_reads(format!("{header}\n11,圧力,Pressure\n"), "variables.Pressure = 11");
+    }
+}
+
+#[test]
+fn a_column_of_numbers_holds_the_ids_unless_it_may_count_the_rows() {
+    for header in ["No.,Name,Type,Unit,Note", "番号,名称,型,単位,備考"] {
+        assert!(assert_reads(format!("{header}\n11,Pressure,F4,Pa,x\n"), PRESSURE).contains("taken for the IDs"));
+    }
+    for list in ["No.,Name,Type\n1,Flow,F4\n", "No.,Kennung,Name,Type\n7,11,Flow,F4\n"] {
+        assert!(run("list.csv", list, &Options::default()).unwrap_err().contains("--columns"), "{list}");
+    }
+}
+
+#[test]
+fn columns_may_be_parted_by_spaces_if_no_cell_can_shift() {
+    let expected = "variables = { Flow = { id = 11, type = 'F4' }, Lot = { id = 12, type = 'A' } }";
+    for list in ["11 Flow F4\n12 Lot A\n", "SVID   Name   SML Type\n  11   Flow   F4\n  12   Lot    A\n"] {
+        assert_reads(list, expected);
+    }
+    assert_gives("CEID.txt", "1=Lot start\n2 = Stop\n", &Options::default(), "events = { 'Lot start' = 1, Stop = 2 }");
+    for list in ["11 Gas flow\n12 Gas heat\n", "11  Flow  sccm  F4\n12  Lot         A\n"] {
+        assert!(run("SVID.txt", list, &Options::default()).unwrap_err().contains("--columns"), "{list}");
+    }
+}
+
+#[test]
+fn units_with_no_header_are_not_taken_for_types() {
+    assert_reads("11,Current,A,F4\n", "variables.Current = { id = 11, type = 'F4', units = 'A' }");
+    assert_reads("11,Heat,F4,°C\n", "variables.Heat = { id = 11, type = 'F4', units = '°C' }");
+}
+
+#[test]
+fn rows_above_the_first_header_get_a_note() {
+    let notes = assert_reads("Kennung,Bezeichnung\n7,Start\nSVID,Name\n11,Flow\n", "variables.Flow = 11");
+    assert!(notes.contains("row 3: the rows above are passed over"), "{notes}");
+}
+
+#[test]
+fn a_variable_of_no_class_may_share_its_id_with_a_constant_of_another_name() {
+    assert_reads("变量ID,名称\n1,Clock\n常量ID,名称\n1,ToolName\n", "variables.Clock = 1\nconstants.ToolName = 1");
+    assert!(run("list.csv", "VID,Name\n1,Tool Name\nECID,Name\n1,ToolName\n", &Options::default()).is_err());
 }
 
 #[test]

@@ -58,6 +58,14 @@ fn a_dictionary_gives_everything_that_it_defines_and_prints_the_same() {
 }
 
 #[test]
+fn a_parameter_may_name_its_format() {
+    let (model, _) =
+        run("sedd.xml", DICTIONARY.replace("<n:UI1/></ValueFormat>", "Short</ValueFormat>"), &Options::default())
+            .unwrap();
+    assert_eq!(model, Model::parse(&EXPECTED.replace("\"U1\"", "\"I2\"")).unwrap());
+}
+
+#[test]
 fn a_damaged_dictionary_is_refused_with_its_line() {
     for (text, expected) in [
         (DICTIONARY.replace("</Alarms>", ""), "line 32: this is not well-formed XML"),
