@@ -6,12 +6,17 @@ import sqlite3
 import sys
 
 TABLE: str = """CREATE TABLE IF NOT EXISTS readings (
-    topic TEXT, record_id INTEGER, time TEXT, name TEXT, value, PRIMARY KEY (topic, record_id, name))"""
+    topic TEXT, record_id INTEGER, time TEXT, name TEXT, value,
+    PRIMARY KEY (topic, record_id, name))"""
 
 
 def cell(value: object) -> object:
     """SQLite has no lists, and its integers end at 2^63."""
-    is_plain = value is None or isinstance(value, str | float) or (isinstance(value, int) and value < 2**63)
+    is_plain = (
+        value is None
+        or isinstance(value, str | float)
+        or (isinstance(value, int) and value < 2**63)
+    )
     return value if is_plain else json.dumps(value)
 
 
@@ -28,7 +33,7 @@ def main() -> None:
     database = sqlite3.connect(sys.argv[1])
     database.execute(TABLE)
     unfinished = b""
-    # All that has come shares a commit. With one for each line, a backlog would overflow the broker's queue.
+    # All that has come shares a commit, or a backlog would overflow the broker's queue.
     while chunk := os.read(sys.stdin.fileno(), 1 << 20):
         *lines, unfinished = (unfinished + chunk).split(b"\n")
         with database:
