@@ -30,6 +30,13 @@ pub(super) struct LearnedType {
     /// The checksum of the stand-in that the first guess was made from.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     stand_in: Option<u32>,
+    /// Whether the guess rests on text that may well be a real value, so that a zero does not overturn it.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    has_real_text: bool,
+}
+
+fn is_padding(item: ItemRef<'_>) -> bool {
+    item.format() == Format::A && item.bytes().trim_ascii().is_empty()
 }
 
 fn is_placeholder(item: ItemRef<'_>) -> bool {
@@ -39,11 +46,14 @@ fn is_placeholder(item: ItemRef<'_>) -> bool {
 
 /// Whether a value that was read says little about its variable's type at an event.
 pub(crate) fn may_be_stand_in(item: ItemRef<'_>) -> bool {
-    item.format().is_text() || item.number().is_some_and(|number| number.to_f64() == 0.0)
+    // All bits are set in -1, and in the greatest value of an unsigned format.
+    let is_all_ones = item.format() != Format::Boolean && item.bytes().iter().all(|byte| *byte == 0xFF);
+    let is_nothing = |number: f64| number == 0.0 || number == -1.0 || number.is_nan();
+    item.format().is_text() || item.number().is_some_and(|number| is_all_ones || is_nothing(number.to_f64()))
 }
 
 fn is_stand_in(item: ItemRef<'_>, origin: Origin) -> bool {
-    is_placeholder(item) || (origin == Origin::Read && may_be_stand_in(item))
+    is_placeholder(item) || is_padding(item) || (origin == Origin::Read && may_be_stand_in(item))
 }
 
 /// Formats of one family differ only in their width.
@@ -81,27 +91,33 @@ impl LearnedType {
     /// The type that a variable has after this value, unless it has none yet or none could hold the value.
     pub(super) fn after(known: Option<Self>, item: ItemRef<'_>, origin: Origin, dialect: &Dialect) -> Option<Self> {
         let sent = natural_type(item);
+        let guess = Self { value_type: sent, sure: false, stand_in: None, has_real_text: false };
         if item.is_empty() {
             // An empty item's format is a fair guess, so that the first value needs no new birth.
-            return known.or((item.format() != Format::L).then_some(Self {
-                value_type: sent,
-                sure: false,
-                stand_in: None,
-            }));
+            return known.or((item.format() != Format::L).then_some(guess));
         }
-        let is_guess = is_stand_in(item, origin);
+        let checksum = || Some(crc32fast::hash(item.encoded()));
+        let has_real_text = sent.format.is_text() && !is_placeholder(item) && !is_padding(item);
         let Some(known) = known.filter(|known| known.sure || known.stand_in.is_some()) else {
-            let stand_in = is_guess.then(|| crc32fast::hash(item.encoded()));
-            return Some(Self { value_type: sent, sure: !is_guess, stand_in });
+            return Some(match is_stand_in(item, origin) {
+                true => Self { stand_in: checksum(), has_real_text, ..guess },
+                false => Self { sure: true, ..guess },
+            });
         };
         if known.sure {
             return widen(known.value_type, item, dialect).map(|value_type| Self { value_type, ..known });
         }
+        // A report may be linked to other events too, at which it holds the number that was read outside any.
+        let is_guess = is_stand_in(item, origin) || (!sent.format.is_text() && known.stand_in == checksum());
         match (family(known.value_type.format) == family(sent.format), is_guess) {
-            (true, true) => Some(known),
-            (true, false) => Some(Self { value_type: sent, sure: true, stand_in: None }),
+            (true, true) if sent.format.is_text() => {
+                Some(Self { has_real_text: known.has_real_text || has_real_text, ..known })
+            }
+            (true, true) => widen(known.value_type, item, dialect).map(|value_type| Self { value_type, ..known }),
+            (true, false) => Some(Self { sure: true, ..guess }),
             (false, _) if is_placeholder(item) => None,
-            (false, _) => Some(Self { value_type: sent, sure: true, ..known }),
+            (false, true) if known.has_real_text || is_padding(item) => Some(known),
+            (false, _) => Some(Self { sure: true, stand_in: known.stand_in, ..guess }),
         }
     }
 }

@@ -51,6 +51,21 @@ fn a_tool_that_has_forgotten_everything_is_set_up_again_after_any_hint_whatever_
 }
 
 #[test]
+fn a_greeting_soon_after_the_set_up_has_names_and_reports_checked() {
+    for greeting in ["S1F1 W", "S1F13 W <L <A 'ETCH'> <A '0'>>"] {
+        let mut rig = Rig::etcher("");
+        rig.wait(1);
+        rig.tool.variable(1510).name = "ChamberPressure".into();
+        rig.tool.enabled.clear();
+        rig.tell(greeting);
+        rig.wait(1);
+        rig.fire(7502);
+        rig.assert("Variables/GasFlow", Value::Null);
+        rig.assert("Variables/ChamberPressure", Value::Float(1.5));
+    }
+}
+
+#[test]
 fn whatever_is_lost_without_a_hint_is_back_after_one_period() {
     let losses: [fn(&mut FakeTool); 5] = [
         FakeTool::forget,
@@ -118,6 +133,71 @@ fn alarms_that_change_during_a_moment_offline_between_heartbeats_are_read_again(
     beat(&mut rig, 3);
     rig.assert("Alarms/Set/DoorOpen", false);
     rig.assert("Alarms/Set/TooHot", true);
+}
+
+#[test]
+fn an_alarm_that_clears_between_two_beats_that_keep_their_rhythm_is_read_again() {
+    let mut rig = Rig::etcher(MODEL);
+    rig.tool.set_alarm(5001, true);
+    beat(&mut rig, 100);
+    rig.tool.alarms.get_mut(&5001).unwrap().1 = false;
+    beat(&mut rig, 14);
+    rig.assert("Alarms/Set/DoorOpen", false);
+}
+
+#[test]
+fn a_tool_without_an_alarm_list_has_unknown_alarms_after_a_greeting() {
+    let mut rig = Rig::start(settings(MODEL), FakeTool { lacks: vec!["S5F5"], ..FakeTool::etcher() });
+    rig.tool.set_alarm(5001, true);
+    rig.wait(700);
+    rig.assert("Alarms/Set/DoorOpen", true);
+    rig.tell("S1F1 W");
+    rig.assert("Alarms/Set/DoorOpen", Value::Null);
+    rig.assert("Alarms/ActiveCount", Value::Null);
+}
+
+#[test]
+fn a_variable_that_is_in_no_poll_is_read_in_each_round() {
+    let mut rig = Rig::etcher(MODEL);
+    rig.tool.variable(1510).value = "<F4 2.5>".into();
+    rig.wait(300);
+    rig.assert("Variables/GasFlow", Value::Float(2.5));
+}
+
+#[test]
+fn an_event_of_any_name_that_carries_an_ecid_has_the_constants_read_again_ever_more_rarely() {
+    let mut tool = FakeTool::etcher();
+    tool.add(7, Class::Data, "ChangedECID", "<U4 2000>");
+    tool.events.insert(9, ("ParameterEdited".into(), vec![7]));
+    let mut rig = Rig::start(settings(""), tool);
+    rig.tool.variable(2000).value = "<F4 420>".into();
+    rig.fire(9);
+    rig.assert("Constants/SetPoint", Value::Float(420.0));
+    rig.sent.clear();
+    for _ in 0..100 {
+        rig.fire(9);
+        rig.wait(1);
+    }
+    assert!(rig.sent("S2F13").len() <= 5, "{:?}", rig.sent("S2F13"));
+}
+
+#[test]
+fn beside_an_mes_a_greeting_or_a_spooled_change_casts_doubt_on_the_mode_and_the_constant() {
+    let model = MODEL.replace("[variables]", "[variables]\nControlState = 28") + "ControlStateLocal = 1\nECChange = 9";
+    let mut tool = FakeTool::etcher();
+    tool.add(28, Class::Status, "ControlState", "<U1 5>");
+    let mut rig = Rig::beside_mes(&model, tool);
+    rig.mes("S1F3 W <L <U4 28>>");
+    rig.tell("S1F1 W");
+    assert_eq!(rig.control(), "Online");
+    rig.mes("S1F3 W <L <U4 28>>");
+    rig.mes("S2F13 W <L <U4 2000>>");
+    assert_eq!(rig.control(), "OnlineRemote");
+    rig.tool.spool.extend([1, 9].map(|event| format!("S6F11 W <L <U4 1> <U4 {event}> <L>>")));
+    rig.mes("S6F23 W <U1 0>");
+    rig.wait(1);
+    assert_eq!(rig.control(), "Online");
+    rig.assert("Constants/SetPoint", Value::Null);
 }
 
 #[test]

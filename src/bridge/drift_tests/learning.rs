@@ -194,6 +194,65 @@ fn a_constant_and_a_variable_may_share_an_id() {
 }
 
 #[test]
+fn a_constant_whose_name_only_contains_that_of_the_variable_with_its_id_is_another_thing() {
+    let mut tool = FakeTool::etcher();
+    tool.add(1511, Class::Constant, "MaxTemperature", "<F4 400>");
+    tool.add(2000, Class::Status, "SV_SetPoint", "<F4 350>");
+    let rig = Rig::start(settings(""), tool);
+    rig.assert("Variables/Temperature", Value::Float(80.0));
+    rig.assert("Constants/MaxTemperature", Value::Float(400.0));
+    assert_eq!(rig.find("Variables/SV_SetPoint"), None);
+}
+
+#[test]
+fn a_trace_may_hold_a_variable_whose_id_a_constant_has_too_but_not_that_constant() {
+    let model = |member: &str| {
+        format!(
+            "variables.Mode = 1\nconstants.ToolName = 1\ntraces.T = {{ id = 3, period = '1s', variables = ['{member}'] }}"
+        )
+    };
+    let mut tool = FakeTool::default();
+    tool.add(1, Class::Status, "Mode", "<U1 3>");
+    tool.add(1, Class::Constant, "ToolName", "<A 'E1'>");
+    let mut rig = Rig::start(settings(&model("Mode")), tool);
+    rig.tell("S6F1 <L <U4 3> <U4 1> <A> <L <U1 4>>>");
+    rig.assert("T/Mode", 4);
+    rig.assert("Constants/ToolName", "E1");
+    assert!(super::Model::parse(&model("ToolName")).unwrap_err().to_string().contains("only a poll can read it"));
+}
+
+#[test]
+fn a_stand_in_that_also_comes_in_a_report_still_gives_way() {
+    for (idle, real, expected) in [
+        ("<U1 0>", "<A 'LOT9'>", Value::from("LOT9")),
+        ("<I4 -1>", "<A 'LOT9'>", Value::from("LOT9")),
+        ("<U2 65535>", "<A 'LOT9'>", Value::from("LOT9")),
+        ("<A '    '>", "<U4 7>", 7_i64.into()),
+    ] {
+        let mut tool = FakeTool::etcher();
+        tool.variable(1514).value = idle.into();
+        let mut rig = Rig::start(settings(MODEL), tool);
+        rig.fire(7502);
+        rig.tool.variable(1514).value = real.into();
+        rig.fire(7502);
+        rig.assert("Lot/LOTID", expected);
+        assert_eq!(rig.problems(), "", "{idle}");
+    }
+}
+
+#[test]
+fn text_that_was_read_first_is_not_taken_for_the_stand_in_of_a_zero() {
+    let mut tool = FakeTool::etcher();
+    tool.add(30, Class::Status, "Running", "<A 'RECIPE1'>");
+    let mut rig = Rig::start(settings(""), tool);
+    for value in ["<U1 0>", "<A 'RECIPE1'>"] {
+        rig.tool.variable(30).value = value.into();
+        rig.wait(15);
+    }
+    rig.assert("Variables/Running", "RECIPE1");
+}
+
+#[test]
 fn a_guessed_type_gives_way_once_to_the_real_one() {
     for (idle, real, expected) in [
         ("<U1 0>", "<A 'LOT9'>", Value::from("LOT9")),

@@ -107,6 +107,17 @@ fn a_variable_that_the_tool_lacks_costs_its_trace_only_that_variable() {
 }
 
 #[test]
+fn a_variable_that_the_tool_reads_but_will_not_trace_costs_its_trace_only_that_variable() {
+    let trace = "[traces.T]\nid = 3\nperiod = '1s'\nvariables = ['GasFlow', 'LOTID', 'Temperature']";
+    let refuses = |request: &Message| request.kind() == (2, 23) && request.to_string().contains("1514");
+    let quirk = move |request: &Message| refuses(request).then(|| "S2F24 <B 4>".into());
+    let mut rig = with_quirk(&format!("{MODEL}{trace}"), FakeTool::etcher(), quirk);
+    rig.tell("S6F1 <L <U4 3> <U4 1> <A> <L <F4 2> <F4 81>>>");
+    rig.assert("T/Temperature", Value::Float(81.0));
+    rig.assert_problem("it runs without LOTID (1514)");
+}
+
+#[test]
 fn a_long_definition_is_announced_to_a_tool_that_wants_that() {
     let mut granted = None;
     let quirk = move |request: &Message| match request.kind() {

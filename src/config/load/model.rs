@@ -216,12 +216,24 @@ impl<'a> Loader<'a> {
         Some(ControlStateEvents { local, remote, offline })
     }
 
-    /// Refuses a list for a report or a trace if the tool could not tell which of two things an ID in it means.
+    /// Refuses a list for a report if the tool could not tell which of two things an ID in it means.
     fn check_unshared(&self, table: &Table<'a>, variables: &[Id]) {
         if let Some((id, list)) = variables.iter().find(|id| self.variables.is_shared(id)).zip(table.get("variables")) {
             list.fault(format!(
-                "{id} is the ID of both a variable and a constant, so only a poll can read it; take it out"
+                "{id} is the ID of both a variable and a constant, so no report can hold it; take it out"
             ));
+        }
+    }
+
+    /// Refuses a constant in a trace if a variable has its ID, as the tool would sample that variable.
+    fn check_traceable(&self, table: &Table<'a>, variables: &[Id]) {
+        if !variables.iter().any(|id| self.variables.is_shared(id)) {
+            return;
+        }
+        for member in table.list("variables") {
+            if let Some(name) = member.text().filter(|name| self.variables.is_shared_constant(name)) {
+                member.fault(format!("a variable has the ID of {name} too, so only a poll can read it; take it out"));
+            }
         }
     }
 
@@ -230,7 +242,7 @@ impl<'a> Loader<'a> {
         let id = self.traces.declare(entry, table.require("id", "3000"), IdKind::Trid);
         self.devices.claim(entry, "trace", entry.key);
         let sampling =
-            self.sampling(&table, trace_period).inspect(|sampling| self.check_unshared(&table, &sampling.variables));
+            self.sampling(&table, trace_period).inspect(|sampling| self.check_traceable(&table, &sampling.variables));
         let group_size = table.read("group_size", |value| value.integer(1..=1_000_000)).unwrap_or(1);
         let total_samples = table.read("total_samples", |value| value.integer(group_size..=u32::MAX));
         Some(Trace { name: entry.key.into(), id: id?, sampling: sampling?, group_size, total_samples })

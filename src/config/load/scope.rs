@@ -51,6 +51,12 @@ impl<'a> Scope<'a> {
         self.holders(id) > 1
     }
 
+    /// Whether this is the name of a constant whose ID a variable has too.
+    pub(super) fn is_shared_constant(&self, name: &str) -> bool {
+        let Some((key, Some(id))) = self.names.get(&name.trim().to_lowercase()) else { return false };
+        self.is_shared(id) && self.ids.get(&(id.clone(), true)) == Some(key)
+    }
+
     fn id(&self, value: Value<'_>, text: &str, kind: IdKind) -> Result<Id, String> {
         match value.node.kind {
             Kind::Float(float) if float.fract() != 0.0 || parse::integer(text).is_none() => {

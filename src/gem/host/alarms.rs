@@ -81,6 +81,11 @@ impl Alarms {
         self.disabled_by_user = disabled;
     }
 
+    /// Whether an alarm is set, and a short list would show if it still is.
+    pub(super) fn is_cheap_to_confirm(&self) -> bool {
+        !self.set.is_empty() && self.top_bit == TopBit::State && self.rows.is_some_and(|rows| rows <= LONG_LIST)
+    }
+
     /// The set alarms that are worth asking about on their own.
     pub(super) fn worth_asking(&self) -> Vec<Id> {
         let is_worth = match self.top_bit {

@@ -78,7 +78,12 @@ pub(super) struct ToolClock {
 fn zone_shift(offset: i64) -> i64 {
     let quarters = (offset + offset.signum() * 15 * MINUTE / 2) / (15 * MINUTE);
     let is_close = (offset - quarters * 15 * MINUTE).abs() <= 5 * MINUTE;
-    if is_close && (2..=26 * 4).contains(&quarters.abs()) { quarters * 15 } else { 0 }
+    match quarters.abs() {
+        2..=104 if is_close => quarters * 15,
+        // A clock that is an hour or more off has a zone of its own, however far it has drifted besides.
+        4..=104 => (offset + offset.signum() * 15 * MINUTE) / (30 * MINUTE) * 30,
+        _ => 0,
+    }
 }
 
 impl ToolClock {

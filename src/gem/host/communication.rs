@@ -11,6 +11,8 @@ use crate::secs::{Dialect, ItemRef, Message};
 
 /// Both sides may open at once. An S1F13 later than this means that the tool's GEM has restarted.
 const OPENING: Duration = Duration::from_secs(5);
+/// An S1F13 later than this did not cross ours, so it is at least a greeting.
+const CROSSING: Duration = Duration::from_secs(1);
 
 /// What is known of the tool's present state.
 #[derive(Clone, Debug, Default)]
@@ -155,6 +157,9 @@ impl Communication {
     pub(super) fn on_opening(&mut self, agenda: &mut Agenda, now: Instant) {
         if self.communicating_since.is_none_or(|since| now > since + OPENING) {
             self.restart(agenda, now);
+        } else if agenda.is_sampling() && self.communicating_since.is_some_and(|since| now > since + CROSSING) {
+            agenda.hint(Hint::Greeting, now);
+            agenda.hint(Hint::Restart, now);
         }
     }
 
@@ -179,13 +184,18 @@ impl Communication {
     }
 
     /// Takes note of an S1F1. The tool may be back from a time off-line that we never noticed, or from a restart.
-    pub(super) fn on_greeting(&mut self, agenda: &mut Agenda, now: Instant) {
+    pub(super) fn on_greeting(&mut self, agenda: &mut Agenda, now: Instant) -> Hint {
         self.on_sign_of_life(agenda, now);
         let hint = self.greetings.on_greeting(now);
         if hint == Hint::Greeting && !self.role.asks() {
             agenda.on_gap();
+            self.doubt_mode(agenda);
         }
         agenda.hint(hint, now);
+        if hint == Hint::Greeting {
+            agenda.hint(Hint::Restart, now);
+        }
+        hint
     }
 
     /// Takes MDLN and SOFTREV from any message that carries them. New software may have changed anything.

@@ -8,13 +8,19 @@ const FIRST_GAP: Duration = Duration::from_secs(2);
 const GROWTH: u32 = 3;
 /// The gap for a hint that is sure to mean a change.
 const CERTAIN_GAP: Duration = Duration::from_secs(1);
+/// The longest gap between two looks at the alarms that are set, on a tool that sends a heartbeat and has few alarms.
+const LONGEST_ALARM_GAP: Duration = Duration::from_secs(12);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Hint {
     /// The tool sent S1F1 out of turn, as it does after a restart, a failed send or a spell off-line.
     Greeting,
+    /// It has greeted us, and may have been updated without giving another revision.
+    Restart,
     /// The tool sent S1F1 in its usual rhythm.
     Heartbeat,
+    /// It did so while an alarm is set, which may have cleared in a moment off-line between two beats.
+    HeartbeatWithAlarm,
     /// The tool sent an error, or failed a request that it normally answers.
     Error,
     /// The tool was sending data, and has stopped.
@@ -29,6 +35,8 @@ pub(super) enum Hint {
     SpoolEvent,
     /// An event with a standard name says that a constant has changed.
     ConstantEvent,
+    /// Another event carries the ID of a constant in a variable such as `ECID`.
+    ConstantNamed,
     /// An event with a standard name says that the control state has changed.
     ControlEvent,
     /// Messages came out of the spool, so the tool was out of touch for a while.
@@ -42,7 +50,7 @@ pub(super) enum Hint {
 impl Hint {
     /// Whether it is so common that it never calls for a check that is costly on this tool.
     pub(super) fn is_weak(self) -> bool {
-        matches!(self, Self::Heartbeat | Self::Silence)
+        matches!(self, Self::Restart | Self::Heartbeat | Self::HeartbeatWithAlarm | Self::Silence)
     }
 
     fn is_certain(self) -> bool {
@@ -67,6 +75,7 @@ impl Paces {
 
     /// Notes that a hint is acted on. Its gap grows up to `longest`, and starts afresh after a long rest.
     pub(super) fn act(&mut self, hint: Hint, longest: Duration, now: Instant) {
+        let longest = if hint == Hint::HeartbeatWithAlarm { longest.min(LONGEST_ALARM_GAP) } else { longest };
         let gap = match self.0.get(&hint) {
             _ if hint.is_certain() => CERTAIN_GAP,
             Some(pace) if now < pace.acted + longest.max(pace.gap) * 2 => (pace.gap * GROWTH).min(longest),

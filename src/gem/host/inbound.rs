@@ -4,6 +4,7 @@ use super::agenda::Agenda;
 use super::capabilities::Capabilities;
 use super::events::{self, EventReader};
 use super::hint::Hint;
+use super::list::Subject;
 use super::samples::{TraceLayout, TraceMessage};
 use super::standard_names::Meaning;
 use super::step::Step;
@@ -113,7 +114,9 @@ impl<'h> Inbound<'h> {
             report_watch.on_event(&event, definitions, self.agenda, self.now);
         }
         EventReader::new(definitions, &tool.dialect).join_parts(&mut event.reports);
-        if !spooled {
+        if spooled {
+            self.on_spooled_event(&event);
+        } else {
             self.on_live_event(&event);
         }
         for sampler in Sampler::all(self.capabilities.catalog.model()) {
@@ -126,6 +129,18 @@ impl<'h> Inbound<'h> {
         event
     }
 
+    /// An event from the spool does not tell the present state, but it shows that the one which we hold may be old.
+    fn on_spooled_event(&mut self, event: &Event<'_>) {
+        let Capabilities { role, catalog, communication, readings, .. } = &mut *self.capabilities;
+        match catalog.standard().meaning(&event.id) {
+            Some(Meaning::Control(_) | Meaning::ControlChange) => communication.doubt_mode(self.agenda),
+            Some(Meaning::ConstantChange) if !role.asks() => {
+                readings.on_constant_change(event, catalog.model(), false, self.agenda, self.now.instant);
+            }
+            _ => {}
+        }
+    }
+
     /// Acts on what an event says about the tool's state, by its variables or by its name.
     fn on_live_event(&mut self, event: &Event<'_>) {
         let Capabilities { role, catalog, communication, readings, .. } = &mut *self.capabilities;
@@ -134,6 +149,10 @@ impl<'h> Inbound<'h> {
         if let Some(state) = state {
             communication.on_control_value(state, self.agenda, now);
         }
+        let names_constant = || {
+            let named = standard.changed_constant().and_then(|id| catalog.model().dialect.id(event.value_of(id)?));
+            named.is_some_and(|named| Subject::Constant.declared(catalog.model()).any(|(id, _)| *id == named))
+        };
         match standard.meaning(&event.id) {
             Some(Meaning::Control(named)) if state.is_none() => communication.on_announced(named, self.agenda, now),
             Some(Meaning::ControlChange) if state.is_none() => {
@@ -144,6 +163,11 @@ impl<'h> Inbound<'h> {
                 readings.on_constant_change(event, catalog.model(), role.asks(), self.agenda, now)
             }
             Some(Meaning::Spool) => self.agenda.hint(Hint::SpoolEvent, now),
+            // The variable may be in every report and keep its last value, so this hint backs off.
+            None if names_constant() => match role.asks() {
+                true => self.agenda.hint(Hint::ConstantNamed, now),
+                false => readings.on_constant_change(event, catalog.model(), false, self.agenda, now),
+            },
             _ => {}
         }
         if catalog.is_unlisted(&event.id) {
@@ -168,13 +192,16 @@ impl<'h> Inbound<'h> {
 
     /// Takes a message that asks something of us, unless we do not know it.
     fn on_request<'a>(&mut self, message: &Message, body: ItemRef<'a>) -> Option<(Vec<Fact<'a>>, Answer)> {
-        let Capabilities { tool, role, communication, clock, changes, .. } = &mut *self.capabilities;
+        let Capabilities { tool, role, communication, clock, changes, alarms, .. } = &mut *self.capabilities;
         let dialect = tool.dialect;
         let name =
             |item: ItemRef<'_>| dialect.text(item).map(String::from).or_else(|| Some(dialect.id(item)?.to_string()));
         let reply = match message.kind() {
             (1, 1) => {
-                communication.on_greeting(self.agenda, self.now.instant);
+                let hint = communication.on_greeting(self.agenda, self.now.instant);
+                if hint == Hint::Heartbeat && alarms.is_cheap_to_confirm() {
+                    self.agenda.hint(Hint::HeartbeatWithAlarm, self.now.instant);
+                }
                 message.reply(Item::empty(Format::L))
             }
             (1, 13 | 65) => {

@@ -169,9 +169,7 @@ impl Inventory {
         let Some(known) = self.variables.get(id).filter(|known| known.class != row.class && !known.gone) else {
             return Some(&mut self.variables);
         };
-        // A tool may list one thing twice, with its name dressed up in one of the lists.
-        let (first, second) = (letters(&known.name), letters(&row.name));
-        if is_constant(known) == is_constant(row) || first.contains(&second) || second.contains(&first) {
+        if is_constant(known) == is_constant(row) || are_one_name(&known.name, &row.name) {
             return None;
         }
         if is_constant(row) {
@@ -181,6 +179,17 @@ impl Inventory {
         self.variables.remove(id);
         Some(&mut self.variables)
     }
+}
+
+/// Whether two lists name the same thing. One of them may mark the name with its class, as in `EC_SetPoint`.
+fn are_one_name(first: &str, second: &str) -> bool {
+    const MARKS: [&str; 10] = ["", "ec", "ecv", "ecid", "const", "sv", "svid", "dv", "dvid", "gem"];
+    let (first, second) = (letters(first), letters(second));
+    let is_marked = |long: &str, short: &str| {
+        let rests = [long.strip_prefix(short), long.strip_suffix(short)];
+        short.is_empty() || rests.into_iter().flatten().any(|rest| MARKS.contains(&rest))
+    };
+    is_marked(&first, &second) || is_marked(&second, &first)
 }
 
 /// Reads the rows of a list, without those that cannot be read.

@@ -43,7 +43,7 @@ pub(super) fn set_up(discovers: bool) -> Vec<Step> {
 /// The checks that run once in each `recheck` period.
 pub(super) fn round() -> Vec<Step> {
     let rest = [Step::Constants, Step::Reports, Step::Layouts, Step::Alarms, Step::AlarmStates, Step::SetAlarms];
-    [&[Step::CheckOnline, Step::Spool][..], &NAMES, &rest, &[Step::Spooling, Step::Objects]].concat()
+    [&[Step::CheckOnline, Step::Spool][..], &NAMES, &rest, &[Step::Spooling, Step::Unpolled, Step::Objects]].concat()
 }
 
 /// The checks that a hint calls for.
@@ -53,13 +53,15 @@ pub(super) fn checks(hint: Hint) -> Vec<Step> {
         Hint::Greeting | Hint::Error => {
             vec![Spool, CheckOnline, ControlState, AlarmStates, Reports, Constants, Alarms, Spooling, Step::Objects]
         }
+        Hint::Restart => NAMES.into(),
         Hint::Heartbeat => vec![Spool, AlarmStates, SetAlarms],
+        Hint::HeartbeatWithAlarm => vec![AlarmStates],
         Hint::Silence => vec![Spool, CheckOnline, Reports],
         Hint::LackingReports => vec![Reports],
         Hint::Unlisted => List::ALL.map(Step::Names).into(),
         Hint::AlarmSet => vec![SetAlarms],
         Hint::SpoolEvent => vec![Spool],
-        Hint::ConstantEvent => vec![Constants],
+        Hint::ConstantEvent | Hint::ConstantNamed => vec![Constants],
         Hint::ControlEvent => vec![ControlState],
         // The agenda starts the whole set-up again.
         Hint::Revision => Vec::new(),

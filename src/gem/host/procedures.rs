@@ -21,7 +21,13 @@ const FAILURES_BEFORE_SEARCH: u32 = 2;
 /// The procedure of a step, if there is anything to ask the tool. A step that only plans others does so here.
 pub(super) fn of(step: Step, parts: &mut Capabilities, agenda: &mut Agenda, now: Now) -> Option<Procedure> {
     match step {
-        Step::Hint(hint) => agenda.act_on(hint, now.instant),
+        Step::Hint(hint) => {
+            agenda.act_on(hint, now.instant);
+            // A tool that lacks the message is not asked again, so after a gap its alarms are unknown at once.
+            if agenda.schedule().is_unsupported(Step::AlarmStates) {
+                parts.alarms.on_read(agenda);
+            }
+        }
         Step::Round => agenda.start_round(parts.catalog.model(), now.instant),
         Step::Silence => agenda.look_at_silence(now.instant),
         Step::Remodel => parts.remodel(agenda, now.instant),
@@ -62,6 +68,7 @@ pub(super) fn of(step: Step, parts: &mut Capabilities, agenda: &mut Agenda, now:
         Step::Values
         | Step::Objects
         | Step::Constants
+        | Step::Unpolled
         | Step::Unreadable
         | Step::ControlState
         | Step::Sample(Sampler::Poll(_)) => {
@@ -110,6 +117,7 @@ fn reading(step: Step, parts: &mut Capabilities, agenda: &Agenda) -> Option<Proc
             let named = parts.readings.take_changed();
             parts.procedure(|context| variables::read_constants(context, left_out, named))
         }
+        Step::Unpolled => parts.procedure(|context| variables::read_unpolled(context, left_out)),
         Step::Unreadable => {
             let variables = parts.readings.next_to_try();
             parts.procedure(|context| variables::try_again(context, variables))

@@ -7,10 +7,16 @@ use crate::model::{Model, VariableClass};
 use crate::secs::Id;
 
 /// A prefix with one of these words makes the name that of something else, as in `PreviousControlState`.
-const OTHER_MEANINGS: [&str; 22] = [
-    "prev", "last", "old", "init", "default", "start", "end", "temp", "pressure", "flow", "heat", "valve", "gas",
-    "port", "chamber", "module", "job", "robot", "inter", "door", "num", "count",
+const OTHER_MEANINGS: [&str; 19] = [
+    "prev", "last", "init", "default", "start", "temp", "pressure", "flow", "heat", "valve", "gas", "port", "chamber",
+    "module", "job", "robot", "door", "number", "count",
 ];
+/// These are parts of too many other words, such as `Vendor`, so they count only at the end of a prefix.
+const OTHER_ENDINGS: [&str; 6] = ["old", "end", "num", "numof", "inter", "interlock"];
+/// What may stand for the whole tool in front of `Local`, `Remote` or `Offline`.
+const WHOLE_TOOL: [&str; 9] = ["", "gem", "eq", "eqp", "equipment", "tool", "control", "gemcontrol", "gemstate"];
+/// The names of the variable in which an event says which constant has changed.
+const CHANGED_CONSTANT: [&str; 4] = ["ecid", "ecidchange", "ecidchanged", "ecchanged"];
 
 /// What an event says by its name alone.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,7 +38,16 @@ fn prefix<'a>(name: &'a str, standard: &str) -> Option<&'a str> {
     let prefix = name.strip_suffix(standard)?;
     let is_numbered =
         prefix.ends_with(|c: char| c.is_ascii_digit()) && !prefix.ends_with("e30") && !prefix.ends_with("300");
-    (!is_numbered && !OTHER_MEANINGS.iter().any(|word| prefix.contains(word))).then_some(prefix)
+    let is_other = OTHER_MEANINGS.iter().any(|word| prefix.contains(word))
+        || OTHER_ENDINGS.iter().any(|word| prefix.ends_with(word));
+    (!is_numbered && !is_other).then_some(prefix)
+}
+
+/// Whether a name ends in a control state, and what comes before that is the whole tool or its control state.
+fn ends_in_state(name: &str, state: &str) -> bool {
+    let is_of_control = |prefix: &str| prefix.contains("controlstate") && !prefix.contains(char::is_numeric);
+    prefix(name.strip_suffix("mode").unwrap_or(name), state)
+        .is_some_and(|prefix| WHOLE_TOOL.contains(&prefix) || is_of_control(prefix))
 }
 
 /// Finds the variable with a standard name. Of several with a prefix, only one that says GEM is taken.
@@ -49,18 +64,20 @@ fn meaning(name: &str) -> Option<Meaning> {
     let name = name.strip_suffix("event").unwrap_or(&name);
     let is = |standards: &[&str]| standards.iter().any(|standard| prefix(name, standard).is_some());
     let has = |parts: &[&str]| parts.iter().any(|part| name.contains(part));
-    Some(if is(&["controlstatelocal", "onlinelocal"]) {
+    Some(if is(&["controlstatelocal", "onlinelocal"]) || ends_in_state(name, "local") {
         Meaning::Control(ControlState::OnlineLocal)
-    } else if is(&["controlstateremote", "onlineremote"]) {
+    } else if is(&["controlstateremote", "onlineremote"]) || ends_in_state(name, "remote") {
         Meaning::Control(ControlState::OnlineRemote)
     } else if is(&["hostoffline"]) {
         Meaning::Control(ControlState::HostOffline)
-    } else if is(&["equipmentoffline", "controlstateoffline"]) {
+    } else if is(&["equipmentoffline", "controlstateoffline"]) || ends_in_state(name, "offline") {
         // GEM has one event for every way of going off-line.
         Meaning::Control(ControlState::Offline)
     } else if is(&["controlstatechange", "controlstatechanged"]) {
         Meaning::ControlChange
-    } else if has(&["constantchange", "constantschange", "constchange", "ecchange", "ecvchange", "ecidchange"]) {
+    } else if has(&["constantchange", "constantschange", "constchange", "ecchange", "ecvchange", "ecidchange"])
+        || ((has(&["constant"]) || name.starts_with("ec")) && has(&["change", "modif", "update"]))
+    {
         Meaning::ConstantChange
     } else if has(&["spool"]) && !has(&["deactiv", "inactiv"]) {
         Meaning::Spool
@@ -74,6 +91,7 @@ pub(super) struct StandardNames {
     control_state: Option<Id>,
     alarms_set: Option<Id>,
     clock: Option<Id>,
+    changed_constant: Option<Id>,
     events: BTreeMap<Id, Meaning>,
 }
 
@@ -101,6 +119,7 @@ impl StandardNames {
             control_state: model.control_state_variable.clone().or_else(|| variable(&variables, "controlstate")),
             alarms_set: variable(&variables, "alarmsset"),
             clock: model.clock_variable.clone().or_else(|| variable(&variables, "clock")),
+            changed_constant: CHANGED_CONSTANT.into_iter().find_map(|name| variable(&variables, name)),
             events,
         }
     }
@@ -118,6 +137,11 @@ impl StandardNames {
     /// The variable that holds the tool's time.
     pub(super) fn clock(&self) -> Option<&Id> {
         self.clock.as_ref()
+    }
+
+    /// The variable in which an event names the constant that has changed.
+    pub(super) fn changed_constant(&self) -> Option<&Id> {
+        self.changed_constant.as_ref()
     }
 
     pub(super) fn meaning(&self, event: &Id) -> Option<Meaning> {
@@ -139,6 +163,9 @@ mod tests {
     fn a_standard_variable_is_known_whatever_its_case_separators_or_prefix() {
         for name in ["ControlState", "CONTROL_STATE", "GemControlState", "E30.Control-State", "AMAT Control State"] {
             assert_eq!(control_variable(&["PreviousControlState", name, "PM1ControlState"]), Some(1), "{name}");
+        }
+        for name in ["Vendor_ControlState", "EnduraControlState", "GemInterfaceControlState", "GOLDEN.CONTROLSTATE"] {
+            assert_eq!(control_variable(&["OldControlState", name]), Some(1), "{name}");
         }
         assert_eq!(control_variable(&["AcmeControlState", "GemControlState"]), Some(1));
         assert_eq!(control_variable(&["GemControlState", "ControlState"]), Some(1));
@@ -163,6 +190,13 @@ mod tests {
             ("SpoolingDeactivated", None),
             ("PM2OnlineLocal", None),
             ("LotStarted", None),
+            ("ControlStateChangedToLocal", Some(Meaning::Control(ControlState::OnlineLocal))),
+            ("RemoteMode", Some(Meaning::Control(ControlState::OnlineRemote))),
+            ("EqpOffline", Some(Meaning::Control(ControlState::Offline))),
+            ("PM1ControlStateLocal", None),
+            ("PumpOffline", None),
+            ("ConstantModified", Some(Meaning::ConstantChange)),
+            ("ECValueChanged", Some(Meaning::ConstantChange)),
         ] {
             assert_eq!(meaning(name), expected, "{name}");
         }

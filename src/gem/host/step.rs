@@ -21,6 +21,8 @@ pub(super) enum Step {
     Names(List),
     Values,
     Constants,
+    /// Reads the status variables that no poll keeps up to date.
+    Unpolled,
     /// Tries again the variables that the tool objected to.
     Unreadable,
     Reports,

@@ -7,6 +7,9 @@ use super::{Cause, RequestError, variables};
 use crate::model::Trace;
 use crate::secs::{Dialect, Format, Id, IdKind, Item, clock};
 
+/// How many variables of a trace are left out in turn, to find one that the tool reads but will not trace.
+const MOST_LEFT_OUT: usize = 100;
+
 /// TOTSMP and REPGSZ take the format of TRID, as tools with narrow IDs have narrow counts.
 pub(super) fn count_format(dialect: &Dialect) -> Format {
     Some(dialect.ids.get(IdKind::Trid)).filter(|format| !format.is_text()).unwrap_or(Format::U4)
@@ -58,6 +61,20 @@ impl Start<'_> {
         }
     }
 
+    /// Asks without each variable in turn, and gives the one without which the tool takes the trace.
+    /// A refusal changes nothing on the tool, so the search starts no trace but the last.
+    async fn leave_one_out(&mut self) -> Result<Option<Id>, RequestError> {
+        let count = self.variables.len();
+        for place in 0..if count > 1 { count.min(MOST_LEFT_OUT) } else { 0 } {
+            let left_out = self.variables.remove(place);
+            if self.ask().await? == 0 {
+                return Ok(Some(left_out));
+            }
+            self.variables.insert(place, left_out);
+        }
+        Ok(None)
+    }
+
     /// Asks again with TRID as U4, if its format was only guessed from the tool's other IDs.
     async fn ask_with_usual_format(&self) -> Option<i128> {
         let guessed = self.context.dialect().ids;
@@ -105,6 +122,14 @@ pub(super) async fn start(context: ProcedureContext, index: usize, id: Id, total
         }
     }
     let refused = |error: RequestError| error.of(format_args!("trace {name} was not started"));
+    if code == Ok(4)
+        && let Some(id) = start.leave_one_out().await.map_err(refused)?
+    {
+        let refusal =
+            RequestError::refused(Cause::Degraded, "TIAACK", 4).of(format_args!("part of trace {name} was refused"));
+        shortfalls.push(refusal.hint(format!("it runs without {}", variables::names(&context.model, &[id]))).text);
+        code = Ok(0);
+    }
     match code.map_err(refused)? {
         0 if shortfalls.is_empty() => Ok(None),
         0 => Err(RequestError::new(Cause::Degraded, shortfalls.join("; "))),

@@ -134,11 +134,19 @@ pub(super) async fn read_one(context: ProcedureContext, variable: Id) -> Outcome
     Reader::new(&context, &LeftOut::new()).ask(Subject::Variable, &[&variable]).await.map(|()| None)
 }
 
-/// Reads the constants, beginning with those that the tool has `named` as changed.
 pub(super) async fn read_some(context: &ProcedureContext, left_out: &LeftOut, ids: &[&Id]) -> Result<(), RequestError> {
     Reader::new(context, left_out).read(Subject::Variable, ids).await
 }
 
+/// Reads the status variables that are in no poll, as their tags would otherwise keep the values of the set-up.
+pub(super) async fn read_unpolled(context: ProcedureContext, left_out: LeftOut) -> Outcome {
+    let polled: HashSet<&Id> = context.model.polls.iter().flat_map(|poll| &poll.sampling.variables).collect();
+    let ids =
+        select(&context.model, |variable| variable.class == VariableClass::Status && !polled.contains(&variable.id));
+    read_some(&context, &left_out, &ids).await.map(|()| None).map_err(|error| error.of("variables were not read"))
+}
+
+/// Reads the constants. Of very many, it reads only those that the tool has `named` as changed, if it has.
 pub(super) async fn read_constants(context: ProcedureContext, left_out: LeftOut, named: Vec<Id>) -> Outcome {
     let mut reader = Reader::new(&context, &left_out);
     let count = select(&context.model, |variable| variable.class == VariableClass::Constant).len();
