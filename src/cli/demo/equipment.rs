@@ -26,7 +26,7 @@ pub(super) async fn run(args: &Args) -> Result<(), Failure> {
     let operator = client.connect(vec![host.subscription()], None).await.map_err(|error| client.failure(error))?;
     let machine = Plc::connect(&config.mqtt, plc.clone()).await?;
     let explanation = [
-        format!("A made-up PLC is the edge node {plc} on {}.", client.broker()),
+        format!("A made-up PLC is the edge node {plc} on {}", client.broker()),
         format!("{EQUIPMENT} serves its tags as a GEM equipment on {address}."),
         format!("A GEM host collects from that, and {host} shows what it gets."),
     ];

@@ -18,8 +18,8 @@ pub(super) async fn run(stage: &Stage, node: &NodeId) -> Result<(), Failure> {
         Arc::make_mut(&mut Arc::make_mut(settings).model).gem300 = true;
     }
     let mut explanation = vec![
-        format!("A simulated GEM300 tool on {address} is the edge node {node} on {}.", config.mqtt.brokers[0]),
-        "Each line above is a device with the tags that changed. The page draws the ports, slot maps and jobs.".into(),
+        format!("A GEM300 simulator on {address} is the edge node {node} on {}", config.mqtt.brokers[0]),
+        "Each line above is a device with the tags that changed. The page draws the ports and jobs.".into(),
     ];
     explanation.extend(cable::has_keyboard().then(|| "Enter unplugs the tool, and plugs it in again.".into()));
     let script = async { match cable::follow_keyboard(&tool).await {} };

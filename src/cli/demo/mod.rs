@@ -66,7 +66,7 @@ pub(super) async fn run(args: Args) -> Result<(), Failure> {
     let client = Stage::client(&config)?;
     let operator = client.connect(vec![node.subscription()], None).await.map_err(|error| client.failure(error))?;
     let mut explanation = vec![
-        format!("A simulated tool on {address} is the edge node {node} on {}.", client.broker()),
+        format!("A simulated tool on {address} is the edge node {node} on {}", client.broker()),
         "It runs lot after lot. Each line above is a device of that node, with the tags that changed.".into(),
     ];
     if cable::has_keyboard() {

@@ -29,16 +29,21 @@ fn set_up(tool: &Tool) -> [Option<String>; 9] {
         ExistingReports::Keep => "reports of other hosts are kept",
         ExistingReports::Replace | ExistingReports::DeleteAll => "a report with the same ID is replaced",
     };
-    let reports = counted(model.reports.len(), "report");
-    let events = if model.events.is_empty() { "all events".into() } else { counted(model.events.len(), "event") };
+    // Discovery adds reports and events to those of the model.
+    let (reports, events) = if tool.discover {
+        ("a report for each event that has data".into(), "all events".into())
+    } else {
+        (counted(model.reports.len(), "report"), counted(model.events.len(), "event"))
+    };
+    let has_reports = tool.discover || !model.reports.is_empty();
     [
         when(tool.request_online, "ask it to go on-line (S1F17)"),
         when(tool.spool, "collect what it has spooled (S6F23)"),
         when(tool.existing_reports == ExistingReports::DeleteAll, "delete all of its reports, once (S2F33)"),
-        when(!model.reports.is_empty(), &format!("define and link {reports} (S2F33, S2F35); {existing}")),
+        when(has_reports, &format!("define and link {reports} (S2F33, S2F35); {existing}")),
         when(!model.events.is_empty() || tool.discover, &format!("enable {events} (S2F37)")),
         when(true, "enable its alarms (S5F3)"),
-        when(tool.spool, "switch spooling on, so that it keeps its data while the bridge is away (S2F43)"),
+        when(tool.spool, "replace its choice of what to spool, so that data is kept while the bridge is away (S2F43)"),
         when(tool.set_clock, "set its clock (S2F31)"),
         when(!model.traces.is_empty(), &format!("run {} (S2F23)", counted(model.traces.len(), "trace"))),
     ]

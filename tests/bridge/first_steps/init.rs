@@ -64,6 +64,15 @@ fn run_changes_nothing_on_the_tool_that_init_did_not_announce() {
 }
 
 #[test]
+fn init_announces_what_discovery_adds_to_a_model_of_the_user() {
+    let (tool, folder) = (Tool::start(MODEL, &[]), TempDir::new().unwrap());
+    fs::write(folder.path().join("own.toml"), "events.LOADED = 7500").unwrap();
+    let flags = ["--set", "model=own.toml", "--set", "discover=true"];
+    let said = init(&folder, &tool.address().to_string(), &flags).success();
+    assert!(said.contains("(S2F33, S2F35)") && said.contains("enable all events"), "{said}");
+}
+
+#[test]
 fn init_overwrites_nothing_and_leaves_nothing_when_it_fails() {
     for existing in ["site.toml", "model.toml"] {
         let (tool, folder) = (Tool::start(MODEL, &[]), TempDir::new().unwrap());

@@ -17,6 +17,13 @@ fn the_demo_keeps_its_explanation_in_view_and_its_tool_can_be_unplugged() {
 }
 
 #[test]
+fn the_gem300_demo_shows_its_explanation_whole() {
+    let screen = Terminal::run(&["demo", "--gem300"]).expect(&["A GEM300 simulator", "Ctrl-C"]);
+    let (_, explanation) = screen.split_once("A GEM300 simulator").unwrap();
+    assert!(!explanation.contains('…'), "{screen}");
+}
+
+#[test]
 fn watch_sums_births_up_and_shows_only_what_changed() {
     let broker = Broker::start();
     let watch = Terminal::run(&["watch", "--broker", &broker.url()]);
