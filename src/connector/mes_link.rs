@@ -71,12 +71,9 @@ impl MesLink {
         let Some((header, token)) = self.open.remove(&system) else { return };
         let reply = match result {
             Ok(reply) | Err(Failure::WrongReply(reply)) => Some(reply),
-            // A long message on SECS-I is announced first. Code 1 only says that the MES is busy.
-            Err(Failure::Aborted | Failure::NotGranted { code: 2.., .. }) => {
-                Some(Message::new(header.kind().0, 0, None))
-            }
+            Err(Failure::Aborted) => Some(Message::new(header.kind().0, 0, None)),
             Err(Failure::Stream9(function)) => Some(stream9(function, header)),
-            // Code 1 means "busy". After any other refusal of its inquiry, a message would block the spool for ever.
+            // A long message on SECS-I is announced first. Code 1 says that the MES is busy, and any other is final.
             Err(Failure::NotGranted { code, .. }) if code != 1 => {
                 Some(header.message(Default::default()).reply(Item::byte(code.try_into().unwrap_or(u8::MAX))))
             }
@@ -118,8 +115,9 @@ impl MesLink {
             Ok(_) | Err(SendError::Down) => {}
             Err(error) => {
                 tracing::warn!("{} cannot be sent: {error}", message.name());
-                // A message that is too long will never go, so it counts as aborted and is set aside in the end.
-                equipment.answered(token, (error == SendError::TooLong).then(|| message.abort()).as_ref());
+                // A message that is too long will never go, just as if the MES had said so with S9F11.
+                let verdict = (error == SendError::TooLong).then(|| Message::new(9, 11, None));
+                equipment.answered(token, verdict.as_ref());
             }
         }
     }

@@ -17,6 +17,7 @@ mod page_tags;
 mod reactions;
 mod roles;
 mod running;
+mod seen;
 mod source_client;
 mod source_state;
 mod spool_store;

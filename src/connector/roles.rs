@@ -1,7 +1,7 @@
 //! What a model uses each of the source's tags for, and which datatypes suit that.
 
 use super::switches::Switch;
-use crate::model::{GemEvent, Model, ServedModel, TagPath};
+use crate::model::{GemEvent, Model, ServedModel, TagPath, VariableClass};
 use crate::secs::{Format, ValueType};
 
 /// One use of a tag. The numbers are positions in the model.
@@ -88,6 +88,15 @@ impl Role {
     /// Whether a change of the tag is something to tell the MES.
     pub(super) fn fires(self) -> bool {
         matches!(self, Self::Event(_) | Self::TerminalInput)
+    }
+
+    /// Whether a change of the tag in the history makes a message for the MES.
+    pub(super) fn is_reported(self, model: &Model) -> bool {
+        match self {
+            Self::Variable(at) => model.variables.get(at).is_some_and(|each| each.class == VariableClass::Constant),
+            Self::Alarm(_) => true,
+            _ => self.fires(),
+        }
     }
 
     /// The entry of the model, in words.

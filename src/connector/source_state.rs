@@ -87,6 +87,11 @@ impl SourceState {
         self.is_broken
     }
 
+    /// Whether this is the birth of a new session, while the last one had no death. Its end may have been lost.
+    pub(super) fn has_died_unseen(&self, message: &NodeMessage) -> bool {
+        message.verb == Verb::NBirth && self.bd_seq.zip(bd_seq(message)).is_some_and(|(last, new)| last != new)
+    }
+
     /// Takes a birth, a death or data. Returns whether a message was missed just before it.
     pub(super) fn hear(&mut self, message: &NodeMessage, now: Instant) -> bool {
         let seq = message.payload.seq;

@@ -193,6 +193,10 @@ impl StatusReporter {
         if flags.communicating && self.backlog > 0 && machine.equipment().spool_awaits_request() {
             problems.push("the spool holds messages until the MES asks for them with S6F23".into());
         }
+        if machine.equipment().spool_is_refused() {
+            problems
+                .push("the MES refuses the oldest message, and the others wait behind it; see the MES's log".into());
+        }
         if dropped > 0 && self.backlog > 0 && !flags.communicating {
             problems.push("the journal has dropped messages for the MES; raise its `max_size`".into());
         }

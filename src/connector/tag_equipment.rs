@@ -34,6 +34,8 @@ pub(super) struct TagEquipment {
     /// Whether the MES has been told that the source is off-line, and that data was lost.
     is_offline: bool,
     has_gap: bool,
+    /// One of those two alarms was set while the MES could not be told of it.
+    owes_gap: bool,
     /// What is wrong with the tags in the last births.
     tag_faults: Vec<String>,
 }
@@ -72,6 +74,7 @@ impl TagEquipment {
             writes: Writes::new(settings.clone()),
             is_offline: true,
             has_gap: false,
+            owes_gap: false,
             tag_faults: Vec::new(),
             settings,
         };
@@ -107,6 +110,10 @@ impl TagEquipment {
 
     pub(super) fn advance(&mut self, now: Now) {
         self.equipment.advance(now);
+        if self.owes_gap && !self.has_gap && self.equipment.can_report_alarms() {
+            self.owes_gap = false;
+            self.tell_gap();
+        }
         self.writes.advance(&mut self.equipment);
         self.reactions.advance(&mut self.equipment);
         if self.source.deadline().is_some_and(|due| due <= now.instant) {
@@ -126,7 +133,8 @@ impl TagEquipment {
     pub(super) fn save(&mut self, save: Save<'_>) {
         self.equipment.save(save);
         self.reactions.switches_mut().save(save);
-        self.last_values.save(self.equipment.backend().store(), self.equipment.now().instant, save);
+        let now = self.equipment.now().instant;
+        self.last_values.save(self.equipment.backend_mut().store_mut(), now, save);
     }
 
     /// Takes a message of the source. Returns whether the node is to be asked for its births.
@@ -140,6 +148,10 @@ impl TagEquipment {
             return self.source.doubt(message, now.instant);
         }
         let device = message.device.as_deref().unwrap_or_default();
+        if self.source.has_died_unseen(message) {
+            self.has_gap = true;
+            self.set_alarm(SourceAlarm::SourceDataGap, true);
+        }
         if self.source.hear(message, now.instant) {
             self.lose_values();
         }
@@ -152,8 +164,7 @@ impl TagEquipment {
             Verb::NBirth | Verb::DBirth if self.source.node() == NodeState::Alive => self.take_birth(device, message),
             Verb::NData | Verb::DData if self.equipment.backend().store().is_alive(device) => {
                 for moment in moments(self.equipment.backend().store(), device, &message.payload, now.millis) {
-                    self.last_values
-                        .note(moment.samples.iter().map(|(slot, _)| *slot).take_while(|_| moment.past.is_none()));
+                    self.last_values.note(moment.samples.iter().map(|(slot, _)| *slot), moment.past.is_none());
                     self.reactions.apply(moment, &mut self.writes, &mut self.equipment);
                 }
             }
@@ -176,7 +187,7 @@ impl TagEquipment {
         if has_changed && !self.is_offline && !self.has_gap {
             self.tell_gap();
         }
-        self.last_values.note(slots.iter().copied());
+        self.last_values.note(slots.iter().copied(), true);
         self.reactions.settle(&slots, &mut self.equipment);
         // A birth may be the first word of a value that was written.
         slots.into_iter().for_each(|slot| _ = self.writes.take_echo(slot, &mut self.equipment));
@@ -222,6 +233,7 @@ impl TagEquipment {
     }
 
     fn set_alarm(&mut self, alarm: SourceAlarm, set: bool) {
+        self.owes_gap |= set && !self.equipment.can_report_alarms();
         if let Some(alarm) = self.settings.served.builtins.alarms.get(&alarm) {
             self.equipment.set_alarm(*alarm, set);
         }
@@ -255,7 +267,7 @@ impl TagEquipment {
     }
 
     pub(super) fn link_down(&mut self) {
-        self.writes.cancel("the MES's link went down first", false, &mut self.equipment);
+        self.writes.link_down(&mut self.equipment);
         self.equipment.link_down();
     }
 

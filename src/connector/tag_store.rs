@@ -2,18 +2,15 @@
 //!
 //! A node that has stored data sends it after its births, so the past is kept apart from the present.
 
-use std::collections::{HashMap, VecDeque};
-use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
+use std::collections::HashMap;
 
 use serde_json::Value as Json;
 
 use super::roles::{Role, roles};
+use super::seen::{Seen, digest};
 use crate::model::{Model, ServedModel, TagPath};
 use crate::sparkplug::host::{Shape, leaves};
 use crate::sparkplug::proto::Payload;
-
-/// How many values of a tag that fires are remembered, to know them if the node replays them as history.
-const REMEMBERED: usize = 1024;
 
 /// A value and its time, in milliseconds since 1970. A null value is one that the node itself does not know.
 #[derive(Clone, Debug)]
@@ -35,8 +32,10 @@ pub(super) struct Slot {
     before_break: Option<Sample>,
     /// The last historical value.
     past: Option<Sample>,
-    /// The time and the hash of each recent value, if the tag fires.
-    recent: VecDeque<(u64, u64)>,
+    /// The tag was born with a bad quality and has never had a value, so its first is no change.
+    is_unread: bool,
+    /// The recent changes, if a change of the tag is reported.
+    seen: Option<Seen>,
 }
 
 impl Slot {
@@ -65,45 +64,57 @@ impl Slot {
     pub(super) fn value(&self, past: Option<u64>) -> Option<&Json> {
         let sample = match past {
             None => self.live.as_ref(),
-            Some(time) => self.latest(time, time),
+            Some(time) => self.earlier(time, time).max_by_key(|sample| sample.time),
         };
         sample.map(|sample| &sample.value).filter(|value| !value.is_null())
     }
 
-    /// The latest sample up to `time`. The live one counts only up to `live_time`.
-    fn latest(&self, time: u64, live_time: u64) -> Option<&Sample> {
-        let earlier = [(&self.before_break, time), (&self.live, live_time), (&self.past, time)];
-        let candidates =
-            earlier.into_iter().filter_map(|(sample, until)| sample.as_ref().filter(|sample| sample.time <= until));
-        candidates.max_by_key(|sample| sample.time)
+    /// The samples up to `time`. The live one counts only up to `live_time`.
+    fn earlier(&self, time: u64, live_time: u64) -> impl Iterator<Item = &Sample> {
+        let samples = [(&self.before_break, time), (&self.live, live_time), (&self.past, time)];
+        samples.into_iter().filter_map(|(sample, until)| sample.as_ref().filter(|sample| sample.time <= until))
     }
 
-    /// Takes a value from a data message. Returns whether it is a change that has not been seen before.
-    fn update(&mut self, sample: Sample, historical: bool) -> bool {
-        let mut is_replay = false;
-        if self.fires() || historical {
-            let mark = (sample.time, BuildHasherDefault::<DefaultHasher>::default().hash_one(&sample.value));
-            is_replay = historical
-                && self.recent.contains(&mark)
-                && self.past.as_ref().is_none_or(|past| past.time != sample.time);
-            if self.fires() && !is_replay {
-                self.recent.truncate(REMEMBERED - 1);
-                self.recent.push_front(mark);
+    /// Takes a live value. Returns whether it is a change.
+    fn take_live(&mut self, sample: Sample) -> bool {
+        let mut changed = false;
+        if !sample.value.is_null() {
+            if self.baseline.as_ref() != Some(&sample.value) {
+                changed = !self.is_unread;
+                self.baseline = Some(sample.value.clone());
+            }
+            self.is_unread = false;
+            if let Some(seen) = &mut self.seen {
+                seen.note((sample.time, digest(&sample.value)), changed);
             }
         }
-        let is_known = !sample.value.is_null();
-        if historical {
-            // A birth may carry the time of its value's last change, which is still to come in the history.
-            let before = self.latest(sample.time, sample.time.saturating_sub(1));
-            let changed = is_known && before.is_none_or(|before| before.value != sample.value);
-            self.past = Some(sample);
-            return changed && !is_replay;
-        }
-        let changed = is_known && self.baseline.as_ref() != Some(&sample.value);
-        if changed {
+        self.live = Some(sample);
+        changed
+    }
+
+    /// Takes a historical value. Returns whether it is a change that is reported and has not been seen before.
+    fn take_past(&mut self, sample: Sample) -> bool {
+        let changed = !sample.value.is_null() && self.is_news(&sample);
+        // The node may send its newest value once more as a live one, which is then no change.
+        if !sample.value.is_null() && self.live.as_ref().is_some_and(|live| live.time < sample.time) {
             self.baseline = Some(sample.value.clone());
         }
-        self.live = Some(sample);
+        self.past = Some(sample);
+        changed
+    }
+
+    fn is_news(&mut self, sample: &Sample) -> bool {
+        // A birth may carry the time of its value's last change, which is still to come in the history.
+        let known = self.earlier(sample.time, sample.time.saturating_sub(1)).filter(|each| !each.value.is_null());
+        let known = known.max_by_key(|each| each.time).map(|each| (each.time, digest(&each.value)));
+        let Some(seen) = &mut self.seen else { return false };
+        let mark = (sample.time, digest(&sample.value));
+        if seen.is_repeat(mark) {
+            return false;
+        }
+        let before = seen.latest(sample.time).into_iter().chain(known).max_by_key(|(time, _)| *time);
+        let changed = before.is_none_or(|(_, before)| before != mark.1);
+        seen.note(mark, changed);
         changed
     }
 
@@ -153,10 +164,14 @@ impl TagStore {
                     baseline: None,
                     before_break: None,
                     past: None,
-                    recent: VecDeque::new(),
+                    is_unread: false,
+                    seen: None,
                 });
             }
             slots[at].roles.push(role);
+            if role.is_reported(&served.model) {
+                slots[at].seen = Some(Seen::default());
+            }
         }
         Self { slots, devices }
     }
@@ -187,12 +202,10 @@ impl TagStore {
     pub(super) fn birth(&mut self, name: &str, payload: &Payload, now: u64) -> bool {
         let Some(device) = self.devices.get_mut(name) else { return false };
         device.life = Life::Alive;
-        let mut known = HashMap::new();
         for at in &device.slots {
             let slot = &mut self.slots[*at];
             slot.forget();
             slot.shape = None;
-            known.extend(slot.baseline.take().filter(|_| slot.fires()).map(|value| (*at, value)));
         }
         let mut has_changed = false;
         for leaf in leaves(&payload.metrics) {
@@ -200,8 +213,11 @@ impl TagStore {
             let slot = &mut self.slots[*at];
             let value = leaf.value();
             slot.shape = Some(leaf.shape());
-            slot.baseline = Some(value.clone()).filter(|value| !value.is_null());
-            has_changed |= known.get(at).zip(slot.baseline.as_ref()).is_some_and(|(before, after)| before != after);
+            if !value.is_null() {
+                let before = slot.baseline.replace(value.clone());
+                has_changed |= slot.fires() && before.is_some_and(|before| before != value);
+            }
+            slot.is_unread = slot.baseline.is_none() && leaf.is_bad();
             slot.live = Some(Sample { value, time: leaf.timestamp().or(payload.timestamp).unwrap_or(now) });
         }
         has_changed
@@ -217,9 +233,16 @@ impl TagStore {
         }
     }
 
-    /// Takes the last value that an earlier run saw, which counts only for history.
+    /// Takes the last value that an earlier run saw, which is never given as the present one.
     pub(super) fn remember(&mut self, slot: usize, sample: Sample) {
+        self.slots[slot].baseline = Some(sample.value.clone()).filter(|value| !value.is_null());
         self.slots[slot].before_break = Some(sample);
+    }
+
+    /// The path and the recent changes of a tag whose changes are reported.
+    pub(super) fn seen_mut(&mut self, slot: usize) -> Option<(&TagPath, &mut Seen)> {
+        let Slot { path, seen, .. } = self.slots.get_mut(slot)?;
+        Some((&*path, seen.as_mut()?))
     }
 
     /// Makes every value unknown until it is heard again, as any of them may have changed unseen.
@@ -229,7 +252,8 @@ impl TagStore {
 
     /// Takes a value from a data message. Returns whether it is a change that has not been seen before.
     pub(super) fn update(&mut self, slot: usize, sample: Sample, historical: bool) -> bool {
-        self.slots.get_mut(slot).is_some_and(|slot| slot.update(sample, historical))
+        let Some(slot) = self.slots.get_mut(slot) else { return false };
+        if historical { slot.take_past(sample) } else { slot.take_live(sample) }
     }
 
     /// A line for each tag that its device was born without, or with a datatype that does not suit the model.

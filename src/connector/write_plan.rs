@@ -2,6 +2,9 @@
 
 use serde_json::{Map, Value as Json};
 
+use super::roles::Role;
+use super::switches::Switch;
+use super::tag_store::Slot;
 use super::tag_values::TagValues;
 use crate::config;
 use crate::gem::equipment::{ControlState, Equipment};
@@ -179,6 +182,12 @@ impl WriteKind {
         }
         if !devices.all(|device| equipment.backend().store().is_alive(device)) {
             return Err(Refusal::new(ResponseStatus::NoLink, "the source is off-line"));
+        }
+        // The operator may have taken control unseen.
+        let is_control = |role: &Role| matches!(role, Role::Switch(Switch::Remote | Switch::Online));
+        let is_in_doubt = |slot: &Slot| slot.roles().iter().any(is_control) && slot.value(None).is_none();
+        if self != Self::Display && equipment.backend().store().slots().iter().any(is_in_doubt) {
+            return Err(Refusal::new(ResponseStatus::NoLink, "it is not known where the operator's switches are"));
         }
         Ok(())
     }

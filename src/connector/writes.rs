@@ -186,6 +186,13 @@ impl Writes {
         }
     }
 
+    /// Gives up the writes that are not yet sent. The others are not answered, as the MES could take the answer
+    /// for that to a request on its next link.
+    pub(super) fn link_down(&mut self, equipment: &mut Equipment<TagValues>) {
+        self.cancel("the MES's link went down first", false, equipment);
+        self.open.values_mut().for_each(|write| write.ticket.abandon());
+    }
+
     fn finish(&mut self, number: u64, code: u8, text: &str, equipment: &mut Equipment<TagValues>) {
         if let Some(write) = self.open.remove(&number) {
             equipment.finish(write.ticket, code);

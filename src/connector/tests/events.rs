@@ -1,6 +1,7 @@
 //! When events and alarms fire, with which values, and how the MES hears of a gap.
 
 use super::*;
+use crate::sparkplug::proto::{PropertySet, PropertyValue, property_value};
 
 fn alarm(alcd: u8, alid: u32) -> String {
     let text = match alid {
@@ -190,4 +191,104 @@ fn a_limit_fires_when_it_is_crossed_beyond_its_deadband_and_survives_a_restart()
         "birth {\"Temp\": 80.0}\ndata {\"Temp\": 50.0}",
         &crossing(10_001, 1),
     ]));
+}
+
+const ENABLE_BATCH: &str = "H S2F37 W <L <BOOLEAN TRUE> <L <U4 5001>>>\nE S2F38 <B 0>";
+
+fn batch_done(dataid: u32) -> String {
+    format!("E S6F11 W <L <U4 {dataid}> <U4 5001> <L>>\nH S6F12 <B 0>")
+}
+
+#[test]
+fn history_that_was_seen_before_a_restart_does_not_fire_again() {
+    let mut bench = Bench::new(OVEN, "host_id = 'H'").play(ENABLE_BATCH).play("wait 1s");
+    for batch in 1..=1100 {
+        bench = bench.play(&format!("data {{\"Batch\": {batch}}}\n{}\nwait 1s", batch_done(batch)));
+    }
+    assert_eq!(bench.disk.state.keys().filter(|key| key.starts_with("equipment/seen/")).count(), 1024);
+    let restart = format!("restart\n{CONNECT}\nbirth {{\"Batch\": 1101}}");
+    let history = r#"past 3 {"Batch": 1098}; 2 {"Batch": 1099}; 1 {"Batch": 1100}; 0 {"Batch": 1101}"#;
+    bench.play(&lines(&[&restart, history, &batch_done(10_001), &restart, history]));
+}
+
+#[test]
+fn history_does_not_repeat_an_alarm_or_the_change_of_a_constant() {
+    Bench::oven().play(&lines(&[
+        "H S5F3 W <L <B 0x80> <U4 20045>>\nE S5F4 <B 0>",
+        "H S2F37 W <L <BOOLEAN TRUE> <L <U4 60004>>>\nE S2F38 <B 0>",
+        "wait 1s\ndata {\"TooHot\": true}",
+        &alarm(0x86, 20045),
+        "wait 1s\ndata {\"TooHot\": false}",
+        &alarm(6, 20045),
+        "wait 1s\ndata {\"SetPoint\": 5.0}\nE S6F11 W <L <U4 1> <U4 60004> <L>>\nH S6F12 <B 0>",
+        "wait 1s\ndata {\"SetPoint\": 6.0}\nE S6F11 W <L <U4 2> <U4 60004> <L>>\nH S6F12 <B 0>",
+        "death\nwait 1s\nbirth {\"SetPoint\": 6.0}",
+        r#"past 4 {"TooHot": true}; 3 {"TooHot": false}; 2 {"SetPoint": 5.0}; 1 {"SetPoint": 6.0}"#,
+        "wait 2s",
+    ]));
+}
+
+#[test]
+fn changes_of_one_millisecond_fire_once_each() {
+    Bench::oven().play(ENABLE_BATCH).play(&lines(&[
+        "wait 1s\ndata {\"Batch\": 1}",
+        &batch_done(1),
+        r#"data {"Batch": 2}"#,
+        &batch_done(2),
+        "death\nwait 1s\nbirth {\"Batch\": 1}",
+        r#"past 1 {"Batch": 1}; 1 {"Batch": 2}; 1 {"Batch": 1}"#,
+        &batch_done(3),
+    ]));
+}
+
+#[test]
+fn a_null_in_a_birth_or_in_the_history_makes_no_change_of_the_same_value() {
+    Bench::oven().play(ENABLE_BATCH).play(&lines(&[
+        "death\nwait 60s\nbirth {\"Batch\": null}\ndata {\"Batch\": 0}",
+        r#"past 30 {"Batch": null}; 20 {"Batch": 0}; 10 {"Batch": 1}"#,
+        &batch_done(1),
+    ]));
+}
+
+#[test]
+fn the_first_reading_of_a_tag_that_was_born_with_a_bad_quality_is_no_event() {
+    let mut bench = Bench::unplugged(OVEN, "").play(CONNECT).play(ENABLE_BATCH);
+    let stale = PropertyValue { value: Some(property_value::Value::IntValue(500)), ..PropertyValue::default() };
+    let mut birth = metrics(&json!({ "Batch": 0 }), 0);
+    birth[0].properties = Some(PropertySet { keys: vec!["Quality".into()], values: vec![stale] });
+    bench.hear(Verb::NBirth, Vec::new());
+    bench.hear(Verb::DBirth, birth);
+    bench.play(&lines(&["data {\"Batch\": 7}\ndata {\"Batch\": 8}", &batch_done(1)]));
+}
+
+#[test]
+fn a_value_that_comes_as_history_and_then_once_more_as_live_fires_once() {
+    let script = lines(&["wait 5s\npast 1 {\"Batch\": 1}", &batch_done(1), r#"data {"Batch": 1}"#]);
+    Bench::oven().play(ENABLE_BATCH).play(&script);
+}
+
+#[test]
+fn a_new_session_with_no_death_before_it_is_a_gap() {
+    let mut bench = Bench::oven().play(ENABLE_ALARMS);
+    bench.hear(Verb::NBirth, metrics(&json!({ "bdSeq": 6 }), 0));
+    bench.hear(Verb::DBirth, metrics(&json!({ "Batch": 0 }), 0));
+    bench.collect();
+    bench.play(&lines(&[&alarm(0x88, 60002), &alarm(8, 60002)]));
+}
+
+#[test]
+fn a_gap_that_the_mes_could_not_be_told_of_is_told_when_it_can() {
+    let off_line = ("H S1F15 W\nE S1F16 <B 0>", "H S1F17 W\nE S1F18 <B 0>");
+    let only_events_are_spooled = ("H S2F43 W <L <L <U1 6> <L>>>\nE S2F44 <L <B 0> <L>>\ndown", CONNECT);
+    let (set, clear) = (alarm(0x88, 60002), alarm(8, 60002));
+    let in_turn = lines(&[&set, &clear]);
+    // What is not spooled does not wait for the answer to the message before it.
+    let together = lines(&[set.lines().next().unwrap(), &clear, "H S5F2 <B 0>"]);
+    for ((leave, come_back), alarms) in [(off_line, in_turn), (only_events_are_spooled, together)] {
+        for gap in ["death", "lost\ndata {\"Temp\": 1.0}"] {
+            let told = lines(&["wait 1s", &alarms, "wait 60s"]);
+            Bench::oven().play(ENABLE_ALARMS).play(&lines(&[leave, gap, "birth {}\nwait 60s", come_back, &told]));
+        }
+        Bench::oven().play(ENABLE_ALARMS).play(&lines(&[leave, "wait 60s", come_back, "wait 60s"]));
+    }
 }

@@ -94,11 +94,33 @@ fn an_unanswered_event_is_sent_again_ahead_of_the_next() {
     assert_eq!(Bench::oven().play(SET_UP).play(&script.join("\n")).disk.set_aside, []);
 }
 
+/// The lines in which the MES aborts the first event, and gets it again after each of these pauses.
+fn aborts(pauses: &[u32]) -> String {
+    pauses.iter().map(|seconds| format!("H S6F0\nwait {seconds}s\n{SENT}\n")).collect()
+}
+
 #[test]
-fn an_event_that_the_mes_keeps_refusing_is_set_aside_and_holds_up_no_other() {
-    let aborts = [1, 2, 4, 8, 16].map(|seconds| format!("H S6F0\nwait {seconds}s\n{SENT}")).join("\n");
+fn an_event_is_kept_however_long_the_mes_aborts_it() {
+    let bench = Bench::oven().play(SET_UP).play(&[&open(1), SENT, &open(2)].join("\n"));
+    let bench = bench.play(&aborts(&[1, 2, 4, 8])).play(&aborts(&[16; 100]));
+    assert!(bench.machine.equipment().spool_is_refused());
+    let bench = bench.play(&format!("H S6F12 <B 0>\n{}", door(2, "2")));
+    assert_eq!(bench.disk.set_aside, []);
+    assert!(!bench.machine.equipment().spool_is_refused());
+}
+
+#[test]
+fn the_mes_can_purge_an_event_that_it_keeps_aborting() {
+    let purge = "H S6F0\nH S6F23 W <U1 1>\nE S6F24 <B 0>\nwait 60s";
+    Bench::oven().play(SET_UP).play(&[&open(1), SENT, purge, &open(2), &door(2, "2")].join("\n"));
+}
+
+#[test]
+fn an_event_with_a_report_that_the_mes_has_forgotten_or_an_error_code_is_set_aside_and_holds_up_no_other() {
+    let forget = "H S2F33 W <L <U4 0> <L>>\nE S2F34 <B 0>";
     let second = door(2, "2").replace("<B 0>", "<B 1>");
-    let bench = Bench::oven().play(SET_UP).play(&[&open(1), SENT, &open(2), &aborts, "H S6F0", &second].join("\n"));
+    let script = [&open(1), SENT, &open(2), forget, &aborts(&[1, 2, 4, 8, 16]), "H S6F0", &second];
+    let bench = Bench::oven().play(SET_UP).play(&script.join("\n"));
     let reasons = [(1, "the MES answered S6F11 with S6F0".into()), (2, "the MES answered S6F11 with code 1".into())];
     assert_eq!(bench.disk.set_aside, reasons);
 }

@@ -127,3 +127,16 @@ fn terminal_text_goes_both_ways_and_its_recognition_is_an_event() {
     Bench::new(model, "").play(birth).play("H S10F3 W <L <B 0> <A 'x'>>\nE S10F4 <B 1>");
     Bench::oven().play("H S10F3 W <L <B 0> <A 'x'>>\nE S10F4 <B 2>");
 }
+
+#[test]
+fn the_answer_to_a_command_never_goes_over_a_later_link() {
+    let bench = Bench::oven().play(&[SELECT, WRITTEN, "down", CONNECT, r#"data {"Result": 5}"#].join("\n"));
+    assert_eq!(outcomes(&bench), [Done]);
+}
+
+#[test]
+fn a_command_is_refused_while_the_operator_may_have_taken_control_unseen() {
+    let model = format!("{OVEN}\n[switches]\nremote = 'Oven/Remote'");
+    let script = ["lost\ndata {\"Temp\": 1.0}", SELECT, REFUSED, "birth {}", SELECT, WRITTEN];
+    assert_eq!(outcomes(&Bench::new(&model, ALLOW_ALL).play(&script.join("\n"))), [NoLink]);
+}

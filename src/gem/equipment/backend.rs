@@ -58,6 +58,11 @@ impl Ticket {
         Self { wait: true, ..self }
     }
 
+    /// Has the message go unanswered, as the link that it came on is gone.
+    pub(crate) fn abandon(&mut self) {
+        self.wait = false;
+    }
+
     pub(super) fn with_builtin_constants(self, builtin_constants: Vec<(GemVariable, u64)>) -> Self {
         Self { builtin_constants, ..self }
     }

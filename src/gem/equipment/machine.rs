@@ -67,6 +67,17 @@ impl<B: Backend> Equipment<B> {
         self.session.stored_spool().is_some_and(StoredSpool::awaits_request)
     }
 
+    /// Whether the host has refused the oldest message of the stored spool, which is being tried again.
+    pub(crate) fn spool_is_refused(&self) -> bool {
+        self.session.stored_spool().is_some_and(StoredSpool::is_refused)
+    }
+
+    /// Whether an enabled alarm that changed now would reach the host, at once or through the stored spool.
+    pub(crate) fn can_report_alarms(&self) -> bool {
+        let is_spooled = self.session.stored_spool().is_some_and(|spool| spool.takes((5, 1)));
+        self.session.is_online() && (is_spooled || self.is_communicating())
+    }
+
     /// Changes the options and the style of a running equipment.
     pub(crate) fn configure(&mut self, options: Options, style: Box<dyn Style>) {
         let codec = Codec::new(self.catalog().model().dialect, &options, style);

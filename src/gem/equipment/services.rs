@@ -206,7 +206,12 @@ impl<B: Backend> Services<B> {
         let Definitions { catalog, codec, clock, reports, alarms } = self.collection.definitions();
         match kind {
             (2, 31) => clock.set(body, codec),
-            (2, 33) => reports.define(body, catalog, codec),
+            (2, 33) => {
+                if let Some(spool) = session.stored_spool_mut() {
+                    spool.note_redefinition();
+                }
+                reports.define(body, catalog, codec)
+            }
             (2, 35) => reports.link(body, catalog, codec, session.options().link_disables),
             (2, 37) => {
                 let enabled = reports.enable(body, catalog, codec)?;

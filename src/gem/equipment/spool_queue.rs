@@ -104,6 +104,10 @@ impl SpoolQueue {
         self.loaded.front().map(|(_, message)| message)
     }
 
+    pub(super) fn front_id(&self) -> Option<u64> {
+        self.loaded.front().map(|(id, _)| *id)
+    }
+
     /// Is done with the oldest message. With a `refusal`, the store keeps a copy of it.
     pub(super) fn pop(&mut self, refusal: Option<String>) {
         if let Some((id, message)) = self.loaded.pop_front() {

@@ -19,7 +19,8 @@ use crate::time::Now;
 /// What is spooled until the host chooses for itself.
 const UNASKED: [(u8, u8); 3] = [(5, 1), (6, 11), (10, 1)];
 
-/// A message that the host aborts or rejects is tried again after 1, 2, 4, 8 and 16 seconds, and then set aside.
+/// A message that the host rejects is tried again after 1, 2, 4, 8 and 16 seconds, and then set aside. One that it
+/// aborts goes on being tried every 16 seconds.
 const RETRIES: u32 = 5;
 
 /// The part of the spool's state that survives a restart, beside the messages.
@@ -30,6 +31,9 @@ pub(super) struct SpoolRecord {
     /// When the spool last became active, in milliseconds since 1970.
     pub(super) start_time: Option<u64>,
     pub(super) full_time: Option<u64>,
+    /// The messages up to this ID are older than the host's last S2F33.
+    #[serde(default)]
+    redefined_at: u64,
 }
 
 pub(super) struct StoredSpool {
@@ -105,6 +109,17 @@ impl StoredSpool {
         self.is_active && self.released == 0 && !self.in_flight && self.is_chosen()
     }
 
+    /// Whether the host has refused the oldest message, which holds up the others.
+    pub(super) fn is_refused(&self) -> bool {
+        self.refusals > 0
+    }
+
+    /// Notes that the host has defined or deleted reports, so that it may never know those in the spool again.
+    pub(super) fn note_redefinition(&mut self) {
+        self.record.redefined_at = self.queue.last_id();
+        self.is_unsaved = true;
+    }
+
     fn is_chosen(&self) -> bool {
         self.record.chosen.as_ref().is_some_and(|chosen| !chosen.is_empty())
     }
@@ -168,9 +183,10 @@ impl StoredSpool {
     pub(super) fn request(&mut self, body: ItemRef<'_>, most: usize) -> Reply {
         match body.integer().and_then(|rsdc| u8::try_from(rsdc).ok()).ok_or(Fault::Data)? {
             2.. => return Err(Fault::Data),
-            _ if !self.is_active => return code(2),
+            // A purge is how a host gets rid of a message that it keeps aborting.
+            rsdc if !self.is_active && (rsdc == 0 || !self.is_refused()) => return code(2),
             0 if !self.is_chosen() => {}
-            _ if self.in_flight || self.released > 0 => return code(1),
+            _ if self.in_flight || (self.released > 0 && !self.is_refused()) => return code(1),
             0 => self.released = if most == 0 { usize::MAX } else { most },
             1 => {
                 self.queue.clear();
@@ -208,10 +224,10 @@ impl StoredSpool {
                 code.filter(|code| *code != 0)
                     .map(|code| format!("the MES answered {} with code {code}", message.name()))
             }
-            // A host that has just started may not be ready for it, but one that lacks the message never will be.
-            kind if !matches!(kind, (9, 3 | 5)) && message.kind() != (6, 1) && self.refusals < RETRIES => {
-                self.retry_at = Some(now + Duration::from_secs(1 << self.refusals));
-                self.refusals += 1;
+            (9, 11) => Some(format!("{} is too long for the MES or for the link", message.name())),
+            _ if self.deserves_retry(message, reply) => {
+                self.retry_at = Some(now + Duration::from_secs(1 << self.refusals.min(RETRIES - 1)));
+                self.refusals = self.refusals.saturating_add(1);
                 return;
             }
             _ => Some(format!("the MES answered {} with {}", message.name(), reply.name())),
@@ -220,5 +236,13 @@ impl StoredSpool {
         self.refusals = 0;
         self.released = self.released.saturating_sub(1);
         self.deactivate_if_empty();
+    }
+
+    /// An abort says only that the host cannot take the message now, unless it has forgotten the event's reports.
+    /// A host that lacks the stream or the function never will take it.
+    fn deserves_retry(&self, message: &Message, reply: &Message) -> bool {
+        let is_outdated = message.stream == 6 && self.queue.front_id() <= Some(self.record.redefined_at);
+        let is_final = matches!(reply.kind(), (9, 3 | 5)) || message.kind() == (6, 1);
+        !is_final && (self.refusals < RETRIES || (reply.function == 0 && !is_outdated))
     }
 }

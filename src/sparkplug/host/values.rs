@@ -50,13 +50,17 @@ impl Leaf<'_> {
         std::iter::once(self.metric).chain(self.parents.iter().rev().copied())
     }
 
-    /// The value, which is null if the node calls its quality bad or stale.
-    pub(crate) fn value(&self) -> Json {
-        let is_bad = |metric: &Metric| match property(metric, "Quality") {
+    /// Whether the node calls the value's quality bad or stale.
+    pub(crate) fn is_bad(&self) -> bool {
+        self.lineage().any(|metric| match property(metric, "Quality") {
             Some(property_value::Value::IntValue(quality)) => !(192..=255).contains(quality),
             _ => false,
-        };
-        if self.lineage().any(is_bad) { Json::Null } else { json::value(self.metric) }
+        })
+    }
+
+    /// The value, which is null if its quality is bad.
+    pub(crate) fn value(&self) -> Json {
+        if self.is_bad() { Json::Null } else { json::value(self.metric) }
     }
 
     pub(crate) fn timestamp(&self) -> Option<u64> {
