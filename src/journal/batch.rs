@@ -40,15 +40,10 @@ impl Batch {
         self.records.len() + self.records.view().layouts().bytes() + state.sum::<usize>()
     }
 
-    /// The ID of the last record, or 0.
-    pub(super) fn last_id(&self) -> u64 {
-        self.records.view().frames().last().map_or(0, |frame| frame.id)
-    }
-
     /// Takes a copy of the records and the state of a later batch.
     pub(super) fn copy_contents(&mut self, later: &Self) {
         self.issued = self.issued.max(later.issued);
-        self.records.extend(later.records.view());
+        self.records.extend(&later.records);
         self.state.extend(later.state.iter().map(|(key, value)| (key.clone(), value.clone())));
     }
 
@@ -58,7 +53,7 @@ impl Batch {
         self.ticket = self.ticket.max(later.ticket);
         self.issued = self.issued.max(later.issued);
         self.sync |= later.sync;
-        self.records.extend(later.records.view());
+        self.records.extend(&later.records);
         self.state.append(&mut later.state);
         for (key, change) in later.audit {
             match self.audit.iter_mut().find(|(held, _)| *held == key) {

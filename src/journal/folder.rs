@@ -4,6 +4,7 @@
 
 use std::fs::{self, File, TryLockError};
 use std::io::ErrorKind;
+use std::os::unix::fs::{MetadataExt as _, chown};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -11,6 +12,7 @@ use rusqlite::config::DbConfig;
 use rusqlite::{Connection, OpenFlags};
 
 use super::error::{Error, Result};
+use super::intake::Intake;
 use super::migration;
 use super::recovery::{Pages, salvage};
 use super::store::Store;
@@ -67,7 +69,7 @@ pub(super) fn open(dir: &Path, mut damage: Option<String>) -> Result<(Store, Opt
             }
         }
     };
-    let saved = build(dir, |db| salvage(&pages, db))
+    let saved = build(dir, |db| salvage(&pages, Intake::records_in_file(dir)?, db))
         .map_err(|error| Error::Disk(format!("the journal is damaged ({how}), and saving it failed: {error}")))?;
     drop(pages);
     let aside = install(dir)?.unwrap_or_default();
@@ -135,9 +137,15 @@ pub(super) fn copy_open_database(dir: &Path, db: &Connection) -> Result<()> {
 
 /// Puts the draft in the place of a closed database whose write-ahead log is empty.
 pub(super) fn replace_with_draft(dir: &Path) -> Result<()> {
+    // Only root can get at the folder of a service, which must still be able to write the file afterwards.
+    let (old, draft) = (fs::metadata(dir.join(DATABASE))?, dir.join(DRAFT));
+    if fs::metadata(&draft)?.uid() != old.uid() {
+        chown(&draft, Some(old.uid()), Some(old.gid()))?;
+    }
+    fs::set_permissions(&draft, old.permissions())?;
     [LOG_INDEX, LOG].into_iter().try_for_each(|name| fs::remove_file(dir.join(name)))?;
     sync_folder(dir)?;
-    fs::rename(dir.join(DRAFT), dir.join(DATABASE))?;
+    fs::rename(draft, dir.join(DATABASE))?;
     sync_folder(dir)
 }
 

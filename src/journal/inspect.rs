@@ -174,7 +174,7 @@ impl Inspector {
         let db = self.store.db();
         let marks = self.store.marks().get(node);
         let unmerged = self.intake.unmerged(node);
-        let last_id = marks.last_id.max(unmerged.map_or(0, |batch| batch.last_id()));
+        let last_id = marks.last_id.max(unmerged.map_or(0, |batch| batch.records.last_id()));
         Ok(Summary {
             node: node.into(),
             stored: self.count_after(node, 0)?,

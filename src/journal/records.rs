@@ -1,5 +1,6 @@
 //! Records of one node in their stored form, with the layouts that they need.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use super::frame::{Frame, FrameKind, frames, put_frame, put_whole_frame};
@@ -42,6 +43,7 @@ pub(super) fn put_layout_frame(layout: &Layout, out: &mut Vec<u8>) {
 pub(super) struct Records {
     frames: Vec<u8>,
     layouts: Layouts,
+    last_id: u64,
 }
 
 impl Records {
@@ -52,10 +54,32 @@ impl Records {
         for frame in found {
             let has_layout = frame.compact().is_some_and(|compact| records.layouts.get(compact.layout_key).is_some());
             if frame.kind == FrameKind::Plain || has_layout {
-                records.frames.extend_from_slice(frame.bytes);
+                records.add_frame(frame);
             }
         }
         records
+    }
+
+    /// Joins records whose IDs may overlap or leave gaps for each other. Each is taken once.
+    pub(super) fn union<'a>(all: impl Iterator<Item = RecordsView<'a>>) -> Self {
+        let mut records = Self::default();
+        let mut by_id = BTreeMap::new();
+        for view in all {
+            view.layouts.iter().for_each(|layout| _ = records.layouts.add(layout));
+            by_id.extend(view.frames().map(|frame| (frame.id, frame)));
+        }
+        by_id.values().for_each(|frame| records.add_frame(frame));
+        records
+    }
+
+    fn add_frame(&mut self, frame: &Frame<'_>) {
+        self.frames.extend_from_slice(frame.bytes);
+        self.last_id = frame.id;
+    }
+
+    /// The ID of the last record, or 0.
+    pub(super) fn last_id(&self) -> u64 {
+        self.last_id
     }
 
     pub(super) fn is_empty(&self) -> bool {
@@ -88,11 +112,13 @@ impl Records {
             }
         });
         self.frames = frames;
+        self.last_id = id;
     }
 
-    /// Adds later records.
-    pub(super) fn extend(&mut self, later: RecordsView<'_>) {
-        self.frames.extend_from_slice(later.frames);
+    /// Adds later records, except those that are here already.
+    pub(super) fn extend(&mut self, later: &Self) {
+        self.frames.extend_from_slice(later.view().after(self.last_id).frames);
+        self.last_id = self.last_id.max(later.last_id);
         later.layouts.iter().for_each(|layout| _ = self.layouts.add(layout));
     }
 
@@ -107,7 +133,7 @@ impl Records {
                 lost += u64::from(frame.id > delivered);
                 continue;
             }
-            kept.frames.extend_from_slice(frame.bytes);
+            kept.add_frame(&frame);
             if let Some(layout) = self.view().layout_of(&frame) {
                 kept.layouts.add(layout);
             }

@@ -46,8 +46,8 @@ pub(super) fn begin_entry(entry: &mut Vec<u8>) {
     entry.extend_from_slice(&[0; HEADER]);
 }
 
-/// Appends a batch to an entry. `layouts` are the frames of those of its layouts that are to be written.
-pub(super) fn put_batch(node: &str, batch: &Batch, layouts: &[u8], entry: &mut Vec<u8>) {
+/// Appends a batch to an entry. `layouts` and `records` are those of its frames that are to be written.
+pub(super) fn put_batch(node: &str, batch: &Batch, layouts: &[u8], records: &[u8], entry: &mut Vec<u8>) {
     put_delimited(node.as_bytes(), entry);
     put_varint(batch.issued, entry);
     put_varint(batch.state.len() as u64, entry);
@@ -56,9 +56,9 @@ pub(super) fn put_batch(node: &str, batch: &Batch, layouts: &[u8], entry: &mut V
         entry.push(value.is_some().into());
         value.iter().for_each(|value| put_delimited(value, entry));
     }
-    put_varint((layouts.len() + batch.records.len()) as u64, entry);
+    put_varint((layouts.len() + records.len()) as u64, entry);
     entry.extend_from_slice(layouts);
-    entry.extend_from_slice(batch.records.view().bytes());
+    entry.extend_from_slice(records);
 }
 
 pub(super) fn end_entry(generation: u64, entry: &mut [u8]) {

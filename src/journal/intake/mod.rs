@@ -22,7 +22,7 @@ use self::format::HEADER;
 use super::batch::Batch;
 use super::error::{Error, Result};
 use super::folder::{self, INTAKE};
-use super::records::put_layout_frame;
+use super::records::{Records, put_layout_frame};
 use super::sql::{Sql as _, int, uint};
 use super::store::Store;
 
@@ -90,6 +90,12 @@ impl Intake {
         }
         let damaged = contents.damaged && progress.in_use && (is_new || contents.generation == 0);
         (intake, damaged)
+    }
+
+    /// The records that the file in `dir` holds for each node, whether they were merged or not.
+    pub(super) fn records_in_file(dir: &Path) -> Result<impl Iterator<Item = (Arc<str>, Records)> + use<>> {
+        let batches = format::read(&Self::read_file(dir)?).batches;
+        Ok(batches.into_iter().map(|(node, batch)| (node, batch.records)))
     }
 
     pub(super) fn unmerged(&self, node: &str) -> Option<&Batch> {
@@ -163,8 +169,10 @@ impl Intake {
         format::begin_entry(&mut self.entry);
         let mut layouts = Vec::new();
         for (node, batch) in group {
-            let records = batch.records.view();
-            let written = self.unmerged.get(node).map(|unmerged| unmerged.records.view().layouts());
+            let unmerged = self.unmerged.get(node).map(|unmerged| &unmerged.records);
+            // A batch comes again if a later step of its commit has failed.
+            let records = batch.records.view().after(unmerged.map_or(0, Records::last_id));
+            let written = unmerged.map(|unmerged| unmerged.view().layouts());
             let repeat = records.frames().any(|frame| frame.id % LAYOUT_REPEAT == 0);
             layouts.clear();
             for layout in records.layouts().iter() {
@@ -172,7 +180,7 @@ impl Intake {
                     put_layout_frame(layout, &mut layouts);
                 }
             }
-            format::put_batch(node, batch, &layouts, &mut self.entry);
+            format::put_batch(node, batch, &layouts, records.bytes(), &mut self.entry);
         }
         format::end_entry(self.generation, &mut self.entry);
     }

@@ -52,7 +52,7 @@ pub(in crate::journal) struct Pages {
     log: Source,
     /// Where in the log the latest intact and committed copy of a page is.
     logged: BTreeMap<u32, u64>,
-    /// Where the log has pages that are neither.
+    /// Where the log has pages that are neither, or that a commit beyond a bad frame has replaced.
     doubtful: Vec<u64>,
     log_damage: Option<&'static str>,
 }
@@ -89,7 +89,9 @@ impl Pages {
                 self.doubtful.extend(ours.then_some(offset + FRAME_HEADER as u64));
             }
             if ours && commit {
-                self.logged.extend(open.drain(..));
+                let replaced = open.drain(..).filter_map(|(page, offset)| self.logged.insert(page, offset));
+                // Such a commit may have moved their rows to the very page that is lost.
+                self.doubtful.extend(replaced.filter(|_| broken));
                 commits_beyond += u32::from(broken);
                 usable = if broken { usable } else { number + 1 };
             }

@@ -5,6 +5,7 @@
 //! themselves by their checksums, so they are taken from wherever they are found, free pages included.
 
 use std::collections::HashSet;
+use std::sync::Arc;
 
 use rusqlite::types::ValueRef;
 use rusqlite::{Connection, params, params_from_iter};
@@ -12,23 +13,50 @@ use rusqlite::{Connection, params, params_from_iter};
 use super::pages::{Pages, be32};
 use crate::journal::error::Result;
 use crate::journal::folder::PAGE;
-use crate::journal::row::{NewRow, survivors};
+use crate::journal::records::Records;
+use crate::journal::row::{NewRow, rows, survivors};
 use crate::journal::run::{Run, Size, insert_row};
-use crate::journal::sql::{LIMIT, Sql as _, int};
+use crate::journal::sql::{LIMIT, Sql as _, blob, int};
 
-/// Copies the rows that can be read to a new database. Returns the number of records.
-pub(in crate::journal) fn salvage(pages: &Pages, db: &Connection) -> Result<u64> {
+#[derive(Clone, Copy, PartialEq)]
+enum Standing {
+    Live,
+    Free,
+    /// These pages are read last, so their rows replace none.
+    OtherCopy,
+}
+
+impl Standing {
+    /// Outdated state would mislead, but even an outdated audit entry keeps its command from being sent again.
+    fn vouches_for(self, columns: &[ValueRef<'_>]) -> bool {
+        const AUDIT_COLUMNS: usize = 10;
+        self == Self::Live || (self == Self::OtherCopy && columns.len() == AUDIT_COLUMNS)
+    }
+}
+
+/// Copies the rows that can be read to a new database, with the records of the `intake`. Returns the number of records.
+pub(in crate::journal) fn salvage(
+    pages: &Pages,
+    intake: impl Iterator<Item = (Arc<str>, Records)>,
+    db: &Connection,
+) -> Result<u64> {
     let free = free_pages(pages).unwrap_or_default();
-    let current = pages.numbers().map(|number| (pages.page(number), !free.contains(&number)));
-    for (page, live) in current.chain(pages.other_copies().map(|page| (page, false))) {
+    let standing = |number| if free.contains(&number) { Standing::Free } else { Standing::Live };
+    let current = pages.numbers().map(|number| (pages.page(number), standing(number)));
+    for (page, standing) in current.chain(pages.other_copies().map(|page| (page, Standing::OtherCopy))) {
         for cell in cells(&page) {
             let Some((seq, payload, whole)) = read_cell(pages, cell) else { continue };
             match columns(&payload).as_deref() {
                 Some([ValueRef::Null, ValueRef::Text(node), ValueRef::Blob(run)]) => copy_run(db, seq, node, run)?,
-                Some([ValueRef::Null, columns @ ..]) if live && whole => copy_row(db, columns)?,
+                Some([ValueRef::Null, columns @ ..]) if whole && standing.vouches_for(columns) => {
+                    copy_row(db, columns)?
+                }
                 _ => {}
             }
         }
+    }
+    for (node, records) in intake {
+        fill_in(db, &node, &records)?;
     }
     db.execute_batch(
         "UPDATE progress SET catalogued = (SELECT coalesce(max(seq), 0) FROM runs);
@@ -62,6 +90,28 @@ fn copy_run(db: &Connection, seq: u64, node: &[u8], run: &[u8]) -> Result<()> {
     }
     insert_row(db, run.seq, node, &row)?;
     run.enter(db, node)
+}
+
+/// Joins a node's records from the intake to those that were saved. Of a merge that a power cut has torn, the pages
+/// may hold the last rows and the note that it is done, so a later merge would not bring back the first rows.
+fn fill_in(db: &Connection, node: &str, intake: &Records) -> Result<()> {
+    const OVERLAPPING: &str = "FROM catalog WHERE node = ? AND last_id >= ? AND first_id <= ?";
+    let Some(first) = intake.view().frames().next() else { return Ok(()) };
+    let range = (node, int(first.id), int(intake.last_id()));
+    let mut saved = Vec::new();
+    db.each(&format!("SELECT records FROM runs WHERE seq IN (SELECT seq {OVERLAPPING})"), range, |row| {
+        saved.push(survivors(blob(row, 0)?));
+        Ok(true)
+    })?;
+    db.change(&format!("DELETE FROM runs WHERE seq IN (SELECT seq {OVERLAPPING})"), range)?;
+    db.change(&format!("DELETE {OVERLAPPING}"), range)?;
+    let all = Records::union(saved.iter().chain([intake]).map(Records::view));
+    for row in rows(all.view()) {
+        let seq = db.number("SELECT coalesce(max(seq), 0) + 1 FROM runs", [])?;
+        insert_row(db, seq, node, &row)?;
+        Run::new(seq, row.records, row.len(), Size::default()).enter(db, node)?;
+    }
+    Ok(())
 }
 
 fn copy_row(db: &Connection, columns: &[ValueRef<'_>]) -> Result<()> {

@@ -183,3 +183,31 @@ async fn a_burst_is_packed_and_damage_to_it_spares_the_records_before() {
         assert_eq!(folder::kept_aside(dir.path()).unwrap().is_empty(), whole == 30);
     }
 }
+
+/// A power cut may leave any pages of the log unwritten, and the intake is not reused before they are synced.
+#[tokio::test]
+async fn commits_torn_by_a_power_cut_cost_no_record_and_no_command_that_was_synced() {
+    let dir = tempdir().unwrap();
+    let (journal, mut node, _) = open(dir.path(), settings()).await;
+    let mut ids = store(&mut node, 10, 1000).await;
+    merge(&journal).await;
+    ids.extend(store(&mut node, 150, 1000).await);
+    node.audit(command("a1", 9));
+    commit(&mut node).await;
+    let log_length = || fs::metadata(dir.path().join(LOG)).unwrap().len() as usize;
+    let synced = log_length();
+    // Both of these split a page, and so move what was synced to another.
+    (0..3).for_each(|_| _ = node.audit(AuditEntry { parameters: "x".repeat(3000), ..command("a2", 0) }));
+    commit(&mut node).await;
+    merge(&journal).await;
+    let length = log_length();
+    assert!(length > synced + 150_000);
+    for hole in (synced..length - 4096).step_by(PAGE + 24) {
+        let cut = kill(&journal).await;
+        edit(cut.path(), LOG, |bytes| bytes[hole..hole + 4096].fill(0));
+        let (_journal, mut node, stored) = open(cut.path(), settings()).await;
+        assert!(node.find_sent("HostCommandSTART", "a1").await.unwrap().is_some(), "with a hole at {hole}");
+        let saved = read_all(&node).await;
+        assert!(saved == ids && stored.undelivered == 160, "{} saved, with a hole at {hole}", saved.len());
+    }
+}

@@ -1,6 +1,7 @@
 //! From format 1 to format 2 and back, with kills on the way.
 
 use std::fs;
+use std::os::unix::fs::{MetadataExt as _, PermissionsExt as _, chown};
 
 use rusqlite::Connection;
 
@@ -62,4 +63,17 @@ async fn a_downgraded_journal_has_format_1_and_all_that_it_held() {
     assert_eq!((journal.notice(), stored.undelivered, node.dropped()), (None, 102, 4));
     assert!(read_bodies(&node).await == records);
     assert_eq!(node.find_sent("HostCommandSTART", "a1").await.unwrap(), Some(command("a1", 0)));
+}
+
+#[test]
+fn a_downgraded_journal_keeps_its_owner_and_its_permissions() {
+    let dir = format_1();
+    let path = dir.path().join(DATABASE);
+    fs::set_permissions(&path, fs::Permissions::from_mode(0o600)).unwrap();
+    // Only root can give a file away.
+    let _ = chown(&path, Some(61_234), Some(61_234));
+    let access = || fs::metadata(&path).map(|file| (file.uid(), file.gid(), file.mode())).unwrap();
+    let before = access();
+    downgrade(dir.path(), settings()).unwrap();
+    assert_eq!(access(), before);
 }

@@ -61,3 +61,18 @@ async fn while_the_folder_cannot_be_made_again_nothing_is_acknowledged() {
     journal.close().await.unwrap();
     assert_eq!(read_all(&open(&dir, settings()).await.1).await, ids);
 }
+
+#[tokio::test]
+async fn a_commit_that_fails_after_the_intake_has_taken_it_is_stored_once() {
+    let dir = tempdir().unwrap();
+    let (journal, mut node, _) = open(dir.path(), settings()).await;
+    let mut ids = store(&mut node, 2, 100).await;
+    // The command has the log synced, which fails until the next tick has written it anew.
+    journal.mailbox.ask(|writer| Ok(fs::remove_file(writer.database().dir().join(LOG))?)).await.unwrap();
+    node.audit(command("a1", 9));
+    ids.extend(store(&mut node, 2, 100).await);
+    assert_eq!(read_all(&node).await, ids);
+    let killed = kill(&journal).await;
+    let (_journal, node, stored) = open(killed.path(), settings()).await;
+    assert_eq!((read_all(&node).await, stored.undelivered), (ids, 4));
+}
