@@ -104,7 +104,7 @@ impl Wire for ToolLink {
     fn held_until(&self, system: u32) -> Option<Instant> {
         match self {
             Self::Direct(link) => link.held_until(system),
-            Self::Relay(_) => None,
+            Self::Relay(relay) => relay.held_until(),
         }
     }
 }

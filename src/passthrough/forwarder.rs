@@ -15,6 +15,7 @@ use tokio::time::{Instant, sleep_until};
 
 use super::ToolInput;
 use super::copier::{Copier, Kind};
+use super::line_use::LineUse;
 use super::router::{Links, Router};
 use crate::config::Tool;
 use crate::secs::{Id, Message};
@@ -26,6 +27,8 @@ const WRITE_ROOM: usize = 256 << 10;
 const EARLY_OVERHEAD: usize = 256;
 /// The MES's attempts set the pace towards the tool. A full T5 of ours on top would keep the MES waiting.
 const TOOL_T5: Duration = Duration::from_secs(1);
+/// How often the task is told of a slow line while it waits for a reply. It is well within the host's patience.
+const LINE_WATCH: Duration = Duration::from_millis(200);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Phase {
@@ -60,6 +63,9 @@ pub(super) struct Forwarder {
     phase: Phase,
     router: Router,
     copier: Copier,
+    line_use: LineUse,
+    /// Whether the task has been told that the relay is open, and not yet that it has closed.
+    is_reported_up: bool,
     tap: TapMaker,
     mes_endpoint: Endpoint,
     /// The settings with which the links were made.
@@ -113,6 +119,7 @@ impl Forwarder {
         traces: BTreeMap<Id, bool>,
         tap: TapMaker,
         task: mpsc::Sender<VecDeque<ToolInput>>,
+        line_use: LineUse,
     ) -> Self {
         Self {
             links: links(&settings, &mes_endpoint, tap),
@@ -120,6 +127,8 @@ impl Forwarder {
             phase: Phase::Idle,
             router: Router::new(settings.clone(), traces),
             copier: Copier::new(task),
+            line_use,
+            is_reported_up: false,
             link_settings: link_settings(&settings, &mes_endpoint),
             early: Vec::new(),
             early_bytes: 0,
@@ -136,12 +145,17 @@ impl Forwarder {
         self.report_problem();
         loop {
             let patience = if let Phase::Connecting(until) = self.phase { Some(until) } else { None };
-            let due = [self.copier.deadline(), self.router.deadline(), patience].into_iter().flatten().min();
+            let due = [self.copier.deadline(), self.router.deadline(), patience, self.watch_line()]
+                .into_iter()
+                .flatten()
+                .min();
             if let Some(due) = due.filter(|due| *due != timer.deadline()) {
                 timer.as_mut().reset(due);
             }
             tokio::select! {
-                (side, event) = poll_fn(|cx| self.poll_links(cx)) => self.on_events(side, event),
+                polled = poll_fn(|cx| self.poll_links(cx)) => if let Some((side, event)) = polled {
+                    self.on_events(side, event);
+                },
                 command = commands.recv() => match command {
                     Some(RelayCommand::Send(number, message)) => self.inject(number, &message),
                     Some(RelayCommand::Reconfigure(settings)) => self.reconfigure(settings),
@@ -156,15 +170,27 @@ impl Forwarder {
         self.copier.close().await;
     }
 
+    /// Tells the task of a slow line, and gives the time to look again.
+    fn watch_line(&self) -> Option<Instant> {
+        let held_until = self.router.held_until(&self.links.tool)?;
+        self.line_use.set(Some(held_until));
+        Some(Instant::now() + LINE_WATCH)
+    }
+
     /// A link empties its queue with no event to tell of it, so what waits for that is looked at after each poll.
-    fn poll_links(&mut self, cx: &mut Context<'_>) -> Poll<(Side, LinkEvent)> {
+    /// If that has left a copy for the task, this gives `None`, so that the copier's timer is set.
+    fn poll_links(&mut self, cx: &mut Context<'_>) -> Poll<Option<(Side, LinkEvent)>> {
+        let was_reported_up = self.is_reported_up;
         self.regulate();
         loop {
+            if self.is_reported_up != was_reported_up {
+                return Poll::Ready(None);
+            }
             if let Poll::Ready(event) = pin!(self.links.mes.next()).poll(cx) {
-                return Poll::Ready((Side::Mes, event));
+                return Poll::Ready(Some((Side::Mes, event)));
             }
             if let Poll::Ready(event) = pin!(self.links.tool.next()).poll(cx) {
-                return Poll::Ready((Side::Tool, event));
+                return Poll::Ready(Some((Side::Tool, event)));
             }
             if !self.regulate() {
                 return Poll::Pending;
@@ -175,8 +201,13 @@ impl Forwarder {
     /// Acts on how much waits to be written, and says whether that changed anything.
     fn regulate(&mut self) -> bool {
         let is_done = |link: &Link| link.queued() == 0 || !link.is_up();
-        let drained = self.phase == Phase::Draining && is_done(&self.links.tool) && is_done(&self.links.mes);
+        let Links { tool, mes } = &self.links;
+        let drained = self.phase == Phase::Draining && is_done(tool) && is_done(mes) && tool.is_settled();
         if drained {
+            if self.is_reported_up {
+                self.report_down();
+                self.report_problem();
+            }
             self.links.tool.set_enabled(false);
             self.links.mes.set_enabled(false);
             self.links.mes.set_enabled(true);
@@ -244,12 +275,17 @@ impl Forwarder {
                     self.drain(why);
                 }
             }
+            // The MES has gone, but a SECS-I tool has had its ACK and will not send this again.
+            (LinkEvent::Message { header, message }, Phase::Draining) if self.is_reported_up && header.is_primary() => {
+                let size = message.body.len();
+                self.copier.copy(Kind::Data, size, ToolInput::Link(LinkEvent::Message { header, message }));
+            }
             (LinkEvent::Reply { system, result: Err(failure) }, _) => {
                 self.router.on_given_up(&mut self.copier, system, failure)
             }
             (LinkEvent::Delivered(system), _) => self.router.on_delivered(&mut self.copier, system),
             (event @ LinkEvent::Up, Phase::Connecting(_)) => {
-                (self.phase, self.early_bytes) = (Phase::Open, 0);
+                (self.phase, self.early_bytes, self.is_reported_up) = (Phase::Open, 0, true);
                 self.copier.copy(Kind::State, 0, ToolInput::Link(event));
                 for (header, message) in std::mem::take(&mut self.early) {
                     self.on_mes(LinkEvent::Message { header, message });
@@ -276,11 +312,19 @@ impl Forwarder {
     fn drain(&mut self, why: String) {
         // The requests of ours that were open end before the link does.
         self.router.end_requests(&mut self.copier);
-        if std::mem::replace(&mut self.phase, Phase::Draining) == Phase::Open {
-            self.copier.copy(Kind::State, 0, ToolInput::Link(LinkEvent::Down(Reason::Local)));
+        self.phase = Phase::Draining;
+        // A SECS-I tool sends on until it has taken the MES's last messages, and the task records that.
+        if self.link_settings[0].protocol.secs1().is_none() || !self.links.tool.is_up() {
+            self.report_down();
         }
         (self.early, self.early_bytes, self.problem) = (Vec::new(), 0, why);
         self.report_problem();
+    }
+
+    fn report_down(&mut self) {
+        if std::mem::take(&mut self.is_reported_up) {
+            self.copier.copy(Kind::State, 0, ToolInput::Link(LinkEvent::Down(Reason::Local)));
+        }
     }
 
     fn report_problem(&mut self) {

@@ -40,6 +40,10 @@ impl InjectedRequests {
         self.open.len()
     }
 
+    pub(super) fn systems(&self) -> impl Iterator<Item = SystemBytes> {
+        self.open.iter().map(|open| open.system)
+    }
+
     /// Whether the tool may still answer us under these system bytes.
     pub(super) fn holds(&self, system: SystemBytes) -> bool {
         in_band(system) && (self.open.iter().any(|open| open.system == system) || self.unanswered.contains(&system))

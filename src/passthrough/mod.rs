@@ -7,6 +7,7 @@ mod copier;
 mod forwarder;
 mod injected;
 mod input;
+mod line_use;
 mod mes_transactions;
 mod relay;
 mod router;

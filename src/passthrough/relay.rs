@@ -2,12 +2,14 @@
 
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
+use std::time::Instant;
 
 use tokio::sync::mpsc;
 use tracing::Span;
 
 use super::ToolInput;
 use super::forwarder::{Forwarder, RelayCommand, TapMaker};
+use super::line_use::LineUse;
 use crate::config::Tool;
 use crate::gem::host::{Cause, RequestError, Status};
 use crate::secs::{Id, Message};
@@ -19,6 +21,7 @@ pub(crate) struct Relay {
     copies: mpsc::Receiver<VecDeque<ToolInput>>,
     batch: VecDeque<ToolInput>,
     last_number: u32,
+    line_use: LineUse,
     /// The span names the node in the log.
     span: Span,
 }
@@ -36,13 +39,25 @@ impl Relay {
         let failed = |error: std::io::Error| format!("the relay cannot start: {error}");
         let endpoints = (tool.endpoint.clone(), mes.clone());
         let (tool, mes) = (tool.clone(), mes.clone());
+        let line_use = LineUse::default();
+        let shared = line_use.clone();
         let thread = std::thread::Builder::new().name("relay".into());
         let relay = move || match tokio::runtime::Builder::new_current_thread().enable_all().build() {
-            Ok(runtime) => runtime.block_on(async { Forwarder::new(tool, mes, traces, tap, copy).run(inbox).await }),
+            Ok(runtime) => {
+                runtime.block_on(async { Forwarder::new(tool, mes, traces, tap, copy, shared).run(inbox).await })
+            }
             Err(error) => _ = copy.try_send([ToolInput::Waiting(Some(failed(error)))].into()),
         };
         thread.spawn(relay).map_err(failed)?;
-        Ok(Self { endpoints, commands, copies, batch: VecDeque::new(), last_number: 0, span: Span::current() })
+        Ok(Self {
+            endpoints,
+            commands,
+            copies,
+            batch: VecDeque::new(),
+            last_number: 0,
+            line_use,
+            span: Span::current(),
+        })
     }
 
     /// Whether the relay's thread is alive. It ends by itself only with a panic, or if it could not start.
@@ -106,6 +121,11 @@ impl Relay {
 
     pub(crate) fn try_next(&mut self) -> Option<ToolInput> {
         self.batch.pop_front()
+    }
+
+    /// Until when a slow line has held up any request of ours, or its reply.
+    pub(crate) fn held_until(&self) -> Option<Instant> {
+        self.line_use.held_until()
     }
 
     pub(crate) fn send(&mut self, message: &Message) -> Result<u32, RequestError> {

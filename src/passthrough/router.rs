@@ -47,6 +47,12 @@ impl Router {
         self.injected.deadline()
     }
 
+    /// Until when a slow line has held up the requests of ours that are open, if there are any.
+    pub(super) fn held_until(&self, tool: &Link) -> Option<std::time::Instant> {
+        let moved = self.injected.systems().filter_map(|system| tool.last_moved(system)).max()?;
+        Some(tool.last_occupied().map_or(moved, |occupied| occupied.max(moved)))
+    }
+
     /// On a slow line, T3 counts from the latest block of a request or of its reply.
     pub(super) fn on_timer(&mut self, tool: &Link, copier: &mut Copier, now: Instant) {
         let t3 = self.settings.timers.t3;

@@ -121,3 +121,55 @@ fn an_injected_command_ends_by_what_happens_on_the_line() {
     host.write(&format!("{NODE}/Echo"), json!({"sendMessage": true}));
     host.data("Echo", json!({"responseStatus": 0}));
 }
+
+#[test]
+fn what_the_tool_sends_after_the_mes_has_gone_is_published() {
+    let (broker, port, tool, address) = (Broker::start(), Port::new(), tool(MODEL, &[]), free_address());
+    let cable = port.cable_to(tool.address());
+    let mut host = Host::primary(broker.address, PRIMARY_HOST);
+    let site = port.site(&broker).set(&format!("tool.mes_listen = '{address}'"));
+    let _daemon = site.run();
+    let mut mes = join(address);
+    host.next("DBIRTH", "Messages");
+
+    // The line crawls until the test has seen enough.
+    let (on_line, has_started) = std::sync::mpsc::channel();
+    cable.tamper(move |way, unit| {
+        if kind_of(&unit) == Some((2, 25)) {
+            on_line.send(()).ok();
+        }
+        std::thread::sleep(Duration::from_millis(50));
+        vec![(way, unit)]
+    });
+    mes.send(&Frame::new(&format!("S2F25 W <B {}>", "0x55 ".repeat(50_000)), 2));
+    has_started.recv_timeout(Duration::from_secs(30)).unwrap();
+    drop(mes);
+    host.wait_for_tag(NODE, "Status/Problem", |problem| problem.to_string().contains("no link to the MES"));
+    let _unanswered = tool.send("S64F1 <A 'last words'>".parse().unwrap());
+    host.next_where("DDATA", "Messages", |data| data["Last"]["Stream"] == 64);
+    cable.tamper(|way, unit| vec![(way, unit)]);
+    host.next("DDEATH", "Messages");
+}
+
+#[test]
+fn a_list_that_is_slow_to_cross_the_line_is_asked_for_once_with_or_without_an_mes() {
+    for has_mes in [false, true] {
+        let (broker, port, tool, address) = (Broker::start(), Port::new(), tool(MODEL, &[]), free_address());
+        let cable = port.cable_to(tool.address());
+        let mut delay = Duration::from_millis(1500);
+        cable.tamper(move |way, unit| {
+            if kind_of(&unit) == Some((5, 6)) {
+                std::thread::sleep(std::mem::take(&mut delay));
+            }
+            vec![(way, unit)]
+        });
+        let mut host = Host::primary(broker.address, PRIMARY_HOST);
+        let relay = if has_mes { format!("tool.mes_listen = '{address}'\ntool.inject = true") } else { String::new() };
+        let site = port.site(&broker).set(&format!("tool.discover = true\n{relay}"));
+        let _daemon = site.run();
+        let _mes = has_mes.then(|| join(address));
+        host.next("DBIRTH", "Messages");
+        tool.expect("S5F5 W <U");
+        assert_eq!(tool.received("S5F5 W <L"), [""; 0], "with an MES: {has_mes}");
+    }
+}
