@@ -6,6 +6,7 @@ mod command_queue;
 mod drift_tests;
 mod file_limit;
 mod introduction;
+mod large_work;
 mod outputs;
 mod pending_answers;
 mod probe;

@@ -161,7 +161,7 @@ impl ToolSession {
     fn on_input(&mut self, input: ToolInput, outputs: &mut Outputs<'_>) {
         match input {
             ToolInput::Link(LinkEvent::Message { header, message }) => {
-                return self.on_message(header, &message, outputs);
+                return self.on_message(header, message, outputs);
             }
             ToolInput::Link(LinkEvent::Reply { system, result }) => {
                 return self.on_reply(system.0, result.as_ref().map_err(RequestError::from), outputs);
@@ -229,27 +229,32 @@ impl ToolSession {
     }
 
     /// Takes a message that the tool sent of its own accord.
-    fn on_message(&mut self, header: Header, message: &Message, outputs: &mut Outputs<'_>) {
+    fn on_message(&mut self, header: Header, mut message: Message, outputs: &mut Outputs<'_>) {
         self.host.on_device_id(header.session_id);
-        let Received { facts, spooled, mut answer } = self.host.on_message(message, outputs.now);
+        let Received { facts, spooled, mut answer } = self.host.on_message(&message, outputs.now);
         self.follow_gaps(outputs);
         outputs.publisher.sink_mut().set_communicating(self.host.is_established());
         let (mapper, mut out) = outputs.publisher.record(outputs.now, spooled);
         let unexplained = matches!(facts[..], [Fact::Unexplained]);
-        if unexplained && let Some(declared) = mapper.receive_declared(&mut out, message) {
+        if unexplained && let Some(declared) = mapper.receive_declared(&mut out, &message) {
             answer = Answer::Stored(declared);
-            mapper.apply(&mut out, message, &[]);
+            mapper.apply(&mut out, &message, &[]);
         } else {
-            mapper.apply(&mut out, message, &facts);
-            if unexplained && let Some((incident, text)) = complaint(message, &answer, &self.tool.limits.body) {
+            mapper.apply(&mut out, &message, &facts);
+            if unexplained && let Some((incident, text)) = complaint(&message, &answer, &self.tool.limits.body) {
                 outputs.status.note(incident, text, outputs.now);
             }
+        }
+        drop(facts);
+        if matches!(answer, Answer::Stored(_)) {
+            // A large body is freed before the record is copied to the journal and to the broker.
+            message.body = Default::default();
         }
         drop(out);
         if self.link.own().is_none() {
             return;
         }
-        let primary = Some(header).filter(|header| message.wait && header.is_primary() && !is_error(message));
+        let primary = Some(header).filter(|header| message.wait && header.is_primary() && !is_error(&message));
         let job = match answer {
             Answer::Stored(answer) => return self.answer_when_stored(primary, answer, outputs),
             Answer::Now(answer) => return primary.iter().for_each(|primary| self.link.answer(primary, &answer)),
@@ -258,7 +263,7 @@ impl ToolSession {
             Answer::Recipe(name) => RecipeJob::Fetch(name),
             Answer::RecipeKept(name) => RecipeJob::Keep(name),
         };
-        if !self.recipes.submit(job, primary, message) {
+        if !self.recipes.submit(job, primary, &message) {
             self.answer_when_stored(primary, message.abort(), outputs);
         }
     }

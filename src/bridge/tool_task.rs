@@ -11,13 +11,14 @@ use tokio::sync::{mpsc, oneshot};
 use tokio::time::{Sleep, sleep, sleep_until};
 
 use super::clock_watch::ClockWatch;
+use super::large_work;
 use super::outputs::Outputs;
 use super::problems::Incident;
 use super::record_sink::SinkEvent;
 use super::status_reporter::StatusReporter;
 use super::tag_publisher::TagPublisher;
 use super::tool_link::{self, ToolLink};
-use super::tool_session::ToolSession;
+use super::tool_session::{SessionEvent, ToolSession};
 use crate::config::{Config, Tool};
 use crate::delivery;
 use crate::gem::host::{Host, Role};
@@ -179,7 +180,8 @@ impl ToolTask {
                 event = self.session.next() => {
                     now = self.now();
                     let (session, mut outputs) = self.parts(now);
-                    session.handle(event, &mut outputs);
+                    let bytes = if let SessionEvent::Input(it) = &event { large_work::size_of_input(it) } else { 0 };
+                    large_work::run(bytes, || session.handle(event, &mut outputs));
                 }
                 event = self.publisher.next() => {
                     now = self.now();
@@ -240,7 +242,8 @@ impl ToolTask {
         let (host, commands) = session.host_and_commands();
         match event {
             delivery::UplinkEvent::Write { device, values, refusal } => {
-                commands.on_write(device, values, refusal, host, &mut outputs);
+                let bytes = values.iter().map(|(_, value)| large_work::size_of_value(value)).sum();
+                large_work::run(bytes, || commands.on_write(device, values, refusal, host, &mut outputs));
             }
             delivery::UplinkEvent::Status => outputs.status.mark_changed(),
             delivery::UplinkEvent::GaveUp(count) => {

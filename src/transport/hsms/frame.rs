@@ -109,6 +109,10 @@ impl Reader {
         self.buffer.advance(PREFIX);
         self.buffer.copy_to_slice(&mut header);
         let body = if length == HEADER { Bytes::new() } else { self.buffer.split_to(length - HEADER).freeze() };
+        if length > 8 * BATCH {
+            // The body now has its memory to itself, so that is freed as soon as the body is dropped.
+            self.buffer = BytesMut::from(&self.buffer[..]);
+        }
         Ok(Some((Header::from_bytes(header), body)))
     }
 }

@@ -88,3 +88,14 @@ fn a_large_value_is_whole_in_its_tag_and_only_its_size_is_in_the_events_json() {
     let event = rig.host.data("EventMessage", json!({"LastEventName": "Mapped"})).json("Json");
     assert_eq!(event["reports"]["Wafer"], json!({"Map": {"bytes": 300_000}, "Lot": "L1"}));
 }
+
+#[test]
+fn an_event_of_16_mb_takes_less_than_six_times_its_size() {
+    const SIZE: usize = 16_000_000;
+    let (rig, mut tool) = Raw::set_up(MODEL, "");
+    let before = peak_memory(&rig.daemon);
+    let head = hex("01 03 A5 01 01 A5 01 32 01 01 01 02 A9 02 03 E8 01 02 23 F4 24 00");
+    tool.exchange_bytes("S6F11 W", [head, vec![7; SIZE], hex("41 02 4C 31")].concat());
+    let growth = peak_memory(&rig.daemon) - before;
+    assert!(growth < (6 * SIZE as u64) >> 20, "{growth} MiB");
+}
