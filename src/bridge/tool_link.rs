@@ -11,7 +11,7 @@ use crate::transport::{Direction, Header, Link, Tap};
 
 pub(super) enum ToolLink {
     Direct(Box<Link>),
-    Relay(Relay),
+    Relay(Box<Relay>),
 }
 
 /// The tap that writes the tool's SML log, if it has one.

@@ -89,8 +89,8 @@ impl ToolTask {
         let publisher = TagPublisher::open(config, budget, tool, host.model(), node_journal, &stored, now).await;
         let link = match (&tool.mes, relay.take()) {
             (None, _) => ToolLink::direct(tool),
-            (Some(_), Some(relay)) => ToolLink::Relay(relay.resume(tool)),
-            (Some(mes), None) => ToolLink::Relay(Relay::open(tool, mes, host.trace_owners(), tool_link::tap)?),
+            (Some(_), Some(relay)) => ToolLink::Relay(relay.resume(tool).into()),
+            (Some(mes), None) => ToolLink::Relay(Relay::open(tool, mes, host.trace_owners(), tool_link::tap)?.into()),
         };
         let mut status = StatusReporter::register(monitor, config, tool);
         if let Some(notice) = journal.notice() {
