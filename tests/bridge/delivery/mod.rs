@@ -8,6 +8,7 @@ mod primary_host;
 mod receipts;
 mod replay;
 mod state;
+mod two_consumers;
 
 use crate::support::{Broker, Host, PRIMARY_HOST};
 
