@@ -28,7 +28,14 @@ const TONES = {
 };
 
 /** The look of each slot, and what it stands for. */
-const LEGEND = { waiting: "Waiting", working: "In the tool", done: "Processed", faulty: "Faulty" };
+const LEGEND = {
+  waiting: "Waiting",
+  working: "In the tool",
+  done: "Processed",
+  skipped: "Skipped",
+  faulty: "Faulty",
+  unknown: "Unknown",
+};
 
 export class Gem300Panel {
   area = "wide";
@@ -154,11 +161,14 @@ function slotMap(id, carrier, wafers) {
  * @returns {string}
  */
 function look(state, wafer) {
-  if (state === "Empty" || state === "Undefined") return "vacant";
-  if (state !== "CorrectlyOccupied" && state !== "NotEmpty") return "faulty";
-  if (wafer.SubstState === "AtWork") return "working";
+  if (state === "Empty") return "vacant";
+  if (state === "DoubleSlotted" || state === "CrossSlotted") return "faulty";
+  if (state !== "CorrectlyOccupied" && state !== "NotEmpty") return "unknown";
+  if (wafer.SubstState === "AtWork" || wafer.SubstProcState === "InProcess") return "working";
   if (wafer.SubstProcState === "Processed") return "done";
-  return ["Aborted", "Stopped", "Rejected", "Lost"].includes(text(wafer.SubstProcState)) ? "faulty" : "waiting";
+  if (wafer.SubstProcState === "Skipped") return "skipped";
+  if (wafer.SubstProcState === "NeedsProcessing") return "waiting";
+  return ["Aborted", "Stopped", "Rejected", "Lost"].includes(text(wafer.SubstProcState)) ? "faulty" : "unknown";
 }
 
 /**
