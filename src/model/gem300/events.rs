@@ -41,7 +41,7 @@ pub(super) fn meanings(event: &Event) -> Vec<Meaning> {
     for (_, object, model, transition) in matches.into_iter().filter(|(length, ..)| Some(*length) == longest) {
         let place = match object.numbered_by {
             Some(Place::Port) => port.map(|port| port.to_string()),
-            Some(Place::Module) => module(&event.name, spelling.name()),
+            Some(Place::Module) => module(&event.name, spelling.name(), model),
             None => None,
         };
         if !meanings.iter().any(|known| std::ptr::eq(known.transition, transition)) {
@@ -51,9 +51,10 @@ pub(super) fn meanings(event: &Event) -> Vec<Meaning> {
     meanings
 }
 
-/// What stands before `EPT` in the name of a module's event.
-fn module(original: &str, name: Name<'_>) -> Option<String> {
-    let start = name.as_str().to_ascii_lowercase().rfind("ept")?;
+/// What stands before the subject, such as `EPT`, in the name of a module's event.
+fn module(original: &str, name: Name<'_>, model: &StateModel) -> Option<String> {
+    let text = name.as_str().to_ascii_lowercase();
+    let start = model.subjects.iter().filter_map(|subject| text.rfind(subject.as_str())).max()?;
     let module = name.before(start).trim_end(&VOCABULARY.neutral);
     Some(original_prefix(original, module.as_str().len()).to_owned()).filter(|module| !module.is_empty())
 }

@@ -69,6 +69,15 @@ fn a_transition_is_recognised_from_a_group_of_states_and_after_the_name_of_its_s
 }
 
 #[test]
+fn a_change_of_state_is_recognised_only_as_far_as_its_name_is_certain() {
+    all_mean("Performance EPTState=Busy", &["E116_Idle2Busy"]);
+    all_mean("Performance[PM1] EPTState=Busy", &["PM1_E116_Idle2Busy", "PM1_E116_EPT_Idle2Busy"]);
+    all_mean("ProcessJobs PRJobState=?", &["PjStateChanged", "PRJobStateChanged"]);
+    all_mean("ControlJobs State=?", &["CjStateChanged", "ControlJobStateChanged"]);
+    all_mean("nothing", &["EPTState_4", "EPTStateChange_5"]);
+}
+
+#[test]
 fn case_separators_and_prefixes_do_not_count() {
     let names = ["E87_LPTSMSCT9", "lptsmsct9", "CE_READY_TO_UNLOAD", "acme ready-to-unload event", "ACMEREADYTOUNLOAD"];
     all_mean("LoadPorts PortTransferState=ReadyToUnload", &names);
