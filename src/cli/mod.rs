@@ -16,7 +16,7 @@ mod import;
 mod init;
 mod journal;
 mod man;
-mod node_survey;
+mod node_finder;
 mod probe;
 mod run;
 mod screen;

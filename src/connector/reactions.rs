@@ -5,8 +5,8 @@ use std::time::{Duration, Instant};
 
 use serde_json::Value as Json;
 
-use super::moments::Moment;
 use super::roles::Role;
+use super::sample_groups::SampleGroup;
 use super::switches::{Switch, Switches};
 use super::tag_values::TagValues;
 use super::writes::Writes;
@@ -71,11 +71,11 @@ impl Reactions {
         }
     }
 
-    /// Applies all the values of a moment, and then does what follows from them.
-    pub(super) fn apply(&mut self, moment: Moment, writes: &mut Writes, equipment: &mut Equipment<TagValues>) {
-        let past = moment.past;
+    /// Applies all the values of a group, and then does what follows from them.
+    pub(super) fn apply(&mut self, group: SampleGroup, writes: &mut Writes, equipment: &mut Equipment<TagValues>) {
+        let past = group.past;
         let store = equipment.backend_mut().store_mut();
-        let samples = moment.samples.into_iter();
+        let samples = group.samples.into_iter();
         let changes: Vec<_> =
             samples.map(|(slot, sample)| (slot, store.update(slot, sample, past.is_some()))).collect();
         equipment.backend_mut().show_past(past);

@@ -4,8 +4,8 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use super::last_values::LastValues;
-use super::moments::moments;
 use super::reactions::Reactions;
+use super::sample_groups::sample_groups;
 use super::source_state::{NodeState, SourceState};
 use super::switches::Switches;
 use super::tag_values::TagValues;
@@ -163,9 +163,9 @@ impl TagEquipment {
         match message.verb {
             Verb::NBirth | Verb::DBirth if self.source.node() == NodeState::Alive => self.take_birth(device, message),
             Verb::NData | Verb::DData if self.equipment.backend().store().is_alive(device) => {
-                for moment in moments(self.equipment.backend().store(), device, &message.payload, now.millis) {
-                    self.last_values.note(moment.samples.iter().map(|(slot, _)| *slot), moment.past.is_none());
-                    self.reactions.apply(moment, &mut self.writes, &mut self.equipment);
+                for group in sample_groups(self.equipment.backend().store(), device, &message.payload, now.millis) {
+                    self.last_values.note(group.samples.iter().map(|(slot, _)| *slot), group.past.is_none());
+                    self.reactions.apply(group, &mut self.writes, &mut self.equipment);
                 }
             }
             Verb::NData | Verb::DData => {}

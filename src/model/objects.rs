@@ -67,7 +67,7 @@ impl Form {
     pub(crate) const NAMES: [(&str, Self); 2] = [("slot-map", Self::SlotMap), ("port", Self::Port)];
 }
 
-/// What one event says just by happening.
+/// What one event says by its identity alone, whatever its reports hold.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct EventRule {
     pub(crate) event: Id,

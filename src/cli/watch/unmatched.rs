@@ -8,11 +8,11 @@ use tokio::time::{Instant, sleep_until};
 use super::Options;
 use super::filter::Filter;
 use crate::cli::broker::Client;
-use crate::cli::node_survey::{NodeSurvey, choices};
+use crate::cli::node_finder::{NodeFinder, choices};
 use crate::sparkplug::host::NodeMessage;
 
 /// After this much silence, a second connection listens for nodes outside the filter.
-const SURVEY_DELAY: Duration = Duration::from_millis(500);
+const SEARCH_DELAY: Duration = Duration::from_millis(500);
 const HINT_DELAY: Duration = Duration::from_secs(2);
 /// A hint is given again when there is more to tell, up to this many times.
 const MOST_HINTS: usize = 3;
@@ -21,7 +21,7 @@ const MOST_NAMES: usize = 100_000;
 pub(super) struct Unmatched<'a> {
     client: &'a Client,
     options: &'a Options,
-    survey: Option<NodeSurvey>,
+    finder: Option<NodeFinder>,
     /// The devices of the wanted nodes, and the metrics of the wanted devices.
     devices: BTreeSet<String>,
     metrics: BTreeSet<String>,
@@ -32,7 +32,7 @@ pub(super) struct Unmatched<'a> {
 impl<'a> Unmatched<'a> {
     pub(super) fn new(client: &'a Client, options: &'a Options) -> Self {
         let (devices, metrics) = Default::default();
-        Self { client, options, survey: None, devices, metrics, due: Instant::now() + SURVEY_DELAY, given: Vec::new() }
+        Self { client, options, finder: None, devices, metrics, due: Instant::now() + SEARCH_DELAY, given: Vec::new() }
     }
 
     pub(super) fn hear(&mut self, message: &NodeMessage, filter: &Filter) {
@@ -50,21 +50,21 @@ impl<'a> Unmatched<'a> {
     /// Waits until there is something new to say. It is cancel-safe.
     pub(super) async fn next_hint(&mut self) -> String {
         while self.given.len() < MOST_HINTS {
-            let Some(survey) = &mut self.survey else {
+            let Some(finder) = &mut self.finder else {
                 sleep_until(self.due).await;
-                self.survey = Some(NodeSurvey::new(self.client));
+                self.finder = Some(NodeFinder::new(self.client));
                 self.due = Instant::now() + HINT_DELAY;
                 continue;
             };
             tokio::select! {
-                () = survey.listen() => continue,
+                () = finder.listen() => continue,
                 () = sleep_until(self.due) => self.due = Instant::now() + HINT_DELAY,
             }
             if let Some(hint) = self.new_hint() {
                 return hint;
             }
         }
-        self.survey = None;
+        self.finder = None;
         std::future::pending().await
     }
 
@@ -77,7 +77,7 @@ impl<'a> Unmatched<'a> {
 
     fn hint(&self) -> String {
         let source = self.options.sources.first();
-        let nodes = self.survey.as_ref().map(NodeSurvey::nodes).filter(|nodes| !nodes.is_empty());
+        let nodes = self.finder.as_ref().map(NodeFinder::nodes).filter(|nodes| !nodes.is_empty());
         match (self.options.metrics.first(), source.and_then(|source| source.device()), source.zip(nodes)) {
             (Some(metric), ..) if !self.metrics.is_empty() => {
                 format!("No metric matches {metric}. {}", choices(metric, "metrics", &self.metrics))

@@ -11,7 +11,7 @@ use std::time::Duration;
 use self::answer::{Answer, Awaited};
 use self::target::{Presence, Target};
 use super::broker;
-use super::node_survey::{NodeSurvey, choices};
+use super::node_finder::{NodeFinder, choices};
 use super::{Failure, emit, remark};
 use crate::config::parse;
 use crate::mqtt;
@@ -75,10 +75,10 @@ pub(super) async fn run(args: Args) -> Result<(), Failure> {
     }
     host.command(&target.node, device, metrics).map_err(|error| unsent(&error))?;
     let limit = args.timeout.unwrap_or(usual_limit);
-    let mut survey = NodeSurvey::new(&client);
+    let mut finder = NodeFinder::new(&client);
     let answer = tokio::select! {
         answer = tokio::time::timeout(limit, await_answer(&mut host, &awaited, device)) => answer,
-        never = target::survey_if_slow(&mut survey), if device.is_none() => match never {},
+        never = target::search_if_slow(&mut finder), if device.is_none() => match never {},
     };
     host.close().await;
 
@@ -92,7 +92,7 @@ pub(super) async fn run(args: Args) -> Result<(), Failure> {
         }
         Ok(Err(error)) => format!("{}: {error}", client.broker()),
         Err(_) => {
-            format!("no answer from {} within {limit:?}; {remedy}{}", target.node, suggestion(&target.node, &survey))
+            format!("no answer from {} within {limit:?}; {remedy}{}", target.node, suggestion(&target.node, &finder))
         }
     };
     let retry = request_id.map_or(String::new(), |id| {
@@ -102,8 +102,8 @@ pub(super) async fn run(args: Args) -> Result<(), Failure> {
 }
 
 /// Names the nodes that were heard, if the target was not among them.
-fn suggestion(node: &NodeId, survey: &NodeSurvey) -> String {
-    let (name, heard) = (node.to_string(), survey.nodes());
+fn suggestion(node: &NodeId, finder: &NodeFinder) -> String {
+    let (name, heard) = (node.to_string(), finder.nodes());
     if heard.is_empty() || heard.contains(&name) {
         return String::new();
     }

@@ -10,7 +10,7 @@ use std::time::Duration;
 use tokio::time::{Instant, sleep, timeout, timeout_at};
 
 use crate::cli::broker::Client;
-use crate::cli::node_survey::{NodeSurvey, choices};
+use crate::cli::node_finder::{NodeFinder, choices};
 use crate::config::parse;
 use crate::sparkplug::host::{HostClient, HostEvent, NodeId};
 use crate::sparkplug::{DataType, Value, Verb};
@@ -20,7 +20,7 @@ const NODE_TIMEOUT: Duration = Duration::from_secs(3);
 /// A node's births are over when none has come for this long.
 const BIRTH_GAP: Duration = Duration::from_secs(1);
 /// With the waits above, this covers the period at which a discovered tool is polled.
-const SURVEY_TIMEOUT: Duration = Duration::from_secs(8);
+const SEARCH_TIMEOUT: Duration = Duration::from_secs(8);
 
 #[derive(Clone)]
 pub(super) struct Target {
@@ -65,15 +65,15 @@ pub(super) async fn find(node: &NodeId, device: &str, host: &mut HostClient, cli
         return Presence::Born;
     }
     host.request_rebirth(node);
-    let mut survey = NodeSurvey::new(client);
+    let mut finder = NodeFinder::new(client);
     let is_found = tokio::select! {
         is_found = listen(device, host, &mut heard, NODE_TIMEOUT) => is_found,
-        never = keep_listening(&mut survey) => match never {},
+        never = keep_listening(&mut finder) => match never {},
     };
     if is_found {
         Presence::Born
     } else if !heard.node {
-        Presence::Missing(explain_silence(node, survey).await)
+        Presence::Missing(explain_silence(node, finder).await)
     } else if heard.devices.is_empty() {
         Presence::NodeOnly
     } else {
@@ -102,15 +102,15 @@ async fn listen(device: &str, host: &mut HostClient, heard: &mut Heard, limit: D
     false
 }
 
-async fn explain_silence(node: &NodeId, mut survey: NodeSurvey) -> String {
-    if survey.nodes().is_empty() && timeout(SURVEY_TIMEOUT, survey.listen()).await.is_ok() {
+async fn explain_silence(node: &NodeId, mut finder: NodeFinder) -> String {
+    if finder.nodes().is_empty() && timeout(SEARCH_TIMEOUT, finder.listen()).await.is_ok() {
         // Nodes that were started together publish together.
         tokio::select! {
             () = sleep(BIRTH_GAP) => {}
-            never = keep_listening(&mut survey) => match never {},
+            never = keep_listening(&mut finder) => match never {},
         }
     }
-    let others = match survey.nodes() {
+    let others = match finder.nodes() {
         nodes if nodes.is_empty() => "No other node was heard on this broker.".into(),
         nodes => choices(&node.to_string(), "nodes heard", nodes),
     };
@@ -118,13 +118,13 @@ async fn explain_silence(node: &NodeId, mut survey: NodeSurvey) -> String {
 }
 
 /// Listens for other nodes, once a live node would have answered.
-pub(super) async fn survey_if_slow(survey: &mut NodeSurvey) -> Infallible {
+pub(super) async fn search_if_slow(finder: &mut NodeFinder) -> Infallible {
     sleep(DEVICE_TIMEOUT).await;
-    keep_listening(survey).await
+    keep_listening(finder).await
 }
 
-async fn keep_listening(survey: &mut NodeSurvey) -> Infallible {
+async fn keep_listening(finder: &mut NodeFinder) -> Infallible {
     loop {
-        survey.listen().await;
+        finder.listen().await;
     }
 }

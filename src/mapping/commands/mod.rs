@@ -3,9 +3,9 @@
 //! Nothing here sends. The bridge takes a command through the audit trail to the tool, at most once.
 
 mod action;
-mod brief;
 mod command;
 mod constants;
+mod large_value;
 mod last_command;
 mod parameter;
 mod permission;
@@ -187,7 +187,8 @@ impl Commands {
         let mut write = Write::read(metrics, sender.as_deref(), &out.tags()[device], switch.is_some());
         let staged_id = sender.as_ref().filter(|_| !write.from_request).and_then(|sender| sender.staged_id());
         let request_id = write.request_id.clone().unwrap_or(staged_id.map(String::from));
-        let parameters = write.values.iter().map(|(name, value)| (name.clone(), brief::brief(value))).collect();
+        let parameters =
+            write.values.iter().map(|(name, value)| (name.clone(), large_value::summary_or_copy(value))).collect();
         let mut command = ToolCommand::new(device, &out.tags()[device].name, request_id, parameters);
         command.parameters.sort_keys();
 

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde_json::Value as Json;
 
-use super::brief::brief;
+use super::large_value::summary_or_copy;
 use crate::mapping::convert::{convert, id_number, kind_of};
 use crate::mapping::fields;
 use crate::model::Rules;
@@ -160,7 +160,7 @@ impl Parameter {
             Slot::Id(_) => (self.check_id(&id_of(value)).map_err(named)?, None),
             Slot::Any | Slot::Rows(_) => (self.check_text(plain_text(value)).map_err(named)?, None),
         };
-        Ok(Argument { json: if item.is_some() { brief(value) } else { value.clone() }, shown, item })
+        Ok(Argument { json: if item.is_some() { summary_or_copy(value) } else { value.clone() }, shown, item })
     }
 
     fn check_id(&self, id: &Id) -> Result<Value, String> {

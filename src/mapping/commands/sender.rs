@@ -8,8 +8,8 @@ use std::sync::Arc;
 use serde_json::Value as Json;
 
 use super::action::Action;
-use super::brief;
 use super::command::{Decision, LONGEST_TEXT, abridged};
+use super::large_value;
 use super::parameter::{Argument, Arguments, Parameter};
 use super::write::Write;
 use super::{CommandOutcome, Context, ToolCommand, permission};
@@ -329,7 +329,7 @@ fn given(parameter: &Parameter, write: &Write, may_be_sent: bool, dialect: &Dial
     match write.values.get(parameter.name()) {
         None => Given::Nothing,
         Some(Json::Null) => Given::Null,
-        Some(value) if !may_be_sent && brief::of_large(value).is_some() => {
+        Some(value) if !may_be_sent && large_value::summary(value).is_some() => {
             Given::Invalid(format!("{}: so large a value is taken only by a device that allow lists", parameter.name()))
         }
         Some(value) => parameter.convert(value, dialect).map(Arc::new).map_or_else(Given::Invalid, Given::Valid),

@@ -45,7 +45,7 @@ impl Subject {
 
     /// The wafers in a carrier's content map, each with its lot and its slot.
     fn wafers(&self) -> Vec<Self> {
-        let content = self.attributes.iter().find(|(name, _)| folded(name) == "contentmap");
+        let content = self.attributes.iter().find(|(name, _)| letters_and_digits(name) == "contentmap");
         let wafer = |(entry, slot): (&Json, u32)| {
             let id = entry.get(1)?.as_str()?.trim();
             let attributes =
@@ -81,7 +81,7 @@ pub(super) struct JobEvent<'a> {
 }
 
 /// A name with neither case nor separators.
-fn folded(name: &str) -> String {
+fn letters_and_digits(name: &str) -> String {
     name.chars().filter(char::is_ascii_alphanumeric).map(|c| c.to_ascii_lowercase()).collect()
 }
 
@@ -148,7 +148,7 @@ impl Reader<'_> {
         let [_, told, status] = reply.fields()?;
         accepts("OBJACK", status)?;
         let attributes = [self.attributes(told), self.attributes(asked)].concat();
-        let id = attributes.iter().find(|(name, _)| folded(name) == "objid")?.1.as_str()?.to_owned();
+        let id = attributes.iter().find(|(name, _)| letters_and_digits(name) == "objid")?.1.as_str()?.to_owned();
         Some(News::commanded(&self.text(object_type)?, vec![Subject::new(id, attributes)]))
     }
 
@@ -156,7 +156,7 @@ impl Reader<'_> {
     fn carrier_action(self, request: ItemRef<'_>, reply: ItemRef<'_>) -> Option<Vec<News>> {
         let [_, action, carrier, port] = request.fields()?;
         accepts("CAACK", reply)?;
-        INSTANTIATING.contains(&folded(&self.text(action)?).as_str()).then_some(())?;
+        INSTANTIATING.contains(&letters_and_digits(&self.text(action)?).as_str()).then_some(())?;
         let carrier = self.text(carrier)?;
         let mut attributes = self.attributes(request.items().nth(4).unwrap_or(ItemRef::EMPTY_LIST));
         attributes.push(("PortID".into(), bounded_json(port, self.0)));
@@ -170,7 +170,10 @@ impl Reader<'_> {
         accepts("HCACK", reply)?;
         let parameters = self.attributes(request.items().last()?);
         let value = |names: &[&str]| {
-            parameters.iter().find(|(name, _)| names.contains(&folded(name).as_str())).map(|(_, value)| value.clone())
+            parameters
+                .iter()
+                .find(|(name, _)| names.contains(&letters_and_digits(name).as_str()))
+                .map(|(_, value)| value.clone())
         };
         let port = value(&["portid", "port", "ptn"]).unwrap_or_default();
         let attributes = vec![("SlotMap".into(), value(&["slotmap"])?), ("PortID".into(), port)];

@@ -2,11 +2,11 @@
 
 use fastrand::Rng;
 
-use super::happening::{Happening, Transition};
 use super::jobs;
 use super::material::{
     AccessMode, Accessing, Activity, Carrier, Port, Processing, SLOTS, Transfer, Transport, Verification, Wafer,
 };
+use super::state_change::{StateChange, Transition};
 
 /// The operator switches a port's access mode in about one step of this many.
 const STEPS_PER_MODE_CHANGE: u32 = 40;
@@ -16,14 +16,14 @@ pub(super) struct Floor {
     random: Rng,
     carriers_seen: u64,
     /// What has happened and has not been reported yet.
-    happenings: Vec<Happening>,
+    changes: Vec<StateChange>,
 }
 
 impl Floor {
     pub(super) fn new(seed: u64) -> Self {
         let port =
             |number| Port { number, transfer: Transfer::ReadyToLoad, access_mode: AccessMode::Auto, carrier: None };
-        Self { ports: [port(1), port(2)], random: Rng::with_seed(seed), carriers_seen: 0, happenings: Vec::new() }
+        Self { ports: [port(1), port(2)], random: Rng::with_seed(seed), carriers_seen: 0, changes: Vec::new() }
     }
 
     pub(super) fn ports(&self) -> &[Port] {
@@ -41,19 +41,19 @@ impl Floor {
         if is_busy { Activity::Busy } else { Activity::Idle }
     }
 
-    pub(super) fn take_happenings(&mut self) -> Vec<Happening> {
-        std::mem::take(&mut self.happenings)
+    pub(super) fn take_changes(&mut self) -> Vec<StateChange> {
+        std::mem::take(&mut self.changes)
     }
 
     /// Does something for the host to the first carrier for which `wanted` holds, given its port's number.
     pub(super) fn with_carrier<T>(
         &mut self,
         wanted: impl Fn(&Carrier, u8) -> bool,
-        action: impl FnOnce(&mut Carrier, u8, &mut Vec<Happening>) -> T,
+        action: impl FnOnce(&mut Carrier, u8, &mut Vec<StateChange>) -> T,
     ) -> Option<T> {
         let mut carriers = self.ports.iter_mut().filter_map(|port| Some((port.carrier.as_mut()?, port.number)));
         let (carrier, port) = carriers.find(|(carrier, port)| wanted(carrier, *port))?;
-        Some(action(carrier, port, &mut self.happenings))
+        Some(action(carrier, port, &mut self.changes))
     }
 
     /// Moves one port on, unless both wait for the host. A new carrier holds `wafers`.
@@ -63,11 +63,11 @@ impl Floor {
             let port = &mut self.ports[first];
             let is_auto = port.access_mode == AccessMode::Auto;
             port.access_mode = if is_auto { AccessMode::Manual } else { AccessMode::Auto };
-            return self.happenings.push(if is_auto { Transition::Manual } else { Transition::Auto }.of_port(port));
+            return self.changes.push(if is_auto { Transition::Manual } else { Transition::Auto }.of_port(port));
         }
-        let reported = self.happenings.len();
+        let reported = self.changes.len();
         for index in [first, 1 - first] {
-            if self.happenings.len() == reported {
+            if self.changes.len() == reported {
                 self.step_port(index, wafers, has_operator);
             }
         }
@@ -76,7 +76,7 @@ impl Floor {
     fn step_port(&mut self, index: usize, wafers: u8, has_operator: bool) {
         let other_runs = self.ports[1 - index].carrier.as_ref().is_some_and(jobs::holds_the_chambers);
         let port = &mut self.ports[index];
-        let log = &mut self.happenings;
+        let log = &mut self.changes;
         match (&mut port.carrier, port.transfer) {
             (None, Transfer::ReadyToLoad) => self.load(index, wafers),
             (None, _) => {
@@ -113,7 +113,7 @@ impl Floor {
         occupied.sort_unstable();
         let port = &mut self.ports[index];
         port.transfer = Transfer::TransferBlocked;
-        self.happenings.push(Transition::LoadStarted.of_port(port));
+        self.changes.push(Transition::LoadStarted.of_port(port));
         let carrier = port.carrier.insert(Carrier {
             id: format!("FOUP{:04}", self.carriers_seen),
             id_status: Verification::WaitingForHost,
@@ -125,12 +125,12 @@ impl Floor {
             job: None,
             control_job: None,
         });
-        self.happenings.push(Transition::CarrierArrived.of_carrier(carrier, port.number));
-        self.happenings.push(Transition::Associated.of_port(port));
+        self.changes.push(Transition::CarrierArrived.of_carrier(carrier, port.number));
+        self.changes.push(Transition::Associated.of_port(port));
     }
 }
 
-fn unload(port: &mut Port, log: &mut Vec<Happening>) {
+fn unload(port: &mut Port, log: &mut Vec<StateChange>) {
     port.transfer = Transfer::TransferBlocked;
     log.push(Transition::UnloadStarted.of_port(port));
     if let Some(carrier) = port.carrier.take() {
@@ -141,7 +141,7 @@ fn unload(port: &mut Port, log: &mut Vec<Happening>) {
 }
 
 /// Accepts or refuses the ID or the slot map that the carrier waits with. Returns false if it waits for nothing.
-pub(super) fn verify(carrier: &mut Carrier, port: u8, accepted: bool, log: &mut Vec<Happening>) -> bool {
+pub(super) fn verify(carrier: &mut Carrier, port: u8, accepted: bool, log: &mut Vec<StateChange>) -> bool {
     let result = if accepted { Verification::Verified } else { Verification::VerificationFailed };
     if carrier.id_status == Verification::WaitingForHost {
         carrier.id_status = result;

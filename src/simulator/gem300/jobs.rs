@@ -2,10 +2,10 @@
 
 use fastrand::Rng;
 
-use super::happening::{Happening, Transition};
 use super::material::{
     Accessing, Activity, CHAMBERS, Carrier, ControlJob, ControlState, JobState, ProcessJob, Processing, Transport,
 };
+use super::state_change::{StateChange, Transition};
 
 /// Whether the carrier's control job has been selected and has not completed. Only one runs at a time.
 pub(super) fn holds_the_chambers(carrier: &Carrier) -> bool {
@@ -15,25 +15,25 @@ pub(super) fn holds_the_chambers(carrier: &Carrier) -> bool {
         .is_some_and(|job| matches!(job.state, ControlState::Selected | ControlState::Executing))
 }
 
-pub(super) fn queue_job(carrier: &mut Carrier, id: String, recipe: String, slots: Vec<u8>, log: &mut Vec<Happening>) {
+pub(super) fn queue_job(carrier: &mut Carrier, id: String, recipe: String, slots: Vec<u8>, log: &mut Vec<StateChange>) {
     let job = carrier.job.insert(ProcessJob { id, state: JobState::Queued, recipe, slots });
     log.push(Transition::JobQueued.of_job(job));
 }
 
-pub(super) fn queue_control_job(carrier: &mut Carrier, id: String, process_job: String, log: &mut Vec<Happening>) {
+pub(super) fn queue_control_job(carrier: &mut Carrier, id: String, process_job: String, log: &mut Vec<StateChange>) {
     let job = carrier.control_job.insert(ControlJob { id, state: ControlState::Queued, process_job });
     log.push(Transition::ControlQueued.of_control_job(job));
 }
 
 /// The operator creates the process job, or if there is one the control job.
-pub(super) fn create_next(carrier: &mut Carrier, log: &mut Vec<Happening>) {
+pub(super) fn create_next(carrier: &mut Carrier, log: &mut Vec<StateChange>) {
     match &carrier.job {
         None => queue_job(carrier, carrier.id.replace("FOUP", "PJ"), "RECIPE1".into(), carrier.occupied.clone(), log),
         Some(job) => queue_control_job(carrier, carrier.id.replace("FOUP", "CJ"), job.id.clone(), log),
     }
 }
 
-pub(super) fn delete_next(carrier: &mut Carrier, log: &mut Vec<Happening>) {
+pub(super) fn delete_next(carrier: &mut Carrier, log: &mut Vec<StateChange>) {
     match carrier.job.take() {
         Some(job) => log.push(Transition::JobDeleted.of_job(&job)),
         None => log.extend(carrier.control_job.take().map(|job| Transition::ControlDeleted.of_control_job(&job))),
@@ -41,7 +41,7 @@ pub(super) fn delete_next(carrier: &mut Carrier, log: &mut Vec<Happening>) {
 }
 
 /// Takes the carrier's jobs one step on, if it has both.
-pub(super) fn run(carrier: &mut Carrier, port: u8, random: &mut Rng, log: &mut Vec<Happening>) {
+pub(super) fn run(carrier: &mut Carrier, port: u8, random: &mut Rng, log: &mut Vec<StateChange>) {
     let (Some(control), Some(job)) = (&mut carrier.control_job, &mut carrier.job) else { return };
     match (control.state, job.state) {
         (ControlState::Queued, _) => {
@@ -73,7 +73,7 @@ pub(super) fn run(carrier: &mut Carrier, port: u8, random: &mut Rng, log: &mut V
 }
 
 /// Moves a wafer on in one of the chambers, or completes the job when none is left.
-fn process(carrier: &mut Carrier, random: &mut Rng, log: &mut Vec<Happening>) {
+fn process(carrier: &mut Carrier, random: &mut Rng, log: &mut Vec<StateChange>) {
     let Carrier { wafers, job: Some(job), .. } = carrier else { return };
     let next =
         wafers.iter().position(|wafer| wafer.transport == Transport::AtSource && job.slots.contains(&wafer.slot));

@@ -5,12 +5,12 @@
 
 mod attributes;
 mod floor;
-mod happening;
 mod jobs;
 mod material;
 mod names;
 mod reporter;
 mod requests;
+mod state_change;
 
 use std::time::Instant;
 

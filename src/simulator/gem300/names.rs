@@ -2,8 +2,8 @@
 //!
 //! Each table gives the numbered, the worded and the punctuated name. A blank name says that the style has none.
 
-use super::happening::{Datum, Transition};
 use super::material::CHAMBERS;
+use super::state_change::{Datum, Transition};
 use crate::model::{Event, Model, Report, Variable, VariableClass};
 use crate::secs::Id;
 use crate::simulator::SimulatorError;

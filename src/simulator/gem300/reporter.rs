@@ -1,9 +1,9 @@
 //! Tells the host what has happened, in the tool's style: as events, as job notices, and in status variables.
 
 use super::floor::Floor;
-use super::happening::{Datum, Happening, Reading, Row, Transition};
 use super::material::{Port, SlotState};
 use super::names::{PortFact, Positions, Status};
+use super::state_change::{Datum, Reading, Row, StateChange, Transition};
 use super::{code, list};
 use crate::gem::equipment::{Codec, Equipment, empty_list};
 use crate::secs::{IdKind, Item, Message};
@@ -25,20 +25,20 @@ impl Reporter {
             let value = status_value(*status, floor, equipment.codec());
             equipment.backend_mut().hold(*position, value);
         }
-        for happening in floor.take_happenings() {
-            match self.positions.event(happening.transition) {
-                Some(event) => self.raise(event, &happening, equipment),
-                None => happening.rows.iter().for_each(|row| self.notify(happening.transition, row, equipment)),
+        for change in floor.take_changes() {
+            match self.positions.event(change.transition) {
+                Some(event) => self.raise(event, &change, equipment),
+                None => change.rows.iter().for_each(|row| self.notify(change.transition, row, equipment)),
             }
         }
         // A data variable has a value only at an event.
         self.positions.data().iter().for_each(|(_, position)| equipment.backend_mut().hold(*position, empty_list()));
     }
 
-    fn raise(&self, event: usize, happening: &Happening, equipment: &mut Equipment<Machine>) {
-        let Some(first) = happening.rows.first() else { return };
+    fn raise(&self, event: usize, change: &StateChange, equipment: &mut Equipment<Machine>) {
+        let Some(first) = change.rows.first() else { return };
         let as_lists = self.style == Gem300Style::Numbered && first.iter().any(|(datum, _)| *datum == Datum::WaferId);
-        for rows in happening.rows.chunks(if as_lists { happening.rows.len() } else { 1 }) {
+        for rows in change.rows.chunks(if as_lists { change.rows.len() } else { 1 }) {
             for (column, (datum, reading)) in rows[0].iter().enumerate() {
                 let item = |reading| self.item(reading, equipment.codec());
                 let value = if as_lists { list(rows.iter().map(|row| item(&row[column].1))) } else { item(reading) };

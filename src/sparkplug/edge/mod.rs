@@ -53,9 +53,9 @@ struct BirthState {
     born: bool,
     /// The revision in the latest attempt at a birth; `None` if one is due whatever the revision.
     revision: Option<u32>,
-    /// No live value may be older than this: the time of the birth, or of a record that was replayed as live.
     /// How many tags the device had then.
     tag_count: usize,
+    /// No live value may be older than this: the time of the birth, or of a record that was replayed as live.
     born_at: u64,
     /// The timestamp of the latest live data.
     live_at: u64,

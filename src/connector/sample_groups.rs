@@ -1,6 +1,6 @@
-//! Cuts a data message into moments. All the values of a moment apply before its events fire.
+//! Cuts a data message into groups of samples. All the values of a group apply before its events fire.
 //!
-//! A message is one moment, unless it has a tag twice or is history that spans some time. It is then cut
+//! A message is one group, unless it has a tag twice or is history that spans some time. It is then cut
 //! wherever the time changes or a tag comes again, so that each event gets the values of its own time.
 
 use std::collections::HashSet;
@@ -14,15 +14,15 @@ use crate::sparkplug::proto::Payload;
 /// A node may stamp the values of one scan this many milliseconds apart.
 const ONE_SCAN: u64 = 100;
 
-pub(super) struct Moment {
-    /// The moment's time, if it is in the past.
+pub(super) struct SampleGroup {
+    /// The group's time, if it is in the past.
     pub(super) past: Option<u64>,
     /// The new values, by their slots.
     pub(super) samples: Vec<(usize, Sample)>,
 }
 
-/// The moments of the tags that the model uses, with the historical ones first.
-pub(super) fn moments(store: &TagStore, device: &str, payload: &Payload, now: u64) -> Vec<Moment> {
+/// The samples of the tags that the model uses, in groups, with the historical ones first.
+pub(super) fn sample_groups(store: &TagStore, device: &str, payload: &Payload, now: u64) -> Vec<SampleGroup> {
     let mut history = Vec::new();
     let mut live = Vec::new();
     for leaf in leaves(&payload.metrics) {
@@ -37,18 +37,18 @@ pub(super) fn moments(store: &TagStore, device: &str, payload: &Payload, now: u6
             samples.extend(members.map(|at| (*at, Sample { value: Json::Null, time })));
         }
     }
-    let mut moments = Vec::new();
-    cut(history, true, &mut moments);
-    cut(live, false, &mut moments);
-    moments
+    let mut groups = Vec::new();
+    cut(history, true, &mut groups);
+    cut(live, false, &mut groups);
+    groups
 }
 
-fn cut(mut samples: Vec<(usize, Sample)>, historical: bool, moments: &mut Vec<Moment>) {
+fn cut(mut samples: Vec<(usize, Sample)>, historical: bool, groups: &mut Vec<SampleGroup>) {
     let times = || samples.iter().map(|(_, sample)| sample.time);
     let Some((first, last)) = times().min().zip(times().max()) else { return };
     let mut seen = HashSet::with_capacity(samples.len());
     if samples.iter().all(|(slot, _)| seen.insert(*slot)) && (!historical || last - first <= ONE_SCAN) {
-        moments.push(Moment { past: historical.then_some(last), samples });
+        groups.push(SampleGroup { past: historical.then_some(last), samples });
         return;
     }
     samples.sort_by_key(|(_, sample)| sample.time);
@@ -57,8 +57,8 @@ fn cut(mut samples: Vec<(usize, Sample)>, historical: bool, moments: &mut Vec<Mo
     for (slot, sample) in samples {
         if current_time.replace(sample.time) != Some(sample.time) || !seen.insert(slot) {
             seen = HashSet::from([slot]);
-            moments.push(Moment { past: historical.then_some(sample.time), samples: Vec::new() });
+            groups.push(SampleGroup { past: historical.then_some(sample.time), samples: Vec::new() });
         }
-        moments.last_mut().into_iter().for_each(|moment| moment.samples.push((slot, sample.clone())));
+        groups.last_mut().into_iter().for_each(|group| group.samples.push((slot, sample.clone())));
     }
 }

@@ -26,7 +26,7 @@ impl Write for Digest {
 }
 
 /// The length and the checksum of a large value, in words. Returns `None` for any other.
-pub(super) fn of_large(value: &Json) -> Option<Json> {
+pub(super) fn summary(value: &Json) -> Option<Json> {
     let mut digest = Digest::default();
     serde_json::to_writer(&mut digest, value).ok()?;
     let Digest { length, checksum } = digest;
@@ -34,6 +34,6 @@ pub(super) fn of_large(value: &Json) -> Option<Json> {
 }
 
 /// A copy of the value, or what stands in for it if it is large.
-pub(super) fn brief(value: &Json) -> Json {
-    of_large(value).unwrap_or_else(|| value.clone())
+pub(super) fn summary_or_copy(value: &Json) -> Json {
+    summary(value).unwrap_or_else(|| value.clone())
 }

@@ -79,7 +79,7 @@ pub(super) enum Reading {
 /// The values of one object.
 pub(super) type Row = Vec<(Datum, Reading)>;
 
-pub(super) struct Happening {
+pub(super) struct StateChange {
     pub(super) transition: Transition,
     /// A row for each object that makes the transition. Only wafers make one together.
     pub(super) rows: Vec<Row>,
@@ -90,11 +90,11 @@ fn text(text: &str) -> Reading {
 }
 
 impl Transition {
-    fn of(self, row: Row) -> Happening {
-        Happening { transition: self, rows: vec![row] }
+    fn of(self, row: Row) -> StateChange {
+        StateChange { transition: self, rows: vec![row] }
     }
 
-    pub(super) fn of_port(self, port: &Port) -> Happening {
+    pub(super) fn of_port(self, port: &Port) -> StateChange {
         self.of(vec![
             (Datum::PortId, Reading::Code(port.number)),
             (Datum::CarrierId, text(port.carrier_id())),
@@ -104,7 +104,7 @@ impl Transition {
         ])
     }
 
-    pub(super) fn of_carrier(self, carrier: &Carrier, port: u8) -> Happening {
+    pub(super) fn of_carrier(self, carrier: &Carrier, port: u8) -> StateChange {
         self.of(vec![
             (Datum::CarrierId, text(&carrier.id)),
             (Datum::PortId, Reading::Code(port)),
@@ -115,7 +115,7 @@ impl Transition {
         ])
     }
 
-    pub(super) fn of_job(self, job: &ProcessJob) -> Happening {
+    pub(super) fn of_job(self, job: &ProcessJob) -> StateChange {
         self.of(vec![
             (Datum::JobId, text(&job.id)),
             (Datum::Recipe, text(&job.recipe)),
@@ -123,11 +123,11 @@ impl Transition {
         ])
     }
 
-    pub(super) fn of_control_job(self, job: &ControlJob) -> Happening {
+    pub(super) fn of_control_job(self, job: &ControlJob) -> StateChange {
         self.of(vec![(Datum::ControlId, text(&job.id)), (Datum::ControlState, Reading::Code(job.state as u8))])
     }
 
-    pub(super) fn of_wafers(self, wafers: &[Wafer]) -> Happening {
+    pub(super) fn of_wafers(self, wafers: &[Wafer]) -> StateChange {
         let row = |wafer: &Wafer| {
             vec![
                 (Datum::WaferId, text(&wafer.id)),
@@ -137,10 +137,10 @@ impl Transition {
                 (Datum::WaferProcessState, Reading::Code(wafer.processing as u8)),
             ]
         };
-        Happening { transition: self, rows: wafers.iter().map(row).collect() }
+        StateChange { transition: self, rows: wafers.iter().map(row).collect() }
     }
 
-    pub(super) fn of_chamber(self, name: &str, state: Activity) -> Happening {
+    pub(super) fn of_chamber(self, name: &str, state: Activity) -> StateChange {
         self.of(vec![(Datum::Chamber, text(name)), (Datum::ChamberState, Reading::Code(state as u8))])
     }
 }

@@ -11,12 +11,12 @@ use crate::sparkplug::host::{HostClient, HostEvent};
 const MOST_NODES: usize = 10_000;
 const MOST_LISTED: usize = 30;
 
-pub(super) struct NodeSurvey {
+pub(super) struct NodeFinder {
     host: HostClient,
     nodes: BTreeSet<String>,
 }
 
-impl NodeSurvey {
+impl NodeFinder {
     pub(super) fn new(client: &Client) -> Self {
         Self { host: client.onlooker(vec!["spBv1.0/+/+/+/#".into()]), nodes: BTreeSet::new() }
     }
