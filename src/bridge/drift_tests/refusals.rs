@@ -1,7 +1,11 @@
 //! One item that the tool refuses costs only that item.
 
-use super::tool::{Class, FakeTool, Quirk, group};
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use super::tool::{Class, FakeTool, Quirk, group, ids};
 use super::{MODEL, Message, Rig, Value, settings};
+use crate::secs::Limits;
 
 fn with_quirk(model: &str, tool: FakeTool, quirk: impl FnMut(&Message) -> Option<String> + 'static) -> Rig {
     Rig::start(settings(model), FakeTool { quirk: Some(Box::new(quirk) as Quirk), ..tool })
@@ -115,6 +119,67 @@ fn a_variable_that_the_tool_reads_but_will_not_trace_costs_its_trace_only_that_v
     rig.tell("S6F1 <L <U4 3> <U4 1> <A> <L <F4 2> <F4 81>>>");
     rig.assert("T/Temperature", Value::Float(81.0));
     rig.assert_problem("it runs without LOTID (1514)");
+}
+
+/// The model with a trace of the variables V1 to V6.
+fn with_trace(period: &str) -> String {
+    let variables: Vec<String> = (1..=6).map(|id| format!("V{id} = {id}")).collect();
+    let trace = format!("[traces.T]\nid = 30\nperiod = '{period}'\nvariables = ['V1', 'V2', 'V3', 'V4', 'V5', 'V6']");
+    MODEL.replace("[variables]", &format!("[variables]\n{}", variables.join("\n"))) + &trace
+}
+
+/// TOTSMP and the variables of an S2F23.
+fn trace_of(request: &Message) -> Option<(i128, Vec<u64>)> {
+    let body = request.item(&Limits::default()).ok().flatten().filter(|_| request.kind() == (2, 23))?;
+    Some((body.items().nth(2)?.integer()?, ids(body.items().nth(4)?)))
+}
+
+#[test]
+fn several_variables_that_the_tool_will_not_trace_cost_only_themselves_however_it_refuses() {
+    for objection in ["S2F24 <B 4>", "S2F24 <B 63>", "S9F7", "S2F0"] {
+        for replaces_running in [true, false] {
+            let running = Rc::new(RefCell::new(Vec::new()));
+            let on_tool = running.clone();
+            let mut rig = with_quirk(&with_trace("500ms"), with_many(6, Class::Status), move |request| {
+                let (total, variables) = trace_of(request)?;
+                if total == 0 {
+                    on_tool.borrow_mut().clear();
+                } else if !replaces_running && !on_tool.borrow().is_empty() {
+                    return Some("S2F24 <B 2>".into());
+                } else if variables.contains(&1) || variables.contains(&6) {
+                    return Some(objection.into());
+                } else {
+                    *on_tool.borrow_mut() = variables;
+                }
+                None
+            });
+            // The trace is silent, so it is started again in the second pass.
+            for pass in 0..2 {
+                assert_eq!(*running.borrow(), [2, 3, 4, 5], "{objection}: {}", rig.problems());
+                rig.tell("S6F1 <L <U4 30> <U4 1> <A> <L <U4 20> <U4 30> <U4 40> <U4 50>>>");
+                rig.assert("T/V5", 50_i64);
+                rig.assert("T/V1", Value::Null);
+                rig.assert_problem("it runs without V1 (1), V6 (6)");
+                assert!(!rig.problems().contains("whole seconds"), "{}", rig.problems());
+                let asked: Vec<_> =
+                    rig.sent("S2F23").iter().filter_map(|sml| trace_of(&sml.parse().unwrap())).collect();
+                assert!(!asked.is_empty() && (pass == 0 || asked.iter().all(|(_, variables)| variables.len() >= 4)));
+                rig.sent.clear();
+                rig.wait(15);
+            }
+        }
+    }
+}
+
+#[test]
+fn a_trace_that_is_refused_whatever_its_variables_is_a_problem() {
+    for (objection, problem, most) in [("S2F24 <B 1>", "divide its 6 variables among", 1), ("S9F7", "S9F7", 11)] {
+        let quirk = move |request: &Message| trace_of(request).map(|_| objection.into());
+        let rig = with_quirk(&with_trace("1s"), with_many(6, Class::Status), quirk);
+        rig.assert_problem("trace T was not started");
+        rig.assert_problem(problem);
+        assert!(rig.sent("S2F23").len() <= most, "{:?}", rig.sent("S2F23"));
+    }
 }
 
 #[test]

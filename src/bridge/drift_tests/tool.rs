@@ -39,6 +39,7 @@ pub(super) struct FakeTool {
     pub(super) spool_active: bool,
     pub(super) spool: VecDeque<String>,
     pub(super) offline: bool,
+    pub(super) model_name: String,
     pub(super) revision: u32,
     /// The tool's time, in milliseconds since 1970.
     pub(super) millis: u64,
@@ -68,7 +69,7 @@ pub(super) fn group(request: &Message) -> Option<(u64, Vec<u64>)> {
 impl FakeTool {
     /// An etcher with one of everything.
     pub(super) fn etcher() -> Self {
-        let mut tool = Self::default();
+        let mut tool = Self { model_name: "ETCH".into(), ..Self::default() };
         tool.add(1510, Class::Status, "GasFlow", "<F4 1.5>");
         tool.add(1511, Class::Status, "Temperature", "<F4 80>");
         tool.add(1514, Class::Data, "LOTID", "<A 'LOT1'>");
@@ -228,7 +229,7 @@ impl FakeTool {
         let body = request.item(&Limits::default()).unwrap().unwrap_or(ItemRef::EMPTY_LIST);
         let (asked, code) = (ids(body), |code: u8| format!("<B {code}>"));
         let is_asked = |id: &u64| asked.is_empty() || asked.contains(id);
-        let identity = format!("<L <A 'ETCH'> <A '{}'>>", self.revision);
+        let identity = format!("<L <A '{}'> <A '{}'>>", self.model_name, self.revision);
         match request.kind() {
             (1, 1) => identity,
             (1, 13) => format!("<L <B 0> {identity}>"),

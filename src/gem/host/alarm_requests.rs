@@ -24,7 +24,7 @@ pub(super) async fn list(context: &ProcedureContext, ids: &[Id]) -> Result<Messa
     } else {
         numbers.and_then(|ids| Item::numbers(format, ids).ok())
     };
-    let Some(vector) = vector.filter(|_| !context.habits().wants_alarm_list) else {
+    let Some(vector) = vector.filter(|_| !context.request_style().wants_alarm_list) else {
         return context.ask(5, 5, list).await;
     };
     let patience = if context.tool.protocol.secs1().is_some() { SERIAL_LIST_PATIENCE } else { LIST_PATIENCE };
@@ -38,7 +38,7 @@ pub(super) async fn list(context: &ProcedureContext, ids: &[Id]) -> Result<Messa
         Err(error) if !error.is_general() && first.is_err_and(|first| first.cause == Cause::Unanswered) => {
             context.ask(5, 5, vector).await
         }
-        result => result.inspect(|_| context.learn(|habits| habits.wants_alarm_list = true)),
+        result => result.inspect(|_| context.learn(|style| style.wants_alarm_list = true)),
     }
 }
 

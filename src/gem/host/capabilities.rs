@@ -12,7 +12,7 @@ use super::communication::Communication;
 use super::definitions::Definitions;
 use super::forget::FolderMark;
 use super::hint::Hint;
-use super::procedure::{Note, Outcome, Procedure, ProcedureContext, SharedHabits, lock};
+use super::procedure::{Note, Outcome, Procedure, ProcedureContext, SharedRequestStyle, lock};
 use super::readings::Readings;
 use super::report_watch::ReportWatch;
 use super::spool::Spool;
@@ -42,7 +42,7 @@ pub(super) struct Capabilities {
     pub(super) traces: Traces,
     pub(super) switches: Switches,
     pub(super) changes: ChangeLog,
-    habits: SharedHabits,
+    request_style: SharedRequestStyle,
     folder: FolderMark,
     /// When the model was last rebuilt for what an MES had the tool list, and whether that is to be done again.
     remodelled: Option<Instant>,
@@ -64,7 +64,7 @@ impl Capabilities {
             traces: Traces::new(tool.clone(), role, catalog.model().dialect),
             switches: Switches::load(&tool, state),
             changes: ChangeLog::default(),
-            habits: SharedHabits::default(),
+            request_style: SharedRequestStyle::default(),
             folder: FolderMark::load(state),
             remodelled: None,
             is_model_stale: false,
@@ -111,7 +111,7 @@ impl Capabilities {
         self.clock.on_link_down();
         self.report_watch.clear();
         self.readings.clear();
-        self.habits = SharedHabits::default();
+        self.request_style = SharedRequestStyle::default();
     }
 
     pub(super) fn is_running(&self, sampler: Sampler) -> bool {
@@ -130,7 +130,7 @@ impl Capabilities {
     where
         F: Future<Output = Outcome> + Send + 'static,
     {
-        Procedure::new(&self.tool, self.catalog.model(), &self.habits, body)
+        Procedure::new(&self.tool, self.catalog.model(), &self.request_style, body)
     }
 
     /// Rebuilds the model, but not at once if it has just been. An MES may ask for thousands of names one by one,
@@ -155,7 +155,7 @@ impl Capabilities {
         let mut steps = vec![Step::Values, Step::Reports, Step::Objects];
         if change == Change::IdFormats {
             self.traces.set_dialect(self.catalog.model().dialect);
-            lock(&self.habits).id_formats = Some(self.catalog.model().dialect.ids);
+            lock(&self.request_style).id_formats = Some(self.catalog.model().dialect.ids);
             self.readings.clear();
             steps.extend([Step::Alarms, Step::AlarmStates]);
         }

@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use super::definition_requests::{self, EXISTS, TAKE_OVER, accepted};
 use super::definitions::{Definitions, Shape};
-use super::fitting::{Fitting, SpareIds, UNKNOWN_VARIABLE};
-use super::links::Links;
+use super::event_links::EventLinks;
 use super::procedure::{Note, ProcedureContext};
+use super::report_parts::{ReportParts, SpareIds, UNKNOWN_VARIABLE};
 use super::{Cause, RequestError, read_back, variables};
 use crate::config::ExistingReports;
 use crate::model::Report;
@@ -116,7 +116,7 @@ impl<'a> Definer<'a> {
         report: &Report,
         resend: bool,
         retry: bool,
-        links: &mut Links<'_>,
+        links: &mut EventLinks<'_>,
     ) -> Result<Vec<Id>, RequestError> {
         let refused = |error: RequestError| error.of(format_args!("report {} was refused", report.name));
         let shape = self.stored.shape_of(report).cloned();
@@ -138,9 +138,9 @@ impl<'a> Definer<'a> {
         }
         if let Some(shape) = shape.filter(|shape| retry && !shape.refused.is_empty()) {
             let again = shape.refused.clone();
-            let mut fitting = Fitting::new(self.context, &mut self.spare, shape, None);
-            let outcome = fitting.fit(report, &[&again]).await;
-            let shape = fitting.into_shape();
+            let mut parts = ReportParts::new(self.context, &mut self.spare, shape, None);
+            let outcome = parts.define_groups(report, &[&again]).await;
+            let shape = parts.into_shape();
             self.adopt(report, shape);
             outcome.map_err(refused)?;
         }
@@ -157,7 +157,7 @@ impl<'a> Definer<'a> {
         &mut self,
         report: &Report,
         obstacle: Obstacle,
-        links: &mut Links<'_>,
+        links: &mut EventLinks<'_>,
     ) -> Result<Vec<Id>, RequestError> {
         let old_parts = self.stored.shape_of(report).map(|shape| shape.parts.clone()).unwrap_or_default();
         for (id, variables) in &old_parts {
@@ -165,13 +165,13 @@ impl<'a> Definer<'a> {
         }
         let shape = Shape::empty(report);
         let id = matches!(obstacle, Obstacle::Refused(..)).then(|| report.id.clone());
-        let mut fitting = Fitting::new(self.context, &mut self.spare, shape, id);
+        let mut parts = ReportParts::new(self.context, &mut self.spare, shape, id);
         let outcome = match &obstacle {
-            Obstacle::Refused(_, code) if report.variables.len() > 1 => fitting.fit_refused(report, *code).await,
+            Obstacle::Refused(_, code) if report.variables.len() > 1 => parts.define_refused(report, *code).await,
             Obstacle::Refused(..) => Ok(()),
-            _ => fitting.fit(report, &[&report.variables]).await,
+            _ => parts.define_groups(report, &[&report.variables]).await,
         };
-        let (is_full, shape) = (fitting.is_full(), fitting.into_shape());
+        let (is_full, shape) = (parts.is_full(), parts.into_shape());
         let (error, code) = match obstacle {
             Obstacle::Refused(error, code) => (error, code),
             _ => (RequestError::refused(Cause::Declined, "DRACK", EXISTS).hint(TAKE_OVER), None),
@@ -191,7 +191,7 @@ impl<'a> Definer<'a> {
     }
 
     /// Sends one definition, and replaces what is in its way if that is ours to replace.
-    async fn define_one(&mut self, id: &Id, variables: &Arc<[Id]>, links: &mut Links<'_>) -> Result<(), Obstacle> {
+    async fn define_one(&mut self, id: &Id, variables: &Arc<[Id]>, links: &mut EventLinks<'_>) -> Result<(), Obstacle> {
         let unchanged = self.stored.is_ours(id, variables);
         if !unchanged {
             self.context.note(Note::Defining(id.clone(), variables.clone())).await;
@@ -209,7 +209,7 @@ impl<'a> Definer<'a> {
         accepted("DRACK", code).map_err(|error| Obstacle::Refused(error, Some(code)))?;
         self.found_one_lost |= unchanged;
         if !self.accepted.insert(id.clone()) {
-            self.context.learn(|habits| habits.accepts_repeats = true);
+            self.context.learn(|style| style.accepts_repeats = true);
         }
         self.stored.define(id.clone(), variables.clone(), true);
         Ok(())
@@ -221,7 +221,7 @@ impl<'a> Definer<'a> {
         id: &Id,
         wanted: &Arc<[Id]>,
         code: i128,
-        links: &mut Links<'_>,
+        links: &mut EventLinks<'_>,
     ) -> Result<bool, Obstacle> {
         let takes_over = self.context.tool.existing_reports != ExistingReports::Keep;
         let stored = self.stored.reports().get(id).filter(|stored| stored.ours).cloned();

@@ -1,7 +1,7 @@
 //! The requests that define a report, link an event and enable events, one ID at a time.
 
 use super::procedure::{Note, ProcedureContext};
-use super::sieve::Sieve;
+use super::refused_items::RefusedItemSearch;
 use super::{Cause, RequestError};
 use crate::model::Event;
 use crate::secs::{Format, Id, IdKind, Item};
@@ -40,10 +40,10 @@ pub(super) async fn define(context: &ProcedureContext, report: &Id, variables: &
     let first = send(context, 33, Some((report, variables))).await;
     let formats = context.dialect().ids;
     let listed = formats.get(IdKind::Vid);
-    if formats.is_given() || listed == Format::U4 || !context.habits().may_want_other_formats {
+    if formats.is_given() || listed == Format::U4 || !context.request_style().may_want_other_formats {
         return first;
     }
-    context.learn(|habits| habits.may_want_other_formats = first.as_ref().is_err_and(RequestError::worth_retrying));
+    context.learn(|style| style.may_want_other_formats = first.as_ref().is_err_and(RequestError::worth_retrying));
     let (u1, u4) = (Format::U1, Format::U4);
     for (dataid, rptid) in [(u4, u4), (listed, listed), (u4, listed), (u1, listed), (listed, u4), (u1, u1), (u1, u4)] {
         let mut tried = formats;
@@ -85,14 +85,14 @@ pub(super) async fn enable(context: &ProcedureContext, events: &[&Event]) -> Res
 /// Enables these events, and gives an error for each that the tool refuses.
 pub(super) async fn enable_each(context: &ProcedureContext, events: &[&Event]) -> Vec<RequestError> {
     let mut errors = Vec::new();
-    let mut sieve = Sieve::new(events.chunks(EVENTS_PER_REQUEST), events.len());
-    while let Some(chunk) = sieve.next() {
+    let mut search = RefusedItemSearch::new(events.chunks(EVENTS_PER_REQUEST), events.len());
+    while let Some(chunk) = search.next() {
         match enable(context, chunk).await {
             Err(error) if error.is_general() => {
                 errors.push(error.of("the events were not enabled"));
                 break;
             }
-            Err(error) if !sieve.split(chunk) => {
+            Err(error) if !search.split(chunk) => {
                 errors.push(error.of(format_args!("event {} was not enabled", chunk[0].name)))
             }
             _ => {}

@@ -16,7 +16,7 @@ use super::run::{Run, Stop};
 use super::schedule::{OpenRequest, Work};
 use super::step::Step;
 use super::{
-    Asker, ControlState, Fact, HostRequest, Notice, Received, RequestError, Role, Sampler, Status, Wire, links,
+    Asker, ControlState, Fact, HostRequest, Notice, Received, RequestError, Role, Sampler, Status, Wire, event_links,
     procedures, trace_requests,
 };
 use crate::config::Tool;
@@ -139,7 +139,8 @@ impl Host {
     pub(crate) fn start_removal(&mut self, token: u64, now: Now) {
         let Capabilities { definitions, traces, .. } = &self.capabilities;
         let stops = traces.stop_requests(definitions, |_| true);
-        let procedure = self.capabilities.procedure(|context| links::remove_ours(context, definitions.clone(), stops));
+        let procedure =
+            self.capabilities.procedure(|context| event_links::remove_ours(context, definitions.clone(), stops));
         self.agenda.start(Step::HostRequest(token), procedure, now.instant);
     }
 

@@ -10,8 +10,8 @@ use std::task::{Context, Poll, Waker};
 use std::time::Duration;
 
 use super::definitions::Shape;
-use super::habits::Habits;
 use super::list::Subject;
+use super::request_style::RequestStyle;
 use super::{Cause, ControlState, RequestError};
 use crate::config::Tool;
 use crate::model::Model;
@@ -88,13 +88,13 @@ pub(super) fn lock<T>(shared: &Mutex<T>) -> MutexGuard<'_, T> {
     shared.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-/// The habits of one link, which all its procedures read and add to.
-pub(super) type SharedHabits = Arc<Mutex<Habits>>;
+/// The request style of one link, which all its procedures read and add to.
+pub(super) type SharedRequestStyle = Arc<Mutex<RequestStyle>>;
 
 /// What a procedure reaches the tool through. It must await nothing else.
 pub(super) struct ProcedureContext {
     mailbox: Arc<Mutex<Mailbox>>,
-    habits: SharedHabits,
+    request_style: SharedRequestStyle,
     pub(super) tool: Arc<Tool>,
     pub(super) model: Arc<Model>,
 }
@@ -130,7 +130,7 @@ impl ProcedureContext {
 
     /// Sends a long definition. If the tool rejects it, it is announced with S2F39 and sent again.
     async fn send_long(&self, request: Message) -> Outcome {
-        if self.habits().inquires {
+        if self.request_style().inquires {
             // A tool that does not know S2F39 needs none.
             return match self.inquire(&request).await {
                 Err(error) if matches!(error.cause, Cause::Busy | Cause::Declined) => Err(error),
@@ -142,7 +142,7 @@ impl ProcedureContext {
             outcome => return outcome,
         };
         self.inquire(&request).await.map_err(|refusal| if refusal.cause == Cause::Busy { refusal } else { error })?;
-        self.send(request).await.inspect(|_| self.learn(|habits| habits.inquires = true))
+        self.send(request).await.inspect(|_| self.learn(|style| style.inquires = true))
     }
 
     /// Asks with S2F39 for leave to send a request.
@@ -179,7 +179,10 @@ impl ProcedureContext {
 
     pub(super) fn dialect(&self) -> Dialect {
         let dialect = self.model.dialect;
-        Dialect { ids: lock(&self.mailbox).id_formats.or(self.habits().id_formats).unwrap_or(dialect.ids), ..dialect }
+        Dialect {
+            ids: lock(&self.mailbox).id_formats.or(self.request_style().id_formats).unwrap_or(dialect.ids),
+            ..dialect
+        }
     }
 
     /// Has the rest of this procedure write IDs in these formats.
@@ -187,12 +190,12 @@ impl ProcedureContext {
         lock(&self.mailbox).id_formats = Some(formats);
     }
 
-    pub(super) fn habits(&self) -> Habits {
-        *lock(&self.habits)
+    pub(super) fn request_style(&self) -> RequestStyle {
+        *lock(&self.request_style)
     }
 
-    pub(super) fn learn(&self, change: impl FnOnce(&mut Habits)) {
-        change(&mut lock(&self.habits));
+    pub(super) fn learn(&self, change: impl FnOnce(&mut RequestStyle)) {
+        change(&mut lock(&self.request_style));
     }
 }
 
@@ -216,7 +219,7 @@ impl Procedure {
     pub(super) fn new<F>(
         tool: &Arc<Tool>,
         model: &Arc<Model>,
-        habits: &SharedHabits,
+        request_style: &SharedRequestStyle,
         body: impl FnOnce(ProcedureContext) -> F,
     ) -> Self
     where
@@ -225,7 +228,7 @@ impl Procedure {
         let mailbox = Arc::<Mutex<Mailbox>>::default();
         let future = Box::pin(body(ProcedureContext {
             mailbox: mailbox.clone(),
-            habits: habits.clone(),
+            request_style: request_style.clone(),
             tool: tool.clone(),
             model: model.clone(),
         }));

@@ -154,7 +154,9 @@ fn trace(index: usize, parts: &mut Capabilities, now: Instant) -> Option<Procedu
     let mut stops = parts.traces.stop_requests(&parts.definitions, |running| *running == id);
     if parts.is_running(Sampler::Trace(index)) {
         let total = parts.traces.on_starting(index, now);
-        return Some(parts.procedure(|context| trace_requests::start(context, index, id, total, stops.pop())));
+        let stored = parts.definitions.traces().get(&id).filter(|stored| stored.ours.is_some());
+        let traced = stored.map(|stored| stored.variables.to_vec()).unwrap_or_default();
+        return Some(parts.procedure(|context| trace_requests::start(context, index, id, total, stops.pop(), traced)));
     }
     (!stops.is_empty()).then(|| parts.procedure(|context| trace_requests::stop_all(context, stops)))
 }

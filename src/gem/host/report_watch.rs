@@ -51,7 +51,7 @@ impl Scope {
     pub(super) async fn doubts(&self, context: &ProcedureContext, stored: &Definitions) -> Doubts {
         let mut doubts = Doubts { events: self.suspects.keys().cloned().collect(), reports: HashSet::new() };
         // Where nothing can disprove an empty reply, it would have the same report sent again for ever.
-        let is_evidence = |found: &Vec<Id>| !found.is_empty() || !context.habits().accepts_repeats;
+        let is_evidence = |found: &Vec<Id>| !found.is_empty() || !context.request_style().accepts_repeats;
         let mut has_told = false;
         for (event, ours) in self.links.iter().filter_map(|event| Some((event, stored.links().get(event)?))) {
             let Some(found) = read_back::linked(context, event).await.filter(is_evidence) else { continue };
@@ -63,7 +63,7 @@ impl Scope {
             has_told = true;
             doubts.reports.extend((!stored.is_ours(report, &found)).then(|| report.clone()));
         }
-        if !has_told && !context.habits().accepts_repeats {
+        if !has_told && !context.request_style().accepts_repeats {
             doubts.reports.extend(self.canary.clone());
         }
         let of_doubted_events = doubts.events.iter().filter_map(|event| stored.links().get(event)).flatten();

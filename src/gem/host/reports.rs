@@ -9,7 +9,7 @@ use std::collections::{HashMap, HashSet};
 use super::agenda::Depth;
 use super::definer::Definer;
 use super::definitions::Definitions;
-use super::links::{Linked, Links};
+use super::event_links::{EventLinks, Linked};
 use super::procedure::{Note, Outcome, ProcedureContext};
 use super::report_watch::{Doubts, Scope};
 use super::{Cause, RequestError, definition_requests, read_back};
@@ -26,7 +26,7 @@ pub(super) async fn reconcile(context: ProcedureContext, stored: Definitions, sc
     let doubts = if is_full { Doubts::default() } else { scope.doubts(&context, &stored).await };
     let mut run = Reconciliation {
         context: &context,
-        links: Links::new(&context, &stored),
+        links: EventLinks::new(&context, &stored),
         definer: Definer::new(&context, stored),
         scope: &scope,
         doubts,
@@ -50,7 +50,7 @@ pub(super) async fn reconcile(context: ProcedureContext, stored: Definitions, sc
 struct Reconciliation<'a> {
     context: &'a ProcedureContext,
     definer: Definer<'a>,
-    links: Links<'a>,
+    links: EventLinks<'a>,
     scope: &'a Scope,
     doubts: Doubts,
     /// Whether everything is sent, and not only what is missing or in doubt.
@@ -85,7 +85,7 @@ impl<'a> Reconciliation<'a> {
         let result = definition_requests::delete_all(self.context).await;
         if self.keep(result.map_err(|error| error.of("the tool's reports were not deleted")))?.is_some() {
             self.context.note(Note::Cleared).await;
-            self.links = Links::new(self.context, self.definer.forget_all());
+            self.links = EventLinks::new(self.context, self.definer.forget_all());
         }
         self.is_full = true;
         self.define_and_link().await
@@ -108,7 +108,7 @@ impl<'a> Reconciliation<'a> {
 
     /// Goes over to sending everything, as the tool has lost something, and says whether that is a change.
     async fn widen(&mut self) -> bool {
-        let widens = !self.is_full && !self.context.habits().accepts_repeats;
+        let widens = !self.is_full && !self.context.request_style().accepts_repeats;
         if widens {
             self.is_full = true;
             self.context.note(Note::Forgot).await;

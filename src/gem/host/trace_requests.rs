@@ -1,14 +1,18 @@
 //! The procedures that start and stop a trace.
 
+use std::collections::HashSet;
 use std::time::Duration;
 
 use super::procedure::{Note, Outcome, ProcedureContext};
+use super::refused_items::RefusedItemSearch;
 use super::{Cause, RequestError, variables};
 use crate::model::Trace;
 use crate::secs::{Dialect, Format, Id, IdKind, Item, clock};
 
-/// How many variables of a trace are left out in turn, to find one that the tool reads but will not trace.
-const MOST_LEFT_OUT: usize = 100;
+/// How many refused requests one start of a trace may halve.
+const MOST_SPLITS: usize = 100;
+/// A tool that has refused so many single variables, and has taken none, objects to something else.
+const MOST_REFUSED_FIRST: usize = 8;
 
 /// TOTSMP and REPGSZ take the format of TRID, as tools with narrow IDs have narrow counts.
 pub(super) fn count_format(dialect: &Dialect) -> Format {
@@ -61,18 +65,58 @@ impl Start<'_> {
         }
     }
 
-    /// Asks without each variable in turn, and gives the one without which the tool takes the trace.
-    /// A refusal changes nothing on the tool, so the search starts no trace but the last.
-    async fn leave_one_out(&mut self) -> Result<Option<Id>, RequestError> {
-        let count = self.variables.len();
-        for place in 0..if count > 1 { count.min(MOST_LEFT_OUT) } else { 0 } {
-            let left_out = self.variables.remove(place);
-            if self.ask().await? == 0 {
-                return Ok(Some(left_out));
-            }
-            self.variables.insert(place, left_out);
+    /// Whether this answer may be the fault of some of the variables. A tool that is off-line aborts S1F1 too.
+    async fn may_blame_variables(&self, code: &Result<i128, RequestError>) -> bool {
+        match code {
+            _ if self.variables.len() < 2 => false,
+            Ok(code) => matches!(code, 4 | 6..),
+            Err(error) if error.cause == Cause::Aborted => self.context.ask(1, 1, None).await.is_ok(),
+            Err(error) => error.cause == Cause::Rejected,
         }
-        Ok(None)
+    }
+
+    /// Starts the trace with all the variables that the tool will take, and gives the others. It gives `None` if no
+    /// trace runs. Those that were `traced` before are asked for first, so that a renewal leaves no gap in them.
+    async fn leave_out_refused(&mut self, traced: &[Id]) -> Result<Option<Vec<Id>>, RequestError> {
+        let all = self.variables.clone();
+        let (mut first, mut second): (Vec<Id>, Vec<Id>) = all.iter().cloned().partition(|id| traced.contains(id));
+        if first.is_empty() || second.is_empty() {
+            first.append(&mut second);
+            second = first.split_off(first.len() / 2);
+        }
+        let mut search = RefusedItemSearch::new([&first[..], &second[..]].into_iter(), MOST_SPLITS);
+        let (mut taken, mut refused, mut is_running) = (HashSet::<Id>::new(), 0, false);
+        while let Some(chunk) = search.next() {
+            self.variables = all.iter().filter(|id| taken.contains(*id) || chunk.contains(id)).cloned().collect();
+            is_running = match self.ask().await {
+                Err(error) if error.is_general() => return Err(error),
+                code => code == Ok(0),
+            };
+            if is_running {
+                taken.extend(chunk.iter().cloned());
+                self.stop = Some(request(&self.context.dialect(), &self.id, self.period, 0, 1, &self.variables)?);
+            } else if !search.split(chunk) {
+                refused += 1;
+            }
+            if taken.is_empty() && refused >= MOST_REFUSED_FIRST {
+                break;
+            }
+        }
+        let (kept, left_out): (Vec<Id>, Vec<Id>) = all.into_iter().partition(|id| taken.contains(id));
+        self.variables = kept;
+        // The last refusal may have ended the trace that was accepted before it.
+        let is_started = !taken.is_empty() && (is_running || self.ask().await? == 0);
+        Ok(is_started.then_some(left_out))
+    }
+
+    /// Goes back to the model's period if the tool takes it, as it may have objected only to variables.
+    async fn ask_with_declared_period(&mut self) -> Result<i128, RequestError> {
+        let rounded = std::mem::replace(&mut self.period, self.trace.sampling.period);
+        if self.ask().await == Ok(0) {
+            return Ok(0);
+        }
+        self.period = rounded;
+        self.ask().await
     }
 
     /// Asks again with TRID as U4, if its format was only guessed from the tool's other IDs.
@@ -89,7 +133,15 @@ impl Start<'_> {
 }
 
 /// Starts or renews a trace, and settles for less if the tool refuses its period or some of its variables.
-pub(super) async fn start(context: ProcedureContext, index: usize, id: Id, total: u64, stop: Option<Item>) -> Outcome {
+/// `traced` are the variables that it last ran with.
+pub(super) async fn start(
+    context: ProcedureContext,
+    index: usize,
+    id: Id,
+    total: u64,
+    stop: Option<Item>,
+    traced: Vec<Id>,
+) -> Outcome {
     let trace = &context.model.traces[index];
     let Trace { name, sampling, .. } = trace;
     let (period, variables) = (sampling.period, sampling.variables.clone());
@@ -104,10 +156,6 @@ pub(super) async fn start(context: ProcedureContext, index: usize, id: Id, total
     // Many tools take whole seconds only.
     if (is_rejected(&code) || code == Ok(3)) && period.subsec_nanos() != 0 {
         start.period = Duration::from_secs(period.as_secs() + 1);
-        shortfalls.push(format!(
-            "trace {name} runs every {} s, as the tool takes whole seconds only",
-            start.period.as_secs()
-        ));
         code = start.ask().await;
     }
     if code == Ok(4) {
@@ -122,17 +170,27 @@ pub(super) async fn start(context: ProcedureContext, index: usize, id: Id, total
         }
     }
     let refused = |error: RequestError| error.of(format_args!("trace {name} was not started"));
-    if code == Ok(4)
-        && let Some(id) = start.leave_one_out().await.map_err(refused)?
+    if start.may_blame_variables(&code).await
+        && let Some(left_out) = start.leave_out_refused(&traced).await.map_err(refused)?
     {
-        let refusal =
-            RequestError::refused(Cause::Degraded, "TIAACK", 4).of(format_args!("part of trace {name} was refused"));
-        shortfalls.push(refusal.hint(format!("it runs without {}", variables::names(&context.model, &[id]))).text);
-        code = Ok(0);
+        if !left_out.is_empty() {
+            let refusal =
+                code.map_or_else(|error| error, |code| RequestError::refused(Cause::Degraded, "TIAACK", code));
+            let (names, more) = (variables::names(&context.model, &left_out), left_out.len() > variables::MOST_NAMED);
+            let remedy = format!("it runs without {names}{}", if more { " and more" } else { "" });
+            shortfalls.push(refusal.of(format_args!("part of trace {name} was refused")).hint(remedy).text);
+        }
+        code = if start.period == period { Ok(0) } else { start.ask_with_declared_period().await };
+    }
+    if start.period != period {
+        let seconds = start.period.as_secs();
+        shortfalls.insert(0, format!("trace {name} runs every {seconds} s, as the tool takes whole seconds only"));
     }
     match code.map_err(refused)? {
         0 if shortfalls.is_empty() => Ok(None),
         0 => Err(RequestError::new(Cause::Degraded, shortfalls.join("; "))),
+        1 => Err(refused(RequestError::refused(Cause::Declined, "TIAACK", 1))
+            .hint(format_args!("divide its {} variables among several traces in the model", sampling.variables.len()))),
         4 => Err(refused(RequestError::refused(Cause::Declined, "TIAACK", 4))
             .hint(variables::name_unknown(&context, &sampling.variables).await)),
         code => {

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use super::list::Subject;
 use super::procedure::{Action, Note, Outcome, ProcedureContext};
-use super::sieve::Sieve;
+use super::refused_items::RefusedItemSearch;
 use super::{Cause, RequestError, events};
 use crate::model::{Model, Variable, VariableClass};
 use crate::secs::{Format, Id, IdKind, ItemRef, Message};
@@ -18,6 +18,8 @@ const SPLITS: usize = 32;
 const SHORTEST_LIMITED: usize = 8;
 /// How many variables are read one by one to find those that the tool lacks.
 const MOST_TRIED: usize = 100;
+/// How many variables one problem names.
+pub(super) const MOST_NAMED: usize = 10;
 
 /// The variables and constants that are left out of requests, as the tool objects to them.
 pub(super) type LeftOut = BTreeSet<(Subject, Id)>;
@@ -71,10 +73,10 @@ impl<'a> Reader<'a> {
     async fn read(&mut self, subject: Subject, ids: &[&Id]) -> Result<(), RequestError> {
         let ids: Vec<&Id> =
             ids.iter().copied().filter(|id| !self.left_out.contains(&(subject, (*id).clone()))).collect();
-        let mut sieve = Sieve::new(ids.chunks(self.context.habits().chunk), SPLITS);
+        let mut search = RefusedItemSearch::new(ids.chunks(self.context.request_style().chunk), SPLITS);
         let (mut longest_taken, mut shortest_refused, mut has_culprit) = (0, usize::MAX, false);
         let mut errors = Vec::new();
-        while let Some(chunk) = sieve.next() {
+        while let Some(chunk) = search.next() {
             let Err(error) = self.ask(subject, chunk).await else {
                 longest_taken = longest_taken.max(chunk.len());
                 continue;
@@ -89,7 +91,7 @@ impl<'a> Reader<'a> {
                     has_culprit = true;
                     self.context.note(Note::Unreadable(subject, (*id).clone(), error)).await;
                 }
-                [_, _, ..] if !sieve.split(chunk) => errors.push(error),
+                [_, _, ..] if !search.split(chunk) => errors.push(error),
                 _ => {}
             }
         }
@@ -97,7 +99,7 @@ impl<'a> Reader<'a> {
             && (SHORTEST_LIMITED..usize::MAX).contains(&shortest_refused)
             && (1..shortest_refused).contains(&longest_taken)
         {
-            self.context.learn(|habits| habits.chunk = longest_taken);
+            self.context.learn(|style| style.chunk = longest_taken);
         }
         errors.into_iter().next().map_or(Ok(()), Err)
     }
@@ -122,7 +124,7 @@ pub(super) async fn read_all(context: ProcedureContext, left_out: LeftOut, searc
     // A tool need not answer for a data variable, but many do, and that hints at its type.
     let untyped =
         select(&context.model, |variable| variable.class == VariableClass::Data && variable.value_type.is_none());
-    for chunk in untyped.chunks(context.habits().chunk) {
+    for chunk in untyped.chunks(context.request_style().chunk) {
         if context.send(request(&context, Subject::Variable, chunk)?).await.is_err() {
             break;
         }
@@ -150,7 +152,7 @@ pub(super) async fn read_unpolled(context: ProcedureContext, left_out: LeftOut) 
 pub(super) async fn read_constants(context: ProcedureContext, left_out: LeftOut, named: Vec<Id>) -> Outcome {
     let mut reader = Reader::new(&context, &left_out);
     let count = select(&context.model, |variable| variable.class == VariableClass::Constant).len();
-    if !named.is_empty() && count > 3 * context.habits().chunk {
+    if !named.is_empty() && count > 3 * context.request_style().chunk {
         let read = reader.read(Subject::Constant, &named.iter().collect::<Vec<_>>()).await;
         return read.map(|()| None).map_err(|error| error.of("variables were not read"));
     }
@@ -219,8 +221,10 @@ pub(super) async fn find_unknown(context: &ProcedureContext, ids: &[Id]) -> Vec<
 
 /// The first few of these variables by name and ID.
 pub(super) fn names(model: &Model, ids: &[Id]) -> String {
-    let named =
-        declared(model, ids).into_iter().take(10).map(|variable| format!("{} ({})", variable.name, variable.id));
+    let named = declared(model, ids)
+        .into_iter()
+        .take(MOST_NAMED)
+        .map(|variable| format!("{} ({})", variable.name, variable.id));
     named.collect::<Vec<_>>().join(", ")
 }
 

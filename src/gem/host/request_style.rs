@@ -3,7 +3,7 @@
 use crate::secs::IdFormats;
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Habits {
+pub(super) struct RequestStyle {
     /// Whether a long request has to be announced with S2F39.
     pub(super) inquires: bool,
     /// How many variables one request may ask for.
@@ -22,7 +22,7 @@ pub(super) struct Habits {
     pub(super) id_formats: Option<IdFormats>,
 }
 
-impl Default for Habits {
+impl Default for RequestStyle {
     fn default() -> Self {
         Self {
             inquires: false,

@@ -7,7 +7,7 @@ use std::collections::HashSet;
 use super::definition_requests::{self, EXISTS, accepted};
 use super::definitions::{Definitions, Shape};
 use super::procedure::{Note, ProcedureContext};
-use super::sieve::Sieve;
+use super::refused_items::RefusedItemSearch;
 use super::{RequestError, variables};
 use crate::model::Report;
 use crate::secs::{Id, IdKind};
@@ -39,7 +39,7 @@ impl SpareIds {
 }
 
 /// Adds parts to a report's shape until the tool has all the variables that it will take.
-pub(super) struct Fitting<'a> {
+pub(super) struct ReportParts<'a> {
     context: &'a ProcedureContext,
     spare: &'a mut SpareIds,
     shape: Shape,
@@ -49,7 +49,7 @@ pub(super) struct Fitting<'a> {
     is_full: bool,
 }
 
-impl<'a> Fitting<'a> {
+impl<'a> ReportParts<'a> {
     /// Begins with the parts in `shape`. The next part gets `id`, or else a spare one.
     pub(super) fn new(context: &'a ProcedureContext, spare: &'a mut SpareIds, shape: Shape, id: Option<Id>) -> Self {
         Self { context, spare, shape, id, is_full: false }
@@ -75,12 +75,12 @@ impl<'a> Fitting<'a> {
     }
 
     /// Defines these groups of variables, halving each that the tool refuses, and stores the shape that results.
-    pub(super) async fn fit(&mut self, report: &Report, groups: &[&[Id]]) -> Result<(), RequestError> {
+    pub(super) async fn define_groups(&mut self, report: &Report, groups: &[&[Id]]) -> Result<(), RequestError> {
         let count: usize = groups.iter().map(|group| group.len()).sum();
-        let mut sieve = Sieve::new(groups.iter().copied(), 16 + count / 4);
+        let mut search = RefusedItemSearch::new(groups.iter().copied(), 16 + count / 4);
         let mut outcome = Ok(());
         self.shape.refused.clear();
-        while let Some(chunk) = sieve.next() {
+        while let Some(chunk) = search.next() {
             // A tool that has refused several single variables and accepted none objects to something else.
             let is_hopeless = self.shape.parts.is_empty() && self.shape.refused.len() >= 3;
             if self.is_full || is_hopeless || outcome.is_err() {
@@ -91,7 +91,7 @@ impl<'a> Fitting<'a> {
             let Err(error) = code.clone().and_then(|code| accepted("DRACK", code)) else { continue };
             if error.is_general() {
                 outcome = Err(error.clone());
-            } else if sieve.split(chunk) {
+            } else if search.split(chunk) {
                 continue;
             }
             self.is_full = code == Ok(NO_ROOM) && chunk.len() == 1;
@@ -103,19 +103,19 @@ impl<'a> Fitting<'a> {
         outcome
     }
 
-    /// Fits a whole report that the tool has refused with this DRACK, or with an error if there is none.
-    pub(super) async fn fit_refused(&mut self, report: &Report, code: Option<i128>) -> Result<(), RequestError> {
+    /// Defines in parts a report that the tool has refused with this DRACK, or with an error if there is none.
+    pub(super) async fn define_refused(&mut self, report: &Report, code: Option<i128>) -> Result<(), RequestError> {
         let all = &report.variables[..];
         if code == Some(UNKNOWN_VARIABLE) {
             // Reading finds the unknown ones without splitting the rest.
             let unknown = variables::find_unknown(self.context, all).await;
             let known: Vec<Id> = all.iter().filter(|id| !unknown.contains(id)).cloned().collect();
             if !unknown.is_empty() && !known.is_empty() {
-                return self.fit(report, &[&known, &unknown]).await;
+                return self.define_groups(report, &[&known, &unknown]).await;
             }
         }
         let (first, second) = all.split_at(all.len() / 2);
-        self.fit(report, &[first, second]).await
+        self.define_groups(report, &[first, second]).await
     }
 
     pub(super) fn is_full(&self) -> bool {

@@ -1,14 +1,14 @@
 //! Finding the items of a list that the tool objects to, by halving the requests that it refuses.
 
 /// Hands out the chunks to ask for, in the order of the list.
-pub(super) struct Sieve<'a, T> {
+pub(super) struct RefusedItemSearch<'a, T> {
     /// The next chunk is the last.
     chunks: Vec<&'a [T]>,
     /// How many more chunks may be halved.
     splits: usize,
 }
 
-impl<'a, T> Sieve<'a, T> {
+impl<'a, T> RefusedItemSearch<'a, T> {
     pub(super) fn new(chunks: impl DoubleEndedIterator<Item = &'a [T]>, splits: usize) -> Self {
         Self { chunks: chunks.rev().filter(|chunk| !chunk.is_empty()).collect(), splits }
     }
@@ -25,7 +25,7 @@ impl<'a, T> Sieve<'a, T> {
     }
 }
 
-impl<'a, T> Iterator for Sieve<'a, T> {
+impl<'a, T> Iterator for RefusedItemSearch<'a, T> {
     type Item = &'a [T];
 
     fn next(&mut self) -> Option<&'a [T]> {

@@ -20,7 +20,7 @@ pub(super) enum Linked {
     TakenOver,
 }
 
-pub(super) struct Links<'a> {
+pub(super) struct EventLinks<'a> {
     context: &'a ProcedureContext,
     /// Our links, as they are now.
     ours: BTreeMap<Id, Vec<Id>>,
@@ -28,7 +28,7 @@ pub(super) struct Links<'a> {
     shared: HashSet<Id>,
 }
 
-impl<'a> Links<'a> {
+impl<'a> EventLinks<'a> {
     pub(super) fn new(context: &'a ProcedureContext, stored: &Definitions) -> Self {
         Self { context, ours: stored.links().clone(), shared: HashSet::new() }
     }
@@ -125,7 +125,7 @@ impl<'a> Links<'a> {
 
 /// Stops these traces, and removes every link and report of ours from the tool.
 pub(super) async fn remove_ours(context: ProcedureContext, stored: Definitions, stops: Vec<Item>) -> Outcome {
-    let mut links = Links::new(&context, &stored);
+    let mut links = EventLinks::new(&context, &stored);
     for event in links.events() {
         links.unlink_ours(&event).await.map_err(|error| error.of(format_args!("event {event} was not unlinked")))?;
     }
