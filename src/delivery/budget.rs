@@ -5,6 +5,7 @@
 use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
+use super::gap_check;
 use super::rate::SendRate;
 
 /// So many messages may go at once after a lull. A stock broker queues 1,000.
@@ -76,12 +77,21 @@ impl Budget {
         self.lock().strained_at
     }
 
+    /// When the host first told any node of its latest loss.
+    pub(super) fn lost_at(&self) -> Option<Instant> {
+        self.lock().rate.lost_at()
+    }
+
     /// Slows down, as the consumer has lost messages of a node that last published data at `last_data`.
     pub(super) fn on_loss(&self, last_data: Option<Instant>, now: Instant) {
         /// The status and the latest values follow the end of a backlog within this time.
         const AFTERMATH: Duration = Duration::from_secs(3);
         let mut shared = self.lock();
-        let idle_since = shared.strained_at.filter(|strain| last_data.is_some_and(|data| data <= *strain + AFTERMATH));
+        let has_been_idle = |strain: Instant| last_data.is_some_and(|data| data <= strain + AFTERMATH);
+        // A request that our own silence prompts says nothing of how long the host needed for the broker's queue.
+        let is_prompted =
+            |strain: Instant| gap_check::is_in_early_silence(now.saturating_duration_since(strain), AFTERMATH);
+        let idle_since = shared.strained_at.filter(|strain| has_been_idle(*strain) || !is_prompted(*strain));
         shared.rate.on_loss(idle_since, now);
         shared.free_at = shared.free_at.max(Some(now));
     }

@@ -108,6 +108,12 @@ impl Confirmation {
         self.uses_receipts() || self.is_strained()
     }
 
+    /// Whether the host has lost another node's messages while ours were in the same queue. It may never ask for ours,
+    /// since `seq` cannot show a gap of 256 messages.
+    pub(super) fn shares_a_loss(&self) -> bool {
+        self.unchecked_since().is_some_and(|since| self.budget.lost_at() > Some(since))
+    }
+
     pub(super) fn is_receipt_overdue(&self) -> bool {
         self.is_receipt_overdue
     }

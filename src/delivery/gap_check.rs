@@ -15,6 +15,11 @@ pub(super) const SILENCE: Duration = Duration::from_secs(7);
 /// The time that a host is given to empty the broker's queue before the first silence.
 const DRAIN: Duration = Duration::from_secs(23);
 
+/// Whether this long after a strain the early silence is under way, or has ended less than `slack` ago.
+pub(super) fn is_in_early_silence(since_strain: Duration, slack: Duration) -> bool {
+    (DRAIN..=DRAIN + SILENCE + slack).contains(&since_strain)
+}
+
 /// What must not go out just now.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(super) enum Hold {

@@ -204,6 +204,9 @@ impl RecordPublisher {
         if self.node.is_silent() || self.node.is_node_birth_due(tags) {
             return births_at;
         }
+        if self.confirmation.shares_a_loss() {
+            self.rewind(now.instant);
+        }
         let (hold, hold_at) = self.confirmation.hold(wire, self.pacer.strained_at(), now.instant);
         self.hold = if self.mode == Mode::Running { hold } else { Hold::Nothing };
         let data_at = births_at.or_else(|| self.publish_data(wire, tags, now));

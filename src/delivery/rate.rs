@@ -35,6 +35,7 @@ struct Loss {
     ceiling: f64,
     /// When the broker's queue was last filled.
     filled_at: Instant,
+    first_request: Instant,
     latest_request: Instant,
     cut_at: Instant,
     cut_to: f64,
@@ -83,6 +84,11 @@ impl SendRate {
         grown.min(recovered).min(probed)
     }
 
+    /// When the host first told of its latest loss.
+    pub(super) fn lost_at(&self) -> Option<Instant> {
+        self.loss.map(|loss| loss.first_request)
+    }
+
     /// Notes that these messages, of this mean `size`, go at the full rate, and take `time` at it.
     pub(super) fn used_in_full(&mut self, messages: f64, size: u64, time: Duration, now: Instant) {
         self.message_size = size;
@@ -92,7 +98,7 @@ impl SendRate {
         self.pass_time += time;
     }
 
-    /// The host has lost messages. `idle_since` is the end of the heavy sending, if only heartbeats have followed it.
+    /// The host has lost messages. `idle_since` is the end of the heavy sending, if the time since then tells its speed.
     pub(super) fn on_loss(&mut self, idle_since: Option<Instant>, now: Instant) {
         let rate = self.at(now);
         let ongoing = self.loss.filter(|loss| now.saturating_duration_since(loss.latest_request) < SAME_LOSS);
@@ -126,7 +132,7 @@ impl SendRate {
             (false, true) => 0.5,
         };
         let ceiling = average * share;
-        Loss { ceiling, filled_at, latest_request: now, cut_at: now, cut_to: ceiling }
+        Loss { ceiling, filled_at, first_request: now, latest_request: now, cut_at: now, cut_to: ceiling }
     }
 
     fn start_pass(&mut self) {

@@ -75,9 +75,12 @@ impl Followed {
 #[derive(Clone, Copy, Debug)]
 struct Case {
     nodes: usize,
+    /// So many of the nodes have gaps that the host never notices.
+    unnoticed: usize,
     backlog: u64,
-    /// New records a second on each node, in tens.
+    /// So many new records come on each node, every so many milliseconds.
     live: u64,
+    every: u64,
     queue: usize,
     /// The host's messages a second.
     speed: u64,
@@ -98,8 +101,8 @@ fn time_to_deliver(case: Case) -> u64 {
     for now in (0..3_600_000).step_by(STEP as usize) {
         for (node, rig) in rigs.iter_mut().enumerate() {
             rig.now = rig.now + Duration::from_millis(STEP);
-            (0..case.live).for_each(|_| rig.event());
-            if followed[node].asks(now) {
+            (0..case.live).filter(|_| now % case.every == 0).for_each(|_| rig.event());
+            if node >= case.unnoticed && followed[node].asks(now) {
                 rig.publisher.on_rebirth_request(rig.now.instant);
             }
             while let Some(message) = next_message(rig, node) {
@@ -143,7 +146,16 @@ fn assert_within_three_times(case: Case) {
     assert!(taken <= 3 * needed, "{taken} ms against {needed} ms in {case:?}");
 }
 
-const SLOW_HOST: Case = Case { nodes: 1, backlog: 30_000, live: 0, queue: 12_000, speed: 500, manner: Manner::Prompt };
+const SLOW_HOST: Case = Case {
+    nodes: 1,
+    unnoticed: 0,
+    backlog: 30_000,
+    live: 0,
+    every: STEP,
+    queue: 12_000,
+    speed: 500,
+    manner: Manner::Prompt,
+};
 
 #[test]
 fn a_slow_host_gets_a_whole_backlog_whether_the_tool_is_idle_or_running() {
@@ -160,7 +172,14 @@ fn a_host_that_reorders_is_given_the_silence_in_which_to_notice_a_gap() {
 
 #[test]
 fn the_backlogs_of_many_nodes_share_one_budget() {
-    assert_within_three_times(Case { nodes: 50, backlog: 800, speed: 300, manner: Manner::Reordering, ..SLOW_HOST });
+    let idle = Case { nodes: 50, backlog: 800, speed: 300, manner: Manner::Reordering, ..SLOW_HOST };
+    assert_within_three_times(idle);
+    assert_within_three_times(Case { live: 1, every: 5200, ..idle });
+}
+
+#[test]
+fn a_loss_that_the_host_notices_on_one_node_is_mended_on_all() {
+    assert_within_three_times(Case { nodes: 5, unnoticed: 2, backlog: 6000, manner: Manner::Reordering, ..SLOW_HOST });
 }
 
 #[test]
