@@ -204,11 +204,13 @@ impl RecordPublisher {
         if self.node.is_silent() || self.node.is_node_birth_due(tags) {
             return births_at;
         }
-        if self.confirmation.shares_a_loss() {
-            self.rewind(now.instant);
-        }
+        let shares_a_loss = self.confirmation.shares_a_loss();
         let (hold, hold_at) = self.confirmation.hold(wire, self.pacer.strained_at(), now.instant);
         self.hold = if self.mode == Mode::Running { hold } else { Hold::Nothing };
+        // Sending again any sooner would break the silence in which the host finds this node's own gap.
+        if shares_a_loss && !self.confirmation.birth_would_hide_a_gap() {
+            self.rewind(now.instant);
+        }
         let data_at = births_at.or_else(|| self.publish_data(wire, tags, now));
         let signal_at = loop {
             match self.confirmation.next_signal(wire, self.cursor.sent(), self.hold, now) {

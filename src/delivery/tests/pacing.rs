@@ -179,7 +179,9 @@ fn the_backlogs_of_many_nodes_share_one_budget() {
 
 #[test]
 fn a_loss_that_the_host_notices_on_one_node_is_mended_on_all() {
-    assert_within_three_times(Case { nodes: 5, unnoticed: 2, backlog: 6000, manner: Manner::Reordering, ..SLOW_HOST });
+    let case = Case { nodes: 5, unnoticed: 2, backlog: 6000, manner: Manner::Reordering, ..SLOW_HOST };
+    // The two nodes send again only after their silence, which may be `rewind` after the backlog.
+    assert!(time_to_deliver(case) < 360_000);
 }
 
 #[test]
