@@ -12,9 +12,10 @@ fn when_both_sides_send_s1f13_each_is_answered_and_the_set_up_runs_once() {
     assert_eq!(tool.exchange("S1F13 W <L <A 'M1'> <A '1.0'>>"), "S1F14 <L <B 0x00> <L>>");
     tool.reply(&ours, "S1F14 <L <B 0> <L <A 'M1'> <A '1.0'>>>");
     tool.serve_set_up();
-    assert_eq!(tool.exchange("S1F1 W"), "S1F2 <L>");
     tool.exchange(&counted(1));
     assert_eq!(["S1F13", "S1F17", "S2F33", "S2F37"].map(|name| tool.seen(name).len()), [1; 4]);
+    // A greeting starts a round of checks, so it comes after the count.
+    assert_eq!(tool.exchange("S1F1 W"), "S1F2 <L>");
     rig.status("MDLN", "M1");
     rig.status("Problem", "");
 }
