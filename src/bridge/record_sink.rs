@@ -195,8 +195,12 @@ impl Sink for RecordSink {
             return self.uplink.live(tags, body);
         }
         self.last_stored_id = id;
-        self.journal.append(id, time, body);
         self.uplink.record(tags, id, time, body, urgent);
+        // A lone record need not wait while it is packed for the journal. Those of a burst share one write.
+        if !self.journal.has_open_records() {
+            self.uplink.flush();
+        }
+        self.journal.append(id, time, body);
     }
 
     fn live(&mut self, tags: &Tags, body: &[u8]) {

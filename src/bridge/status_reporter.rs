@@ -48,6 +48,10 @@ impl StatusReporter {
         self.changed = true;
     }
 
+    pub(super) fn has_changed(&self) -> bool {
+        self.changed
+    }
+
     /// Notes something that happened once. It stays in `Status/Problem` for some minutes.
     pub(super) fn note(&mut self, incident: Incident, text: impl Into<String>, now: Now) {
         self.problems.note(incident, text.into(), now.instant);

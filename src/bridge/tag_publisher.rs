@@ -44,6 +44,7 @@ impl TagPublisher {
         let mut mapper = Mapper::new(tool.clone(), model, &stored.state, &mut tree.tags);
         let snapshots = Snapshots::restore(&mut tree.tags, &stored.state, journal.reader(), now).await;
         mapper.restore(&stored.state, &mut tree.tags);
+        tree.tags.shrink();
         let settings = UplinkSettings {
             mqtt: &config.mqtt,
             sparkplug: &config.sparkplug,

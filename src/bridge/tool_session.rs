@@ -116,13 +116,18 @@ impl ToolSession {
     /// Sends the answers and commands that the journal has cleared, and lets the host do what is due.
     /// Returns when the host has more to do.
     pub(super) fn advance(&mut self, outputs: &mut Outputs<'_>) -> Option<Instant> {
-        let sink = outputs.publisher.sink();
-        self.send_answers(|ticket| sink.may_acknowledge(ticket), outputs);
+        self.send_stored_answers(outputs);
         self.commands.advance(&mut self.host, outputs);
         if outputs.publisher.mapper_mut().take_wants_objects() {
             self.host.read_objects(outputs.now);
         }
         self.advance_host(outputs)
+    }
+
+    /// Sends the answers to the messages that the journal has stored.
+    pub(super) fn send_stored_answers(&mut self, outputs: &Outputs<'_>) {
+        let sink = outputs.publisher.sink();
+        self.send_answers(|ticket| sink.may_acknowledge(ticket), outputs);
     }
 
     /// Sends the pending answers whose commits are `ready`.

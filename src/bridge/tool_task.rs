@@ -165,35 +165,51 @@ impl ToolTask {
         done: impl Fn(&ToolSession) -> bool,
     ) -> Option<T> {
         let mut end = pin!(end);
-        let mut now = self.now();
+        let mut due: tokio::time::Instant = {
+            let now = self.now();
+            self.finish_pass(now).into()
+        };
         loop {
-            let due = self.finish_pass(now).into();
             if done(&self.session) {
                 return None;
             }
             if due < timer.deadline() || timer.is_elapsed() {
                 timer.as_mut().reset(due);
             }
-            tokio::select! {
+            let now = tokio::select! {
                 // The tool comes first. Its link gives way after each large read, so the rest is never starved.
                 biased;
                 event = self.session.next() => {
-                    now = self.now();
+                    let now = self.now();
                     let (session, mut outputs) = self.parts(now);
                     let bytes = if let SessionEvent::Input(it) = &event { large_work::size_of_input(it) } else { 0 };
                     large_work::run(bytes, || session.handle(event, &mut outputs));
+                    now
                 }
                 event = self.publisher.next() => {
-                    now = self.now();
+                    let now = self.now();
                     match event {
+                        SinkEvent::Journal(JournalEvent::Committed(_)) if self.needs_only_answers(now, due.into()) => {
+                            let (session, outputs) = self.parts(now);
+                            session.send_stored_answers(&outputs);
+                            session.flush(&outputs);
+                            continue;
+                        }
                         SinkEvent::Journal(event) => self.on_journal_event(event, now),
                         SinkEvent::Uplink(event) => self.on_uplink_event(event, now),
                     }
+                    now
                 }
-                () = &mut timer => now = self.now(),
+                () = &mut timer => self.now(),
                 output = &mut end => return Some(output),
-            }
+            };
+            due = self.finish_pass(now).into();
         }
+    }
+
+    /// Whether a commit has nothing to set going but the answers to the tool, so that it needs no whole pass.
+    fn needs_only_answers(&self, now: Now, next_pass: Instant) -> bool {
+        now.instant < next_pass && self.session.has_no_commands() && !self.status.has_changed()
     }
 
     /// Reads the clocks, and has all follow the wall clock if it has stepped.

@@ -93,6 +93,10 @@ impl Budget {
             |strain: Instant| gap_check::is_in_early_silence(now.saturating_duration_since(strain), AFTERMATH);
         let idle_since = shared.strained_at.filter(|strain| has_been_idle(*strain) || !is_prompted(*strain));
         shared.rate.on_loss(idle_since, now);
+        if shared.rate.lost_at() == Some(now) {
+            let rate = shared.rate.at(now);
+            tracing::info!("the consumer has missed messages, so they are sent again at {rate:.0} a second at first");
+        }
         shared.free_at = shared.free_at.max(Some(now));
     }
 

@@ -6,10 +6,14 @@
 
 use std::collections::VecDeque;
 
+use crate::journal::StoredBody;
+
 const TAIL_BYTES: usize = 256 << 10;
+/// Behind so many records, a new one would leave the tail long before its turn.
+const FAR_BEHIND: i64 = 8192;
 const MAX_RUNS: usize = 4096;
 
-pub(super) type Record = (u64, Vec<u8>);
+pub(super) type Record = (u64, StoredBody);
 
 /// A question to the journal for the records after `after`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,7 +33,7 @@ pub(super) struct Cursor {
     page: VecDeque<Record>,
     page_end: u64,
     /// All the waiting records after `tail_start`.
-    tail: VecDeque<Record>,
+    tail: VecDeque<(u64, Vec<u8>)>,
     tail_start: u64,
     tail_bytes: usize,
     /// Runs of records that went ahead of their turn: after the first ID, up to the second.
@@ -90,7 +94,8 @@ impl Cursor {
     pub(super) fn deferred(&mut self, id: u64, body: Option<&[u8]>) {
         self.waiting = if self.is_behind() { self.waiting + 1 } else { 1 };
         self.newest = id;
-        let Some(body) = body.filter(|body| body.len() <= TAIL_BYTES) else { return self.drop_tail() };
+        let body = body.filter(|body| body.len() <= TAIL_BYTES && self.waiting < FAR_BEHIND);
+        let Some(body) = body else { return self.drop_tail() };
         self.tail_bytes += body.len() + size_of::<Record>();
         self.tail.push_back((id, body.into()));
         while self.tail_bytes > TAIL_BYTES
@@ -148,7 +153,8 @@ impl Cursor {
             } else if next.is_some() {
                 return next;
             } else if clear >= self.tail_start && clear < self.newest {
-                (self.page, self.page_end) = (std::mem::take(&mut self.tail), self.newest);
+                self.page = self.tail.drain(..).map(|(id, body)| (id, body.into())).collect();
+                self.page_end = self.newest;
                 self.drop_tail();
             } else {
                 self.sent = clear;

@@ -6,17 +6,26 @@
 
 use std::time::{Duration, Instant};
 
+use serde::{Deserialize, Serialize};
+
 use crate::sparkplug::{HostChange, PrimaryHost, State};
 
 /// How long a broker has to show an online primary host. STATE is retained, so it comes at once if at all.
 const HOST_WAIT: Duration = Duration::from_secs(2);
 
-/// An online STATE that outlived an outage of the broker, and so may have outlived its host.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Doubt {
-    pub(super) timestamp: u64,
-    /// The last record that was delivered before the doubt arose.
-    pub(super) heard: u64,
+/// An online STATE, which may have outlived its host.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+struct Belief {
+    timestamp: u64,
+    /// The last record that was delivered before the STATE was taken at its word.
+    heard: u64,
+}
+
+/// What must be remembered across a restart. This is a stored format.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) struct HostMemory {
+    believed: Option<Belief>,
+    doubt: Option<Belief>,
 }
 
 /// What the node must do.
@@ -41,18 +50,20 @@ pub(super) struct HostSessions {
     believed: Option<u64>,
     /// The timestamp of the STATE under which the last connection ended.
     ended_under: Option<u64>,
-    doubt: Option<Doubt>,
+    /// The STATE that has outlived an outage of the broker.
+    doubt: Option<Belief>,
 }
 
 impl HostSessions {
-    pub(super) fn new(host_id: &str, doubt: Option<Doubt>) -> Self {
+    pub(super) fn new(host_id: &str, HostMemory { believed, doubt }: HostMemory) -> Self {
+        let timestamp = believed.map(|belief| belief.timestamp);
         Self {
             host_id: host_id.into(),
             topic: State::topic(host_id),
             deadline: None,
-            heard: 0,
-            believed: None,
-            ended_under: None,
+            heard: believed.map_or(0, |belief| belief.heard),
+            believed: timestamp,
+            ended_under: timestamp,
             doubt,
         }
     }
@@ -61,9 +72,11 @@ impl HostSessions {
         &self.topic
     }
 
-    /// What must be remembered across a restart.
-    pub(super) fn doubt(&self) -> Option<Doubt> {
-        self.doubt
+    pub(super) fn memory(&self) -> HostMemory {
+        HostMemory {
+            believed: self.believed.map(|timestamp| Belief { timestamp, heard: self.heard }),
+            doubt: self.doubt,
+        }
     }
 
     /// When the broker's time to show the host is up.
@@ -75,7 +88,7 @@ impl HostSessions {
     pub(super) fn connected(&mut self, was_down: bool, now: Instant) {
         self.deadline = Some(now + HOST_WAIT);
         if let Some(timestamp) = self.ended_under.take().filter(|_| was_down) {
-            self.doubt = self.doubt.or(Some(Doubt { timestamp, heard: u64::MAX }));
+            self.doubt = self.doubt.or(Some(Belief { timestamp, heard: u64::MAX }));
         }
     }
 
@@ -101,7 +114,7 @@ impl HostSessions {
                 let earlier = self.doubt.map(|doubt| doubt.heard).or(is_same.then_some(self.heard));
                 self.heard = earlier.map_or(delivered, |earlier| earlier.min(delivered));
                 let is_doubted = self.doubt.is_some_and(|doubt| doubt.timestamp == state.timestamp);
-                self.doubt = is_doubted.then_some(Doubt { timestamp: state.timestamp, heard: self.heard });
+                self.doubt = is_doubted.then_some(Belief { timestamp: state.timestamp, heard: self.heard });
                 // A host that has come back meanwhile has not heard what went out under the doubted STATE.
                 HostAction::Begin { heard: if is_doubted || is_same { delivered } else { self.heard } }
             }

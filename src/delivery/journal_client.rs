@@ -8,14 +8,14 @@ use std::time::{Duration, Instant};
 
 use super::confirmation::GivenUp;
 use super::cursor::Request;
-use super::host_sessions::Doubt;
+use super::host_sessions::HostMemory;
 use super::publisher::RecordPublisher;
 use crate::journal::{Page, Reader, Reply, Stored};
 
 const BD_SEQ: &str = "bdSeq";
-const DOUBT: &str = "doubtedState";
+const HOST_MEMORY: &str = "hostState";
 const PAGE_RECORDS: usize = 512;
-const PAGE_BYTES: usize = 128 << 10;
+const PAGE_BYTES: usize = 96 << 10;
 const RETRY: Duration = Duration::from_secs(1);
 /// A broker does not wait long for CONNECT.
 const SAVE_DEADLINE: Duration = Duration::from_secs(3);
@@ -27,7 +27,7 @@ pub(super) struct JournalClient {
     reader: Reader,
     next_bd_seq: u8,
     delivered: u64,
-    doubt: Option<Doubt>,
+    host_memory: HostMemory,
     given_up: VecDeque<Tally>,
     page: Option<(Request, Reply<Page>)>,
     count: Option<(i64, Reply<u64>)>,
@@ -39,12 +39,11 @@ impl JournalClient {
     pub(super) fn new(reader: Reader, stored: &Stored) -> Self {
         let last_bd_seq = stored.state.get(BD_SEQ).and_then(|value| value.first());
         let next_bd_seq = last_bd_seq.map_or(0, |last| last.wrapping_add(1));
-        let doubt = stored.state.get(DOUBT).and_then(|value| serde_json::from_slice(value).ok()).flatten();
-        let doubt = doubt.map(|(timestamp, heard)| Doubt { timestamp, heard });
+        let host_memory = stored.state.get(HOST_MEMORY).and_then(|value| serde_json::from_slice(value).ok());
         Self {
             reader,
             next_bd_seq,
-            doubt,
+            host_memory: host_memory.unwrap_or_default(),
             given_up: VecDeque::new(),
             delivered: stored.delivered,
             page: None,
@@ -74,15 +73,14 @@ impl JournalClient {
         self.reader.refuse(id, reason);
     }
 
-    pub(super) fn doubt(&self) -> Option<Doubt> {
-        self.doubt
+    pub(super) fn host_memory(&self) -> HostMemory {
+        self.host_memory
     }
 
-    pub(super) fn save_doubt(&mut self, doubt: Option<Doubt>) {
-        if std::mem::replace(&mut self.doubt, doubt) != doubt {
-            let value = serde_json::json!(doubt.map(|doubt| (doubt.timestamp, doubt.heard)));
+    pub(super) fn save_host_memory(&mut self, memory: HostMemory) {
+        if std::mem::replace(&mut self.host_memory, memory) != memory {
             // The journal reports a failing disk itself.
-            drop(self.reader.put(DOUBT, value.to_string()));
+            drop(self.reader.put(HOST_MEMORY, serde_json::json!(memory).to_string()));
         }
     }
 
@@ -138,7 +136,7 @@ impl JournalClient {
             return Poll::Ready(());
         }
         if self.page.is_none() && !publisher.node().is_silent() && self.retry_at(now).is_none() {
-            let read = |request: Request| (request, self.reader.read(request.after, PAGE_RECORDS, PAGE_BYTES));
+            let read = |request: Request| (request, self.reader.read_packed(request.after, PAGE_RECORDS, PAGE_BYTES));
             self.page = publisher.cursor().request().map(read);
         }
         let Some((request, answer)) = &mut self.page else { return Poll::Pending };

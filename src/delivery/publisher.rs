@@ -14,7 +14,8 @@ use super::pacer::Pacer;
 use super::plain_json::JsonPublisher;
 use super::wire::Wire;
 use crate::config::{Journal, ReplayAs, ReplayOrder};
-use crate::sparkplug::{DeviceId, EdgeNode, Order, PublishContext, Signal, Tags, Undelivered, parts};
+use crate::journal::UnpackBuffer;
+use crate::sparkplug::{DeviceId, EdgeNode, Order, PublishContext, Signal, Tags, Undelivered, parts, time_of};
 use crate::time::Now;
 
 /// Back-dated samples come in groups, and a live one often follows and makes a refresh needless.
@@ -42,7 +43,7 @@ pub(super) enum Origin {
     Spool,
 }
 
-/// A record that was just appended to the journal.
+/// A record that is just going into the journal.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct NewRecord<'a> {
     pub(super) id: u64,
@@ -185,13 +186,15 @@ impl RecordPublisher {
     /// Publishes values that are no record. They go at once, or not at all where the next birth will have them.
     pub(super) fn live(&mut self, wire: &mut impl Wire, tags: &Tags, body: &[u8], now: Now) {
         // A record from the same message may follow, and it must not be from before the birth.
-        let birth_time = now.millis.saturating_sub(1000).max(EdgeNode::time_of(body)).min(now.millis);
+        let birth_time = now.millis.saturating_sub(1000).max(time_of(body)).min(now.millis);
         let is_status = parts(body).all(|(device, _)| device.is_empty()) && !self.node.is_node_birth_due(tags);
         if wire.is_full() {
-            self.node.withhold(tags, body);
+            let context = &mut self.context(wire, tags, now);
+            self.node.data(context).withhold(body);
         } else if is_status && !self.node.is_silent() || self.prepare_for_data(wire, tags, birth_time, now) {
             let order = if self.cursor.is_behind() { Order::Ahead } else { Order::InTurn };
-            self.node.live(&mut self.context(wire, tags, now), body, order);
+            let context = &mut self.context(wire, tags, now);
+            self.node.data(context).live(body, order);
         }
     }
 
@@ -369,7 +372,8 @@ impl RecordPublisher {
                 let at = *self.refresh_at.get_or_insert(now.instant + REFRESH_DELAY);
                 if at <= now.instant || self.node.deaths_due() {
                     self.refresh_at = None;
-                    self.node.refresh(&mut self.context(wire, tags, now));
+                    let context = &mut self.context(wire, tags, now);
+                    self.node.data(context).refresh();
                 }
                 refresh_at = self.refresh_at;
             }
@@ -383,6 +387,7 @@ impl RecordPublisher {
 
     /// Sends waiting records while there is room. Fails with the time to go on, unless an event will tell.
     fn publish_backlog(&mut self, wire: &mut impl Wire, tags: &Tags, now: Now) -> Result<(), Instant> {
+        let mut buffer = UnpackBuffer::default();
         while let Some(id) = self.cursor.peek() {
             let is_old = id <= self.replay_end.max(self.spool_end);
             self.is_paced |= is_old;
@@ -404,9 +409,13 @@ impl RecordPublisher {
                 self.pacer.admit_replay(now.instant)?;
             }
             let Some((id, body)) = self.cursor.take() else { break };
+            let Some(body) = body.unpack(&mut buffer) else {
+                self.refused.push((id, "its stored form is damaged".into()));
+                continue;
+            };
             let bytes = wire.published();
-            let messages =
-                self.send(wire, tags, (id, &body), if is_replay { Order::Replayed } else { Order::InTurn }, now);
+            let order = if is_replay { Order::Replayed } else { Order::InTurn };
+            let messages = self.send(wire, tags, (id, body), order, now);
             if draws_on_budget {
                 self.pacer.spend(messages, wire.published() - bytes);
             }
@@ -419,9 +428,9 @@ impl RecordPublisher {
         let before = wire.messages();
         let context = &mut self.context(wire, tags, now);
         if order != Order::Replayed {
-            context.birth_time = EdgeNode::time_of(body).clamp(now.millis.saturating_sub(1000), now.millis);
+            context.birth_time = time_of(body).clamp(now.millis.saturating_sub(1000), now.millis);
         }
-        let as_sparkplug = self.node.record(context, id, body, order);
+        let as_sparkplug = self.node.data(context).record(id, body, order);
         let as_json = self.json.as_ref().map_or(Ok(()), |json| json.record(wire, id, body, order == Order::Replayed));
         if let Err(reason) = as_sparkplug.and(as_json) {
             self.refused.push((id, reason));

@@ -79,7 +79,7 @@ impl Uplink {
         let usual_id = || format!("{}:{}:{}", settings.mqtt.client_id_prefix, settings.sparkplug.group, settings.node);
         Self {
             dialer: Dialer::new(settings.mqtt, settings.client_id.map_or_else(usual_id, String::from), json_filter),
-            host: settings.sparkplug.primary_host.as_ref().map(|host| HostSessions::new(host, journal.doubt())),
+            host: settings.sparkplug.primary_host.as_ref().map(|host| HostSessions::new(host, journal.host_memory())),
             publisher: RecordPublisher::new(node, cursor, settings.journal, budget).with_json(json),
             journal,
             commands: CommandReader::new(settings.max_command_age),
@@ -93,7 +93,7 @@ impl Uplink {
         }
     }
 
-    /// Takes a record that was just appended to the journal, which must be committed before the next poll.
+    /// Takes a new record, which must be appended to the journal and committed before the next poll.
     /// An `urgent` one does not wait behind a backlog. A dead device is born for it, and dies again.
     pub(crate) fn record(&mut self, tags: &Tags, id: u64, time: u64, body: &[u8], urgent: bool) {
         let origin = match (urgent, self.is_spooling) {
@@ -323,7 +323,7 @@ impl Uplink {
         let change = primary_host.hear(state);
         let action = host.on_state(state, change, self.publisher.confirmation().delivered());
         let problem = host.problem(primary_host);
-        self.journal.save_doubt(host.doubt());
+        self.journal.save_host_memory(host.memory());
         match action? {
             HostAction::Begin { heard } => self.begin(heard, now),
             HostAction::Leave { heard } => {

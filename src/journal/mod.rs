@@ -41,6 +41,7 @@ mod slot;
 mod space;
 mod sql;
 mod store;
+mod stored_body;
 #[cfg(test)]
 mod tests;
 mod usage;
@@ -62,6 +63,7 @@ pub(crate) use migration::downgrade;
 pub(crate) use node::{JournalEvent, NodeJournal};
 pub(crate) use page::{Page, Record};
 pub(crate) use reader::Reader;
+pub(crate) use stored_body::{StoredBody, UnpackBuffer};
 
 use crate::config;
 use mailbox::Mailbox;

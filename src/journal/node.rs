@@ -104,6 +104,11 @@ impl NodeJournal {
         self.open.records.push(id, time, body, &mut self.layouts);
     }
 
+    /// Whether a record has been added since the last commit.
+    pub(crate) fn has_open_records(&self) -> bool {
+        !self.open.records.is_empty()
+    }
+
     pub(crate) fn put(&mut self, key: &str, value: impl Into<Vec<u8>>) {
         let value = value.into();
         self.open_bytes += key.len() + value.len();

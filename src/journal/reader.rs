@@ -26,9 +26,18 @@ impl Reader {
 
     /// The records after an ID: as many as the bounds allow, and at least one if there is any.
     pub(crate) fn read(&self, after: u64, max_records: usize, max_bytes: usize) -> Reply<Page> {
+        self.fill(move || Page::new(after, max_records, max_bytes.min(MAX_READ)))
+    }
+
+    /// The same, with the records left packed. The journal's thread, which all nodes share, then only copies them.
+    pub(crate) fn read_packed(&self, after: u64, max_records: usize, max_bytes: usize) -> Reply<Page> {
+        self.fill(move || Page::new(after, max_records, max_bytes.min(MAX_READ)).packed())
+    }
+
+    fn fill(&self, new_page: impl Fn() -> Page + Send + 'static) -> Reply<Page> {
         let name = self.shared.name.clone();
         self.mailbox.ask(move |writer| {
-            let mut page = Page::new(after, max_records, max_bytes.min(MAX_READ));
+            let mut page = new_page();
             writer.read(&name, &mut page)?;
             Ok(page)
         })

@@ -3,7 +3,7 @@
 use std::sync::{Arc, Mutex, PoisonError, Weak};
 
 use tokio_rustls::rustls::client::{WantsClientCert, WebPkiServerVerifier};
-use tokio_rustls::rustls::crypto::{CryptoProvider, ring};
+use tokio_rustls::rustls::crypto::{CryptoProvider, aws_lc_rs};
 use tokio_rustls::rustls::pki_types::pem::PemObject as _;
 use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
 use tokio_rustls::rustls::sign::{CertifiedKey, SingleCertAndKey};
@@ -78,12 +78,11 @@ fn identity(chain: &[u8], key: &Secret) -> Result<SingleCertAndKey, String> {
     Ok(CertifiedKey::new(chain, key).into())
 }
 
-/// The cryptography that an embedding program has installed, else ring's.
+/// The cryptography that an embedding program has installed, or else that of aws-lc-rs.
 ///
-/// rustls's own choice, `ClientConfig::builder`, is ring's too, but panics in a program that also links aws-lc-rs.
-#[expect(deprecated, reason = "ring lacks post-quantum key exchange; the embedded broker links it in any case")]
+/// `ClientConfig::builder` would panic in a build with the demo's broker, which links ring as well.
 fn provider() -> Arc<CryptoProvider> {
-    CryptoProvider::get_default().cloned().unwrap_or_else(|| Arc::new(ring::default_provider()))
+    CryptoProvider::get_default().cloned().unwrap_or_else(|| Arc::new(aws_lc_rs::default_provider()))
 }
 
 fn certificates(pem: &[u8], setting: &str) -> Result<Vec<CertificateDer<'static>>, String> {

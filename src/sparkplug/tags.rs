@@ -229,6 +229,12 @@ impl Tags {
         tag.record = if timestamp == 0 { 0 } else { Tag::RESTORED };
     }
 
+    /// Gives back the spare memory of the lists of tags, which adds up in a site of hundreds of tools.
+    pub(crate) fn shrink(&mut self) {
+        self.devices.iter_mut().for_each(|device| device.tags.shrink_to_fit());
+        self.devices.shrink_to_fit();
+    }
+
     /// Gives `millis` as its timestamp to every value that has a later one.
     pub(crate) fn date_back_to(&mut self, millis: u64) {
         for tag in self.devices.iter_mut().flat_map(|device| &mut device.tags) {

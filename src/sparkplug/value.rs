@@ -65,7 +65,10 @@ impl From<DataType> for Kind {
 pub(crate) type DataSet = Vec<Vec<Value>>;
 
 /// The value of a tag. Whoever sets it keeps it in step with the tag's [`Kind`].
+///
+/// With a discriminant of a whole word, a value is copied in aligned words. The size stays the same.
 #[derive(Clone, Debug, Default, PartialEq)]
+#[repr(u64)]
 pub(crate) enum Value {
     #[default]
     Null,

@@ -77,7 +77,7 @@ pub(super) struct Rig {
     pub(super) publisher: RecordPublisher,
     pub(super) tags: Tags,
     pub(super) wire: Option<FakeWire>,
-    pub(super) journal: Vec<Record>,
+    pub(super) journal: Vec<(u64, Vec<u8>)>,
     pub(super) consumer: Consumer,
     /// The consumer is dead, and nobody knows yet.
     pub(super) deaf: bool,
@@ -168,7 +168,7 @@ impl Rig {
         }
         self.page = self.publisher.cursor().request().filter(|_| self.wire.is_some()).map(|request| {
             let rest = &self.journal[self.journal.partition_point(|(id, _)| *id <= request.after)..];
-            (request, rest.iter().take(size).cloned().collect(), rest.len() <= size)
+            (request, rest.iter().take(size).map(|(id, body)| (*id, body.clone().into())).collect(), rest.len() <= size)
         });
         self.page.is_some()
     }

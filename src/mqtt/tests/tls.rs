@@ -42,9 +42,8 @@ async fn connect(settings: Mqtt) -> Result<(), Error> {
 }
 
 /// A broker for one client, which must show a certificate from `ca`.
-#[allow(deprecated, reason = "the same provider as the client")]
 async fn serve(ca: &Authority, (certificate, key): (rcgen::Certificate, KeyPair)) -> u16 {
-    let (provider, mut roots) = (Arc::new(crypto::ring::default_provider()), RootCertStore::empty());
+    let (provider, mut roots) = (Arc::new(crypto::aws_lc_rs::default_provider()), RootCertStore::empty());
     roots.add(ca.der().clone()).unwrap();
     let config = ServerConfig::builder_with_provider(provider.clone())
         .with_safe_default_protocol_versions()

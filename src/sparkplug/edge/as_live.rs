@@ -3,9 +3,8 @@
 //! A birth shows null for every value that such a record has yet to bring. Whatever is not its tag's latest
 //! afterwards is stale, and is put right when the backlog is empty.
 
-use super::{EdgeNode, MOST_AHEAD, PublishContext};
 use crate::sparkplug::proto::{Metric, metric::Value as Wire};
-use crate::sparkplug::{Device, DeviceId, Tag, Value};
+use crate::sparkplug::{Device, Tag, Value};
 
 /// The records that consumers have yet to get.
 #[derive(Clone, Copy, Debug)]
@@ -26,42 +25,8 @@ impl Undelivered {
     }
 }
 
-impl EdgeNode {
-    /// Notes which tags one part of a record leaves stale. If it `restamps`, it makes the part live and new.
-    pub(super) fn prepare_as_live(
-        &mut self,
-        context: &PublishContext<'_>,
-        id: DeviceId,
-        record: u64,
-        metrics: &mut [Metric],
-        restamps: bool,
-    ) {
-        let device = &context.tags[id];
-        let birth = self.birth(id);
-        for metric in metrics.iter().filter(|metric| restamps || !metric.is_historical()) {
-            let Some(tag) = device.find(metric.name()) else { continue };
-            let is_latest = match device[tag].record {
-                Tag::RESTORED => device[tag].timestamp == metric.timestamp(),
-                latest => latest == record,
-            };
-            if is_latest && !metric.is_historical() {
-                birth.stale.remove(&tag);
-            } else {
-                birth.stale.insert(tag, device[tag].timestamp);
-            }
-        }
-        if restamps {
-            let latest = birth.born_at.max(birth.live_at);
-            let fresh = (latest + 1).clamp(context.now, context.now + MOST_AHEAD).max(latest);
-            metrics.iter_mut().for_each(|metric| make_live(metric, fresh));
-            birth.born_at = fresh;
-            birth.live_at = fresh;
-        }
-        self.has_stale |= !self.birth(id).stale.is_empty();
-    }
-}
-
-fn make_live(metric: &mut Metric, timestamp: u64) {
+/// Makes a metric, and a template's members, current and of this time.
+pub(super) fn make_live(metric: &mut Metric, timestamp: u64) {
     metric.timestamp = Some(timestamp);
     metric.is_historical = None;
     if let Some(Wire::TemplateValue(template)) = &mut metric.value {

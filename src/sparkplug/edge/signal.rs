@@ -1,9 +1,6 @@
 //! The small messages that the node publishes for the sake of delivery itself.
 
-use super::data::data_verb;
-use super::{EdgeNode, PublishContext};
-use crate::sparkplug::wire::encode_metrics;
-use crate::sparkplug::{DataType, DeviceId, Value, birth};
+use crate::sparkplug::{DataType, DeviceId, Tags, Value, birth};
 
 /// A heartbeat repeats this tag of the node.
 const BACKLOG: &str = "Status/Backlog";
@@ -28,49 +25,38 @@ pub(crate) enum SmallMessage {
     QuietDevice,
 }
 
-impl EdgeNode {
-    /// Publishes an NDATA, if the node is born.
-    pub(crate) fn signal(&mut self, context: &mut PublishContext<'_>, signal: Signal) {
-        let node = &context.tags[DeviceId::NODE];
-        let (name, value) = match (signal, node.find(BACKLOG)) {
-            (Signal::Heartbeat, Some(backlog)) => (BACKLOG, node[backlog].value.clone()),
-            (Signal::Heartbeat, None) => return self.publish_small_message(context, &SmallMessage::Node),
-            (Signal::Checkpoint(number), _) => (birth::CHECKPOINT, number.cast_signed().into()),
-            (Signal::ReceiptTaken(number), _) => (birth::RECEIPT, number.cast_signed().into()),
-            (Signal::ReplayTaken(id), _) => (birth::REPLAY_FROM, id.cast_signed().into()),
-        };
-        if self.is_born() {
-            self.publish_one(context, DeviceId::NODE, name, DataType::Int64, value);
-        }
-    }
+/// The one value that a small message carries.
+pub(super) struct SmallValue {
+    pub(super) device: DeviceId,
+    pub(super) name: &'static str,
+    pub(super) datatype: DataType,
+    pub(super) value: Value,
+}
 
-    pub(crate) fn publish_small_message(&mut self, context: &mut PublishContext<'_>, message: &SmallMessage) {
-        let (id, name) = match message {
-            SmallMessage::Node => (Some(DeviceId::NODE), birth::REBIRTH),
-            SmallMessage::Device(name) => (context.tags.find(name), birth::DEVICE_REBIRTH),
-            SmallMessage::QuietDevice => {
-                let quiet = context.tags.devices().find(|(_, device)| device.record_id.is_none());
-                (quiet.map(|(id, _)| id), birth::DEVICE_REBIRTH)
+impl Signal {
+    pub(super) fn value(self, tags: &Tags) -> Option<SmallValue> {
+        let node = &tags[DeviceId::NODE];
+        let (name, value) = match (self, node.find(BACKLOG)) {
+            (Self::Heartbeat, Some(backlog)) => (BACKLOG, node[backlog].value.clone()),
+            (Self::Heartbeat, None) => return SmallMessage::Node.value(tags),
+            (Self::Checkpoint(number), _) => (birth::CHECKPOINT, number.cast_signed().into()),
+            (Self::ReceiptTaken(number), _) => (birth::RECEIPT, number.cast_signed().into()),
+            (Self::ReplayTaken(id), _) => (birth::REPLAY_FROM, id.cast_signed().into()),
+        };
+        Some(SmallValue { device: DeviceId::NODE, name, datatype: DataType::Int64, value })
+    }
+}
+
+impl SmallMessage {
+    /// Returns `None` if there is no such device.
+    pub(super) fn value(&self, tags: &Tags) -> Option<SmallValue> {
+        let (device, name) = match self {
+            Self::Node => (DeviceId::NODE, birth::REBIRTH),
+            Self::Device(name) => (tags.find(name)?, birth::DEVICE_REBIRTH),
+            Self::QuietDevice => {
+                (tags.devices().find(|(_, device)| device.record_id.is_none())?.0, birth::DEVICE_REBIRTH)
             }
         };
-        if let Some(id) = id.filter(|id| self.is_born() && self.birth(*id).born) {
-            self.publish_one(context, id, name, DataType::Boolean, false.into());
-        }
-    }
-
-    fn publish_one(
-        &mut self,
-        context: &mut PublishContext<'_>,
-        id: DeviceId,
-        name: &str,
-        datatype: DataType,
-        value: Value,
-    ) {
-        let birth = self.birth(id);
-        let timestamp = context.now.max(birth.born_at).max(birth.live_at);
-        birth.live_at = timestamp;
-        let metric = birth::scalar(name, datatype, value, timestamp);
-        let device = &context.tags[id].name;
-        self.send_or_drop(context, data_verb(device), device, &encode_metrics([metric]));
+        Some(SmallValue { device, name, datatype: DataType::Boolean, value: false.into() })
     }
 }

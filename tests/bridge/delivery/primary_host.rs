@@ -49,6 +49,26 @@ fn a_new_connection_under_a_stale_state_does_not_make_the_records_before_it_hear
 }
 
 #[test]
+fn a_restart_under_a_stale_state_does_not_make_the_records_before_it_heard() {
+    let (broker, tool) = (Broker::start(), Line::start(&[]));
+    let site = tool.site(&broker.url()).set("journal.rewind = '0s'");
+    let mut bystander = Host::connect(broker.address);
+    publish_state(&bystander, true, 1000);
+    let daemon = tool.run(&site);
+    tool.produce(1..=3, 0);
+    bystander.lot(3);
+    wait_until("all counts as delivered", || site.export("undelivered").is_empty());
+    daemon.terminate().success();
+    bystander.next("NDEATH", NODE);
+    let _daemon = site.run();
+    bystander.next("NBIRTH", NODE);
+
+    publish_state(&bystander, true, 2000);
+    bystander.next("NBIRTH", NODE);
+    (1..=3).for_each(|number| assert!(bystander.lot(number).is_historical()));
+}
+
+#[test]
 fn an_online_state_that_is_older_than_the_last_offline_is_named_with_both_timestamps() {
     let (broker, tool) = (Broker::start(), Line::start(&[]));
     let site = tool.site(&broker.url());
