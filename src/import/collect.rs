@@ -1,9 +1,9 @@
-//! What makes the values of an imported model move: its reports, their links to events, and a poll.
+//! Adds what keeps the values of an imported model up to date: its reports, their links to events, and a poll.
 
 use std::collections::{HashMap, HashSet};
 use std::time::Duration;
 
-use super::Messages;
+use super::Diagnostics;
 use super::entry::Entry;
 use crate::model::names::{self, Names};
 use crate::model::{Model, Poll, Report, Sampling, Variable, VariableClass};
@@ -15,7 +15,7 @@ const POLL_PERIOD: Duration = Duration::from_secs(10);
 const FIRST_OWN_REPORT: u64 = 20_000;
 
 /// Adds the reports and the poll. `events` has an entry for each event of the model, in its order.
-pub(super) fn add(model: &mut Model, reports: &[Entry], events: &[Entry], notes: &mut Messages) {
+pub(super) fn add(model: &mut Model, reports: &[Entry], events: &[Entry], notes: &mut Diagnostics) {
     let mut devices = Names::default();
     for device in names::builtin_devices().map(String::from).chain(model.device_names()).chain([format!("Send{POLL}")])
     {

@@ -1,6 +1,6 @@
 //! The columns of a list that has no header row, as far as its cells tell them.
 
-use super::Messages;
+use super::Diagnostics;
 use super::header::Header;
 use super::number::{self, Decimal};
 use super::sheet::{Cell, Row, Sheet};
@@ -11,7 +11,7 @@ const UNITS: &str = "pa kpa mpa torr mtorr bar mbar psi sccm slm l/min c °c ℃
     s sec ms min h mm um µm nm rpm % pcs";
 
 /// Heads a column such as `No.` as the IDs, if its numbers do not count the rows and no other column could hold IDs.
-pub(super) fn take_numbers_for_ids(sheet: &mut Sheet, notes: &mut Messages) {
+pub(super) fn take_numbers_for_ids(sheet: &mut Sheet, notes: &mut Diagnostics) {
     let is_number = |cell: &Cell| cell.text == "#" || matches!(&*words::key(&cell.text), "no" | "nr" | "number");
     let found = sheet.rows.iter().enumerate().find_map(|(at, row)| Some((at, row.cells.iter().position(is_number)?)));
     let Some((at, index)) = found else { return };

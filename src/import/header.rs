@@ -17,7 +17,7 @@ pub(super) struct Header {
     /// The width without the empty cells with which a spreadsheet pads the row.
     pub(super) titled: usize,
     /// Why the columns cannot be told apart.
-    pub(super) doubt: Option<String>,
+    pub(super) ambiguity: Option<String>,
 }
 
 impl Header {
@@ -30,7 +30,7 @@ impl Header {
         Self::read(&Row { number: 0, cells: cells.collect() })
     }
 
-    /// `None` unless the row has the title of an ID and at least one other that is known.
+    /// Returns `None` unless the row has the title of an ID and at least one other that is known.
     pub(super) fn read(row: &Row) -> Option<Self> {
         let mut known: Vec<_> = row.filled().filter_map(|(index, cell)| column(index, &cell.text)).collect();
         find_references(&mut known);
@@ -41,7 +41,7 @@ impl Header {
         });
         let first_id = known.iter().filter(|column| column.role == Role::Id).min_by_key(|column| column.rank)?;
         let (family, hex) = (first_id.subject.map(Kind::family), is_hex(&first_id.title));
-        // Such as the name of the event that an alarm raises.
+        // A column about another kind is not read, such as the name of the event that an alarm raises.
         known.retain(|column| {
             column.role == Role::Id
                 || column.role.refers()
@@ -50,7 +50,7 @@ impl Header {
         known.sort_by_key(|column| column.rank);
 
         let name = known.iter().find(|column| column.role == Role::Name).map_or(0, |column| column.index);
-        let (mut columns, mut doubt) = (Vec::<Column>::new(), None);
+        let (mut columns, mut ambiguity) = (Vec::<Column>::new(), None);
         for column in known {
             let Some(earlier) = columns.iter().rfind(|earlier| earlier.role == column.role) else {
                 columns.push(column);
@@ -63,7 +63,7 @@ impl Header {
                 _ if column.is_numbered && earlier.is_numbered => columns.push(column),
                 role if role == Role::Description || role.refers() => {}
                 _ if column.rank == earlier.rank => {
-                    doubt.get_or_insert(format!(
+                    ambiguity.get_or_insert(format!(
                         "the columns {:?} and {:?} could each be the one to read. Rename or remove one, \
                          and put lists below each other rather than side by side",
                         earlier.title, column.title
@@ -75,7 +75,7 @@ impl Header {
         let unread = row.filled().filter(|(index, _)| columns.iter().all(|column| column.index != *index));
         let unread = unread.map(|(_, cell)| cell.text.clone()).collect();
         let titled = row.filled().last().map_or(0, |(index, _)| index + 1);
-        (columns.len() > 1).then_some(Self { columns, unread, hex, width: row.cells.len(), titled, doubt })
+        (columns.len() > 1).then_some(Self { columns, unread, hex, width: row.cells.len(), titled, ambiguity })
     }
 
     /// The titles of the columns that are read, as `--columns` takes them.
@@ -113,6 +113,11 @@ impl Header {
     pub(super) fn cells<'a>(&self, row: &'a Row, role: Role) -> impl Iterator<Item = &'a Cell> {
         let columns = self.columns.iter().filter(move |column| column.role == role);
         columns.filter_map(|column| row.cells.get(column.index)).filter(|cell| !cell.text.is_empty())
+    }
+
+    /// Returns the text of the row's first cell in this role that is not blank.
+    pub(super) fn text(&self, row: &Row, role: Role) -> Option<String> {
+        self.cells(row, role).find(|cell| !cell.is_blank()).map(|cell| cell.text.clone())
     }
 }
 

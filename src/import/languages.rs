@@ -40,15 +40,15 @@ const WORDS: [(&str, &str); 33] = [
 /// The language that a title says its column is in. Of two such columns, the earlier here is read.
 #[derive(Clone, Copy)]
 pub(super) enum Language {
-    Unsaid,
+    Unspecified,
     English,
     Other,
 }
 
-/// A title such as `Name (EN)` or `中文名称` without the word for its language.
+/// Takes the word for its language out of a title such as `Name (EN)` or `中文名称`.
 pub(super) fn without_language(title: &str) -> (String, Language) {
     let is_sign = |c: char| !c.is_alphanumeric();
-    let mut language = Language::Unsaid;
+    let mut language = Language::Unspecified;
     let mut plain = String::new();
     for piece in english(title).split_inclusive(is_sign) {
         let (word, sign) = piece.split_at(piece.trim_end_matches(is_sign).len());
@@ -64,7 +64,7 @@ pub(super) fn without_language(title: &str) -> (String, Language) {
     (plain, language)
 }
 
-/// The text with each word that is known here in English, between spaces. The longest word wins.
+/// Translates each known word into English, and puts spaces around it. The longest word wins.
 pub(super) fn english(text: &str) -> String {
     let is_asian = |c: char| c >= '\u{3040}' && c.is_alphabetic();
     // No title is this long, and descriptions are many.

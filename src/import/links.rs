@@ -10,6 +10,10 @@ use super::title::Role;
 use super::{Findings, Kind, words};
 use crate::secs::Id;
 
+/// The index in `Findings::entries` of the entry that gathers a report's variables. The key is the report's ID, and that of
+/// the event under which its rows stand, since a list may give a report again for each of its events.
+pub(super) type ReportEntries = HashMap<(Id, Option<Id>), usize>;
+
 pub(super) struct Links<'a> {
     header: &'a Header,
     ids: Option<IdStyle>,
@@ -19,42 +23,55 @@ pub(super) struct Links<'a> {
     last_report: Option<Id>,
     /// The latest position that was given under each ID and report.
     positions: HashMap<(Id, Option<Id>), u64>,
+    reports: &'a mut ReportEntries,
 }
 
 impl<'a> Links<'a> {
-    pub(super) fn new(header: &'a Header, ids: Option<IdStyle>, decimal: Option<Decimal>) -> Self {
-        Self { header, ids, decimal, last: None, last_report: None, positions: HashMap::new() }
+    pub(super) fn new(
+        header: &'a Header,
+        ids: Option<IdStyle>,
+        decimal: Option<Decimal>,
+        reports: &'a mut ReportEntries,
+    ) -> Self {
+        Self { header, ids, decimal, last: None, last_report: None, positions: HashMap::new(), reports }
     }
 
-    /// The ID of the row before, if this row has none and only adds to its references, as under a merged cell.
+    /// Returns the ID of the row before, if this row has none and only adds to its references, as under a merged cell.
     pub(super) fn continued(&self, row: &Row) -> Option<Id> {
-        let has = |role: Role| self.text(row, role).is_some();
-        let only_refers = !has(Role::Id) && !has(Role::Name) && (has(Role::Reports) || has(Role::Variables));
+        let has = |role: Role| self.header.text(row, role).is_some();
+        let only_refers = !has(Role::Id)
+            && !has(Role::Name)
+            && [Role::Reports, Role::Variables, Role::VariableName].into_iter().any(has);
         self.last.clone().filter(|_| only_refers)
     }
 
     /// Adds the row's entry with its references, and the report and the variable that the row defines by the way.
     pub(super) fn keep(&mut self, row: &Row, mut entry: Entry, findings: &mut Findings) -> Result<(), String> {
         let reports = self.references(row, Role::Reports);
-        let variables = self.references(row, Role::Variables);
+        let mut variables = self.references(row, Role::Variables);
         if !reports.is_empty() || self.last.as_ref() != Some(&entry.id) {
             self.last_report = reports.first().filter(|_| reports.len() == 1).cloned();
         }
         self.last = Some(entry.id.clone());
         self.check_position(row, &entry.id)?;
-        if let ([id @ Id::Number(_)], name @ Some(_)) = (variables.as_slice(), self.text(row, Role::VariableName)) {
-            findings.mentioned.push(Entry { name, ..Entry::new(&entry.place, Kind::Data, id.clone()) });
+        match (variables.as_slice(), self.header.text(row, Role::VariableName)) {
+            ([id @ Id::Number(_)], name @ Some(_)) => {
+                findings.mentioned.push(Entry { name, ..Entry::new(&entry.place, Kind::Data, id.clone()) });
+            }
+            // A variable with no ID keeps its place by its name, or those after it would move up.
+            ([], Some(name)) => variables.push(Id::from_text(&name)),
+            _ => {}
+        }
+        if entry.kind == Kind::Report {
+            self.add_report(Entry { members: variables, ..entry }, None, findings);
+            return Ok(());
         }
         match self.last_report.clone() {
-            _ if entry.kind == Kind::Report => entry.members = variables,
             // An event, one report and variables in one row define that report.
-            Some(report) if !variables.is_empty() => {
-                let name = self.text(row, Role::ReportName);
-                findings.entries.push(Entry {
-                    name,
-                    members: variables,
-                    ..Entry::new(&entry.place, Kind::Report, report)
-                });
+            Some(id) if !variables.is_empty() => {
+                let name = self.header.text(row, Role::ReportName);
+                let report = Entry { name, members: variables, ..Entry::new(&entry.place, Kind::Report, id) };
+                self.add_report(report, Some(entry.id.clone()), findings);
             }
             _ => entry.offered = variables,
         }
@@ -63,9 +80,20 @@ impl<'a> Links<'a> {
         Ok(())
     }
 
+    /// A row with one variable continues its report, even with a variable that it has. A row with more gives it whole.
+    fn add_report(&mut self, mut report: Entry, event: Option<Id>, findings: &mut Findings) {
+        let key = (report.id.clone(), event);
+        match (report.members.len(), self.reports.get(&key).copied()) {
+            (0, _) => {}
+            (1, Some(first)) => findings.entries[first].members.append(&mut report.members),
+            _ => _ = self.reports.insert(key, findings.entries.len()),
+        }
+        findings.entries.push(report);
+    }
+
     /// A report takes its variables in the order of the rows, and in any other it would misname the tool's values.
     fn check_position(&mut self, row: &Row, id: &Id) -> Result<(), String> {
-        let Some(position) = self.text(row, Role::Position).and_then(|text| text.parse::<u64>().ok()) else {
+        let Some(position) = self.header.text(row, Role::Position).and_then(|text| text.parse::<u64>().ok()) else {
             return Ok(());
         };
         match self.positions.insert((id.clone(), self.last_report.clone()), position) {
@@ -76,7 +104,7 @@ impl<'a> Links<'a> {
         }
     }
 
-    /// The IDs or names that a row lists in this role, as in `101,102`, `101 102` or `101 (Pressure); LotID`.
+    /// Returns the IDs or names that a row lists in this role, as in `101,102`, `101 102` or `101 (Pressure); LotID`.
     fn references(&self, row: &Row, role: Role) -> Vec<Id> {
         let beyond = row.cells.iter().skip(self.header.titled).filter(|_| self.header.ends_in_list(role));
         let cells = self.header.cells(row, role).chain(beyond);
@@ -92,9 +120,5 @@ impl<'a> Links<'a> {
             }
         }
         found
-    }
-
-    fn text(&self, row: &Row, role: Role) -> Option<String> {
-        self.header.cells(row, role).find(|cell| !cell.is_blank()).map(|cell| cell.text.clone())
     }
 }

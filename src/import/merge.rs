@@ -5,12 +5,12 @@ use std::fmt::Debug;
 
 use super::entry::Entry;
 use super::words::key;
-use super::{Findings, Kind, Messages, collect};
+use super::{Diagnostics, Findings, Kind, collect};
 use crate::model::names::{Names, RESERVED_METRICS};
 use crate::model::{Alarm, Command, Event, Model, Variable, VariableClass};
 use crate::secs::{Format, Id, IdKind};
 
-/// `text_ids`: the tool takes its IDs as text, even those that are all digits.
+/// Builds the model. With `text_ids` the tool takes its IDs as text, even those that are all digits.
 pub(super) fn model(findings: &mut Findings, text_ids: bool) -> Model {
     let mut model = Model::default();
     let [mut variables, mut events, mut alarms] = <[Names; 3]>::default();
@@ -84,8 +84,8 @@ fn named_commands(mut commands: Vec<Command>) -> Vec<Command> {
     commands
 }
 
-/// Rows with one ID fill each other's gaps, as long as they agree.
-fn distinct(entries: Vec<Entry>, errors: &mut Messages) -> Vec<Entry> {
+/// Returns one entry for each ID. Rows with one ID fill each other's gaps, as long as they agree.
+fn distinct(entries: Vec<Entry>, errors: &mut Diagnostics) -> Vec<Entry> {
     let mut kept = Vec::<Entry>::new();
     let mut seen = HashMap::<(&str, Id), Vec<usize>>::new();
     for entry in entries {
@@ -97,7 +97,7 @@ fn distinct(entries: Vec<Entry>, errors: &mut Messages) -> Vec<Entry> {
         };
         let first = &mut kept[*same];
         let place = entry.place.clone();
-        if let Err(conflict) = absorb(first, entry) {
+        if let Err(conflict) = merge_into(first, entry) {
             let Entry { id, place: other, .. } = first;
             errors.push(format!("{place}: ID {id} {conflict} in {other}. Correct or remove one of the rows"));
         }
@@ -117,7 +117,8 @@ fn are_numbered_apart(a: &Entry, b: &Entry) -> bool {
     }
 }
 
-fn absorb(first: &mut Entry, again: Entry) -> Result<(), String> {
+/// Adds a later entry to the first one with its ID. An error says how the two differ.
+fn merge_into(first: &mut Entry, again: Entry) -> Result<(), String> {
     fill("the name", &mut first.name, again.name)?;
     first.kind = match (first.kind, again.kind) {
         // A status variable can go in a report too, so some vendors list it twice.
@@ -130,23 +131,18 @@ fn absorb(first: &mut Entry, again: Entry) -> Result<(), String> {
     first.value_type = first.value_type.or(again.value_type);
     fill("the units", &mut first.units, again.units)?;
     fill("the category", &mut first.category, again.category)?;
-    // Limits come as a pair, lest one row's minimum end up above another's maximum.
+    // Limits come as a pair, so that one row's minimum cannot end up above another's maximum.
     match ((first.min, first.max), (again.min, again.max)) {
         ((None, None), limits) => (first.min, first.max) = limits,
         (there, here) if here != (None, None) && here != there => return Err("has other limits here than".into()),
         _ => {}
     }
-    // A report may have a row for each variable, or be given whole in the row of each of its events.
-    if first.kind == Kind::Report
-        && again.members.len() > 1
-        && !first.members.is_empty()
-        && first.members != again.members
-    {
+    // A report that is given again, as under each of its events, must have the same variables in the same order.
+    if first.kind != Kind::Report || first.members.is_empty() {
+        first.members.extend(again.members);
+    } else if !again.members.is_empty() && first.members != again.members {
         return Err("has other variables here than".into());
     }
-    let is_repeated = |member: &Id| first.kind == Kind::Report && first.members.contains(member);
-    let added: Vec<Id> = again.members.into_iter().filter(|member| !is_repeated(member)).collect();
-    first.members.extend(added);
     first.offered.extend(again.offered);
     // Without a name, the text is all that tells two entries apart.
     if first.name.is_none() || first.text.is_none() {

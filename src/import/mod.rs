@@ -1,6 +1,6 @@
 //! The lists of variables, events and alarms that vendors ship, read into a model.
 //!
-//! A file becomes sheets of cells (`text`, `workbook`), and a sheet becomes entries (`parts`, `header`, `title`, `table`,
+//! A file becomes sheets of cells (`text`, `workbook`), and a sheet becomes entries (`table`, `header`, `title`, `rows`,
 //! `links`). An E172 dictionary gives entries directly (`sedd`). Entries become the model (`merge`, `collect`).
 //! What could be read in two ways is an error, and what is passed over gets a note. Both name the row.
 
@@ -15,7 +15,7 @@ mod languages;
 mod links;
 mod merge;
 mod number;
-mod parts;
+mod rows;
 mod sedd;
 mod sheet;
 mod table;
@@ -30,42 +30,43 @@ mod xml;
 use self::entry::Entry;
 use self::formats::FileFormat;
 use self::header::Header;
-use self::parts::Part;
 use self::sheet::Sheet;
+use self::table::Table;
 use crate::model::{Command, Model};
 use crate::secs::Encoding;
 
 pub(crate) use number::{Decimal, IdStyle};
 pub(crate) use words::Kind;
 
-/// Far above any vendor's lists. A file is read whole.
+/// A file is read whole, so its size is bounded, far above that of any vendor's lists.
 pub(crate) const MAX_FILE_SIZE: usize = 32 << 20;
+const MOST_DIAGNOSTICS: usize = 50;
 
 /// The user's answers to what a file leaves open.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Options {
-    /// For text files that are not Unicode.
+    /// The code page of text files that are not Unicode.
     pub(crate) encoding: Option<Encoding>,
-    /// For lists whose columns do not tell.
+    /// The kind of the lists whose columns do not tell it.
     pub(crate) kind: Option<Kind>,
     pub(crate) decimal: Option<Decimal>,
     pub(crate) ids: Option<IdStyle>,
-    /// The sheets of a workbook to read; all, if empty.
+    /// The sheets of a workbook to read. If it is empty, all are read.
     pub(crate) sheets: Vec<String>,
     /// The titles of the columns, in place of any header row.
     pub(crate) columns: Vec<String>,
 }
 
-/// Messages for the user, of which only the first few are kept.
+/// Errors or notes for the user, of which only the first few are kept.
 #[derive(Debug, Default)]
-pub(crate) struct Messages {
+pub(crate) struct Diagnostics {
     kept: Vec<String>,
     more: usize,
 }
 
-impl Messages {
+impl Diagnostics {
     fn push(&mut self, message: String) {
-        if self.kept.len() < 50 { self.kept.push(message) } else { self.more += 1 }
+        if self.kept.len() < MOST_DIAGNOSTICS { self.kept.push(message) } else { self.more += 1 }
     }
 
     pub(crate) fn lines(self) -> impl Iterator<Item = String> {
@@ -80,12 +81,12 @@ struct Findings {
     /// The variables that a list of reports or events names. They count only where no list of variables has them.
     mentioned: Vec<Entry>,
     commands: Vec<Command>,
-    errors: Messages,
-    notes: Messages,
+    errors: Diagnostics,
+    notes: Diagnostics,
 }
 
-/// The model in these files, each a name and its contents, with the notes on it; or else the errors.
-pub(crate) fn import(files: &[(String, Vec<u8>)], options: &Options) -> Result<(Model, Messages), Messages> {
+/// Reads files, each a name and its contents. Returns the model and the notes on it, or else the errors.
+pub(crate) fn import(files: &[(String, Vec<u8>)], options: &Options) -> Result<(Model, Diagnostics), Diagnostics> {
     let mut findings = Findings::default();
     for (name, bytes) in files {
         if let Err(error) = read_file(name, bytes, options, &mut findings) {
@@ -109,15 +110,15 @@ fn read_file(name: &str, bytes: &[u8], options: &Options, findings: &mut Finding
             return sedd::read(name, &text, options, findings);
         }
     };
-    if options.columns.is_empty() && sheets.iter().all(|sheet| parts::split(sheet, options).is_empty()) {
+    if options.columns.is_empty() && sheets.iter().all(|sheet| table::split(sheet, options).is_empty()) {
         sheets.iter_mut().for_each(|sheet| columns::take_numbers_for_ids(sheet, &mut findings.notes));
     }
-    let mut tables: Vec<Vec<Part<'_>>> =
+    let mut tables: Vec<Vec<Table<'_>>> =
         sheets.iter().map(|sheet| tables_of(sheet, options)).collect::<Result<_, _>>()?;
     // Beside a sheet with a header, one without is more likely a cover or a history of revisions than a list.
     if tables.iter().all(Vec::is_empty) && options.columns.is_empty() {
         for (sheet, tables) in sheets.iter().zip(&mut tables) {
-            tables.extend(columns::infer(&sheet.rows).and_then(|header| parts::under(header, sheet, options)));
+            tables.extend(columns::infer(&sheet.rows).and_then(|header| table::under(header, sheet, options)));
             if let Some(table) = tables.first() {
                 let titles = table.header.titles();
                 findings
@@ -130,7 +131,7 @@ fn read_file(name: &str, bytes: &[u8], options: &Options, findings: &mut Finding
         if tables.is_empty() {
             findings.notes.push(format!("{}: passed over, as it has no header row", sheet.place));
         }
-        table::read(sheet, tables, options, findings);
+        rows::read(sheet, tables, options, findings);
     }
     match (tables.iter().all(Vec::is_empty), options.columns.is_empty()) {
         (false, _) => Ok(()),
@@ -142,13 +143,13 @@ fn read_file(name: &str, bytes: &[u8], options: &Options, findings: &mut Finding
     }
 }
 
-fn tables_of<'a>(sheet: &'a Sheet, options: &Options) -> Result<Vec<Part<'a>>, String> {
+fn tables_of<'a>(sheet: &'a Sheet, options: &Options) -> Result<Vec<Table<'a>>, String> {
     if options.columns.is_empty() {
-        return Ok(parts::split(sheet, options));
+        return Ok(table::split(sheet, options));
     }
     let header = Header::given(&options.columns).ok_or(
         "--columns must name an ID and one more column. Its words are id, name, type, class, units, min, max, text \
          and description, or titles such as ceid and rptid; `-` passes a column over",
     )?;
-    Ok(parts::under(header, sheet, options).into_iter().collect())
+    Ok(table::under(header, sheet, options).into_iter().collect())
 }

@@ -50,7 +50,7 @@ impl Decimal {
     }
 }
 
-/// `None` if the cell is no number, and an error if it is two.
+/// Returns `None` if the cell is no number, and an error if it can be read as two different ones.
 pub(super) fn number(cell: &Cell, mark: Option<Decimal>) -> Result<Option<f64>, String> {
     if let Some(number) = cell.number.or_else(|| marked_hex(&cell.text).map(|number| number as f64)) {
         return Ok(Some(number).filter(|number| number.is_finite()));
@@ -92,14 +92,14 @@ pub(super) fn id(cell: &Cell, style: Option<IdStyle>, mark: Option<Decimal>) -> 
     let lost_digits = text.split_once(['e', 'E']).is_some_and(|(mantissa, exponent)| {
         !exponent.parse().is_ok_and(|exponent: usize| mantissa.matches(char::is_numeric).count() > exponent)
     });
-    let mangled = style.is_none() && cell.number.is_none() && !lost_digits;
+    let may_be_formatted = style.is_none() && cell.number.is_none() && !lost_digits;
     match choose(cell, whole(Decimal::Point), whole(Decimal::Comma), mark)? {
-        Some(number) if mangled => Ok(Id::Number(number as u64)),
+        Some(number) if may_be_formatted => Ok(Id::Number(number as u64)),
         _ => Err(format!("the ID {text:?} is not a whole number. Correct the row, or say --ids text if IDs are text")),
     }
 }
 
-/// `0x1F`, `1Fh`, `$1F`, `&H1F`, `H'1F` or `16#1F`.
+/// Reads `0x1F`, `1Fh`, `$1F`, `&H1F`, `H'1F` or `16#1F`.
 pub(super) fn marked_hex(text: &str) -> Option<u64> {
     let text = text.to_ascii_lowercase();
     let prefixed = ["0x", "$", "&h", "h'", "16#"].iter().find_map(|prefix| text.strip_prefix(prefix));

@@ -13,14 +13,14 @@ pub(super) struct Sheet {
     pub(super) place: String,
     /// Names that may tell what it lists, the most telling first.
     pub(super) labels: Vec<String>,
-    /// Between the cells of a text file.
+    /// The character between the cells, if this is a text file.
     pub(super) delimiter: Option<u8>,
-    /// Those that are not empty.
+    /// The rows that are not empty.
     pub(super) rows: Vec<Row>,
 }
 
 pub(super) struct Row {
-    /// As an editor or a spreadsheet shows it.
+    /// The row's number, as an editor or a spreadsheet shows it.
     pub(super) number: u64,
     pub(super) cells: Vec<Cell>,
 }
@@ -28,12 +28,12 @@ pub(super) struct Row {
 #[derive(Clone, Default)]
 pub(super) struct Cell {
     pub(super) text: String,
-    /// What a workbook stores as a number, which no locale can blur.
+    /// The value, if a workbook stores the cell as a number. It does not depend on the locale.
     pub(super) number: Option<f64>,
 }
 
 impl Cell {
-    /// Without padding, invisible characters, line breaks, or the `="…"` that keeps a spreadsheet from converting it.
+    /// Drops padding, invisible characters, line breaks, and the `="…"` that keeps a spreadsheet from converting it.
     pub(super) fn new(text: &str) -> Self {
         let text = text.replace(['\u{200B}', '\u{200E}', '\u{200F}', '\u{2060}', '\u{FEFF}', '\u{AD}'], "");
         let text = text.trim().strip_prefix("=\"").and_then(|rest| rest.strip_suffix('"')).unwrap_or(&text);
@@ -46,7 +46,7 @@ impl Cell {
 
     /// Whether it is empty, or one of the ways in which lists say "nothing".
     pub(super) fn is_blank(&self) -> bool {
-        // Not "nA", which is a unit.
+        // Letter case counts for "NA", because "nA" is a unit.
         matches!(&*self.text, "NA" | "na")
             || self.text.chars().all(|c| matches!(c, '-' | '–' | '—'))
             || ["n/a", "#n/a", "n.a.", "none", "null"].iter().any(|word| self.text.eq_ignore_ascii_case(word))

@@ -1,237 +1,64 @@
-//! The rows of a table as entries.
+//! Divides a sheet into its tables.
 
-use super::entry::Entry;
 use super::header::Header;
-use super::links::Links;
 use super::number::{self, Decimal, IdStyle};
-use super::parts::Part;
 use super::sheet::{Cell, Row, Sheet};
 use super::title::Role;
-use super::words::{self, Kind};
-use super::{Findings, Options, columns};
-use crate::secs::{Format, Id, ValueType};
+use super::{Kind, Options, columns};
 
-/// Adds the entries of a sheet's tables.
-pub(super) fn read(sheet: &Sheet, parts: &[Part<'_>], options: &Options, findings: &mut Findings) {
-    let numbers = parts.iter().flat_map(|Part { header, rows, .. }| {
-        let cells =
-            move |row| [Role::Id, Role::Min, Role::Max].into_iter().flat_map(move |role| header.cells(row, role));
-        rows.iter().copied().flat_map(cells)
-    });
-    let decimal = options.decimal.or_else(|| Decimal::shown_by(numbers));
-    for part in parts {
-        let place = format!("{}, row {}", sheet.place, part.row);
-        if let Some(doubt) = &part.header.doubt {
-            findings.errors.push(format!("{place}: {doubt}"));
-            continue;
-        }
-        if !part.header.unread.is_empty() {
-            findings.notes.push(format!("{place}: these columns are not read: {}", part.header.unread.join(", ")));
-        }
-        if part.titles.iter().any(|cell| cell.text.starts_with(char::is_numeric) && columns::is_id(cell)) {
-            findings
-                .notes
-                .push(format!("{place}: the rows above are passed over, as they have no header of their own"));
-        }
-        let labels = part.titles.iter().rev().map(|cell| &cell.text).chain(&sheet.labels);
-        let hints = options.kind.into_iter().chain(labels.filter_map(|label| Kind::mentioned(label)));
-        let kind =
-            hints.fold(part.header.kind(), |kind, hint| kind.map_or(Some(hint), |kind| kind.and(hint).or(Some(kind))));
-        let ids = options.ids.or(part.header.hex.then_some(IdStyle::Hex));
-        Table {
-            sheet,
-            header: &part.header,
-            kind,
-            classed: false,
-            links: Links::new(&part.header, ids, decimal),
-            ids,
-            decimal,
-            findings,
-        }
-        .read(&part.rows);
-    }
+/// A header, with the titles above it and the rows below it.
+pub(super) struct Table<'a> {
+    pub(super) titles: Vec<&'a Cell>,
+    /// The number of the row at which the table starts.
+    pub(super) row: u64,
+    pub(super) header: Header,
+    pub(super) rows: Vec<&'a Row>,
 }
 
-struct Table<'a> {
-    sheet: &'a Sheet,
-    header: &'a Header,
-    /// For the rows that do not name their own.
-    kind: Option<Kind>,
-    /// Whether any row names its class.
-    classed: bool,
-    links: Links<'a>,
-    ids: Option<IdStyle>,
-    decimal: Option<Decimal>,
-    findings: &'a mut Findings,
+/// Returns the tables of a sheet. Each header row starts a new one.
+pub(super) fn split<'a>(sheet: &'a Sheet, options: &Options) -> Vec<Table<'a>> {
+    let (mut tables, mut preamble) = (Vec::<Table>::new(), Vec::new());
+    for row in &sheet.rows {
+        // A variable may well be named `ALID`.
+        let has_id = |header: &Header, row| {
+            let style = options.ids.filter(|style| *style == IdStyle::Hex);
+            header.cells(row, Role::Id).any(|cell| number::id(cell, style, Some(Decimal::Point)).is_ok())
+        };
+        let is_entry = tables.last().is_some_and(|table| has_id(&table.header, row));
+        match ((!is_entry).then(|| Header::read(row)).flatten(), tables.last_mut()) {
+            (Some(header), last) => {
+                let above = last.map_or_else(
+                    || std::mem::take(&mut preamble),
+                    |Table { header, rows, .. }| {
+                        let end = rows.iter().rposition(|row| {
+                            row.filled().count() > 1 || has_id(header, row) || adds_reference(header, row)
+                        });
+                        rows.split_off(end.map_or(0, |last| last + 1))
+                    },
+                );
+                let titles = above.iter().flat_map(|row| row.filled()).map(|(_, cell)| cell).collect();
+                tables.push(Table { titles, row: row.number, header, rows: Vec::new() });
+            }
+            (None, Some(table)) => table.rows.push(row),
+            (None, None) => preamble.push(row),
+        }
+    }
+    tables
 }
 
-impl Table<'_> {
-    fn read(&mut self, rows: &[&Row]) {
-        self.classed = rows.iter().any(|row| row.filled().count() > 1 && self.classes(row).next().is_some());
-        for row in rows {
-            let place = format!("{}, row {}", self.sheet.place, row.number);
-            let id = self.header.cells(row, Role::Id).next();
-            let alone = row.filled().next().filter(|_| row.filled().count() == 1).map(|(_, cell)| &cell.text);
-            let is_comment = row.filled().next().is_some_and(|(_, cell)| cell.text.starts_with("# "));
-            let starts_id = |cell: &Cell| cell.text.starts_with(char::is_numeric) || self.id(cell).is_ok();
-            if let Some(section) = alone.and_then(|title| Kind::named(title)) {
-                let fits = self.header.kind().map_or(Some(section), |kind| kind.and(section));
-                self.kind = fits.or(self.kind);
-                if fits.is_none() {
-                    self.findings.notes.push(format!("{place}: passed over, as the header tells the kind of the rows"));
-                }
-            } else if let Some(id) = self.links.continued(row) {
-                let entry = Entry::new(&place, self.kind.unwrap_or(Kind::Event), id);
-                self.keep(row, &place, Ok(entry));
-            } else if id.is_some_and(|id| ["rptid", "reportid", "trid", "rcmd"].contains(&&*words::key(&id.text))) {
-                self.findings.notes.push(format!("{place}: this table is passed over, as it lists something else"));
-                return;
-            } else if is_comment
-                || (alone.is_some() && !id.is_some_and(starts_id))
-                || (id.is_none_or(Cell::is_blank) && self.text(row, Role::Name).is_none())
-            {
-                self.findings.notes.push(format!("{place}: passed over, as it has no ID"));
-            } else if self.kind.is_none() && self.classes(row).next().is_none() && !self.has_type(row) {
-                self.findings.errors.push(format!(
-                    "{place}: nothing tells what this list holds. Head its ID column SVID, DVID, ECID, CEID or ALID, \
-                     say --kind, or choose other sheets with --sheet"
-                ));
-                return;
-            } else {
-                let entry = self.entry(row, &place);
-                self.keep(row, &place, entry);
-            }
-        }
-    }
+/// Whether a row of one cell adds a variable or a report to the row above, and so is no title of the next table.
+fn adds_reference(header: &Header, row: &Row) -> bool {
+    let mut variables = header.cells(row, Role::Variables).chain(header.cells(row, Role::VariableName));
+    variables.any(|cell| Kind::named(&cell.text).is_none())
+        || header.cells(row, Role::Reports).any(|cell| cell.text.starts_with(char::is_numeric))
+}
 
-    fn keep(&mut self, row: &Row, place: &str, entry: Result<Entry, String>) {
-        if let Err(cause) = entry.and_then(|entry| self.links.keep(row, entry, self.findings)) {
-            self.findings.errors.push(format!("{place}: {cause}"));
-        }
-    }
-
-    fn entry(&mut self, row: &Row, place: &str) -> Result<Entry, String> {
-        let runs_on = self.header.ends_in_list(Role::Reports) || self.header.ends_in_list(Role::Variables);
-        if let Some(delimiter) =
-            self.sheet.delimiter.filter(|_| !runs_on && row.filled().any(|(index, _)| index >= self.header.width))
-        {
-            let delimiter = char::from(delimiter);
-            return Err(format!(
-                "it has more cells than the header. Put quotes around a value that holds {delimiter:?}"
-            ));
-        }
-        let id = self.header.cells(row, Role::Id).next().ok_or("it has a name but no ID. Give it one, or remove it")?;
-        let id = self.id(id)?;
-        let mut entry = Entry {
-            name: self.header.cells(row, Role::Name).next().map(|cell| cell.text.clone()),
-            text: self.text(row, Role::Description).or_else(|| self.text(row, Role::Text)),
-            ..Entry::new(place, self.kind(row)?, id)
-        };
-        match entry.kind {
-            Kind::Event | Kind::Report => {}
-            Kind::Alarm => {
-                entry.text = self.text(row, Role::Text).or(entry.text);
-                entry.category = self.category(row, place);
-            }
-            _ => {
-                entry.value_type = self.value_type(row, place)?;
-                entry.units = self.text(row, Role::Units);
-                self.limits(row, &mut entry)?;
-            }
-        }
-        Ok(entry)
-    }
-
-    fn id(&self, cell: &Cell) -> Result<Id, String> {
-        number::id(cell, self.ids, self.decimal)
-    }
-
-    fn text(&self, row: &Row, role: Role) -> Option<String> {
-        self.header.cells(row, role).find(|cell| !cell.is_blank()).map(|cell| cell.text.clone())
-    }
-
-    /// The cells that may hold a class, a type or a category, as lists head all three `Type`.
-    fn descriptors<'a>(&self, row: &'a Row) -> impl Iterator<Item = &'a Cell> {
-        self.header.cells(row, Role::Class).chain(self.header.cells(row, Role::Format)).filter(|cell| !cell.is_blank())
-    }
-
-    fn classes(&self, row: &Row) -> impl Iterator<Item = Kind> {
-        // A variable's category may be "Alarm", and an alarm's "Status".
-        let family = self.header.kind().map(Kind::family);
-        let named = self.descriptors(row).filter_map(|cell| Kind::named(&cell.text));
-        named.filter(move |kind| family.is_none_or(|family| family == kind.family()))
-    }
-
-    fn has_type(&self, row: &Row) -> bool {
-        self.header.cells(row, Role::Format).any(|cell| words::value_type(&cell.text).is_some())
-    }
-
-    fn kind(&self, row: &Row) -> Result<Kind, String> {
-        match (self.classes(row).next(), self.kind.unwrap_or(Kind::Variable), self.text(row, Role::Class)) {
-            (Some(class), table, _) => Ok(class.and(table).unwrap_or(class)),
-            (None, Kind::Variable, Some(class)) => {
-                Err(format!("the class {class:?} is none of SV, DV and EC. Correct it, or say --kind"))
-            }
-            // As under a merged cell.
-            (None, Kind::Variable, None) if self.classed => {
-                Err("it has no class, while other rows have one. Fill in SV, DV or EC, or say --kind".into())
-            }
-            (None, table, _) => Ok(table),
-        }
-    }
-
-    fn value_type(&mut self, row: &Row, place: &str) -> Result<Option<ValueType>, String> {
-        let cells =
-            self.header.cells(row, Role::Format).filter(|cell| !cell.is_blank() && Kind::named(&cell.text).is_none());
-        let types: Vec<_> = cells.map(|cell| (&cell.text, words::value_type(&cell.text))).collect();
-        let mut known = types.iter().filter_map(|(text, value_type)| Some((text, (*value_type)?)));
-        let Some((first, value_type)) = known.next() else {
-            if let Some((text, _)) = types.first() {
-                self.findings
-                    .notes
-                    .push(format!("{place}: {text:?} is no one SECS format, so the tool will tell the type"));
-            }
-            return Ok(None);
-        };
-        // `Float` beside `F8` is the looser of the two.
-        let exact = |text: &str| Format::from_name(text).is_some();
-        match known.find(|(_, other)| *other != value_type) {
-            Some((second, other)) if exact(second) && !exact(first) => Ok(Some(other)),
-            Some((second, _)) if exact(second) == exact(first) => {
-                Err(format!("its type is both {first:?} and {second:?}. Correct one"))
-            }
-            _ => Ok(Some(value_type)),
-        }
-    }
-
-    fn limits(&mut self, row: &Row, entry: &mut Entry) -> Result<(), String> {
-        if !entry.takes_limits() {
-            return Ok(());
-        }
-        let mut limit = |role| {
-            let Some(cell) = self.header.cells(row, role).find(|cell| !cell.is_blank()) else { return Ok(None) };
-            let bare = entry.units.as_ref().and_then(|units| cell.text.strip_suffix(units)).map(Cell::new);
-            let limit = number::number(bare.as_ref().unwrap_or(cell), self.decimal)?;
-            if limit.is_none() {
-                self.findings
-                    .notes
-                    .push(format!("{}: the limit {:?} is no number, and is left out", entry.place, cell.text));
-            }
-            Ok::<_, String>(limit)
-        };
-        let (min, max) = (limit(Role::Min)?, limit(Role::Max)?);
-        entry.set_limits(min, max)
-    }
-
-    fn category(&mut self, row: &Row, place: &str) -> Option<u8> {
-        let cells: Vec<_> = self.descriptors(row).filter(|cell| Kind::named(&cell.text) != Some(Kind::Alarm)).collect();
-        let code = |cell: &Cell| u8::try_from(number::id(cell, None, self.decimal).ok()?.number()?).ok();
-        // The top bit of ALCD says that the alarm is set.
-        let category =
-            cells.iter().find_map(|cell| code(cell).map(|code| code & 0x7F).or_else(|| words::category(&cell.text)));
-        if let (None, Some(cell)) = (category, cells.first()) {
-            self.findings.notes.push(format!("{place}: {:?} is no alarm category of SECS, and is left out", cell.text));
-        }
-        category
-    }
+/// Takes the whole sheet as one table under this header. The rows before the first ID are its titles.
+pub(super) fn under<'a>(header: Header, sheet: &'a Sheet, options: &Options) -> Option<Table<'a>> {
+    let is_id =
+        |cell: &Cell| columns::is_id(cell) || (options.ids.is_some() && number::id(cell, options.ids, None).is_ok());
+    let first = sheet.rows.iter().position(|row| header.cells(row, Role::Id).any(is_id))?;
+    let (above, rows) = sheet.rows.split_at(first);
+    let titles = above.iter().flat_map(Row::filled).map(|(_, cell)| cell).collect();
+    Some(Table { titles, row: rows.first()?.number, header, rows: rows.iter().collect() })
 }

@@ -3,21 +3,21 @@
 use super::header::Header;
 use super::sheet::{Cell, Row, Sheet, Size, stem};
 use super::words::value_type;
-use super::{Messages, columns};
+use super::{Diagnostics, columns};
 use crate::config::read_text;
 use crate::secs::{Encoding, Format};
 
 const DELIMITERS: [u8; 4] = *b",;\t|";
 /// How many rows may stand above the first header.
 const PREAMBLE: usize = 200;
-/// Offered to the user when a file does not tell its own.
+/// These code pages are offered to the user when a file does not tell its own.
 const CODE_PAGES: [&str; 7] = ["windows-1252", "shift_jis", "gbk", "big5", "euc-kr", "windows-1250", "windows-1251"];
 
 pub(super) fn read(
     file: &str,
     bytes: &[u8],
     encoding: Option<Encoding>,
-    notes: &mut Messages,
+    notes: &mut Diagnostics,
 ) -> Result<Sheet, String> {
     let text = decode(file, bytes, encoding, notes)?.replace("\r\n", "\n").replace('\r', "\n");
     let delimiter = DELIMITERS.into_iter().rev().max_by_key(|delimiter| fit(&text, *delimiter)).unwrap_or(b',');
@@ -47,8 +47,8 @@ fn fit(text: &str, delimiter: u8) -> (usize, usize) {
     (known, rows.iter().filter(has_id).count())
 }
 
-/// A list in columns of spaces, or with lines such as `101=Pressure`, with tabs between its cells. Every line that has an
-/// ID must have the same number of cells, as an empty one would shift the rest.
+/// Puts tabs between the cells of a list in columns of spaces, or of lines such as `101=Pressure`. Every line that has
+/// an ID must have the same number of cells, as an empty one would shift the rest.
 fn with_tabs(text: &str) -> Option<String> {
     ["=", "  ", " "].into_iter().find_map(|gap| {
         let mut entries = text.lines().map(|line| cells(line, gap)).filter(|cells| starts_with_digit(cells));
@@ -92,14 +92,14 @@ pub(super) fn decode_xml(
     file: &str,
     bytes: &[u8],
     encoding: Option<Encoding>,
-    notes: &mut Messages,
+    notes: &mut Diagnostics,
 ) -> Result<String, String> {
     let start = String::from_utf8_lossy(&bytes[..bytes.len().min(100)]);
     let declared = start.split_once("encoding").and_then(|(_, rest)| rest.split(['"', '\'']).nth(1));
     decode(file, bytes, encoding.or_else(|| Encoding::from_label(declared?)), notes)
 }
 
-fn decode(file: &str, bytes: &[u8], encoding: Option<Encoding>, notes: &mut Messages) -> Result<String, String> {
+fn decode(file: &str, bytes: &[u8], encoding: Option<Encoding>, notes: &mut Diagnostics) -> Result<String, String> {
     let fault = match read_text(bytes) {
         Ok(text) => return Ok(text),
         Err(fault) => fault,

@@ -24,7 +24,7 @@ impl Kind {
         if matches!(self, Self::Event | Self::Alarm | Self::Report) { self } else { Self::Variable }
     }
 
-    /// The more exact of two kinds that agree.
+    /// Returns the more exact of two kinds, or `None` if they disagree.
     pub(super) fn and(self, other: Self) -> Option<Self> {
         if self == other || self.family() == other { Some(self) } else { (other.family() == self).then_some(other) }
     }
@@ -73,13 +73,13 @@ impl Kind {
     }
 }
 
-/// Full-width letters, digits and signs, as an East Asian keyboard types them, in ASCII.
+/// Turns full-width letters, digits and signs, as an East Asian keyboard types them, into ASCII.
 pub(super) fn narrow(text: &str) -> String {
     let narrow = |c| matches!(c, '！'..='～').then(|| char::from_u32(u32::from(c) - 0xFEE0)).flatten().unwrap_or(c);
     text.chars().map(narrow).collect()
 }
 
-/// Only the letters and digits, in lower case and in English.
+/// Returns only the letters and digits, in lower case and in English, so that titles can be compared.
 pub(super) fn key(text: &str) -> String {
     english(&narrow(text)).chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
 }

@@ -6,7 +6,7 @@ use calamine::{DataRef, Reader as _, SheetType, Xlsx, XlsxError};
 
 use super::sheet::{Cell, Row, Sheet, Size, stem};
 
-/// The sheets that are not empty: those `wanted`, or all.
+/// Reads the `wanted` sheets, or all if none is named, and leaves out the empty ones.
 pub(super) fn read(file: &str, bytes: &[u8], wanted: &[String]) -> Result<Vec<Sheet>, String> {
     let damaged = |error: XlsxError| format!("{file}: cannot be read as xlsx ({error}). Save it again as xlsx or CSV");
     let mut workbook = Xlsx::new(Cursor::new(bytes)).map_err(damaged)?;

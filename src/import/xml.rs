@@ -1,7 +1,7 @@
 //! An XML document as a tree of elements. Namespaces are dropped, and no entity is ever fetched or expanded.
 
 use quick_xml::Reader;
-use quick_xml::escape::resolve_xml_entity;
+use quick_xml::escape::{resolve_xml_entity, unescape};
 use quick_xml::events::{BytesStart, Event};
 
 use super::sheet::{Cell, Size};
@@ -60,7 +60,7 @@ impl Element {
         let mut attributes = tag.attributes();
         let attributes = attributes.with_checks(false).map_while(Result::ok).map(|attribute| Self {
             name: attribute.key.local_name().into_inner().into(),
-            text: attribute.value.into_owned(),
+            text: unescape(&attribute.value).map_or_else(|_| attribute.value.to_string(), String::from),
             ..Self::default()
         });
         Self { name: tag.local_name().into_inner().into(), line, text: String::new(), children: attributes.collect() }

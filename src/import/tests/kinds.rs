@@ -153,6 +153,53 @@ fn a_report_is_taken_whole_or_not_at_all() {
 }
 
 #[test]
+fn a_report_whose_rows_repeat_a_variable_is_left_out_with_a_note() {
+    for reports in [
+        "RPTID,VID\n5,11\n5,11\n5,12\n",
+        "RPTID,VID\n5,11\n,12\n,11\n",
+        "RPTID,VID\n5,11\n5,12\nRPTID,VID\n5,11\n",
+        "RPTID,VID\n5,11 12\n5,12\n",
+    ] {
+        let notes = assert_reads(format!("{reports}SVID,Name\n11,A\n12,B\n"), "variables = { A = 11, B = 12 }");
+        assert_eq!(notes, "list.csv, row 2: report 5 is left out, as it has one variable twice", "{reports}");
+    }
+    let list = "CEID,Name,RPTID,VID\n1,Start,5,11\n,,,11\nSVID,Name\n11,A\n";
+    assert!(assert_reads(list, "variables.A = 11\nevents.Start = 1").contains("it has one variable twice"));
+}
+
+#[test]
+fn the_rows_of_a_report_may_come_again_under_each_event_if_they_are_the_same() {
+    let list = "SVID,Name\n11,A\n12,B\nCEID,Name,RPTID,VID\n1,Start,5,12\n,,,11\n";
+    let expected = "variables = { A = 11, B = 12 }
+        reports.Report_5 = { id = 5, variables = ['B', 'A'] }
+        events = { Start = { id = 1, reports = 5 }, Stop = { id = 2, reports = 5 } }";
+    assert_eq!(assert_reads(format!("{list}2,Stop,5,12\n,,,11\n"), expected), "");
+    for other in ["2,Stop,5,11\n,,,12\n", "2,Stop,5,11\n"] {
+        let error = run("list.csv", format!("{list}{other}"), &Options::default()).unwrap_err();
+        assert!(error.contains("row 7: ID 5 has other variables here than in list.csv, row 5"), "{error}");
+    }
+}
+
+#[test]
+fn the_last_references_of_a_table_are_not_taken_for_titles_of_the_next() {
+    let list = "CEID,Name,RPTID\n1,Start,5\n,,6\nRPTID,VID\n5,11\n6,12\n,11\nConstants\nID,Name\n11,A\n12,B\n";
+    let expected = "constants = { A = 11, B = 12 }
+        reports = { Report_5 = { id = 5, variables = 11 }, Report_6 = { id = 6, variables = [12, 11] } }
+        events.Start = { id = 1, reports = [5, 6] }";
+    assert_eq!(assert_reads(list, expected), "");
+}
+
+#[test]
+fn a_variable_with_a_name_and_no_id_keeps_its_place_in_its_report() {
+    let list = |row| format!("SVID,Name\n11,A\n12,B\nRPTID,VID,Variable Name\n5,12,B\n{row}\n");
+    for row in ["5,,A", ",,A", "5,N/A,A"] {
+        assert_reads(list(row), "variables = { A = 11, B = 12 }\nreports.Report_5 = { id = 5, variables = [12, 11] }");
+    }
+    let notes = assert_reads(list("5,,C"), "variables = { A = 11, B = 12 }");
+    assert!(notes.contains("report 5 is left out, as no list has its variable C"), "{notes}");
+}
+
+#[test]
 fn a_format_that_cannot_be_read_is_named() {
     for (name, contents, what) in [
         ("a.pdf", "%PDF-1.7", "a PDF document"),

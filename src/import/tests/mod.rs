@@ -19,7 +19,7 @@ const MODEL: &str = r#"[variables]
 LOTID = { id = 1514, type = "A" }"#;
 
 fn run(name: &str, bytes: impl AsRef<[u8]>, options: &Options) -> Result<(Model, String), String> {
-    let text = |messages: Messages| messages.lines().collect::<Vec<_>>().join("\n");
+    let text = |messages: Diagnostics| messages.lines().collect::<Vec<_>>().join("\n");
     import(&[(name.into(), bytes.as_ref().into())], options).map(|(model, notes)| (model, text(notes))).map_err(text)
 }
 

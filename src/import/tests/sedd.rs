@@ -58,6 +58,12 @@ fn a_dictionary_gives_everything_that_it_defines_and_prints_the_same() {
 }
 
 #[test]
+fn an_attribute_is_unescaped_like_an_element() {
+    let text = "<DataDictionary><Alarms><Alarm ALID='7' AlarmName='Low' ALTX='Flow &lt; 1'/></Alarms></DataDictionary>";
+    assert_gives("sedd.xml", text, &Options::default(), "alarms.Low = { id = 7, text = 'Flow < 1' }");
+}
+
+#[test]
 fn a_parameter_may_name_its_format() {
     let (model, _) =
         run("sedd.xml", DICTIONARY.replace("<n:UI1/></ValueFormat>", "Short</ValueFormat>"), &Options::default())
