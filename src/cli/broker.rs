@@ -40,7 +40,7 @@ pub(super) struct Flags {
 impl Flags {
     pub(super) fn client(self) -> Result<Client, Failure> {
         let flag = |name| move |error| Failure::Usage(format!("--{name}: {error}"));
-        // Not left to clap, which would repeat a URL that has a password in it.
+        // The URL is parsed here, because an error from clap would repeat a password in it.
         let broker = parse::broker(&self.broker).map_err(flag("broker"))?;
         if !broker.tls && (self.ca_file.is_some() || self.cert_file.is_some()) {
             return Err(Failure::Usage("certificates are for TLS: start the broker's URL with mqtts://".into()));
@@ -94,8 +94,8 @@ impl Client {
         }
     }
 
-    /// A second client that only listens. It connects when it is first polled, and again whenever it must.
-    pub(super) fn onlooker(&self, subscriptions: Vec<String>) -> HostClient {
+    /// Returns a second client, which only listens. It connects when it is first polled, and again whenever it must.
+    pub(super) fn second_listener(&self, subscriptions: Vec<String>) -> HostClient {
         let options = HostOptions { client_id: format!("{}look", self.id), subscriptions, host_id: None };
         HostClient::new(self.connector.clone(), vec![self.broker.clone()], options)
     }

@@ -18,5 +18,5 @@ pub(super) struct Args {
 pub(super) fn run(args: Args) -> Result<(), Failure> {
     let mut script = Vec::new();
     clap_complete::generate(args.shell, &mut Cli::command(), "gemspark", &mut script);
-    emit(script).map(drop)
+    emit(script)
 }

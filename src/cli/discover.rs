@@ -23,7 +23,7 @@ pub(super) async fn run(args: Args) -> Result<(), Failure> {
         ));
     }
     remark(&format!("found {}", found.model.summary()));
-    emit(config::print(&found.model, &found.heading())).map(drop)
+    emit(config::print(&found.model, &found.heading()))
 }
 
 /// What a tool has told of itself.

@@ -36,11 +36,11 @@ impl From<journal::Error> for Failure {
 }
 
 /// The changes to a node's stored state, which are made together at the end.
-struct Draft {
+struct PendingState {
     state: State,
 }
 
-impl Draft {
+impl PendingState {
     /// Lets `change` look at the state as it is, and takes the entries that it saves.
     fn edit(&mut self, change: impl FnOnce(&State, crate::stored::Save<'_>)) {
         let before = self.state.clone();
@@ -68,58 +68,58 @@ pub(super) async fn run(args: Args) -> Result<(), Failure> {
         )));
     }
     if !is_stored {
-        return emit(format!("{node}: nothing has been learned yet\n")).map(drop);
+        return emit(format!("{node}: nothing has been learned yet\n"));
     }
     let journal = Journal::open(&config.state_dir, config.journal)?;
     let outcome = forget(&journal, node, tool.map(|tool| &**tool).filter(|_| args.on_tool)).await;
     journal.close().await?;
-    emit(format!("{node}: {}\n", outcome?)).map(drop)
+    emit(format!("{node}: {}\n", outcome?))
 }
 
 /// Forgets a node's tool, and says what was done. If the tool cannot be cleaned, only what was removed from it is stored.
 async fn forget(journal: &Journal, node: &str, on_tool: Option<&Tool>) -> Result<String, Failure> {
     let (mut store, stored) = journal.node(node).await?;
-    let mut draft = Draft { state: stored.state.clone() };
+    let mut pending = PendingState { state: stored.state.clone() };
     let cleaned = match on_tool {
-        Some(tool) => clean_tool(tool, &mut draft).await,
+        Some(tool) => clean_tool(tool, &mut pending).await,
         None => Ok(()),
     };
     let has_backlog = stored.undelivered > 0;
     if cleaned.is_ok() {
-        draft.edit(|state, save| host::forget(state, has_backlog, save));
-        draft.edit(|state, save| mapping::forget(state, has_backlog, save));
+        pending.edit(|state, save| host::forget(state, has_backlog, save));
+        pending.edit(|state, save| mapping::forget(state, has_backlog, save));
     }
-    stored.state.keys().filter(|key| !draft.state.contains_key(*key)).for_each(|key| store.remove(key));
-    for (key, value) in draft.state.into_iter().filter(|(key, value)| stored.state.get(key) != Some(value)) {
+    stored.state.keys().filter(|key| !pending.state.contains_key(*key)).for_each(|key| store.remove(key));
+    for (key, value) in pending.state.into_iter().filter(|(key, value)| stored.state.get(key) != Some(value)) {
         store.put(&key, value);
     }
     store.commit();
     cleaned.map_err(|error| {
         Failure::Other(format!("{node}: nothing was forgotten, as the tool was not cleaned: {error}"))
     })?;
-    let mut said = String::from("what was learned of the tool is forgotten");
+    let mut summary = String::from("what was learned of the tool is forgotten");
     if on_tool.is_some() {
-        said += ", and the bridge's reports, links and traces are removed from it";
+        summary += ", and the bridge's reports, links and traces are removed from it";
     }
     if has_backlog {
-        said += &format!(
+        summary += &format!(
             "\n{} undelivered records are kept, with the names and types that they need; run this again once they are delivered",
             stored.undelivered
         );
     }
-    Ok(said)
+    Ok(summary)
 }
 
-/// Removes our reports, links and traces from the tool, and from the draft.
-async fn clean_tool(tool: &Tool, draft: &mut Draft) -> Result<(), String> {
+/// Removes our reports, links and traces from the tool, and from the pending state.
+async fn clean_tool(tool: &Tool, pending: &mut PendingState) -> Result<(), String> {
     let warn = |event: ProbeEvent<'_>| {
         if let ProbeEvent::Unacknowledged(message) = event {
             remark(&format!("warning: the tool sent {}, and it was neither stored nor acknowledged", message.name()));
         }
     };
-    let mut probe = Probe::resume(tool.clone(), &draft.state, warn).await?;
+    let mut probe = Probe::resume(tool.clone(), &pending.state, warn).await?;
     let outcome = probe.remove_ours().await;
-    draft.edit(|_, save| probe.save(save));
+    pending.edit(|_, save| probe.save(save));
     probe.close().await;
     outcome
 }

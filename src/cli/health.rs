@@ -1,8 +1,6 @@
-//! `gemspark health`: asks a running daemon for `/healthz`, as an image with no curl needs.
+//! `gemspark health`: asks a running daemon for `/healthz`. It is the health check of an image that has no curl.
 
-use std::io::{self, Write};
-
-use super::{Failure, daemon};
+use super::{Failure, daemon, emit};
 
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  gemspark health --address 127.0.0.1:9464")]
@@ -12,11 +10,9 @@ pub(super) struct Args {
     address: String,
 }
 
-pub(super) fn run(args: Args) -> Result<(), Failure> {
-    super::block_on(async {
-        check(&args.address).await.map_err(Failure::Other)?;
-        Ok(writeln!(io::stdout(), "ok")?)
-    })
+pub(super) async fn run(args: Args) -> Result<(), Failure> {
+    check(&args.address).await.map_err(Failure::Other)?;
+    emit("ok\n")
 }
 
 async fn check(address: &str) -> Result<(), String> {

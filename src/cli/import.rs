@@ -52,7 +52,7 @@ pub(super) fn run(Args { files, encoding, kind, decimal, ids, sheets, columns }:
             Failure::Usage(errors.lines().map(|line| printable(&line).into_owned()).collect::<Vec<_>>().join("\n"))
         })?;
     notes.lines().for_each(|note| remark(&format!("note: {note}")));
-    emit(config::print(&model, HEADING)).map(drop)
+    emit(config::print(&model, HEADING))
 }
 
 fn read(path: &Path) -> Result<(String, Vec<u8>), Failure> {

@@ -31,5 +31,5 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
     })?;
     let mut page = Vec::new();
     clap_mangen::Man::new(command.clone()).render(&mut page)?;
-    emit(page).map(drop)
+    emit(page)
 }

@@ -1,4 +1,4 @@
-//! The command line, one file per subcommand. Not part of the library's interface.
+//! The command line, with a file or a folder for each subcommand. It is not part of the library's interface.
 //!
 //! Results go to standard output and logs to standard error.
 
@@ -29,6 +29,8 @@ mod write;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
+
+use crate::terminal::printable;
 
 /// A SECS/GEM host that shows fab tools as Sparkplug B edge nodes.
 #[derive(Parser)]
@@ -90,6 +92,8 @@ enum Failure {
     Usage(String),
     /// Anything else: exit code 1.
     Other(String),
+    /// The output has already said what is wrong: exit code 1.
+    Reported,
 }
 
 impl From<std::io::Error> for Failure {
@@ -104,8 +108,24 @@ impl From<crate::ConfigError> for Failure {
     }
 }
 
-/// Writes to standard output. Returns false if the reader has closed the pipe, as `head` does.
-fn emit(bytes: impl AsRef<[u8]>) -> Result<bool, Failure> {
+impl From<crate::BridgeError> for Failure {
+    fn from(error: crate::BridgeError) -> Self {
+        Self::Other(error.to_string())
+    }
+}
+
+/// Writes to standard output. It is no failure if the reader has closed the pipe, as `head` does.
+fn emit(bytes: impl AsRef<[u8]>) -> Result<(), Failure> {
+    emit_while_open(bytes).map(drop)
+}
+
+/// Writes each text as one line of standard output, with its hidden characters escaped.
+fn emit_lines(lines: impl IntoIterator<Item = impl AsRef<str>>) -> Result<(), Failure> {
+    emit(lines.into_iter().map(|line| format!("{}\n", printable(line.as_ref()))).collect::<String>())
+}
+
+/// Writes to standard output, and returns whether the reader still has it open.
+fn emit_while_open(bytes: impl AsRef<[u8]>) -> Result<bool, Failure> {
     use std::io::{ErrorKind, Write as _};
     let mut out = std::io::stdout().lock();
     match screen::above_footer(|| out.write_all(bytes.as_ref()).and_then(|()| out.flush())) {
@@ -117,7 +137,7 @@ fn emit(bytes: impl AsRef<[u8]>) -> Result<bool, Failure> {
 /// Tells the user something on standard error. Unlike `eprintln!`, it survives a closed pipe.
 fn remark(text: &str) {
     use std::io::Write as _;
-    screen::above_footer(|| writeln!(std::io::stderr(), "{}", crate::terminal::printable(text)).ok());
+    screen::above_footer(|| writeln!(std::io::stderr(), "{}", printable(text)).ok());
 }
 
 /// Waits for SIGTERM or Ctrl-C, both caught from this call on.
@@ -147,7 +167,7 @@ pub fn main() -> ExitCode {
         Command::Discover(args) => block_on(discover::run(args)),
         Command::Send(args) => block_on(send::run(args)),
         Command::Check(args) => check::run(args),
-        Command::Health(args) => health::run(args),
+        Command::Health(args) => block_on(health::run(args)),
         Command::Journal(args) => journal::run(args),
         Command::Forget(args) => block_on(forget::run(args)),
         Command::Simulate(args) => simulate::run(args),
@@ -159,6 +179,7 @@ pub fn main() -> ExitCode {
     };
     let (code, text) = match outcome {
         Ok(()) => return ExitCode::SUCCESS,
+        Err(Failure::Reported) => return ExitCode::FAILURE,
         Err(Failure::Usage(text)) => (2, text),
         Err(Failure::Other(text)) => (1, text),
     };

@@ -18,7 +18,7 @@ pub(super) struct NodeFinder {
 
 impl NodeFinder {
     pub(super) fn new(client: &Client) -> Self {
-        Self { host: client.onlooker(vec!["spBv1.0/+/+/+/#".into()]), nodes: BTreeSet::new() }
+        Self { host: client.second_listener(vec!["spBv1.0/+/+/+/#".into()]), nodes: BTreeSet::new() }
     }
 
     /// Listens until one more node has shown life. It is cancel-safe.

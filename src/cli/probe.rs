@@ -76,7 +76,7 @@ pub(super) async fn open(tool: Tool, explore: bool) -> Result<Probe<impl FnMut(P
         remark(&format!("asking the tool on {} what it has", tool.endpoint));
     }
     let (encoding, mut shown) = (tool.dialect.encoding, 0);
-    let tell = move |news: ProbeEvent<'_>| match news {
+    let show_progress = move |event: ProbeEvent<'_>| match event {
         ProbeEvent::Unacknowledged(message) => remark(&format!(
             "warning: the tool sent this, and it was neither stored nor acknowledged: {}",
             message.sml(encoding, LONGEST_SML)
@@ -88,5 +88,5 @@ pub(super) async fn open(tool: Tool, explore: bool) -> Result<Probe<impl FnMut(P
         }
         ProbeEvent::Read(_) => {}
     };
-    Probe::open(tool, explore, tell).await.map_err(Failure::Other)
+    Probe::open(tool, explore, show_progress).await.map_err(Failure::Other)
 }

@@ -6,9 +6,9 @@ use tokio::runtime::Builder;
 use tokio::signal::unix::{SignalKind, signal};
 
 use super::{Failure, stop_signal};
+use crate::Bridge;
 use crate::config::{Config, ConfigError, SiteDraft};
 use crate::ops::{self, logging::Logging};
-use crate::{Bridge, BridgeError};
 
 #[derive(clap::Args, Clone)]
 #[command(after_help = "Examples:
@@ -55,12 +55,6 @@ impl Args {
         let mut config = draft.load(Path::new(""))?;
         config.state_dir = self.state_dir.clone().unwrap_or(config.state_dir);
         Ok(config)
-    }
-}
-
-impl From<BridgeError> for Failure {
-    fn from(error: BridgeError) -> Self {
-        Self::Other(error.to_string())
     }
 }
 

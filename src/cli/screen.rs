@@ -16,7 +16,7 @@ pub(super) struct Screen {
     pub(super) has_colour: bool,
 }
 
-/// The values are the terminal's codes for them.
+/// The number of each colour is its ANSI code.
 #[derive(Clone, Copy)]
 pub(super) enum Colour {
     Dim = 2,
@@ -50,12 +50,12 @@ pub(super) fn width(text: &str) -> usize {
     text.width()
 }
 
-/// The text with spaces after it up to this width.
+/// Adds spaces after the text, up to this width.
 pub(super) fn padded(text: &str, columns: usize) -> String {
     format!("{text}{}", " ".repeat(columns.saturating_sub(width(text))))
 }
 
-/// The text, ended with an ellipsis if it is wider than this.
+/// Ends the text with an ellipsis if it is wider than this.
 pub(super) fn cut(text: &str, columns: usize) -> String {
     if width(text) <= columns {
         return text.into();
@@ -66,6 +66,18 @@ pub(super) fn cut(text: &str, columns: usize) -> String {
         used < columns
     };
     text.chars().take_while(fits).chain(['…']).collect()
+}
+
+/// Lines rows up in columns that are two spaces apart. Those for which `is_number` holds are aligned to the right.
+pub(super) fn aligned<const N: usize>(rows: &[[String; N]], is_number: impl Fn(usize) -> bool) -> Vec<String> {
+    let widths: [usize; N] =
+        std::array::from_fn(|column| rows.iter().map(|row| width(&row[column])).max().unwrap_or(0));
+    let align = |column: usize, cell: &str| {
+        let gap = " ".repeat(widths[column] - width(cell));
+        if is_number(column) { gap + cell } else { format!("{cell}{gap}") }
+    };
+    let line = |row: &[String; N]| row.iter().enumerate().map(|(column, cell)| align(column, cell)).collect::<Vec<_>>();
+    rows.iter().map(|row| line(row).join("  ")).collect()
 }
 
 /// Fills lines of this width with whole pieces. A piece that is wider gets a line to itself.
@@ -140,5 +152,7 @@ mod tests {
         assert_eq!(cut("温度温", 6), "温度温");
         assert_eq!(padded("温", 3), "温 ");
         assert_eq!(fill(["温度", "a", "b", "too long"], " ", 6), ["温度 a", "b", "too long"]);
+        let rows = [["温度", "1"], ["abc", "20"]].map(|row| row.map(String::from));
+        assert_eq!(aligned(&rows, |column| column == 1), ["温度   1", "abc   20"]);
     }
 }

@@ -36,7 +36,7 @@ pub(super) async fn run(args: Args) -> Result<(), Failure> {
     let outcome = session.send(message).await;
     session.close().await;
     match outcome.map_err(Failure::Other)? {
-        Some(reply) => emit(format!("{:#}\n", reply.sml(encoding, usize::MAX))).map(drop),
+        Some(reply) => emit(format!("{:#}\n", reply.sml(encoding, usize::MAX))),
         None => {
             remark("sent; without W the message asks for no reply");
             Ok(())

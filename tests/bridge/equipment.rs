@@ -215,11 +215,12 @@ fn a_tool_with_no_model_discovers_the_equipment_and_gives_back_the_plcs_values()
 #[test]
 fn init_drafts_a_site_that_passes_the_live_check_and_a_wrong_model_does_not() {
     let (Scene { broker, address, .. }, site) = Scene::new();
-    let folder = site.path("drafted");
+    let folder = site.path("first draft");
     let drafted = folder.join("site.toml").display().to_string();
     let flags = ["--broker", &broker.url(), "--listen", &address.to_string(), "--dir", folder.to_str().unwrap()];
     let said = gemspark([&["init", "--source", SOURCE], &flags[..]].concat()).finish().success();
     assert!(said.contains("Found Fab1/OvenPLC: 8 variables, 3 events"), "{said}");
+    assert!(said.contains(&format!("gemspark run --config '{drafted}'")), "{said}");
     let said = gemspark(["check", "--config", &drafted, "--live"]).finish().success();
     assert!(said.contains("OvenPLC: the model and the source agree"), "{said}");
     assert!(gemspark(["check", "--config", &drafted, "--manual"]).finish().success().contains("| Recipe | A |"));

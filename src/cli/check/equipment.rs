@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
-use crate::cli::Failure;
 use crate::cli::broker::Client;
+use crate::cli::{Failure, emit_lines};
 use crate::config::{Config, Equipment, Mqtt};
 use crate::connector::{self, Births};
 use crate::model::{Model, ServedModel};
@@ -52,9 +52,6 @@ pub(in crate::cli) async fn births(mqtt: &Mqtt, node: &NodeId) -> Result<Births,
 pub(super) async fn compare(config: &Config, equipment: &Equipment) -> Result<(), Failure> {
     let births = births(&config.mqtt, &NodeId::new(&equipment.group, &equipment.node)).await?;
     let disagreements = births.disagreements(&equipment.served);
-    disagreements.iter().try_for_each(|text| super::print_line(&format!("{}: {text}", equipment.name)))?;
-    match disagreements.len() {
-        0 => Ok(()),
-        number => Err(Failure::Other(crate::terminal::counted(number, "disagreement"))),
-    }
+    emit_lines(disagreements.iter().map(|text| format!("{}: {text}", equipment.name)))?;
+    super::expect_none(&disagreements)
 }

@@ -6,7 +6,7 @@ use std::collections::HashMap;
 use std::time::Duration;
 
 use crate::config::Tool;
-use crate::model::Sampling;
+use crate::model::{Model, Sampling};
 use crate::secs::{Format, Id, ValueType};
 use crate::transport::Secs1Settings;
 
@@ -24,11 +24,26 @@ const ACKNOWLEDGEMENT: usize = ITEM_HEADER + 1;
 /// Above this share of the line, events and commands have to wait noticeably.
 const CROWDED: f64 = 0.8;
 
-/// A warning, if the model asks for more than the line to this tool can carry.
-pub(super) fn warning(tool: &Tool) -> Option<String> {
-    // Beside an MES, the model's polls and traces run only with `inject`.
-    let line = tool.protocol.secs1().filter(|_| tool.mes.is_none() || tool.inject)?;
-    let shares = shares(tool, &line);
+/// Returns the settings of the line, if it is SECS-I and the bridge runs polls and traces on it.
+fn polled_line(tool: &Tool) -> Option<Secs1Settings> {
+    // Beside an MES, they run only with `inject`.
+    tool.protocol.secs1().filter(|_| tool.mes.is_none() || tool.inject)
+}
+
+/// Returns a note if the tool's model leaves out a part of the load, which only the tool can tell.
+pub(super) fn discovery_note(tool: &Tool) -> Option<String> {
+    let line = polled_line(tool).filter(|_| tool.discover)?;
+    Some(format!(
+        "{}: note: the variables that it discovers are polled too, every {:?} (`discover_poll`); \
+         `check --live` tells whether a line of {} baud can carry them",
+        tool.node, tool.discover_poll, line.baud
+    ))
+}
+
+/// Returns a warning if `model`, which may hold what was discovered, asks too much of the line to this tool.
+pub(in crate::cli) fn warning(tool: &Tool, model: &Model) -> Option<String> {
+    let line = polled_line(tool)?;
+    let shares = shares(model, &line);
     let total: f64 = shares.iter().map(|(_, share)| share).sum();
     let (largest, share) = shares.iter().max_by(|a, b| a.1.total_cmp(&b.1))?;
     let verdict = match total {
@@ -47,20 +62,19 @@ pub(super) fn warning(tool: &Tool) -> Option<String> {
 }
 
 /// The part of the line's time that each poll and trace takes while it runs.
-fn shares(tool: &Tool, line: &Secs1Settings) -> Vec<(String, f64)> {
-    let types: HashMap<&Id, _> =
-        tool.model.variables.iter().map(|variable| (&variable.id, variable.value_type)).collect();
+fn shares(model: &Model, line: &Secs1Settings) -> Vec<(String, f64)> {
+    let types: HashMap<&Id, _> = model.variables.iter().map(|variable| (&variable.id, variable.value_type)).collect();
     let values = |sampling: &Sampling| -> usize {
         sampling.variables.iter().map(|id| value_size(types.get(id).copied().flatten())).sum()
     };
     let share = |there: usize, back: usize, period: Duration| {
         (line.message_time(there) + line.message_time(back)).div_duration_f64(period)
     };
-    let polls = tool.model.polls.iter().map(|poll| {
+    let polls = model.polls.iter().map(|poll| {
         let request = ITEM_HEADER + ID_SIZE * poll.sampling.variables.len();
         (format!("poll {}", poll.name), share(request, ITEM_HEADER + values(&poll.sampling), poll.sampling.period))
     });
-    let traces = tool.model.traces.iter().map(|trace| {
+    let traces = model.traces.iter().map(|trace| {
         let samples = TRACE_HEADER + values(&trace.sampling) * trace.group_size as usize;
         (format!("trace {}", trace.name), share(samples, ACKNOWLEDGEMENT, trace.sampling.period * trace.group_size))
     });

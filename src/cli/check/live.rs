@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use super::line_load;
 use crate::cli::{Failure, probe};
 use crate::config::{Tool, print_objects};
 use crate::mapping::natural_type;
@@ -16,6 +17,8 @@ pub(super) struct Findings {
     pub(super) notes: Vec<String>,
     /// The GEM300 objects that the names give, as a model file has them. It is empty for any other tool.
     pub(super) objects: String,
+    /// The warning that a SECS-I line is too slow for the model and the variables that were discovered.
+    pub(super) line_warning: Option<String>,
 }
 
 pub(super) async fn compare(tool: &Tool) -> Result<Findings, Failure> {
@@ -25,22 +28,17 @@ pub(super) async fn compare(tool: &Tool) -> Result<Findings, Failure> {
     let variables: HashMap<_, _> =
         listed.variables.iter().map(|theirs| ((&theirs.id, is_constant(theirs)), theirs)).collect();
     for ours in &model.variables {
-        findings.variable(
-            ours,
-            [is_constant(ours), !is_constant(ours)]
-                .iter()
-                .find_map(|class| variables.get(&(&ours.id, *class)))
-                .copied(),
-            session.value(ours).map(|value| value.view()),
-            &listed,
-        );
+        // The tool may list the ID in the other class, which is a disagreement and not an absence.
+        let theirs =
+            [is_constant(ours), !is_constant(ours)].iter().find_map(|class| variables.get(&(&ours.id, *class)));
+        findings.compare_variable(ours, theirs.copied(), session.value(ours).map(|value| value.view()), &listed);
     }
     let events =
         |model: &Model| model.events.iter().map(|event| (event.id.clone(), event.name.clone())).collect::<Vec<_>>();
     let alarms =
         |model: &Model| model.alarms.iter().map(|alarm| (alarm.id.clone(), alarm.name.clone())).collect::<Vec<_>>();
-    findings.named("event", events(model), events(&listed));
-    findings.named("alarm", alarms(model), alarms(&listed));
+    findings.compare_names("event", events(model), events(&listed));
+    findings.compare_names("alarm", alarms(model), alarms(&listed));
     findings.notes.extend(session.host().problems().map(String::from));
     // The tool's own names count if the running bridge will learn them, or to suggest `gem300`.
     let learns = tool.discover || tool.mes.is_some() || !model.gem300;
@@ -48,15 +46,24 @@ pub(super) async fn compare(tool: &Tool) -> Result<Findings, Failure> {
     if named.gem300 || Recognition::of(&named).is_gem300() {
         findings.objects = print_objects(&named);
     }
+    if tool.discover {
+        findings.line_warning = line_load::warning(tool, &named);
+    }
     session.close().await;
     Ok(findings)
 }
 
 impl Findings {
-    fn variable(&mut self, ours: &Variable, theirs: Option<&Variable>, value: Option<ItemRef<'_>>, listed: &Model) {
+    fn compare_variable(
+        &mut self,
+        ours: &Variable,
+        theirs: Option<&Variable>,
+        value: Option<ItemRef<'_>>,
+        listed: &Model,
+    ) {
         let subject = format!("{} ({})", ours.name, ours.id);
         let mut disagree = |text: String| self.disagreements.push(format!("{subject}: {text}"));
-        let absent = value.is_some_and(|value| value.format() == Format::L && value.is_empty());
+        let is_absent = value.is_some_and(|value| value.format() == Format::L && value.is_empty());
         match (value.filter(|value| !value.is_empty()).map(natural_type), ours.value_type) {
             (Some(sent), Some(declared)) if !agrees(declared, sent) => {
                 disagree(format!("the model has type {declared}, the tool sends {sent}"))
@@ -64,19 +71,19 @@ impl Findings {
             _ => {}
         }
         let Some(theirs) = theirs else {
-            if value.is_some() && !absent {
+            if value.is_some() && !is_absent {
                 return;
             }
             // A status variable that the tool lacks may be one of the data variables that it does not list.
             let lists = |class| listed.variables.iter().any(|variable| variable.class == class);
-            let certain = if ours.class == VariableClass::Constant {
-                absent || lists(ours.class)
+            let is_certain = if ours.class == VariableClass::Constant {
+                is_absent || lists(ours.class)
             } else {
                 lists(VariableClass::Data)
             };
             return match ours.class {
-                _ if certain => disagree("the tool has no such ID".into()),
-                VariableClass::Status if absent => disagree(
+                _ if is_certain => disagree("the tool has no such ID".into()),
+                VariableClass::Status if is_absent => disagree(
                     "the tool has no such status variable; if it is a data variable, add class = \"data\"".into(),
                 ),
                 _ => self
@@ -104,7 +111,7 @@ impl Findings {
         }
     }
 
-    fn named(&mut self, what: &str, ours: Vec<(Id, String)>, theirs: Vec<(Id, String)>) {
+    fn compare_names(&mut self, what: &str, ours: Vec<(Id, String)>, theirs: Vec<(Id, String)>) {
         if theirs.is_empty() && !ours.is_empty() {
             return self.notes.push(format!("the tool lists no {what}s, so those of the model were not checked"));
         }

@@ -10,13 +10,14 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 pub(super) use self::equipment::births;
+pub(super) use self::line_load::warning as line_warning;
 use super::screen::fill;
-use super::{Failure, block_on, emit};
+use super::{Failure, block_on, emit, emit_lines};
 use crate::bridge::planned_tags;
-use crate::config::{Config, SiteDraft, Tool};
+use crate::config::{Config, Equipment, SiteDraft, Tool};
 use crate::model::Model;
 use crate::sparkplug::NameCheck;
-use crate::terminal::{counted, printable};
+use crate::terminal::counted;
 use crate::transport::{Endpoint, Protocol};
 
 #[derive(clap::Args)]
@@ -47,7 +48,7 @@ pub(super) struct Args {
 
 pub(super) fn run(args: Args) -> Result<(), Failure> {
     if let Some(path) = &args.model {
-        return if args.manual { emit(equipment::model_manual(path)?).map(drop) } else { check_model(path, args.tags) };
+        return if args.manual { emit(equipment::model_manual(path)?) } else { check_model(path, args.tags) };
     }
     let Some(path) = args.config else { return Ok(()) };
     let config = Config::load(&path)?;
@@ -62,12 +63,15 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
         if equipments.is_empty() {
             return Err(Failure::Usage("--manual is for an [[equipment]], and none is here".into()));
         }
-        return emit(equipments.iter().map(|each| equipment::manual(each)).collect::<Vec<_>>().join("\n")).map(drop);
+        return emit(equipments.iter().map(|each| equipment::manual(each)).collect::<Vec<_>>().join("\n"));
     }
-    print_line(&format!("{} is valid: {}", path.display(), site_summary(&config)))?;
-    equipments.iter().try_for_each(|each| print_line(&format!("  {}", equipment::summary(each))))?;
-    tools.iter().try_for_each(|tool| print_line(&format!("  {}", summary(tool))))?;
-    tools.iter().filter_map(|tool| line_load::warning(tool)).try_for_each(|warning| print_line(&warning))?;
+    emit_lines([format!("{} is valid: {}", path.display(), site_summary(&config))])?;
+    emit_lines(equipments.iter().map(|each| format!("  {}", equipment::summary(each))))?;
+    emit_lines(tools.iter().map(|tool| format!("  {}", summary(tool))))?;
+    // The live check weighs the line of a tool that is discovered, once it knows the tool's variables.
+    for tool in tools.iter().filter(|tool| !(args.live && tool.discover)) {
+        emit_lines(line_load::warning(tool, &tool.model).into_iter().chain(line_load::discovery_note(tool)))?;
+    }
     // Beside an MES, the values come from what the MES collects. A model that tools share is noted once.
     let mut noted = HashSet::new();
     for tool in tools.iter().filter(|tool| tool.mes.is_none() && noted.insert(Arc::as_ptr(&tool.model))) {
@@ -75,15 +79,19 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
     }
     warn_of_names(&config, &tools)?;
     tools.iter().try_for_each(|tool| warn(&tool.node, &tool.model))?;
-    for tool in tools.iter().filter(|_| args.tags) {
-        emit(tags::list(tool, &config.sparkplug))?;
+    if args.tags {
+        tools.iter().try_for_each(|tool| emit(tags::list(tool, &config.sparkplug)))?;
     }
+    if args.live { check_live(&config, &tools, &equipments) } else { Ok(()) }
+}
+
+fn check_live(config: &Config, tools: &[&Arc<Tool>], equipments: &[&Arc<Equipment>]) -> Result<(), Failure> {
     let mut failed = 0;
-    for tool in tools.iter().filter(|_| args.live) {
+    for tool in tools {
         failed += print_verdict(&tool.node, "tool", block_on(compare(tool)))?;
     }
-    for each in equipments.iter().filter(|_| args.live) {
-        failed += print_verdict(&each.name, "source", block_on(equipment::compare(&config, each)))?;
+    for each in equipments {
+        failed += print_verdict(&each.name, "source", block_on(equipment::compare(config, each)))?;
     }
     if failed > 0 { Err(Failure::Other(format!("{} did not pass", counted(failed, "tool")))) } else { Ok(()) }
 }
@@ -102,14 +110,15 @@ fn site_summary(config: &Config) -> String {
 /// Prints whether a model agrees with its `peer`. Returns the number of failures, which is 0 or 1.
 fn print_verdict(name: &str, peer: &str, outcome: Result<(), Failure>) -> Result<usize, Failure> {
     match outcome {
-        Ok(()) => print_line(&format!("{name}: the model and the {peer} agree")).map(|()| 0),
-        Err(Failure::Usage(text) | Failure::Other(text)) => print_line(&format!("{name}: {text}")).map(|()| 1),
+        Ok(()) => emit_lines([format!("{name}: the model and the {peer} agree")]).map(|()| 0),
+        Err(Failure::Usage(text) | Failure::Other(text)) => emit_lines([format!("{name}: {text}")]).map(|()| 1),
+        Err(Failure::Reported) => Ok(1),
     }
 }
 
 fn check_model(path: &Path, with_tags: bool) -> Result<(), Failure> {
     let model = Model::load(path)?;
-    print_line(&format!("{} is valid: {}", path.display(), model.summary()))?;
+    emit_lines([format!("{} is valid: {}", path.display(), model.summary())])?;
     warn(&path.display().to_string(), &model)?;
     // The variables of an equipment's model are refreshed by their tags.
     if model.tags.variables.is_empty() {
@@ -131,22 +140,24 @@ fn warn_of_names(config: &Config, tools: &[&Arc<Tool>]) -> Result<(), Failure> {
         let mut check = NameCheck::new(&config.sparkplug.group);
         for warning in check.new_warnings(&planned_tags(tool)).iter().filter(|warning| given.insert((*warning).clone()))
         {
-            print_line(&format!("Warning: {warning}"))?;
+            emit_lines([format!("Warning: {warning}")])?;
         }
     }
     Ok(())
 }
 
-fn print_line(line: &str) -> Result<(), Failure> {
-    emit(format!("{}\n", printable(line))).map(drop)
-}
-
 async fn compare(tool: &Tool) -> Result<(), Failure> {
     let findings = live::compare(tool).await?;
-    findings.disagreements.iter().try_for_each(|text| print_line(&format!("{}: {text}", tool.node)))?;
-    findings.notes.iter().try_for_each(|text| print_line(&format!("{}: note: {text}", tool.node)))?;
-    findings.objects.lines().try_for_each(print_line)?;
-    match findings.disagreements.len() {
+    emit_lines(&findings.line_warning)?;
+    emit_lines(findings.disagreements.iter().map(|text| format!("{}: {text}", tool.node)))?;
+    emit_lines(findings.notes.iter().map(|text| format!("{}: note: {text}", tool.node)))?;
+    emit_lines(findings.objects.lines())?;
+    expect_none(&findings.disagreements)
+}
+
+/// Fails with the number of disagreements, if there are any.
+fn expect_none(disagreements: &[String]) -> Result<(), Failure> {
+    match disagreements.len() {
         0 => Ok(()),
         number => Err(Failure::Other(counted(number, "disagreement"))),
     }
@@ -176,7 +187,7 @@ fn summary(tool: &Tool) -> String {
 }
 
 fn warn(owner: &str, model: &Model) -> Result<(), Failure> {
-    model.warnings.iter().try_for_each(|warning| print_line(&format!("{owner}: warning: {warning}")))
+    emit_lines(model.warnings.iter().map(|warning| format!("{owner}: warning: {warning}")))
 }
 
 /// Names the variables whose tags would keep their first value.
@@ -186,9 +197,9 @@ fn note_unrefreshed(owner: &str, model: &Model) -> Result<(), Failure> {
         return Ok(());
     }
     let number = counted(variables.len(), "variable");
-    print_line(&format!(
+    emit_lines([format!(
         "Note: nothing refreshes {number} of {owner}; add each to a poll, a trace or an event's report:"
-    ))?;
+    )])?;
     let names = variables.iter().map(|variable| variable.name.as_str());
-    fill(names, ", ", 96).iter().try_for_each(|line| print_line(&format!("  {line}")))
+    emit_lines(fill(names, ", ", 96).iter().map(|line| format!("  {line}")))
 }

@@ -4,6 +4,7 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use crate::bridge::planned_tags;
+use crate::cli::screen::{padded, width};
 use crate::config::{Sparkplug, Tool};
 use crate::sparkplug::born_metrics;
 
@@ -20,10 +21,14 @@ pub(super) fn list(tool: &Arc<Tool>, settings: &Sparkplug) -> String {
         if !device.is_empty() {
             text += &format!("{}/{}/{device}\n", settings.group, tool.node);
         }
-        let width = metrics.iter().map(|(_, name, _)| name.chars().count()).max().unwrap_or(0);
+        let columns = metrics.iter().map(|(_, name, _)| width(name)).max().unwrap_or(0);
         for (_, name, datatype) in metrics {
             let learned = with_variables.contains(device) && untyped.contains(name.as_str());
-            text += &format!("  {name:width$}  {}\n", if learned { "(learned from the tool)" } else { datatype });
+            text += &format!(
+                "  {}  {}\n",
+                padded(name, columns),
+                if learned { "(learned from the tool)" } else { datatype }
+            );
         }
     }
     if tool.discover {

@@ -3,8 +3,8 @@
 use std::net::TcpListener;
 use std::time::Duration;
 
+use super::environment::Environment;
 use super::plc::Plc;
-use super::stage::Stage;
 use super::{Args, GROUP};
 use crate::cli::Failure;
 use crate::config::{Config, SiteDraft};
@@ -17,12 +17,12 @@ const EQUIPMENT: &str = "DemoOven";
 const HOST: &str = "DemoHost";
 
 pub(super) async fn run(args: &Args) -> Result<(), Failure> {
-    let stage = Stage::new(args)?;
+    let environment = Environment::new(args)?;
     let [plc, host] = [PLC, HOST].map(|node| NodeId::new(GROUP, node));
     let address = TcpListener::bind("127.0.0.1:0")?.local_addr()?.to_string();
-    let config = site(&stage, &plc, &host, &address)?;
+    let config = site(&environment, &plc, &host, &address)?;
 
-    let client = Stage::client(&config)?;
+    let client = Environment::client(&config)?;
     let operator = client.connect(vec![host.subscription()], None).await.map_err(|error| client.failure(error))?;
     let machine = Plc::connect(&config.mqtt, plc.clone()).await?;
     let explanation = [
@@ -36,15 +36,15 @@ pub(super) async fn run(args: &Args) -> Result<(), Failure> {
             outcome = select_recipes(operator, &host) => outcome,
         }
     };
-    stage.show(config, &format!("{GROUP}/Demo*/*"), &explanation, script).await
+    environment.run(config, &format!("{GROUP}/Demo*/*"), &explanation, script).await
 }
 
 /// A site with the equipment, and a tool that has the same model and connects to it.
-fn site(stage: &Stage, plc: &NodeId, host: &NodeId, address: &str) -> Result<Config, Failure> {
+fn site(environment: &Environment, plc: &NodeId, host: &NodeId, address: &str) -> Result<Config, Failure> {
     let folder = tempfile::tempdir()?;
     std::fs::write(folder.path().join("oven.toml"), MODEL)?;
     let allow = ["HostCommand*", "Constants/*"];
-    let config = stage.site(host, address)?;
+    let config = environment.site(host, address)?;
     let mut draft = SiteDraft::new();
     draft.broker(&config.mqtt.brokers[0].to_string());
     draft.names(None, Some(EQUIPMENT));

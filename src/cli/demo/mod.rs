@@ -1,26 +1,19 @@
 //! `gemspark demo`: a simulated tool, a broker, the bridge, its page and the live view, in one process.
 
 mod cable;
+mod environment;
 mod equipment;
-mod gem300;
 mod operator;
 mod plc;
-mod stage;
+mod tool;
 
 use std::net::SocketAddr;
 use std::time::Duration;
 
-use self::stage::Stage;
 use super::Failure;
-use crate::Simulator;
 use crate::config::parse;
-use crate::model::Model;
-use crate::sparkplug::host::NodeId;
 
-const MODEL: &str = include_str!("../../../config/gem-tool.toml");
 const GROUP: &str = "gemspark";
-/// This differs from the default node, because on a shared broker the demo's commands must never reach a real tool.
-const NODE: &str = "Demo";
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
@@ -51,36 +44,10 @@ pub(super) struct Args {
 
 pub(super) async fn run(args: Args) -> Result<(), Failure> {
     if args.equipment {
-        return equipment::run(&args).await;
-    }
-    let stage = Stage::new(&args)?;
-    let node = NodeId::new(GROUP, NODE);
-    if args.gem300 {
-        return gem300::run(&stage, &node).await;
-    }
-    let model = Model::parse(MODEL)?;
-    let tool = Simulator::builder(model.clone()).start().map_err(|error| Failure::Other(error.to_string()))?;
-    let address = tool.address().map(|address| address.to_string()).unwrap_or_default();
-    let config = stage.site(&node, &address)?.with_model(model, &["HostCommand*", "Constants/*"]);
-
-    let client = Stage::client(&config)?;
-    let operator = client.connect(vec![node.subscription()], None).await.map_err(|error| client.failure(error))?;
-    let mut explanation = vec![
-        format!("A simulated tool on {address} is the edge node {node} on {}", client.broker()),
-        "It runs lot after lot. Each line above is a device of that node, with the tags that changed.".into(),
-    ];
-    if cable::has_keyboard() {
-        explanation.push("Enter unplugs the tool, and plugs it in again.".into());
+        equipment::run(&args).await
+    } else if args.gem300 {
+        tool::run_gem300(&args).await
     } else {
-        explanation.truncate(1);
+        tool::run(&args).await
     }
-    let script = async {
-        tokio::select! {
-            Err(error) = operator::select_recipes(operator, &node) => Err(client.failure(error)),
-            never = cable::follow_keyboard(&tool) => match never {},
-        }
-    };
-    let outcome = stage.show(config, &format!("{node}/*"), &explanation, script).await;
-    tool.stop().await;
-    outcome
 }

@@ -80,7 +80,7 @@ impl Plc {
                 _ = scans.tick() => self.scan()?,
                 incoming = self.connection.next() => match incoming.map_err(failure)? {
                     Incoming::Message { topic, .. } if topic.contains("/NCMD/") => self.publish_births()?,
-                    Incoming::Message { payload, .. } => self.obey(&sparkplug::decode(&payload).unwrap_or_default())?,
+                    Incoming::Message { payload, .. } => self.apply_command(&sparkplug::decode(&payload).unwrap_or_default())?,
                     _ => {}
                 },
             }
@@ -139,7 +139,7 @@ impl Plc {
         ])
     }
 
-    fn obey(&mut self, command: &Payload) -> Result<(), Failure> {
+    fn apply_command(&mut self, command: &Payload) -> Result<(), Failure> {
         let mut values = Vec::new();
         for written in &command.metrics {
             let tag = self.tags.iter().find(|tag| tag.name == written.name());

@@ -11,10 +11,9 @@ use std::io::{self, Write as _};
 use std::os::unix::fs::OpenOptionsExt as _;
 use std::path::{Path, PathBuf};
 
-use super::{Failure, discover, emit, probe};
+use super::{Failure, check, discover, emit_lines, probe};
 use crate::config::{self, Config, Http, SiteDraft, Tool, parse};
 use crate::sparkplug::host::NodeId;
-use crate::terminal::printable;
 
 const SITE_FILE: &str = "site.toml";
 const MODEL_FILE: &str = "model.toml";
@@ -81,9 +80,11 @@ pub(super) async fn run(args: Args) -> Result<(), Failure> {
         lines.push(String::new());
     }
     lines.push(format!("Wrote {}. Nothing on the tool was changed.", names.join(" and ")));
-    lines.extend(plan::changes(&config.tools[0]));
+    let tool = &config.tools[0];
+    lines.extend(plan::changes(tool));
+    lines.extend(check::line_warning(tool, if tool.discover { &found.model } else { &tool.model }));
     lines.extend(plan::next_steps(&config, &site_path));
-    emit(lines.iter().map(|line| format!("{}\n", printable(line))).collect::<String>()).map(drop)
+    emit_lines(lines)
 }
 
 /// The flags, and the recommended settings where the flags do not decide.

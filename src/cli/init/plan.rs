@@ -57,7 +57,8 @@ pub(super) fn next_steps(config: &Config, site: &Path) -> Vec<String> {
     lines
 }
 
-fn shell_word(text: &str) -> String {
+/// Quotes the text, if a shell would not take it as one word.
+pub(super) fn shell_word(text: &str) -> String {
     let is_plain = text.chars().all(|c| c.is_alphanumeric() || "/._-".contains(c));
     if is_plain { text.into() } else { format!("'{}'", text.replace('\'', r"'\''")) }
 }

@@ -2,13 +2,13 @@
 
 use std::path::Path;
 
+use super::plan::shell_word;
 use super::{MODEL_FILE, SITE_FILE, refuse_existing, site_file, write_and_load};
-use crate::cli::{Failure, check, emit, remark};
+use crate::cli::{Failure, check, emit_lines, remark};
 use crate::config::{self, SiteDraft};
 use crate::connector;
 use crate::model::names;
 use crate::sparkplug::host::NodeId;
-use crate::terminal::printable;
 
 const MES_ADDRESS: &str = "0.0.0.0:5000";
 
@@ -41,6 +41,7 @@ pub(super) async fn run(mut draft: SiteDraft, node: NodeId, named: bool, folder:
     write_and_load(folder, &files, &site_path, draft.get("mqtt.password").is_some())?;
 
     let site = site_path.display();
+    let argument = shell_word(&site.to_string());
     let mut lines = vec![format!("Found {node}: {}.", model.summary())];
     lines.extend(left_out.iter().map(|tag| format!("Left out {tag}, as no SECS item holds its datatype.")));
     lines.extend([
@@ -49,9 +50,9 @@ pub(super) async fn run(mut draft: SiteDraft, node: NodeId, named: bool, folder:
             model_path.display()
         ),
         "Edit the model, and then:".into(),
-        format!("  gemspark check --config {site} --live"),
-        format!("  gemspark check --config {site} --manual"),
-        format!("  gemspark run --config {site}"),
+        format!("  gemspark check --config {argument} --live"),
+        format!("  gemspark check --config {argument} --manual"),
+        format!("  gemspark run --config {argument}"),
     ]);
-    emit(lines.iter().map(|line| format!("{}\n", printable(line))).collect::<String>()).map(drop)
+    emit_lines(lines)
 }

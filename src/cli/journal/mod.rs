@@ -2,6 +2,7 @@
 
 mod export;
 mod folder;
+mod summary;
 #[cfg(test)]
 mod tests;
 
@@ -13,7 +14,6 @@ use jiff::{Timestamp, civil, tz::TimeZone};
 
 use super::Failure;
 use crate::journal::{self, Inspector, Record, Summary};
-use crate::terminal::{Escape, escaped};
 use crate::{Config, config};
 use export::{Format, Output};
 
@@ -22,27 +22,12 @@ const EXAMPLES: &str = "Examples:
   gemspark journal --config site.toml --export records --node Etch1 --since 2h
   gemspark journal --config site.toml --export audit --format csv > commands.csv";
 
-/// The undelivered records are those that wait to be sent, and those that were sent and are not yet confirmed.
-const COLUMNS: [&str; 11] = [
-    "NODE",
-    "STORED",
-    "MiB",
-    "UNDELIVERED",
-    "DROPPED",
-    "REFUSED",
-    "COMMANDS",
-    "FIRST",
-    "LAST",
-    "WAITING",
-    "UNCONFIRMED",
-];
-
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 #[command(group = clap::ArgGroup::new("folder"))]
 pub(super) struct Args {
     /// The site file, which names the state folder
-    #[arg(long, value_name = "FILE", group = "folder")]
+    #[arg(long, short, value_name = "FILE", group = "folder")]
     config: Option<PathBuf>,
     /// The state folder itself, for a bridge that has no site file [default: $STATE_DIRECTORY]
     #[arg(long, value_name = "DIR", group = "folder")]
@@ -145,7 +130,7 @@ fn inspect(args: &Args, dir: &Path, config: Option<&Config>, out: &mut impl Writ
     }
     let nodes = all.iter().filter(|summary| args.node.is_empty() || args.node.contains(&summary.node));
     let Some(what) = args.export else {
-        summarise(nodes, config, out)?;
+        summary::write(nodes, config, out)?;
         for folder in journal.kept_aside() {
             writeln!(out, "The journal was once damaged. The files of that time are in {}", folder.display())?;
         }
@@ -202,40 +187,6 @@ fn export(
         };
     }
     Ok(missed)
-}
-
-fn summarise<'a>(
-    nodes: impl Iterator<Item = &'a Summary>,
-    config: Option<&Config>,
-    out: &mut impl Write,
-) -> io::Result<()> {
-    let mut rows = vec![COLUMNS.map(String::from)];
-    for summary in nodes {
-        let gone = config.is_some_and(|config| config.names().all(|name| *name != *summary.node));
-        let time = |time: Option<u64>| time.map_or("-".into(), export::time_text);
-        rows.push([
-            format!("{}{}", escaped(&summary.node, Escape::Json), if gone { " (not configured)" } else { "" }),
-            summary.stored.to_string(),
-            format!("{:.1}", summary.bytes as f64 / f64::from(1 << 20)),
-            summary.undelivered.to_string(),
-            summary.dropped.to_string(),
-            summary.refused.to_string(),
-            summary.commands.to_string(),
-            time(summary.times.map(|(first, _)| first)),
-            time(summary.times.map(|(_, last)| last)),
-            summary.waiting.to_string(),
-            summary.undelivered.saturating_sub(summary.waiting).to_string(),
-        ]);
-    }
-    let widths: [usize; COLUMNS.len()] =
-        std::array::from_fn(|column| rows.iter().map(|row| row[column].chars().count()).max().unwrap_or(0));
-    rows.iter().try_for_each(|row| {
-        let cells = row.iter().zip(widths).enumerate().map(|(column, (cell, width))| match column {
-            1..=6 | 9.. => format!("{cell:>width$}"),
-            _ => format!("{cell:width$}"),
-        });
-        writeln!(out, "{}", cells.collect::<Vec<_>>().join("  ").trim_end())
-    })
 }
 
 /// Parses a time or an age into milliseconds since 1970.

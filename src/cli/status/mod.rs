@@ -5,10 +5,9 @@ mod table;
 use std::path::PathBuf;
 
 use super::screen::Screen;
-use super::{Failure, daemon, emit};
+use super::{Failure, daemon, emit, emit_lines};
 use crate::config::{Http, SiteOutline, parse};
 use crate::ops::status::{NodeStatus, SiteStatus};
-use crate::terminal::printable;
 
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
@@ -50,14 +49,13 @@ pub(super) async fn run(args: Args) -> Result<(), Failure> {
         add_missing_tools(&mut status, outline.nodes);
     }
     if args.json {
-        emit(format!("{}\n", printable(&serde_json::to_string(&status).map_err(std::io::Error::other)?)))?;
+        emit_lines([serde_json::to_string(&status).map_err(std::io::Error::other)?])?;
     } else {
         let screen =
             Screen::of_stdout().map(|screen| if args.all { Screen { rows: usize::MAX, ..screen } } else { screen });
         emit(table::render(&status, &address, screen))?;
     }
-    // The output has said what is wrong.
-    if status.ok { Ok(()) } else { Err(Failure::Other(String::new())) }
+    if status.ok { Ok(()) } else { Err(Failure::Reported) }
 }
 
 /// A tool that is in the file and not in the daemon must not look well by being absent.

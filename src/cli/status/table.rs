@@ -1,6 +1,6 @@
 //! The status as a table. Tools with a problem come first, and on a terminal the table is cut to one screen.
 
-use crate::cli::screen::{Colour, Screen, cut, fill, padded, width};
+use crate::cli::screen::{Colour, Screen, aligned, cut, fill, width};
 use crate::ops::status::{NodeStatus, SiteStatus};
 use crate::terminal::{counted, printable};
 
@@ -17,7 +17,7 @@ pub(super) fn render(status: &SiteStatus, address: &str, screen: Option<Screen>)
     let mut tools: Vec<_> = status.tools.iter().collect();
     tools.sort_by_key(|tool| tool.ok);
     let rows: Vec<Cells> = std::iter::once(HEADER.map(String::from)).chain(tools.iter().copied().map(cells)).collect();
-    let mut lines = aligned(&rows).into_iter();
+    let mut lines = aligned(&rows, |column| column >= FIRST_NUMBER).into_iter();
     let header = format!("{}  PROBLEM", lines.next().unwrap_or_default());
     let mut text = vec![header];
     match screen {
@@ -49,15 +49,6 @@ fn cells(tool: &NodeStatus) -> Cells {
         tool.rate.map_or("-".into(), |rate| format!("{rate:.1}")),
         tool.backlog.to_string(),
     ]
-}
-
-fn aligned(rows: &[Cells]) -> Vec<String> {
-    let widths: [usize; HEADER.len()] =
-        std::array::from_fn(|column| rows.iter().map(|row| width(&row[column])).max().unwrap_or(0));
-    let align = |(column, (cell, columns)): (usize, (&String, usize))| {
-        if column < FIRST_NUMBER { padded(cell, columns) } else { format!("{cell:>columns$}") }
-    };
-    rows.iter().map(|row| row.iter().zip(widths).enumerate().map(align).collect::<Vec<_>>().join("  ")).collect()
 }
 
 fn with_problem(line: &str, tool: &NodeStatus) -> String {
@@ -99,7 +90,7 @@ fn block(tool: &NodeStatus, line: &str, is_repeat: bool, screen: Screen) -> Vec<
 fn left_out(tools: &[&NodeStatus]) -> String {
     match tools.iter().filter(|tool| !tool.ok).count() {
         0 => format!("… and {} more, all working; --all lists them", tools.len()),
-        troubled => format!("… and {} more, {troubled} with a problem; --all lists them", tools.len()),
+        failing => format!("… and {} more, {failing} with a problem; --all lists them", tools.len()),
     }
 }
 

@@ -63,7 +63,7 @@ impl Filter {
         Self { sources, metrics: metrics.iter().map(|pattern| WildMatch::new_case_insensitive(pattern)).collect() }
     }
 
-    /// As narrow as the sources allow without overlapping, since a broker may send a message once for each match.
+    /// Returns the narrowest topic filters that do not overlap, since a broker may send a message once for each match.
     pub(super) fn subscriptions(&self) -> Vec<String> {
         let common = |level| {
             let first = self.sources.first()?.literal(level)?;
@@ -91,7 +91,7 @@ impl Filter {
         self.sources.iter().any(|source| source.matches(topic) && (topic.device.is_some() || source.0.len() < 3))
     }
 
-    /// Takes out the metrics that are not wanted; false if nothing is left to show. A death always shows.
+    /// Takes out the metrics that are not wanted, and returns whether anything is left to show. A death always shows.
     pub(super) fn apply(&self, topic: Topic<'_>, payload: &mut Payload) -> bool {
         if matches!(topic.verb, Verb::NDeath | Verb::DDeath) {
             return true;

@@ -19,7 +19,7 @@ use self::unmatched::Unmatched;
 use self::view::View;
 use super::broker::{self, Client};
 use super::screen::{Screen, fill};
-use super::{Failure, emit, remark};
+use super::{Failure, emit, emit_while_open, remark};
 use crate::config::parse;
 use crate::sparkplug::Topic;
 use crate::sparkplug::host::{Continuity, HostClient, HostEvent, NodeId, NodeMessage};
@@ -146,19 +146,19 @@ impl Watch<'_> {
                 }
             };
             if let Some(text) = text.filter(|text| !text.is_empty())
-                && !emit(text)?
+                && !emit_while_open(text)?
             {
                 return Ok(());
             }
         }
     }
 
-    /// Says what is left to say when the time is up.
+    /// Prints the last hint and the last summary when the time is up.
     fn finish(&mut self) -> Result<(), Failure> {
         if let Some(hint) = self.unmatched.as_mut().and_then(Unmatched::new_hint) {
             self.give_hint(&hint);
         }
-        self.screen().map_or(Ok(()), |screen| emit(self.terminal_view.sum_up(screen)).map(drop))
+        self.screen().map_or(Ok(()), |screen| emit(self.terminal_view.sum_up(screen)))
     }
 
     fn give_hint(&self, hint: &str) {
@@ -199,9 +199,9 @@ impl Watch<'_> {
 
     fn message(&mut self, mut message: NodeMessage) -> Option<String> {
         if let Some(unmatched) = &mut self.unmatched {
-            unmatched.hear(&message, &self.filter);
+            unmatched.observe(&message, &self.filter);
         }
-        self.answer(&message);
+        self.follow_continuity(&message);
         if !self.filter.follows(message.topic()) {
             return None;
         }
@@ -220,7 +220,7 @@ impl Watch<'_> {
     }
 
     /// Asks for a rebirth if one is needed. At a checkpoint it writes the receipt, as all before it has been printed.
-    fn answer(&mut self, message: &NodeMessage) {
+    fn follow_continuity(&mut self, message: &NodeMessage) {
         // The primary host is owed every message of a node, also those of devices that are not shown.
         let node = Topic { device: None, ..message.topic() };
         let is_owed = self.options.primary_host.is_some() && self.filter.follows(node);

@@ -44,6 +44,7 @@ struct Known {
     units: String,
 }
 
+/// The births, or the deaths, of one node that came one after another.
 struct Run {
     node: String,
     is_birth: bool,
@@ -68,12 +69,12 @@ impl TerminalView {
         }
     }
 
-    /// When [`Self::sum_up`] has something to print.
+    /// Returns the time at which [`Self::sum_up`] should next be called.
     pub(super) fn due(&self) -> Option<Instant> {
         self.runs_end
     }
 
-    /// The lines for a message, which may be none.
+    /// Returns the lines for a message, which may be none.
     pub(super) fn message(&mut self, topic: Topic<'_>, payload: &Payload, screen: Screen) -> String {
         let node = format!("{}/{}", topic.group, topic.node);
         let source = match topic.device {
@@ -102,7 +103,7 @@ impl TerminalView {
         }
     }
 
-    /// A line for each run of births or deaths.
+    /// Returns a line for each run of births or deaths.
     pub(super) fn sum_up(&mut self, screen: Screen) -> String {
         self.runs_end = None;
         std::mem::take(&mut self.runs).iter().map(|run| self.run_line(run, screen)).collect()
@@ -150,15 +151,15 @@ impl TerminalView {
     }
 
     fn data(&mut self, node: &str, source: &str, payload: &Payload, screen: Screen) -> String {
-        let mut past: Vec<_> = payload.metrics.iter().filter(|metric| metric.is_historical()).collect();
-        past.retain(|metric| {
+        let mut historical: Vec<_> = payload.metrics.iter().filter(|metric| metric.is_historical()).collect();
+        historical.retain(|metric| {
             self.shows_all
                 || !(is_bookkeeping(metric) || self.known(source, metric).value_hash == Some(value_hash(metric)))
         });
-        let past = match past.first() {
+        let historical = match historical.first() {
             Some(first) => {
                 let when = format!("from {}:", self.view.time(first.timestamp, "%F %T"));
-                std::iter::once(when).chain(self.pairs(source, past)).collect()
+                std::iter::once(when).chain(self.pairs(source, historical)).collect()
             }
             None => Vec::new(),
         };
@@ -167,11 +168,11 @@ impl TerminalView {
             self.clutter.remove(node, source, payload, &mut changed);
         }
         let changed = self.pairs(source, changed);
-        if past.is_empty() && changed.is_empty() {
+        if historical.is_empty() && changed.is_empty() {
             return String::new();
         }
         self.sum_up_for(node, screen)
-            + &self.lines(source, Colour::Dim, None, past, screen)
+            + &self.lines(source, Colour::Dim, None, historical, screen)
             + &self.lines(source, Colour::Cyan, payload.timestamp, changed, screen)
     }
 
@@ -193,7 +194,7 @@ impl TerminalView {
         self.known.entry((source.into(), name(metric))).or_default()
     }
 
-    /// The time, the source and the pieces, on lines that fit the screen. No piece is split between two lines.
+    /// Puts the time, the source and the pieces on lines that fit the screen. No piece is split between two lines.
     fn lines(
         &mut self,
         source: &str,

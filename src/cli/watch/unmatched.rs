@@ -35,7 +35,8 @@ impl<'a> Unmatched<'a> {
         Self { client, options, finder: None, devices, metrics, due: Instant::now() + SEARCH_DELAY, given: Vec::new() }
     }
 
-    pub(super) fn hear(&mut self, message: &NodeMessage, filter: &Filter) {
+    /// Notes the names in a message, for the next hint.
+    pub(super) fn observe(&mut self, message: &NodeMessage, filter: &Filter) {
         if !message.verb.shows_life() || self.devices.len() + self.metrics.len() > MOST_NAMES {
             return;
         }
@@ -68,7 +69,7 @@ impl<'a> Unmatched<'a> {
         std::future::pending().await
     }
 
-    /// What there is to say now, unless it has been said.
+    /// Returns the present hint, unless it has been given already.
     pub(super) fn new_hint(&mut self) -> Option<String> {
         let hint = Some(self.hint()).filter(|hint| !self.given.contains(hint))?;
         self.given.push(hint.clone());

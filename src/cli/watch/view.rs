@@ -7,7 +7,7 @@ use serde_json::{Value as Json, json};
 use super::Options;
 use crate::sparkplug::proto::{Metric, Payload, metric, property_value};
 use crate::sparkplug::{State, Topic, Verb, json};
-use crate::terminal::printable;
+use crate::terminal::{counted, printable};
 use crate::time::Now;
 
 const LINE: usize = 120;
@@ -42,7 +42,7 @@ impl View {
         line(&format!("{} STATE  {host}  {state}", self.time(None, TIME)))
     }
 
-    /// Whole lines, with their ends.
+    /// Returns the lines for a message, each with its line end.
     pub(super) fn message(&self, topic: Topic<'_>, payload: &Payload) -> String {
         if self.json {
             return line(&as_json(topic, payload).to_string());
@@ -61,7 +61,7 @@ impl View {
         match topic.verb {
             Verb::NBirth | Verb::DBirth => {
                 let table = if self.short_births { String::new() } else { table(metrics) };
-                let count = format!("{} metric{}", metrics.len(), if metrics.len() == 1 { "" } else { "s" });
+                let count = counted(metrics.len(), "metric");
                 line(&format!("{} {count}", head(payload.timestamp, false))) + &table
             }
             // A will has the time at which its connection began.
@@ -91,7 +91,7 @@ fn line(text: &str) -> String {
     format!("{}\n", printable(text))
 }
 
-/// `name=value` pairs after `head`, on as many lines as they need.
+/// Puts `name=value` pairs after `head`, on as many lines as they need.
 fn wrapped(head: String, metrics: &[Metric]) -> String {
     let (mut out, mut current) = (String::new(), head);
     for metric in metrics {
@@ -104,7 +104,7 @@ fn wrapped(head: String, metrics: &[Metric]) -> String {
     out + &line(&current)
 }
 
-/// A line for each metric: name, type, value and units.
+/// Gives each metric a line: its name, type, value and units.
 fn table(metrics: &[Metric]) -> String {
     let width = metrics.iter().map(|metric| name(metric).chars().count()).max().unwrap_or(0).min(LINE / 3);
     let row = |metric: &Metric| {

@@ -1,4 +1,4 @@
-//! Telling the answer to our write from the rest of a node's traffic.
+//! Tells the answer to our write from the rest of a node's traffic.
 
 use serde_json::{Map, Value as Json};
 
@@ -11,6 +11,7 @@ use crate::terminal::printable;
 /// The statuses with which the bridge refuses a write outright.
 const REFUSALS: [ResponseStatus; 3] = [NotAllowed, BadParameter, NotSent];
 
+/// The message that will show that a write was taken.
 pub(super) enum Awaited {
     /// `Status/LastCommand` with this `requestId`.
     Outcome(String),
@@ -21,15 +22,16 @@ pub(super) enum Awaited {
 }
 
 pub(super) struct Answer {
-    /// For standard output.
+    /// The report for standard output.
     pub(super) text: String,
+    /// Why the command is to exit with 1, if it is.
     pub(super) failure: Option<&'static str>,
     /// Whether the bridge answered from its record, and sent nothing.
     pub(super) is_repeat: bool,
 }
 
 impl Awaited {
-    /// The answer, if this message is it. `device` is the one written to.
+    /// Returns the answer, if this message is it. `device` is the one written to.
     pub(super) fn answer(&self, device: Option<&str>, topic: Topic<'_>, payload: &Payload) -> Option<Answer> {
         let live = payload.metrics.iter().filter(|metric| !metric.is_historical());
         let values: Json = live.map(|metric| (metric.name(), json::value(metric))).collect();

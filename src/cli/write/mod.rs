@@ -18,7 +18,7 @@ use crate::mqtt;
 use crate::sparkplug::host::{HostClient, HostEvent, NodeId};
 use crate::terminal::printable;
 
-/// Longer than the default T3, after which the bridge itself reports.
+/// This is longer than the default T3, after which the bridge itself reports.
 const OUTCOME_TIMEOUT: Duration = Duration::from_secs(60);
 const REFUSAL_TIMEOUT: Duration = Duration::from_secs(5);
 const ECHO_TIMEOUT: Duration = Duration::from_secs(10);

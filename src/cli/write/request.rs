@@ -1,4 +1,4 @@
-//! `name=value` arguments as the metrics of a command.
+//! Turns `name=value` arguments into the metrics of a command.
 //!
 //! Values go as text, since only the bridge knows each tag's type: `007` may be a lot ID.
 
@@ -12,7 +12,7 @@ use crate::config::read_text;
 use crate::sparkplug::proto::Metric;
 use crate::sparkplug::{DataType, Value, Verb};
 
-/// The largest SECS message by default.
+/// A file may be as large as a SECS message is allowed to be by default.
 const MAX_FILE_SIZE: usize = 64 << 20;
 /// Controls that are not echoed, with the message that shows them done.
 const CONTROLS: [(&str, Verb); 3] = [
@@ -23,7 +23,7 @@ const CONTROLS: [(&str, Verb); 3] = [
 
 type Values<'a> = Vec<(&'a str, Value)>;
 
-/// The metrics to publish, and what will answer them.
+/// Returns the metrics to publish, and what will answer them.
 pub(super) fn read(arguments: &[String], device: Option<&str>) -> Result<(Vec<Metric>, Awaited), String> {
     let mut values = Values::new();
     for argument in arguments {
@@ -84,7 +84,7 @@ fn value(name: &str, text: &str) -> Result<Value, String> {
     }
 }
 
-/// The ID that the user gave, or a new one. It goes inside `request` if there is one, as that reads nothing staged.
+/// Returns the ID that the user gave, or a new one. It goes inside `request` if there is one, as that reads nothing staged.
 fn request_id(values: &mut Values<'_>) -> Result<String, String> {
     const EXPECTED: &str = "requestId must be text that is not empty";
     let given = match get(values, "requestId") {

@@ -63,3 +63,21 @@ fn check_warns_of_a_model_that_asks_for_more_than_the_line_can_carry() {
     let report = gemspark(["check", "--config", &site.set("tool.baud = 38400").file()]).finish().success();
     assert!(!report.contains("warning"), "{report}");
 }
+
+#[test]
+fn check_and_init_weigh_the_variables_that_are_discovered() {
+    let variables: String = (1..=100).map(|id| format!("V{id} = {{ id = {id}, type = 'F8' }}\n")).collect();
+    let (broker, port, tool) = (Broker::start(), Port::new(), tool(&format!("[variables]\n{variables}"), &[]));
+    let _cable = port.cable_to(tool.address());
+    let site = port.site(&broker).unset("tool.model").unset("tool.allow").set("tool.discover_poll = '1s'");
+    let report = gemspark(["check", "--config", &site.file()]).finish().success();
+    assert!(report.contains("`check --live` tells whether a line of 9600 baud can carry them"), "{report}");
+
+    let warning = "about 180% of a line of 9600 baud, and poll StatusPoll alone 180%";
+    let report = gemspark(["check", "--config", &site.file(), "--live"]).finish().success();
+    assert!(report.contains(warning), "{report}");
+    let folder = site.path("new").display().to_string();
+    let flags = ["--broker", &broker.url(), "--dir", &folder, "--set", "discover_poll=1s"];
+    let report = gemspark([&["init", "--tool", &port.name()], &flags[..]].concat()).finish().success();
+    assert!(report.contains(warning), "{report}");
+}

@@ -14,7 +14,7 @@ use crate::config::{Config, Http, Mqtt, SiteDraft};
 use crate::sparkplug::host::NodeId;
 use crate::{Bridge, ops};
 
-pub(super) struct Stage {
+pub(super) struct Environment {
     #[cfg(feature = "demo")]
     _embedded: Option<crate::cli::embedded_broker::EmbeddedBroker>,
     broker: String,
@@ -23,7 +23,7 @@ pub(super) struct Stage {
     state: TempDir,
 }
 
-impl Stage {
+impl Environment {
     pub(super) fn new(args: &Args) -> Result<Self, Failure> {
         let broker = args.broker.clone();
         #[cfg(feature = "demo")]
@@ -58,7 +58,7 @@ impl Stage {
     /// Runs the bridge and shows the tags of `source`, until the user or `--seconds` ends it or `script` fails.
     ///
     /// On a terminal, `explanation` stays in view below the tags.
-    pub(super) async fn show(
+    pub(super) async fn run(
         &self,
         config: Config,
         source: &str,
