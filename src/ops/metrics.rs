@@ -5,7 +5,7 @@ use std::fmt::{self, Display, Formatter};
 use super::monitor::BUCKETS;
 use super::{Monitor, ToolStats};
 
-/// Name, help and value. Names that end in `_total` are counters, the others gauges.
+/// A metric's name, its help text and its value. Names that end in `_total` are counters, the others gauges.
 type Scalar = (&'static str, &'static str, fn(&ToolStats) -> u64);
 
 const SCALARS: [Scalar; 12] = [

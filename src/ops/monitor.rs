@@ -10,11 +10,10 @@ use tokio::time::Instant;
 use super::rate::RateMeter;
 use super::status::{NodeDescription, NodeStatus, Role, SiteStatus};
 use super::tag_feed::TagFeed;
-
 use crate::response_status::ResponseStatus;
 
 /// A task that beats every second and has not for this long is stuck.
-const STALE: Duration = Duration::from_secs(15);
+const STUCK_AFTER: Duration = Duration::from_secs(15);
 
 /// The upper bounds of the latency buckets, in microseconds.
 pub(super) const BUCKETS: [u64; 12] =
@@ -105,7 +104,7 @@ struct Details {
 #[derive(Default)]
 pub(crate) struct ToolStats {
     pub(crate) description: NodeDescription,
-    /// The way of the node's tags to the page.
+    /// Hands the node's tags to the page.
     pub(crate) tags: TagFeed,
     details: Mutex<Details>,
     pub(crate) selected: Flag,
@@ -159,7 +158,7 @@ impl ToolStats {
     pub(crate) fn status(&self, node: &str) -> NodeStatus {
         let details = self.details();
         let is_live = self.is_live() && !self.failed.get();
-        // A stuck task's last words are out of date, and a problem in words says more than a reason does.
+        // The task's own text says more than the reason does, unless the task is stuck and its text out of date.
         let problem = match self.not_ready_reason() {
             Some(reason) if !is_live || details.problem.is_empty() => reason.into(),
             _ => details.problem.clone(),
@@ -190,7 +189,7 @@ impl ToolStats {
     }
 
     pub(super) fn is_live(&self) -> bool {
-        self.heartbeat.origin.elapsed() < Duration::from_millis(self.heartbeat.millis.get()) + STALE
+        self.heartbeat.origin.elapsed() < Duration::from_millis(self.heartbeat.millis.get()) + STUCK_AFTER
     }
 
     /// Returns what is wrong with the daemon itself. A restart would cut off an MES, so beside one the disk is left out.
@@ -269,14 +268,14 @@ mod tests {
         let monitor = Monitor::default();
         let (first, second) = (monitor.register("A", Default::default()), monitor.register("B", Default::default()));
         assert!(monitor.is_live());
-        tokio::time::advance(STALE).await;
+        tokio::time::advance(STUCK_AFTER).await;
         first.beat();
         assert!(!monitor.is_live());
         second.beat();
         assert!(monitor.is_live());
 
         drop(second);
-        tokio::time::advance(STALE).await;
+        tokio::time::advance(STUCK_AFTER).await;
         first.beat();
         assert!(!monitor.is_live());
         monitor.remove("B");

@@ -6,22 +6,29 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::{Duration, Instant};
 
 /// How long something that happened once stays in view.
-const LINGER: Duration = Duration::from_secs(300);
+const INCIDENT_SHOWN_FOR: Duration = Duration::from_secs(300);
 /// The most problems that the tag spells out.
-const SHOWN: usize = 12;
+const MOST_SHOWN: usize = 12;
 /// Within this time no warning is repeated, and there are no more than [`MOST_WARNINGS`].
-const QUIET: Duration = Duration::from_secs(60);
+const QUIET_TIME: Duration = Duration::from_secs(60);
 const MOST_WARNINGS: usize = 20;
 
 /// The kinds of thing that happen once. A later one of a kind adds nothing while the first is in view.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Incident {
+    /// A connection was refused.
     TurnedAway,
+    /// The peer has rejected a message of ours.
     Complaint,
+    /// A message that came could not be read.
     Unreadable,
+    /// The journal was found damaged.
     Damage,
+    /// Data was passed on without being stored, or without its value.
     Missed,
+    /// A recipe from the tool could not be kept.
     Recipe,
+    /// The task failed, and was started again.
     Restart,
 }
 
@@ -40,7 +47,7 @@ impl Problems {
 
     pub(crate) fn note(&mut self, incident: Incident, text: String, now: Instant) {
         let (_, shown_until) = self.incidents.entry(incident).or_insert((text, now));
-        *shown_until = now + LINGER;
+        *shown_until = now + INCIDENT_SHOWN_FOR;
     }
 
     /// Joins all problems into one text. Those in `logged_elsewhere` come from layers that keep their own log.
@@ -52,7 +59,7 @@ impl Problems {
     ) -> String {
         self.incidents.retain(|_, (_, until)| *until > now);
         let mut ours: Vec<&str> = self.link.as_deref().into_iter().collect();
-        standing.take(SHOWN).for_each(|problem| ours.push(problem));
+        standing.take(MOST_SHOWN).for_each(|problem| ours.push(problem));
         ours.extend(self.incidents.values().map(|(text, _)| text.as_str()));
         self.log.follow(&ours, now);
         ours.iter().copied().chain(logged_elsewhere.iter().copied().flatten()).collect::<Vec<_>>().join(". ")
@@ -91,7 +98,7 @@ impl Log {
             if !self.standing.contains(problem) && self.recent.len() < MOST_WARNINGS && !self.recent.contains(problem) {
                 self.standing.insert(problem.into());
                 self.recent.insert(problem.into());
-                self.quiet_ends.get_or_insert(now + QUIET);
+                self.quiet_ends.get_or_insert(now + QUIET_TIME);
                 unlogged.push(problem);
             }
         }

@@ -3,7 +3,7 @@
 //! One event is one line, whatever text a tool put in it. A thread of its own does the writing,
 //! so a reader that has stopped costs log lines, which are counted, and never a tool's timers.
 
-use std::fmt::{self, Write as _};
+use std::fmt;
 use std::io::{self, IsTerminal, Write};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -19,7 +19,7 @@ use tracing_subscriber::{Layer, Registry, reload};
 
 use super::queue::Queue;
 use crate::config::Log;
-use crate::terminal::is_hidden;
+use crate::terminal::{Escape, escaped, is_hidden};
 
 const QUEUE_BYTES: usize = 1 << 20;
 const FLUSH_TIMEOUT: Duration = Duration::from_secs(1);
@@ -111,17 +111,11 @@ fn gap_notice(style: Style, count: u64) -> String {
 }
 
 /// A child inherits `JOURNAL_STREAM` even if its standard error leads elsewhere, so the file is compared.
-#[cfg(unix)]
 fn stderr_is_journal() -> bool {
     use std::os::{fd::AsFd, unix::fs::MetadataExt};
     let Ok(stream) = std::env::var("JOURNAL_STREAM") else { return false };
     let file = io::stderr().as_fd().try_clone_to_owned().and_then(|fd| std::fs::File::from(fd).metadata());
     file.is_ok_and(|file| stream == format!("{}:{}", file.dev(), file.ino()))
-}
-
-#[cfg(not(unix))]
-fn stderr_is_journal() -> bool {
-    false
 }
 
 fn write_field(out: &mut format::Writer<'_>, field: &Field, value: &dyn fmt::Debug) -> fmt::Result {
@@ -179,16 +173,9 @@ impl Write for Line<'_> {
     }
 }
 
-/// JSON itself escapes only what lies below a space. The rest can occur only inside strings.
+/// Escapes the hidden characters that JSON allows in a string, and keeps the end of the line.
 fn escape_json(line: &str) -> String {
-    line.chars().fold(String::with_capacity(line.len()), |mut out, c| {
-        if c > ' ' && is_hidden(c) {
-            write!(out, "\\u{:04x}", u32::from(c)).ok();
-        } else {
-            out.push(c);
-        }
-        out
-    })
+    format!("{}\n", escaped(line.trim_end_matches('\n'), Escape::Json))
 }
 
 #[cfg(test)]

@@ -2,6 +2,7 @@
 
 use std::fs::{self, File, OpenOptions};
 use std::io::{self, ErrorKind, Write};
+use std::os::unix::fs::OpenOptionsExt as _;
 use std::path::PathBuf;
 
 use crate::config;
@@ -45,11 +46,8 @@ impl RotatingFile {
         if let Some(folder) = self.settings.path.parent() {
             fs::create_dir_all(folder)?;
         }
-        let mut options = OpenOptions::new();
-        // Recipes and process data pass through here.
-        #[cfg(unix)]
-        std::os::unix::fs::OpenOptionsExt::mode(&mut options, 0o640);
-        let file = options.create(true).append(true).open(&self.settings.path)?;
+        // Other users may not read the file, as it holds recipes and process data.
+        let file = OpenOptions::new().mode(0o640).create(true).append(true).open(&self.settings.path)?;
         let size = file.metadata()?.len();
         Ok((file, size))
     }
