@@ -172,6 +172,51 @@ fn several_variables_that_the_tool_will_not_trace_cost_only_themselves_however_i
 }
 
 #[test]
+fn a_trace_runs_however_many_of_its_first_variables_are_refused() {
+    let variables: Vec<String> = (1..=24).map(|id| format!("V{id} = {id}")).collect();
+    let members: Vec<u64> = (1..=24).collect();
+    let model = MODEL.replace("[variables]", &format!("[variables]\n{}", variables.join("\n")))
+        + &format!("[traces.T]\nid = 30\nperiod = '1s'\nvariables = {members:?}");
+    for objection in ["S2F24 <B 4>", "S9F7"] {
+        let quirk = move |request: &Message| {
+            trace_of(request)?.1.iter().any(|id| ![21, 23].contains(id)).then(|| objection.into())
+        };
+        let mut rig = with_quirk(&model, with_many(24, Class::Status), quirk);
+        rig.tell("S6F1 <L <U4 30> <U4 1> <A> <L <U4 210> <U4 230>>>");
+        rig.assert("T/V21", 210_i64);
+        rig.assert("T/V23", 230_i64);
+        rig.assert_problem("it runs without V1 (1), V2 (2)");
+    }
+}
+
+#[test]
+fn a_report_is_defined_however_many_of_its_first_variables_are_refused() {
+    for (objection, taken) in [("S2F34 <B 4>", &[13, 15][..]), ("S9F7", &[9, 10, 11, 12, 13, 14, 15, 16])] {
+        let mut tool = with_many(16, Class::Data);
+        tool.events.get_mut(&7502).unwrap().1 = (1..=16).collect();
+        let is_refused = move |id: &u64| *id <= 16 && !taken.contains(id);
+        let mut rig = with_quirk("", tool, move |request| {
+            (request.kind() == (2, 33) && group(request)?.1.iter().any(is_refused)).then(|| objection.into())
+        });
+        rig.fire(7502);
+        taken.iter().for_each(|id| rig.assert(&format!("CompletedReport/V{id}"), *id as i64));
+        rig.assert_problem("part of report CompletedReport was refused");
+    }
+}
+
+#[test]
+fn a_discovered_report_that_lacks_a_shared_id_is_a_problem_until_the_model_declares_its_event() {
+    let mut tool = FakeTool::etcher();
+    tool.add(1515, Class::Constant, "ToolName", "<A 'E1'>");
+    let mut rig = Rig::start(settings(""), tool);
+    rig.fire(7502);
+    rig.assert("CompletedReport/LOTID", "LOT1");
+    rig.assert_problem("event 7502 comes without variable 1515, as a constant has that ID too");
+    let declared = crate::config::Tool { discover: true, ..settings("events.Completed = 7502") };
+    assert_eq!(rig.restart(declared).problems(), "");
+}
+
+#[test]
 fn a_trace_that_is_refused_whatever_its_variables_is_a_problem() {
     for (objection, problem, most) in [("S2F24 <B 1>", "divide its 6 variables among", 1), ("S9F7", "S9F7", 11)] {
         let quirk = move |request: &Message| trace_of(request).map(|_| objection.into());

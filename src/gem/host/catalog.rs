@@ -34,6 +34,8 @@ pub(super) struct Catalog {
     standard: StandardNames,
     /// The events of the model that is in force.
     events: BTreeSet<Id>,
+    /// Why a discovered report lacks a variable that its event offers, if one does.
+    shared_id_problem: Option<String>,
 }
 
 impl Catalog {
@@ -47,6 +49,7 @@ impl Catalog {
             model: tool.model.clone(),
             standard: StandardNames::default(),
             events: BTreeSet::new(),
+            shared_id_problem: None,
             tool,
         };
         catalog.rebuild();
@@ -60,7 +63,7 @@ impl Catalog {
     }
 
     pub(super) fn problems(&self) -> impl Iterator<Item = &str> {
-        self.model_names.problems().chain(self.inventory.overflow())
+        self.model_names.problems().chain(self.inventory.overflow()).chain(self.shared_id_problem.as_deref())
     }
 
     pub(super) fn model(&self) -> &Arc<Model> {
@@ -128,6 +131,9 @@ impl Catalog {
         };
         if model.gem300 && self.role == Role::Host {
             gem300::add_reports(Arc::make_mut(&mut model), &dialect);
+        }
+        if self.tool.discover && self.role == Role::Host {
+            self.shared_id_problem = extend::shared_id_problem(&self.tool.model, &self.inventory);
         }
         let names = |subject| self.model_names.of_tool(subject);
         self.standard = StandardNames::find(&model, names(Subject::Variable), names(Subject::Event));

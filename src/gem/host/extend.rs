@@ -10,6 +10,7 @@ use crate::config::Tool;
 use crate::model::extension::{Extension, own_report_ids};
 use crate::model::{Model, Sampling, Variable, VariableClass};
 use crate::secs::Id;
+use crate::terminal::counted;
 
 /// The entries in the order in which they were first seen.
 fn in_order<'a>(entries: impl IntoIterator<Item = (&'a Id, &'a Entry)>) -> Vec<(&'a Id, &'a Entry)> {
@@ -60,6 +61,25 @@ fn with_units_and_limits(model: &Model, inventory: &Inventory) -> Model {
 fn shared_ids(inventory: &Inventory) -> HashSet<&Id> {
     let mut seen = HashSet::new();
     inventory.variables().filter(|(id, entry)| !entry.gone && !seen.insert(*id)).map(|(id, _)| id).collect()
+}
+
+/// The problem with the events whose discovered reports lack a variable, as a constant has its ID too.
+pub(super) fn shared_id_problem(declared: &Model, inventory: &Inventory) -> Option<String> {
+    let shared = shared_ids(inventory);
+    let known: HashSet<&Id> = declared.events.iter().map(|event| &event.id).collect();
+    let mut lacking = in_order(inventory.events())
+        .into_iter()
+        .filter(|(id, event)| !event.gone && !known.contains(id))
+        .filter_map(|(id, event)| Some((id, event.variables.iter().find(|id| shared.contains(id))?)));
+    let (event, variable) = lacking.next()?;
+    let others = match lacking.count() {
+        0 => String::new(),
+        count => format!(" (likewise {})", counted(count, "other event")),
+    };
+    Some(format!(
+        "event {event} comes without variable {variable}{others}, as a constant has that ID too and a report could \
+         mean either: declare the event in a model file, with the reports that it is to have"
+    ))
 }
 
 /// Adds the variables that `declared` lacks, and gives the status variables among them.

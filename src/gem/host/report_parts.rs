@@ -17,6 +17,8 @@ const NO_ROOM: i128 = 1;
 pub(super) const UNKNOWN_VARIABLE: i128 = 4;
 /// How many spare RPTIDs may turn out to be another host's before we give up.
 const MOST_TAKEN: usize = 8;
+/// How many variables a tool may refuse, with none taken, before they stop counting as the cause.
+const MOST_REFUSED_FIRST: usize = 3;
 
 /// Hands out RPTIDs that neither the model nor any known definition has, from the top of the range down.
 pub(super) struct SpareIds {
@@ -81,17 +83,19 @@ impl<'a> ReportParts<'a> {
         let mut outcome = Ok(());
         self.shape.refused.clear();
         while let Some(chunk) = search.next() {
-            // A tool that has refused several single variables and accepted none objects to something else.
-            let is_hopeless = self.shape.parts.is_empty() && self.shape.refused.len() >= 3;
-            if self.is_full || is_hopeless || outcome.is_err() {
+            if self.is_full || outcome.is_err() {
                 self.shape.refused.extend_from_slice(chunk);
                 continue;
             }
             let code = self.define(chunk).await;
             let Err(error) = code.clone().and_then(|code| accepted("DRACK", code)) else { continue };
+            // A tool that has taken nothing, and blames no variable, may object to something else. The chunks that are
+            // left are then still tried, but not halved.
+            let has_taken_none = self.shape.parts.is_empty() && self.shape.refused.len() >= MOST_REFUSED_FIRST;
+            let is_worth_halving = !has_taken_none || code == Ok(UNKNOWN_VARIABLE);
             if error.is_general() {
                 outcome = Err(error.clone());
-            } else if search.split(chunk) {
+            } else if is_worth_halving && search.split(chunk) {
                 continue;
             }
             self.is_full = code == Ok(NO_ROOM) && chunk.len() == 1;

@@ -9,10 +9,8 @@ use super::{Cause, RequestError, variables};
 use crate::model::Trace;
 use crate::secs::{Dialect, Format, Id, IdKind, Item, clock};
 
-/// How many refused requests one start of a trace may halve.
+/// How many refused requests one start of a trace may halve. That bounds the cost of a tool that refuses them all.
 const MOST_SPLITS: usize = 100;
-/// A tool that has refused so many single variables, and has taken none, objects to something else.
-const MOST_REFUSED_FIRST: usize = 8;
 
 /// TOTSMP and REPGSZ take the format of TRID, as tools with narrow IDs have narrow counts.
 pub(super) fn count_format(dialect: &Dialect) -> Format {
@@ -85,7 +83,8 @@ impl Start<'_> {
             second = first.split_off(first.len() / 2);
         }
         let mut search = RefusedItemSearch::new([&first[..], &second[..]].into_iter(), MOST_SPLITS);
-        let (mut taken, mut refused, mut is_running) = (HashSet::<Id>::new(), 0, false);
+        let mut taken = HashSet::<Id>::new();
+        let mut is_running = false;
         while let Some(chunk) = search.next() {
             self.variables = all.iter().filter(|id| taken.contains(*id) || chunk.contains(id)).cloned().collect();
             is_running = match self.ask().await {
@@ -95,11 +94,8 @@ impl Start<'_> {
             if is_running {
                 taken.extend(chunk.iter().cloned());
                 self.stop = Some(request(&self.context.dialect(), &self.id, self.period, 0, 1, &self.variables)?);
-            } else if !search.split(chunk) {
-                refused += 1;
-            }
-            if taken.is_empty() && refused >= MOST_REFUSED_FIRST {
-                break;
+            } else {
+                search.split(chunk);
             }
         }
         let (kept, left_out): (Vec<Id>, Vec<Id>) = all.into_iter().partition(|id| taken.contains(id));
