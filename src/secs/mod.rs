@@ -14,6 +14,7 @@ pub(crate) mod json;
 mod message;
 mod number;
 mod pattern;
+mod set_up;
 mod sml;
 #[cfg(test)]
 mod tests;
@@ -29,6 +30,7 @@ pub use item::{EncodeError, Item};
 pub use message::Message;
 pub use number::Number;
 pub(crate) use pattern::{Captured, MessagePattern, Pattern, Placeholder, Slot};
+pub(crate) use set_up::is_set_up_request;
 pub use sml::SmlError;
 pub(crate) use sml::bare_hex_warnings;
 pub(crate) use text::Dialect;

@@ -1,49 +1,32 @@
-//! What the host has still to do and to tell: the set-up, the checks that follow it for ever, and the notices.
+//! What the host has still to do: the set-up, and the checks that follow it for ever.
 //!
-//! Each step fails alone. The next one starts when the one before has ended or has kept us waiting for
-//! [`PATIENCE`], so that a request which the tool ignores costs the others seconds and not a T3. The time for
-//! which a slow line holds up a request or its reply does not count.
+//! The agenda decides which steps are due. It is also the one handle through which a capability asks for work or
+//! leaves a notice for the host's owner. Each step fails alone.
 
-use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::hint::{Hint, Paces};
+use super::hint::{Hint, HintBackoff};
+use super::notice::Notices;
+use super::plan::Depth;
 use super::procedure::{Outcome, Procedure};
+use super::retry::RetryPolicy;
 use super::run::Run;
 use super::schedule::Schedule;
 use super::step::Step;
+use super::step_queue::{PATIENCE, StepQueue};
 use super::{Cause, Notice, RequestError, Role, Sampler, plan};
 use crate::config::Tool;
 use crate::model::Model;
 
-const PATIENCE: Duration = Duration::from_secs(2);
-const SERIAL_LIST_PATIENCE: Duration = Duration::from_secs(600);
-const FIRST_RETRY: Duration = Duration::from_secs(10);
-const LONGEST_RETRY: Duration = Duration::from_secs(600);
 pub(super) const CONTROL_PERIOD: Duration = Duration::from_secs(10);
 /// A tool that was sending data and has sent none for this long may be spooling it.
 const SILENCE: Duration = Duration::from_secs(10);
 
-/// How much of the reports and links the next run looks at.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Default)]
-pub(super) enum Depth {
-    /// It looks at one link, and at whatever is suspect.
-    Glance,
-    /// It looks at several links and reports, and tries again what was refused.
-    Round,
-    /// It sends everything.
-    #[default]
-    Full,
-}
-
 /// How far the set-up has come. It is forgotten whenever the set-up is cancelled.
 #[derive(Default)]
 struct Progress {
-    /// The steps that have not started.
-    ahead: VecDeque<Step>,
-    /// The step that those ahead wait for.
-    leading: Option<Step>,
+    queue: StepQueue,
     /// Whether the set-up has come as far as traces and polls.
     sampling: bool,
     /// Whether the tool has a spool that the last attempt did not drain.
@@ -61,42 +44,46 @@ pub(super) struct Agenda {
     role: Role,
     schedule: Schedule,
     progress: Progress,
-    paces: Paces,
-    /// How often the tool may have been out of touch.
+    backoff: HintBackoff,
+    retry: RetryPolicy,
+    /// A *gap* is a time in which the tool may have changed without a message. This counts them.
     gaps: u64,
-    notices: VecDeque<Notice>,
-    status_changed: bool,
+    notices: Notices,
 }
 
 impl Agenda {
     pub(super) fn new(tool: Arc<Tool>, role: Role) -> Self {
-        let (schedule, progress, paces) = Default::default();
-        Self { tool, role, schedule, progress, paces, gaps: 0, notices: VecDeque::new(), status_changed: true }
+        Self {
+            retry: RetryPolicy::new(tool.timers.t5),
+            tool,
+            role,
+            schedule: Schedule::default(),
+            progress: Progress::default(),
+            backoff: HintBackoff::default(),
+            gaps: 0,
+            notices: Notices::new(),
+        }
     }
 
-    /// The table of steps, for the host, which runs them.
+    /// The table of steps, for the runner.
     pub(super) fn schedule(&mut self) -> &mut Schedule {
         &mut self.schedule
     }
 
+    pub(super) fn notices(&self) -> &Notices {
+        &self.notices
+    }
+
+    pub(super) fn notices_mut(&mut self) -> &mut Notices {
+        &mut self.notices
+    }
+
     pub(super) fn notify(&mut self, notice: Notice) {
-        self.notices.push_back(notice);
-    }
-
-    pub(super) fn has_notices(&self) -> bool {
-        !self.notices.is_empty()
-    }
-
-    pub(super) fn next_notice(&mut self) -> Option<Notice> {
-        self.notices.pop_front()
+        self.notices.push(notice);
     }
 
     pub(super) fn mark_status_changed(&mut self) {
-        self.status_changed = true;
-    }
-
-    pub(super) fn take_status_changed(&mut self) -> bool {
-        std::mem::take(&mut self.status_changed)
+        self.notices.mark_status_changed();
     }
 
     pub(super) fn problems(&self) -> impl Iterator<Item = &str> {
@@ -104,15 +91,17 @@ impl Agenda {
     }
 
     pub(super) fn set_problem(&mut self, step: Step, problem: Option<String>) {
-        self.status_changed |= self.schedule.set_problem(step, problem);
+        if self.schedule.set_problem(step, problem) {
+            self.mark_status_changed();
+        }
     }
 
     pub(super) fn deadline(&self) -> Option<Instant> {
-        self.schedule.deadline().into_iter().chain(self.patience_ends()).min()
+        self.schedule.deadline().into_iter().chain(self.progress.queue.patience_ends(&self.schedule, &self.tool)).min()
     }
 
     pub(super) fn is_idle(&self) -> bool {
-        self.progress.leading.is_none() && !self.schedule.has_runs()
+        self.progress.queue.leading().is_none() && !self.schedule.has_runs()
     }
 
     pub(super) fn is_running(&self, step: Step) -> bool {
@@ -126,8 +115,7 @@ impl Agenda {
 
     /// Whether a step that the births wait for is still to end.
     pub(super) fn is_learning(&self) -> bool {
-        !self.progress.sampling
-            && self.progress.ahead.iter().chain(&self.progress.leading).any(|step| self.holds_births(*step))
+        !self.progress.sampling && self.progress.queue.steps().any(|step| self.holds_births(step))
     }
 
     fn holds_births(&self, step: Step) -> bool {
@@ -179,7 +167,7 @@ impl Agenda {
         if self.role.asks() {
             // A tool may say that it is on-line and then abort everything, which leads straight back here.
             self.plan(Step::Online, asked_online.map_or(now, |asked| now.max(asked + self.first_retry())));
-            self.progress.leading = Some(Step::Online);
+            self.progress.queue = StepQueue::new(Step::Online, []);
             // A tool that ignores S1F17 may be on-line all the same.
             self.plan(Step::CheckOnline, now + PATIENCE);
         } else {
@@ -199,8 +187,8 @@ impl Agenda {
         self.on_gap();
         self.progress.begun = true;
         let steps = plan::set_up(self.discovers()).into_iter();
-        self.progress.ahead = steps.filter(|step| plan::is_wanted(*step, &self.tool, self.role)).collect();
-        self.progress.leading = Some(Step::Clock);
+        let wanted = steps.filter(|step| plan::is_wanted(*step, &self.tool, self.role));
+        self.progress.queue = StepQueue::new(Step::Clock, wanted);
         self.plan(Step::Clock, now);
         if let Some(period) = self.tool.recheck.filter(|_| !self.role.is_probe()) {
             self.plan(Step::Round, now + period);
@@ -221,8 +209,8 @@ impl Agenda {
     }
 
     /// Takes note that a check has found the tool changed, so that the next hints are acted on soon.
-    pub(super) fn on_drift(&mut self) {
-        self.paces.reset();
+    pub(super) fn on_change_found(&mut self) {
+        self.backoff.reset();
     }
 
     /// Takes note that the tool has sent data, and watches for the silence after it.
@@ -239,29 +227,23 @@ impl Agenda {
     /// Plans the checks for a hint, as soon as its pace allows.
     pub(super) fn hint(&mut self, hint: Hint, now: Instant) {
         if self.progress.begun && !self.role.is_probe() {
-            self.plan(Step::Hint(hint), self.paces.due(hint, now));
+            self.plan(Step::Hint(hint), self.backoff.due(hint, now));
         }
     }
 
     /// Lines up a check behind the others, so that the tool gets one at a time.
     pub(super) fn queue(&mut self, step: Step, now: Instant) {
         let is_wanted = plan::is_wanted(step, &self.tool, self.role) && !self.schedule.is_unsupported(step);
-        if !self.progress.begun || !is_wanted || self.progress.ahead.contains(&step) {
-            return;
-        }
-        if self.progress.leading.is_some() {
-            self.progress.ahead.push_back(step);
-        } else {
-            self.progress.leading = Some(step);
+        if self.progress.begun && is_wanted && self.progress.queue.push(step) {
             self.plan(step, now);
         }
     }
 
     /// Lines up the checks for a hint whose time has come.
     pub(super) fn act_on(&mut self, hint: Hint, now: Instant) {
-        self.paces.act(hint, self.tool.recheck.unwrap_or(Tool::RECHECK), now);
+        self.backoff.act(hint, self.tool.recheck.unwrap_or(Tool::RECHECK), now);
         match hint {
-            Hint::Greeting | Hint::Forgot => self.on_gap(),
+            Hint::UnexpectedS1F1 | Hint::DefinitionLost => self.on_gap(),
             Hint::Revision => self.set_up(now),
             _ => {}
         }
@@ -293,9 +275,9 @@ impl Agenda {
         }
     }
 
-    /// How deep this run of the reports is to look.
+    /// Says how much this run of the reports is to look at. The runs after it are quick ones again.
     pub(super) fn take_depth(&mut self) -> Depth {
-        std::mem::replace(&mut self.progress.depth, Depth::Glance)
+        std::mem::replace(&mut self.progress.depth, Depth::Quick)
     }
 
     /// How many runs of the step in a row have failed.
@@ -303,22 +285,9 @@ impl Agenda {
         self.schedule.failures(step)
     }
 
-    /// When the steps ahead stop waiting for the leading one.
-    fn patience_ends(&self) -> Option<Instant> {
-        let leading = self.progress.leading?;
-        // On a serial line a list may take minutes, and the steps after it need what it says.
-        let is_slow = matches!(leading, Step::Names(_)) && self.tool.protocol.secs1().is_some();
-        Some(self.schedule.run(leading)?.waiting_since()? + if is_slow { SERIAL_LIST_PATIENCE } else { PATIENCE })
-    }
-
     /// Lets the next step of the set-up start if it may, and says whether one did.
     pub(super) fn release_next(&mut self, model: &Model, now: Instant) -> bool {
-        let is_led = self.progress.leading.is_some_and(|step| self.is_running(step));
-        if is_led && self.patience_ends().is_none_or(|end| end > now) {
-            return false;
-        }
-        self.progress.leading = self.progress.ahead.pop_front();
-        let Some(step) = self.progress.leading else { return false };
+        let Some(step) = self.progress.queue.release_next(&self.schedule, &self.tool, now) else { return false };
         self.plan(step, now);
         if step == Step::StrayTraces {
             self.progress.sampling = true;
@@ -330,7 +299,7 @@ impl Agenda {
 
     /// Lets the rest of the set-up go on beside this step.
     pub(super) fn stop_waiting_for(&mut self, step: Step) {
-        self.progress.leading.take_if(|leading| *leading == step);
+        self.progress.queue.stop_waiting_for(step);
     }
 
     /// Whether the reports have to wait for the spool. They do if they `would_change`, and run when it is drained.
@@ -341,7 +310,7 @@ impl Agenda {
 
     /// The wait before a step that failed is tried again for the first time.
     pub(super) fn first_retry(&self) -> Duration {
-        self.tool.timers.t5.clamp(Duration::from_millis(100), FIRST_RETRY)
+        self.retry.first_wait()
     }
 
     /// Records how a step's run has ended, and plans its next run.
@@ -352,15 +321,7 @@ impl Agenda {
         }
         let error = outcome.err();
         let Some(failures) = self.schedule.count_run(step, error.as_ref(), run.cost()) else { return };
-        let planned = run.planned();
-        let next = match (period, &error) {
-            (_, Some(error)) if error.cause == Cause::Unsupported && !step.is_opening() => None,
-            // A cycle that ran late does not make the next ones crowd.
-            (Some(period), _) => Some(if planned + period > now { planned + period } else { now + period }),
-            (None, Some(error)) => self.retry_after(step, error, failures).map(|wait| now + wait),
-            (None, None) => None,
-        };
-        if let Some(next) = next {
+        if let Some(next) = self.retry.next_run(step, error.as_ref(), failures, period, run.planned(), now) {
             self.plan(step, next);
         }
         if step == Step::Spool {
@@ -375,14 +336,5 @@ impl Agenda {
         }
         let problem = error.map(|error| error.text).filter(|text| !text.is_empty() && !step.is_optional());
         self.set_problem(step, problem);
-    }
-
-    /// The wait before a step that has failed so many times in a row is tried again, if it is.
-    fn retry_after(&self, step: Step, error: &RequestError, failures: u32) -> Option<Duration> {
-        if step.is_opening() {
-            return Some(self.first_retry());
-        }
-        let doublings = failures.saturating_sub(1).min(16);
-        error.worth_retrying().then(|| (self.first_retry() * (1 << doublings)).min(LONGEST_RETRY))
     }
 }

@@ -13,7 +13,9 @@ const LIST_PATIENCE: Duration = Duration::from_secs(1);
 /// On a serial line the list itself may take that long, and asking twice would double it.
 const SERIAL_LIST_PATIENCE: Duration = Duration::from_secs(60);
 
-/// Asks for the codes and texts of these alarms, or with none of all. The standard has a vector, and some tools want a list.
+/// Asks for the codes and texts of these alarms, or of all if `ids` is empty.
+///
+/// The standard has the IDs in a vector, but some tools want a list.
 pub(super) async fn list(context: &ProcedureContext, ids: &[Id]) -> Result<Message, RequestError> {
     let dialect = context.dialect();
     let list = dialect.id_list_item(IdKind::Alid, ids)?;

@@ -11,8 +11,9 @@ use crate::config::Tool;
 use crate::model::Model;
 use crate::secs::{Dialect, Id, ItemRef};
 
-/// A list of fewer alarms that are all set is taken at its word. One of more than the second number is not, without evidence.
+/// A list in which every alarm is set is believed if it has fewer rows than this.
 const FEW: usize = 8;
+/// Without other evidence, such a list is not believed if it has more rows than this.
 const MANY: usize = 32;
 /// A longer list is costly, so the alarms that are set are also asked for on their own.
 const LONG_LIST: usize = 200;
@@ -44,7 +45,7 @@ pub(super) struct Alarms {
     top_bit: TopBit,
     /// The length of the last whole list.
     rows: Option<usize>,
-    /// The number of the gap since which the states are known, or known to be unknown.
+    /// The agenda's count of gaps when the states were last read, or found to be unknown.
     settled_gap: u64,
     /// Whether a user has disabled an alarm, which enabling all of them again would undo.
     disabled_by_user: bool,
@@ -131,7 +132,8 @@ impl Alarms {
         (alarm.set && matches!(self.top_bit, TopBit::Untested | TopBit::Unused)).then_some(Hint::AlarmSet)
     }
 
-    /// Takes in an S5F6, which is `whole` if the request named no alarm. If the tool `has_variable`, that tells the states.
+    /// Takes in an S5F6, which is `whole` if the request named no alarm.
+    /// If the tool `has_variable`, that tells the states.
     pub(super) fn observe_list<'a>(
         &mut self,
         reply: ItemRef<'_>,
@@ -205,7 +207,7 @@ impl Alarms {
         let before = if complete { std::mem::take(&mut self.set) } else { self.set.clone() };
         alarms.iter().for_each(|alarm| _ = self.on_alarm(alarm));
         if self.set != before {
-            agenda.on_drift();
+            agenda.on_change_found();
         }
         if complete {
             self.settled_gap = agenda.gaps();

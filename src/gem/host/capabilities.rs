@@ -1,7 +1,16 @@
 //! The host's capabilities side by side, and what one of them finds out that concerns the others.
+//!
+//! [`Capabilities`] only holds them. Each keeps its state private and its invariants by itself, so an open field here
+//! gives access to nothing but that capability's methods. The fields are open because one message often concerns
+//! several capabilities at once, and Rust lends out the fields of a struct separately, but not the results of its
+//! methods.
+//!
+//! No capability sees this struct. Only the [`Host`](super::Host) does, and the four parts that route for it:
+//! `inbound` for the tool's own messages, `observer` for replies, `procedures` for the start of a step, and `runner`
+//! for its end.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use super::agenda::Agenda;
 use super::alarms::Alarms;
@@ -14,6 +23,7 @@ use super::forget::FolderMark;
 use super::hint::Hint;
 use super::procedure::{Note, Outcome, Procedure, ProcedureContext, SharedRequestStyle, lock};
 use super::readings::Readings;
+use super::rebuild_pace::RebuildPace;
 use super::report_watch::ReportWatch;
 use super::spool::Spool;
 use super::step::Step;
@@ -27,7 +37,6 @@ use crate::stored::{Save, State};
 const NO_VALUES: &str = "events come with no values, as the tool does not say which variables they offer (S1F23): \
                          declare [reports] and link them under [events] in a model file";
 
-/// Each part keeps its own fields private.
 pub(super) struct Capabilities {
     pub(super) tool: Arc<Tool>,
     pub(super) role: Role,
@@ -44,9 +53,7 @@ pub(super) struct Capabilities {
     pub(super) changes: ChangeLog,
     request_style: SharedRequestStyle,
     folder: FolderMark,
-    /// When the model was last rebuilt for what an MES had the tool list, and whether that is to be done again.
-    remodelled: Option<Instant>,
-    is_model_stale: bool,
+    rebuild_pace: RebuildPace,
 }
 
 impl Capabilities {
@@ -66,8 +73,7 @@ impl Capabilities {
             changes: ChangeLog::default(),
             request_style: SharedRequestStyle::default(),
             folder: FolderMark::load(state),
-            remodelled: None,
-            is_model_stale: false,
+            rebuild_pace: RebuildPace::default(),
             catalog,
             tool,
         }
@@ -133,25 +139,21 @@ impl Capabilities {
         Procedure::new(&self.tool, self.catalog.model(), &self.request_style, body)
     }
 
-    /// Rebuilds the model, but not at once if it has just been. An MES may ask for thousands of names one by one,
-    /// and each new model costs births.
-    pub(super) fn remodel_soon(&mut self, agenda: &mut Agenda, now: Instant) {
-        let gap = Duration::from_millis(5 * self.catalog.model().variables.len() as u64);
-        let due = self.remodelled.map_or(now, |last| last + gap.clamp(Duration::from_secs(1), Duration::from_secs(10)));
-        if due <= now {
-            self.remodel(agenda, now);
-        } else if !std::mem::replace(&mut self.is_model_stale, true) {
-            agenda.plan(Step::Remodel, due);
+    /// Rebuilds the model at once, or plans that for later if it has just been rebuilt.
+    pub(super) fn rebuild_model_soon(&mut self, agenda: &mut Agenda, now: Instant) {
+        match self.rebuild_pace.wait_until(self.catalog.model().variables.len(), now) {
+            None => self.rebuild_model(agenda, now),
+            Some(due) if self.rebuild_pace.put_off() => agenda.plan(Step::RebuildModel, due),
+            Some(_) => {}
         }
     }
 
     /// Rebuilds the model, and has the steps that depend on it run again.
-    pub(super) fn remodel(&mut self, agenda: &mut Agenda, now: Instant) {
-        self.remodelled = Some(now);
-        self.is_model_stale = false;
+    pub(super) fn rebuild_model(&mut self, agenda: &mut Agenda, now: Instant) {
+        self.rebuild_pace.on_rebuilt(now);
         let Some(change) = self.catalog.rebuild() else { return };
         agenda.notify(Notice::ModelChanged);
-        agenda.on_drift();
+        agenda.on_change_found();
         let mut steps = vec![Step::Values, Step::Reports, Step::Objects];
         if change == Change::IdFormats {
             self.traces.set_dialect(self.catalog.model().dialect);
@@ -179,17 +181,17 @@ impl Capabilities {
                     self.definitions.define(report.id.clone(), report.variables.as_slice().into(), true);
                 }
             }
-            Note::Forgot => {
+            Note::DefinitionLost => {
                 self.report_watch.clear();
-                agenda.on_drift();
-                agenda.hint(Hint::Forgot, now);
+                agenda.on_change_found();
+                agenda.hint(Hint::DefinitionLost, now);
                 Sampler::all(self.catalog.model()).for_each(|sampler| agenda.redo_sampler(sampler, now));
             }
             Note::IdFormats(formats) => {
                 [IdKind::Dataid, IdKind::Rptid, IdKind::Trid]
                     .into_iter()
                     .for_each(|kind| self.catalog.set_format(kind, formats.get(kind)));
-                self.remodel(agenda, now);
+                self.rebuild_model(agenda, now);
             }
             Note::LongDrain => {
                 agenda.stop_waiting_for(Step::Spool);

@@ -60,7 +60,7 @@ pub(super) struct Stamp {
 
 pub(super) struct ToolClock {
     tool: Arc<Tool>,
-    /// The form that the tool was last seen to use. It is stored, as a tool may ask for the time before it has told its own.
+    /// The form that the tool last used. It is stored, as a tool may ask for the time before it has told its own.
     format: StoredMap<(), ClockFormat>,
     /// The minutes by which the tool's zone lies east of the one that we assume, as its offset last showed.
     zone_shift: StoredMap<(), i64>,

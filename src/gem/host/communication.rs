@@ -4,14 +4,14 @@ use std::time::{Duration, Instant};
 
 use super::agenda::Agenda;
 use super::health::Health;
-use super::hint::{Hint, Rhythm};
+use super::hint::{HeartbeatDetector, Hint};
 use super::step::Step;
 use super::{Cause, ControlState, RequestError, Role};
 use crate::secs::{Dialect, ItemRef, Message};
 
 /// Both sides may open at once. An S1F13 later than this means that the tool's GEM has restarted.
 const OPENING: Duration = Duration::from_secs(5);
-/// An S1F13 later than this did not cross ours, so it is at least a greeting.
+/// An S1F13 later than this did not merely cross ours, so it counts like an S1F1 out of turn.
 const CROSSING: Duration = Duration::from_secs(1);
 
 /// What is known of the tool's present state.
@@ -33,7 +33,7 @@ pub(super) struct Communication {
     announced_offline: Option<ControlState>,
     /// Whether the tool has sent data since it last refused to go on-line.
     talks_while_offline: bool,
-    greetings: Rhythm,
+    heartbeats: HeartbeatDetector,
     health: Health,
     /// Until when the messages of a tool that does not answer are no reason to set it up again.
     given_up_until: Option<Instant>,
@@ -49,7 +49,7 @@ impl Communication {
             communicating_since: None,
             announced_offline: None,
             talks_while_offline: false,
-            greetings: Rhythm::default(),
+            heartbeats: HeartbeatDetector::default(),
             health: Health::default(),
             given_up_until: None,
             asked_online: None,
@@ -85,7 +85,8 @@ impl Communication {
         agenda.mark_status_changed();
     }
 
-    /// Judges the tool by how a request of ours has ended, which was sent after so many answers.
+    /// Judges from the end of a request of ours whether the tool still answers. It had given `answers_before` answers
+    /// when the request was sent.
     pub(super) fn on_outcome(
         &mut self,
         request: &Message,
@@ -126,7 +127,7 @@ impl Communication {
         self.status = Status { identity: self.status.identity.take(), ..Status::default() };
         self.communicating_since = None;
         self.announced_offline = None;
-        self.greetings = Rhythm::default();
+        self.heartbeats = HeartbeatDetector::default();
         self.health = Health::default();
         self.given_up_until = None;
         agenda.cancel(|_| true);
@@ -158,7 +159,7 @@ impl Communication {
         if self.communicating_since.is_none_or(|since| now > since + OPENING) {
             self.restart(agenda, now);
         } else if agenda.is_sampling() && self.communicating_since.is_some_and(|since| now > since + CROSSING) {
-            agenda.hint(Hint::Greeting, now);
+            agenda.hint(Hint::UnexpectedS1F1, now);
             agenda.hint(Hint::Restart, now);
         }
     }
@@ -184,15 +185,15 @@ impl Communication {
     }
 
     /// Takes note of an S1F1. The tool may be back from a time off-line that we never noticed, or from a restart.
-    pub(super) fn on_greeting(&mut self, agenda: &mut Agenda, now: Instant) -> Hint {
+    pub(super) fn on_s1f1(&mut self, agenda: &mut Agenda, now: Instant) -> Hint {
         self.on_sign_of_life(agenda, now);
-        let hint = self.greetings.on_greeting(now);
-        if hint == Hint::Greeting && !self.role.asks() {
+        let hint = self.heartbeats.on_s1f1(now);
+        if hint == Hint::UnexpectedS1F1 && !self.role.asks() {
             agenda.on_gap();
             self.doubt_mode(agenda);
         }
         agenda.hint(hint, now);
-        if hint == Hint::Greeting {
+        if hint == Hint::UnexpectedS1F1 {
             agenda.hint(Hint::Restart, now);
         }
         hint

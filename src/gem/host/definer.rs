@@ -14,7 +14,7 @@ use crate::model::Report;
 use crate::secs::Id;
 
 /// Why the tool does not have a report as we sent it.
-enum Obstacle {
+enum DefineError {
     /// It objects to the variables, with this DRACK if it gave one.
     Refused(RequestError, Option<i128>),
     /// It has a report of this RPTID, which may be ours from an attempt whose answer was lost, or another host's.
@@ -22,7 +22,7 @@ enum Obstacle {
     Other(RequestError),
 }
 
-impl From<RequestError> for Obstacle {
+impl From<RequestError> for DefineError {
     fn from(error: RequestError) -> Self {
         if matches!(error.cause, Cause::Rejected | Cause::Aborted) {
             Self::Refused(error, None)
@@ -130,10 +130,10 @@ impl<'a> Definer<'a> {
             }
             match self.define_one(&id, &variables, links).await {
                 Ok(()) => {}
-                Err(Obstacle::Other(error)) => return Err(refused(error)),
+                Err(DefineError::Other(error)) => return Err(refused(error)),
                 // An objection to a report that the tool has is most likely one to getting it twice.
-                Err(Obstacle::Refused(error, None)) if is_there => return Err(refused(error)),
-                Err(obstacle) => return self.reshape(report, obstacle, links).await.map_err(refused),
+                Err(DefineError::Refused(error, None)) if is_there => return Err(refused(error)),
+                Err(failure) => return self.reshape(report, failure, links).await.map_err(refused),
             }
         }
         if let Some(shape) = shape.filter(|shape| retry && !shape.refused.is_empty()) {
@@ -156,7 +156,7 @@ impl<'a> Definer<'a> {
     async fn reshape(
         &mut self,
         report: &Report,
-        obstacle: Obstacle,
+        failure: DefineError,
         links: &mut EventLinks<'_>,
     ) -> Result<Vec<Id>, RequestError> {
         let old_parts = self.stored.shape_of(report).map(|shape| shape.parts.clone()).unwrap_or_default();
@@ -164,16 +164,16 @@ impl<'a> Definer<'a> {
             links.retire_report(id, variables).await?;
         }
         let shape = Shape::empty(report);
-        let id = matches!(obstacle, Obstacle::Refused(..)).then(|| report.id.clone());
+        let id = matches!(failure, DefineError::Refused(..)).then(|| report.id.clone());
         let mut parts = ReportParts::new(self.context, &mut self.spare, shape, id);
-        let outcome = match &obstacle {
-            Obstacle::Refused(_, code) if report.variables.len() > 1 => parts.define_refused(report, *code).await,
-            Obstacle::Refused(..) => Ok(()),
+        let outcome = match &failure {
+            DefineError::Refused(_, code) if report.variables.len() > 1 => parts.define_refused(report, *code).await,
+            DefineError::Refused(..) => Ok(()),
             _ => parts.define_groups(report, &[&report.variables]).await,
         };
         let (is_full, shape) = (parts.is_full(), parts.into_shape());
-        let (error, code) = match obstacle {
-            Obstacle::Refused(error, code) => (error, code),
+        let (error, code) = match failure {
+            DefineError::Refused(error, code) => (error, code),
             _ => (RequestError::refused(Cause::Declined, "DRACK", EXISTS).hint(TAKE_OVER), None),
         };
         self.no_room = is_full.then(|| error.clone());
@@ -191,7 +191,12 @@ impl<'a> Definer<'a> {
     }
 
     /// Sends one definition, and replaces what is in its way if that is ours to replace.
-    async fn define_one(&mut self, id: &Id, variables: &Arc<[Id]>, links: &mut EventLinks<'_>) -> Result<(), Obstacle> {
+    async fn define_one(
+        &mut self,
+        id: &Id,
+        variables: &Arc<[Id]>,
+        links: &mut EventLinks<'_>,
+    ) -> Result<(), DefineError> {
         let unchanged = self.stored.is_ours(id, variables);
         if !unchanged {
             self.context.note(Note::Defining(id.clone(), variables.clone())).await;
@@ -202,11 +207,11 @@ impl<'a> Definer<'a> {
             if self.can_stay(id, variables, code, links).await? {
                 return Ok(());
             }
-            links.delete_report(id).await.map_err(Obstacle::Other)?;
+            links.delete_report(id).await.map_err(DefineError::Other)?;
             self.context.note(Note::Defining(id.clone(), variables.clone())).await;
             code = definition_requests::define(self.context, id, variables).await?;
         }
-        accepted("DRACK", code).map_err(|error| Obstacle::Refused(error, Some(code)))?;
+        accepted("DRACK", code).map_err(|error| DefineError::Refused(error, Some(code)))?;
         self.found_one_lost |= unchanged;
         if !self.accepted.insert(id.clone()) {
             self.context.learn(|style| style.accepts_repeats = true);
@@ -222,7 +227,7 @@ impl<'a> Definer<'a> {
         wanted: &Arc<[Id]>,
         code: i128,
         links: &mut EventLinks<'_>,
-    ) -> Result<bool, Obstacle> {
+    ) -> Result<bool, DefineError> {
         let takes_over = self.context.tool.existing_reports != ExistingReports::Keep;
         let stored = self.stored.reports().get(id).filter(|stored| stored.ours).cloned();
         let attempted = self.stored.attempted(id).cloned();
@@ -231,7 +236,7 @@ impl<'a> Definer<'a> {
             (Some(stored), Some(told)) => stored.doubted || stored.variables == *told,
             (Some(_), None) => true,
             (None, Some(told)) => attempted.as_ref() == Some(told),
-            (None, None) if attempted.is_some() && !takes_over => return Err(Obstacle::Uncertain),
+            (None, None) if attempted.is_some() && !takes_over => return Err(DefineError::Uncertain),
             (None, None) => false,
         };
         // An unanswered attempt cannot have replaced a report that the tool was known to have.
@@ -245,7 +250,7 @@ impl<'a> Definer<'a> {
             return Ok(true);
         }
         if !is_ours && !takes_over {
-            return Err(Obstacle::Other(RequestError::refused(Cause::Declined, "DRACK", code).hint(TAKE_OVER)));
+            return Err(DefineError::Other(RequestError::refused(Cause::Declined, "DRACK", code).hint(TAKE_OVER)));
         }
         self.took_over |= !is_ours;
         Ok(false)

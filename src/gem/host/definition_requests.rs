@@ -19,7 +19,7 @@ pub(super) fn accepted(name: &str, code: i128) -> Result<(), RequestError> {
     if code == 0 { Ok(()) } else { Err(RequestError::refused(Cause::Declined, name, code)) }
 }
 
-/// Sends S2F33 or S2F35 for one ID, or with none for all, and gives the code.
+/// Sends S2F33 or S2F35 for one ID, or for all if there is no `group`, and gives the code.
 async fn send(context: &ProcedureContext, function: u8, group: Option<(&Id, &[Id])>) -> Result<i128, RequestError> {
     let dialect = context.dialect();
     let (outer, inner) = if function == 33 { (IdKind::Rptid, IdKind::Vid) } else { (IdKind::Ceid, IdKind::Rptid) };
@@ -71,12 +71,12 @@ pub(super) async fn delete_all(context: &ProcedureContext) -> Result<(), Request
     accepted("DRACK", send(context, 33, None).await?)
 }
 
-/// Links reports to an event, or with none unlinks it, and gives LRACK.
+/// Links reports to an event, and gives LRACK. An empty list unlinks the event.
 pub(super) async fn link(context: &ProcedureContext, event: &Id, reports: &[Id]) -> Result<i128, RequestError> {
     send(context, 35, Some((event, reports))).await
 }
 
-/// Enables these events, or with none all of them.
+/// Enables these events. An empty list enables all.
 pub(super) async fn enable(context: &ProcedureContext, events: &[&Event]) -> Result<(), RequestError> {
     let ids = context.dialect().id_list_item(IdKind::Ceid, events.iter().map(|event| &event.id))?;
     accepted("ERACK", context.code(2, 37, Item::of([Item::boolean(true), ids])).await?)

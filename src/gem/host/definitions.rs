@@ -22,15 +22,16 @@ pub(super) struct ReportDefinition {
     pub(super) doubted: bool,
 }
 
-/// How the tool has a report of the model that it refused as a whole.
+/// A *shape* says in which parts the tool has a report of the model that it refused as a whole.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) struct Shape {
     /// The variables that the model asked for.
     wanted: Arc<[Id]>,
     /// The RPTID and the variables of each part.
     pub(super) parts: Vec<(Id, Arc<[Id]>)>,
-    /// The variables that are in no part, and the tool's last word on them.
+    /// The variables that are in no part.
     pub(super) refused: Vec<Id>,
+    /// How the tool last refused one of them.
     pub(super) reason: String,
 }
 
@@ -200,7 +201,7 @@ impl Definitions {
         self.attempts.insert(report, variables);
     }
 
-    /// The tool answered, so the attempt is no longer in doubt.
+    /// Takes note that the tool has answered an S2F33, so that its reports no longer count as attempts.
     pub(super) fn settle_attempts(&mut self, request: ItemRef<'_>, dialect: &Dialect) {
         for (report, _) in groups(request, dialect).unwrap_or_default() {
             self.attempts.remove(&report);

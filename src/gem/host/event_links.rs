@@ -82,7 +82,8 @@ impl<'a> EventLinks<'a> {
         }
     }
 
-    /// Links an event to the `wanted` reports. `seen` are those that it last came with, for a tool that cannot be asked.
+    /// Links an event to the `wanted` reports.
+    /// `seen` are those that it last came with, for a tool that cannot be asked.
     pub(super) async fn link(
         &mut self,
         event: &Event,

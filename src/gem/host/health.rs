@@ -38,7 +38,8 @@ impl Health {
         *self = Self { answers: self.answers + 1, other_device_id: self.other_device_id, ..Self::default() };
     }
 
-    /// Takes note of a request that was sent after so many answers, and says whether the tool now counts as not answering.
+    /// Takes note of a request that has failed, and says whether the tool now counts as not answering. The failure does
+    /// not count if the tool has answered anything since the request was sent, as `answers_before` shows.
     pub(super) fn on_failure(&mut self, request: &Message, error: &RequestError, answers_before: u64) -> bool {
         // A tool that has answered before may simply lack a message.
         let counts = matches!(error.cause, Cause::Unanswered | Cause::Rejected)

@@ -1,4 +1,5 @@
-//! Signs that the tool may have changed behind our back, and how soon each may be acted on again.
+//! A *hint* is a sign that the tool may have changed without telling us. This says which there are, and how soon each
+//! may be acted on again.
 
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
@@ -14,12 +15,12 @@ const LONGEST_ALARM_GAP: Duration = Duration::from_secs(12);
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Hint {
     /// The tool sent S1F1 out of turn, as it does after a restart, a failed send or a spell off-line.
-    Greeting,
-    /// It has greeted us, and may have been updated without giving another revision.
+    UnexpectedS1F1,
+    /// The tool may have restarted, and may have been updated without giving another revision.
     Restart,
     /// The tool sent S1F1 in its usual rhythm.
     Heartbeat,
-    /// It did so while an alarm is set, which may have cleared in a moment off-line between two beats.
+    /// The tool sent its heartbeat while an alarm is set. That may have cleared while it was briefly off-line.
     HeartbeatWithAlarm,
     /// The tool sent an error, or failed a request that it normally answers.
     Error,
@@ -42,7 +43,7 @@ pub(super) enum Hint {
     /// Messages came out of the spool, so the tool was out of touch for a while.
     Spooled,
     /// The tool had lost a report or a link, and so perhaps everything else.
-    Forgot,
+    DefinitionLost,
     /// The tool gave another model name or software revision.
     Revision,
 }
@@ -58,19 +59,19 @@ impl Hint {
     }
 }
 
-struct Pace {
+struct Wait {
     acted: Instant,
     gap: Duration,
 }
 
 /// When each hint was last acted on, and how long it has to wait since.
 #[derive(Default)]
-pub(super) struct Paces(BTreeMap<Hint, Pace>);
+pub(super) struct HintBackoff(BTreeMap<Hint, Wait>);
 
-impl Paces {
+impl HintBackoff {
     /// When a hint that comes now is to be acted on.
     pub(super) fn due(&self, hint: Hint, now: Instant) -> Instant {
-        self.0.get(&hint).map_or(now, |pace| now.max(pace.acted + pace.gap))
+        self.0.get(&hint).map_or(now, |wait| now.max(wait.acted + wait.gap))
     }
 
     /// Notes that a hint is acted on. Its gap grows up to `longest`, and starts afresh after a long rest.
@@ -78,37 +79,39 @@ impl Paces {
         let longest = if hint == Hint::HeartbeatWithAlarm { longest.min(LONGEST_ALARM_GAP) } else { longest };
         let gap = match self.0.get(&hint) {
             _ if hint.is_certain() => CERTAIN_GAP,
-            Some(pace) if now < pace.acted + longest.max(pace.gap) * 2 => (pace.gap * GROWTH).min(longest),
+            Some(wait) if now < wait.acted + longest.max(wait.gap) * 2 => (wait.gap * GROWTH).min(longest),
             _ => FIRST_GAP.min(longest),
         };
-        self.0.insert(hint, Pace { acted: now, gap });
+        self.0.insert(hint, Wait { acted: now, gap });
     }
 
     /// Shortens every gap, as a check has found a change.
     pub(super) fn reset(&mut self) {
-        self.0.values_mut().for_each(|pace| pace.gap = pace.gap.min(FIRST_GAP));
+        self.0.values_mut().for_each(|wait| wait.gap = wait.gap.min(FIRST_GAP));
     }
 }
 
 /// Tells a tool's own heartbeat from an S1F1 that means something.
 #[derive(Default)]
-pub(super) struct Rhythm {
+pub(super) struct HeartbeatDetector {
     last: Option<Instant>,
-    /// The last two intervals, so that one greeting out of turn does not hide the rhythm.
+    /// The last two intervals, so that one S1F1 out of turn does not hide the rhythm.
     intervals: [Option<Duration>; 2],
 }
 
-impl Rhythm {
+impl HeartbeatDetector {
     /// An S1F1 that follows another within this time may be a heartbeat.
     const SLOWEST: Duration = Duration::from_secs(600);
     const JITTER: Duration = Duration::from_millis(300);
 
-    pub(super) fn on_greeting(&mut self, now: Instant) -> Hint {
+    pub(super) fn on_s1f1(&mut self, now: Instant) -> Hint {
         let interval = self.last.replace(now).map(|last| now.saturating_duration_since(last));
-        let Some(interval) = interval.filter(|interval| *interval <= Self::SLOWEST) else { return Hint::Greeting };
+        let Some(interval) = interval.filter(|interval| *interval <= Self::SLOWEST) else {
+            return Hint::UnexpectedS1F1;
+        };
         let known = self.intervals;
         self.intervals = [Some(interval), known[0]];
         let matches = |usual: Duration| usual.abs_diff(interval) <= Self::JITTER + usual / 20;
-        if known.into_iter().flatten().any(matches) { Hint::Heartbeat } else { Hint::Greeting }
+        if known.into_iter().flatten().any(matches) { Hint::Heartbeat } else { Hint::UnexpectedS1F1 }
     }
 }

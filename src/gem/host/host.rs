@@ -1,4 +1,4 @@
-//! What the host's owner calls.
+//! The host as its owner sees it. It passes each input to the part that deals with it.
 //!
 //! Inputs only mark work as due. [`Host::advance`] does it, and is the only place that sends.
 
@@ -11,15 +11,15 @@ use super::capabilities::Capabilities;
 use super::hint::Hint;
 use super::inbound::Inbound;
 use super::observer::{self, Observer};
-use super::procedure::{Outcome, acknowledge_code};
-use super::run::{Run, Stop};
-use super::schedule::{OpenRequest, Work};
+use super::procedure::acknowledge_code;
+use super::runner::Runner;
 use super::step::Step;
 use super::{
     Asker, ControlState, Fact, HostRequest, Notice, Received, RequestError, Role, Sampler, Status, Wire, event_links,
-    procedures, trace_requests,
+    trace_requests,
 };
 use crate::config::Tool;
+use crate::gem::message_kinds::is_establish_reply;
 use crate::model::Model;
 use crate::secs::{Id, Message};
 use crate::stored::{Save, State};
@@ -87,7 +87,7 @@ impl Host {
 
     /// Whether the status, a problem or a switch changed since the last call.
     pub(crate) fn take_status_changed(&mut self) -> bool {
-        self.agenda.take_status_changed()
+        self.agenda.notices_mut().take_status_changed()
     }
 
     /// Whether names and types are known as far as the tool tells them, so that births need not be repeated.
@@ -106,11 +106,11 @@ impl Host {
     }
 
     pub(crate) fn has_notices(&self) -> bool {
-        self.agenda.has_notices()
+        !self.agenda.notices().is_empty()
     }
 
     pub(crate) fn next_notice(&mut self) -> Option<Notice> {
-        self.agenda.next_notice()
+        self.agenda.notices_mut().pop()
     }
 
     /// For each TRID that the tool has accepted, whether it is ours.
@@ -189,21 +189,7 @@ impl Host {
         reply: Result<&'a Message, RequestError>,
         now: Now,
     ) -> Vec<Fact<'a>> {
-        let Some(open) = self.agenda.schedule().close(system) else { return Vec::new() };
-        let OpenRequest { step, message: request, answers_before } = open;
-        let reply = reply.map_err(|error| error.about(&request.name()));
-        self.agenda.schedule().deliver(step, system, &reply);
-        let error = reply.as_ref().err();
-        self.capabilities.communication.on_outcome(&request, error, answers_before, &mut self.agenda, now.instant);
-        let asker = if step.is_users() { Asker::User } else { Asker::SetUp };
-        let mut observer = Observer::new(&mut self.capabilities, &mut self.agenda, asker, now);
-        match reply {
-            Ok(reply) => observer.on_reply(&request, reply),
-            Err(error) => {
-                observer.on_error(step, &request, &error);
-                Vec::new()
-            }
-        }
+        Runner::new(&mut self.capabilities, &mut self.agenda, now).on_reply(system, reply)
     }
 
     /// Takes word that the tool has a message of ours without the W-bit.
@@ -238,7 +224,7 @@ impl Host {
     /// Takes note of the MES's answer to a message of the tool's.
     pub(crate) fn observe_answer(&mut self, answer: &Message, now: Now) {
         let code = || acknowledge_code(answer.item(&self.capabilities.tool.limits.body).ok()??);
-        if matches!(answer.kind(), (1, 14 | 66)) && code() == Some(0) {
+        if is_establish_reply(answer) && code() == Some(0) {
             self.capabilities.communication.on_opening(&mut self.agenda, now.instant);
         }
     }
@@ -262,51 +248,6 @@ impl Host {
 
     /// Does all that is due.
     pub(crate) fn advance(&mut self, wire: &mut dyn Wire, now: Now) {
-        self.agenda.schedule().allow_for(wire);
-        loop {
-            match self.agenda.schedule().take_due(now.instant) {
-                Some((step, Work::Resume(run))) => self.resume(step, run, wire, now),
-                Some((step, Work::Start(planned))) => {
-                    match procedures::of(step, &mut self.capabilities, &mut self.agenda, now) {
-                        Some(procedure) => self.agenda.start(step, procedure, planned),
-                        None => self.agenda.set_problem(step, None),
-                    }
-                }
-                None if self.agenda.release_next(self.capabilities.catalog.model(), now.instant) => {}
-                None => return,
-            }
-        }
-    }
-
-    /// Takes a step's run as far as it can go.
-    fn resume(&mut self, step: Step, mut run: Run, wire: &mut dyn Wire, now: Now) {
-        let sent = loop {
-            match run.resume(wire, self.capabilities.spool.received(), now.instant) {
-                Stop::Note(note) => self.capabilities.take_note(note, &mut self.agenda, now.instant),
-                Stop::Sent(system, message) => {
-                    let answers_before = self.capabilities.communication.answers();
-                    break Some((system, OpenRequest { step, message, answers_before }));
-                }
-                Stop::Paused => break None,
-                Stop::Ended(outcome) => return self.finish(step, &run, outcome, now),
-            }
-        };
-        self.agenda.schedule().suspend(step, run, sent);
-    }
-
-    fn finish(&mut self, step: Step, run: &Run, outcome: Outcome, now: Now) {
-        if step == Step::TellTime {
-            self.agenda.schedule().remove(|other| other == step);
-            let answer = self.capabilities.clock.tell(&mut self.agenda, now);
-            return self.agenda.notify(Notice::Time(answer));
-        }
-        if step == Step::Spool && self.capabilities.spool.end(outcome.is_err(), now.instant) {
-            self.agenda.on_drift();
-            if self.agenda.is_sampling() {
-                self.agenda.hint(Hint::Spooled, now.instant);
-            }
-        }
-        let period = procedures::period(step, &outcome, &self.capabilities);
-        self.agenda.finish(step, outcome, run, period, now.instant);
+        Runner::new(&mut self.capabilities, &mut self.agenda, now).advance(wire);
     }
 }

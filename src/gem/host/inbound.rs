@@ -198,7 +198,7 @@ impl<'h> Inbound<'h> {
             |item: ItemRef<'_>| dialect.text(item).map(String::from).or_else(|| Some(dialect.id(item)?.to_string()));
         let reply = match message.kind() {
             (1, 1) => {
-                let hint = communication.on_greeting(self.agenda, self.now.instant);
+                let hint = communication.on_s1f1(self.agenda, self.now.instant);
                 if hint == Hint::Heartbeat && alarms.is_cheap_to_confirm() {
                     self.agenda.hint(Hint::HeartbeatWithAlarm, self.now.instant);
                 }

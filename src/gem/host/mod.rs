@@ -8,6 +8,7 @@
 //! slow period. `plan` says which.
 //!
 //! Each capability keeps its own state, and asks for work through the agenda. None of them knows the [`Host`].
+//! `capabilities` says who may join two of them.
 
 mod agenda;
 mod alarm_requests;
@@ -47,6 +48,7 @@ mod procedure;
 mod procedures;
 mod read_back;
 mod readings;
+mod rebuild_pace;
 mod refused_items;
 mod report_parts;
 mod report_watch;
@@ -54,14 +56,17 @@ mod reports;
 mod request;
 mod request_error;
 mod request_style;
+mod retry;
 mod role;
 mod run;
+mod runner;
 mod samples;
 mod schedule;
 mod spool;
 mod spool_requests;
 mod standard_names;
 mod step;
+mod step_queue;
 mod switches;
 #[cfg(test)]
 mod tests;

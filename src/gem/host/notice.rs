@@ -1,5 +1,7 @@
 //! What the host has to tell its owner besides facts.
 
+use std::collections::VecDeque;
+
 use super::RequestError;
 use crate::secs::{Id, Message};
 
@@ -19,4 +21,38 @@ pub(crate) enum Notice {
     AlarmsUnknown,
     /// The tool listed something new, which the host's model now has.
     ModelChanged,
+}
+
+/// The notices that the owner has not taken yet.
+pub(super) struct Notices {
+    queue: VecDeque<Notice>,
+    /// Whether the status, a problem or a switch has changed since the owner last asked.
+    status_changed: bool,
+}
+
+impl Notices {
+    /// The status counts as changed at first, so that the owner shows it.
+    pub(super) fn new() -> Self {
+        Self { queue: VecDeque::new(), status_changed: true }
+    }
+
+    pub(super) fn push(&mut self, notice: Notice) {
+        self.queue.push_back(notice);
+    }
+
+    pub(super) fn pop(&mut self) -> Option<Notice> {
+        self.queue.pop_front()
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.queue.is_empty()
+    }
+
+    pub(super) fn mark_status_changed(&mut self) {
+        self.status_changed = true;
+    }
+
+    pub(super) fn take_status_changed(&mut self) -> bool {
+        std::mem::take(&mut self.status_changed)
+    }
 }

@@ -9,7 +9,7 @@ use super::procedure::acknowledge_code;
 use super::step::Step;
 use super::{Asker, Cause, ControlState, Fact, RequestError, clock};
 use crate::config::Tool;
-use crate::secs::{Id, ItemRef, Message};
+use crate::secs::{Id, ItemRef, Message, is_set_up_request};
 use crate::time::Now;
 
 /// Hands one exchange to the capabilities that it concerns.
@@ -163,7 +163,8 @@ impl<'h> Observer<'h> {
                 let disables = enable.integer()? & 0x80 == 0;
                 alarms.set_disabled_by_user(disables || (alarms.is_disabled_by_user() && !alarm.is_empty()));
             }
-            (2, 23 | 31 | 35 | 37 | 39 | 43) | (5, 3) => {}
+            // These teach nothing more, but they are understood, and so are not shown as unexplained.
+            _ if is_set_up_request(kind) || kind == (2, 39) => {}
             _ => return None,
         }
         Some(())
@@ -175,8 +176,10 @@ impl<'h> Observer<'h> {
         // Without `discover`, our own questions about a model's names add no tags.
         let only_compares = self.asker == Asker::SetUp && !self.agenda.discovers();
         match self.capabilities.catalog.observe(list, told, whole, only_compares) {
-            true if self.asker == Asker::Mes && !whole => self.capabilities.remodel_soon(self.agenda, self.now.instant),
-            true => self.capabilities.remodel(self.agenda, self.now.instant),
+            true if self.asker == Asker::Mes && !whole => {
+                self.capabilities.rebuild_model_soon(self.agenda, self.now.instant)
+            }
+            true => self.capabilities.rebuild_model(self.agenda, self.now.instant),
             false => {}
         }
         self.agenda.mark_status_changed();

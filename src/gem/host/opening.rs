@@ -24,8 +24,9 @@ pub(super) async fn establish(context: ProcedureContext) -> Outcome {
     Ok(None)
 }
 
-/// Asks the tool to go on-line if `request`; otherwise, or if it cannot be asked, finds out whether it is.
-/// A tool that refuses though it `talks` may mean that it is on-line already.
+/// Asks the tool to go on-line if `request` is set. Otherwise, or if it cannot be asked, finds out whether it is.
+///
+/// `talks` says that the tool has sent data since it last refused, so that a refusal may mean "on-line already".
 pub(super) async fn go_online(context: ProcedureContext, request: bool, talks: bool) -> Outcome {
     let offline =
         |error: RequestError| Err(error.of("the tool is off-line").hint("set-up resumes when it is switched on-line"));

@@ -10,6 +10,18 @@ use crate::config::Tool;
 const NAMES: [Step; 4] =
     [Step::Names(List::Constants), Step::Names(List::Status), Step::Names(List::Data), Step::Names(List::Events)];
 
+/// How much of the reports and links the next run looks at.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Default)]
+pub(super) enum Depth {
+    /// It looks at one link, and at whatever is suspect.
+    Quick,
+    /// It looks at several links and reports, and tries again what was refused.
+    Round,
+    /// It sends everything.
+    #[default]
+    Full,
+}
+
 /// Whether a host in this role, with these settings, ever takes the step.
 pub(super) fn is_wanted(step: Step, tool: &Tool, role: Role) -> bool {
     match step {
@@ -50,7 +62,7 @@ pub(super) fn round() -> Vec<Step> {
 pub(super) fn checks(hint: Hint) -> Vec<Step> {
     use Step::{AlarmStates, Alarms, CheckOnline, Constants, ControlState, Reports, SetAlarms, Spool, Spooling};
     match hint {
-        Hint::Greeting | Hint::Error => {
+        Hint::UnexpectedS1F1 | Hint::Error => {
             vec![Spool, CheckOnline, ControlState, AlarmStates, Reports, Constants, Alarms, Spooling, Step::Objects]
         }
         Hint::Restart => NAMES.into(),
@@ -66,7 +78,7 @@ pub(super) fn checks(hint: Hint) -> Vec<Step> {
         // The agenda starts the whole set-up again.
         Hint::Revision => Vec::new(),
         Hint::Spooled => vec![ControlState, AlarmStates, Constants, Step::Objects],
-        Hint::Forgot => {
+        Hint::DefinitionLost => {
             [&[Alarms, Spooling, Spool, CheckOnline, AlarmStates][..], &NAMES, &[Step::Values, Step::Objects]].concat()
         }
     }

@@ -58,7 +58,7 @@ pub(super) enum Note {
     /// The tool has this report of the model in this shape.
     Shaped(Id, Option<Shape>),
     /// The tool had lost a report or a link of ours.
-    Forgot,
+    DefinitionLost,
     /// The tool objects to any request that names this variable or constant.
     Unreadable(Subject, Id, RequestError),
     /// The tool has accepted these formats for IDs that it does not list.

@@ -3,9 +3,10 @@
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use super::Event;
-use super::agenda::{Agenda, Depth};
+use super::agenda::Agenda;
 use super::definitions::Definitions;
 use super::hint::Hint;
+use super::plan::Depth;
 use super::procedure::ProcedureContext;
 use super::read_back;
 use super::step::Step;
@@ -36,7 +37,7 @@ pub(super) struct Scope {
     links: Vec<Id>,
     reports: Vec<Id>,
     /// A report to send again, if the tool cannot be asked.
-    canary: Option<Id>,
+    to_resend: Option<Id>,
 }
 
 /// The reports and links that are to be sent again, as the tool may have lost them.
@@ -64,7 +65,7 @@ impl Scope {
             doubts.reports.extend((!stored.is_ours(report, &found)).then(|| report.clone()));
         }
         if !has_told && !context.request_style().accepts_repeats {
-            doubts.reports.extend(self.canary.clone());
+            doubts.reports.extend(self.to_resend.clone());
         }
         let of_doubted_events = doubts.events.iter().filter_map(|event| stored.links().get(event)).flatten();
         doubts.reports.extend(of_doubted_events.cloned());
@@ -147,7 +148,7 @@ impl ReportWatch {
     /// Says what the next run of the reports is to look at.
     pub(super) fn scope(&mut self, depth: Depth, definitions: &Definitions) -> Scope {
         let (links, reports) = match depth {
-            Depth::Glance => (1, 0),
+            Depth::Quick => (1, 0),
             Depth::Round => (PER_ROUND, PER_ROUND),
             Depth::Full => (0, 0),
         };
@@ -164,11 +165,12 @@ impl ReportWatch {
             disabled: self.disabled_by_user.clone(),
             links: in_turn(definitions.links().keys(), turn, links),
             reports: in_turn(ours(), turn, reports),
-            canary: in_turn(ours(), turn / PER_ROUND, 1).pop(),
+            to_resend: in_turn(ours(), turn / PER_ROUND, 1).pop(),
         }
     }
 
-    /// The reports whose layout to ask for now: those that are unknown or in doubt, and if `with_theirs` a few of another host's.
+    /// Gives the reports whose layout is to be asked for now. Those are the ones that are unknown or in doubt, and if
+    /// `with_theirs` a few of another host's.
     pub(super) fn layouts_to_ask(&mut self, definitions: &Definitions, with_theirs: bool) -> Vec<Id> {
         let unasked = self.unknown.iter_mut().filter_map(|(id, asked)| (!std::mem::replace(asked, true)).then_some(id));
         let mut ids: BTreeSet<Id> = unasked.cloned().collect();

@@ -6,10 +6,10 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::agenda::Depth;
 use super::definer::Definer;
 use super::definitions::Definitions;
 use super::event_links::{EventLinks, Linked};
+use super::plan::Depth;
 use super::procedure::{Note, Outcome, ProcedureContext};
 use super::report_watch::{Doubts, Scope};
 use super::{Cause, RequestError, definition_requests, read_back};
@@ -20,6 +20,8 @@ use crate::secs::Id;
 /// So many discovered events with no report of ours are asked whether another host has given them any.
 const MOST_SCANNED: usize = 32;
 
+/// Brings the tool into line with the model, as far as `scope` says.
+///
 /// `cleared` says that `existing_reports = "delete-all"` was carried out on an earlier connection.
 pub(super) async fn reconcile(context: ProcedureContext, stored: Definitions, scope: Scope, cleared: bool) -> Outcome {
     let is_full = scope.depth == Depth::Full;
@@ -72,7 +74,8 @@ impl<'a> Reconciliation<'a> {
         }
     }
 
-    /// "delete-all" clears the tool once, and again only if another host's definitions turn up.
+    /// Defines and links. With "delete-all" it first clears the tool, but only once unless another host's definitions
+    /// turn up again.
     async fn clear_define_and_link(&mut self, cleared: bool) -> Result<(), RequestError> {
         let clears = self.context.tool.existing_reports == ExistingReports::DeleteAll;
         if cleared || !clears {
@@ -111,7 +114,7 @@ impl<'a> Reconciliation<'a> {
         let widens = !self.is_full && !self.context.request_style().accepts_repeats;
         if widens {
             self.is_full = true;
-            self.context.note(Note::Forgot).await;
+            self.context.note(Note::DefinitionLost).await;
         }
         widens
     }
@@ -121,7 +124,7 @@ impl<'a> Reconciliation<'a> {
         for report in &self.context.model.reports {
             let ids = self.definer.ids_of(report);
             let is_doubted = ids.iter().flatten().any(|id| self.doubts.reports.contains(id));
-            let (resend, retry) = (self.is_full || is_doubted, self.scope.depth != Depth::Glance);
+            let (resend, retry) = (self.is_full || is_doubted, self.scope.depth != Depth::Quick);
             let result = self.definer.define(report, resend, retry, &mut self.links).await;
             if result.as_ref().is_err_and(|error| error.cause == Cause::Unsupported) {
                 self.context.note(Note::FixedReports).await;

@@ -30,7 +30,7 @@ pub(super) struct TraceLayout {
 }
 
 impl TraceLayout {
-    /// Goes by what the tool has accepted, or else by what we have asked for, as samples can overtake the acknowledgement.
+    /// Goes by what the tool has accepted, or else by what we have asked for, as samples can overtake the S2F24.
     pub(super) fn new(accepted: Option<&TraceDefinition>, asked: Option<&Trace>) -> Self {
         match (accepted, asked) {
             (Some(stored), _) => Self {
@@ -49,7 +49,7 @@ impl TraceLayout {
         }
     }
 
-    /// Parts a message's values into samples, which follow one another or are each a list.
+    /// Splits a message's values into samples, which follow one another or are each a list.
     fn split<'a>(&self, values: &[ItemRef<'a>], model: &Model) -> Option<Vec<Vec<ItemRef<'a>>>> {
         let variables = self.variables.as_ref()?;
         let width = variables.len();

@@ -9,8 +9,9 @@ use super::step::Step;
 use super::{Cause, RequestError};
 use crate::secs::Message;
 
-/// A check that costs more small exchanges than this sits out rounds in proportion, but never more than the second number.
+/// A check that costs more small exchanges than this sits out rounds in proportion.
 const COST_PER_ROUND: usize = 12;
+/// Every check takes part at least once in this many rounds.
 const WIDEST_SPACING: u32 = 12;
 
 #[derive(Default)]
@@ -23,8 +24,9 @@ struct Task {
     failures: u32,
     /// Whether the tool lacks the message that the step needs.
     unsupported: bool,
-    /// In how many rounds of checks the step takes part once, and how many it has sat out since its last run.
+    /// The step takes part in one of this many rounds of checks.
     spacing: u32,
+    /// How many rounds it has sat out since its last run.
     sat_out: u32,
 }
 
@@ -131,7 +133,7 @@ impl Schedule {
         Some((*step, work))
     }
 
-    /// Puts back a run that waits, with the request that it has sent. The run is dropped if its step was removed meanwhile.
+    /// Puts back a run that waits, with the request that it has sent. The run is dropped if its step has been removed.
     pub(super) fn suspend(&mut self, step: Step, run: Run, sent: Option<(u32, OpenRequest)>) {
         self.open.extend(sent);
         if let Some(task) = self.tasks_mut().get_mut(&step) {

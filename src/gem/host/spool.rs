@@ -42,12 +42,12 @@ enum Age {
 
 /// What is known about the present drain.
 #[derive(Default)]
-struct Episode {
+struct DrainProgress {
     /// When the tool first said "proceeding", in milliseconds since 1970.
     began: u64,
     /// Whether the spool has seemed empty for a while.
     is_quiet: bool,
-    /// Whether live data was flowing when it began, or the last message with a time bore the present one.
+    /// Whether live data was flowing when the drain began, or the last dated message was of this moment.
     caught_up: bool,
     spooled: bool,
     /// Whether the tool has said "proceeding", and nothing has come since.
@@ -56,22 +56,22 @@ struct Episode {
 
 pub(super) struct Spool {
     drain: Drain,
-    episode: Episode,
+    progress: DrainProgress,
     /// How many messages have come that may be from the spool.
     received: u64,
     last_live: Option<Instant>,
     /// Whether the tool tells an empty spool from a full one. There is no entry until a drain has shown that.
-    is_truthful: StoredMap<(), bool>,
+    reports_empty: StoredMap<(), bool>,
 }
 
 impl Spool {
     pub(super) fn load(state: &State) -> Self {
-        let is_truthful = StoredMap::load(PREFIX, state);
-        Self { drain: Drain::No, episode: Episode::default(), received: 0, last_live: None, is_truthful }
+        let reports_empty = StoredMap::load(PREFIX, state);
+        Self { drain: Drain::No, progress: DrainProgress::default(), received: 0, last_live: None, reports_empty }
     }
 
     pub(super) fn save(&mut self, save: Save<'_>) {
-        self.is_truthful.save(save);
+        self.reports_empty.save(save);
     }
 
     pub(super) fn received(&self) -> u64 {
@@ -86,27 +86,27 @@ impl Spool {
     /// Begins a drain of ours, and says whether the spool seems empty whatever the tool will say.
     pub(super) fn begin(&mut self, now: Now) -> bool {
         let flows = self.last_live.is_some_and(|last| now.instant < last + FLOWING);
-        let seems_empty = flows && self.is_truthful.get(&()) == Some(&false);
+        let seems_empty = flows && self.reports_empty.get(&()) == Some(&false);
         if !matches!(self.drain, Drain::Ended(until) if now.instant < until) {
             self.drain = Drain::No;
-            self.episode = Episode { began: now.millis, caught_up: seems_empty, ..Episode::default() };
+            self.progress = DrainProgress { began: now.millis, caught_up: seems_empty, ..DrainProgress::default() };
         }
         seems_empty
     }
 
     pub(super) fn on_quiet(&mut self) {
-        self.episode.is_quiet = true;
+        self.progress.is_quiet = true;
     }
 
     /// Ends a drain of ours, and says whether anything came from the spool.
     pub(super) fn end(&mut self, has_failed: bool, now: Instant) -> bool {
         if self.drain == Drain::Ours {
             self.drain = Drain::Ended(now + SURELY_EMPTY);
-            if self.episode.is_quiet && !has_failed {
-                self.is_truthful.insert((), false);
+            if self.progress.is_quiet && !has_failed {
+                self.reports_empty.insert((), false);
             }
         }
-        std::mem::take(&mut self.episode.spooled)
+        std::mem::take(&mut self.progress.spooled)
     }
 
     /// Takes in an S6F23 and its RSDA.
@@ -114,19 +114,23 @@ impl Spool {
         match (request.integer(), code) {
             (Some(0), 0) if asker == Asker::SetUp => {
                 if matches!(self.drain, Drain::Ended(_)) {
-                    self.episode = Episode { began: now.millis, is_quiet: self.episode.is_quiet, ..Episode::default() };
+                    self.progress = DrainProgress {
+                        began: now.millis,
+                        is_quiet: self.progress.is_quiet,
+                        ..DrainProgress::default()
+                    };
                 }
-                self.episode.awaits_batch = true;
+                self.progress.awaits_batch = true;
                 self.drain = Drain::Ours;
             }
             (Some(0), 0) => {
-                self.episode = Episode { began: now.millis, ..Episode::default() };
+                self.progress = DrainProgress { began: now.millis, ..DrainProgress::default() };
                 self.drain = Drain::Theirs { lull: now.instant + 4 * LONGEST_PAUSE, latest: now.instant + LONG_DRAIN };
             }
             (_, 2) => {
-                self.is_truthful.insert((), true);
+                self.reports_empty.insert((), true);
                 self.drain = match self.drain {
-                    Drain::Ours if self.episode.awaits_batch => Drain::Ended(now.instant + SURELY_EMPTY),
+                    Drain::Ours if self.progress.awaits_batch => Drain::Ended(now.instant + SURELY_EMPTY),
                     Drain::Ended(until) => Drain::Ended(until),
                     _ => Drain::No,
                 };
@@ -142,11 +146,11 @@ impl Spool {
 
     fn age(&self, stamp: Stamp, is_sample: bool, now: Now) -> Age {
         let Stamp { millis, error, is_compared } = stamp;
-        let is_doubted = self.episode.is_quiet || self.is_truthful.get(&()) == Some(&false);
+        let is_doubted = self.progress.is_quiet || self.reports_empty.get(&()) == Some(&false);
         let is_late = matches!(self.drain, Drain::Ended(_));
         // An event from just before the drain is spooled, unless the spool may well be empty.
         let since =
-            if is_doubted || is_late { self.episode.began.saturating_sub(error) } else { self.episode.began + error };
+            if is_doubted || is_late { self.progress.began.saturating_sub(error) } else { self.progress.began + error };
         if millis > now.millis + 1000 {
             Age::Unknown
         } else if (is_sample && millis + 1000 >= now.millis)
@@ -188,17 +192,17 @@ impl Spool {
     }
 
     fn on_data_in_our_drain(&mut self, age: Age, now: Now) -> bool {
-        let episode = &mut self.episode;
+        let progress = &mut self.progress;
         if age != Age::Unknown {
-            episode.caught_up = age == Age::Present;
+            progress.caught_up = age == Age::Present;
         }
-        let is_believed = !episode.is_quiet || self.is_truthful.get(&()) == Some(&true);
-        let spooled = age == Age::Past || (is_believed && !episode.caught_up);
+        let is_believed = !progress.is_quiet || self.reports_empty.get(&()) == Some(&true);
+        let spooled = age == Age::Past || (is_believed && !progress.caught_up);
         // A message with no time may be the start of a late batch, so the tool is asked for a while longer.
-        let is_early = now.millis < episode.began + LONG_DRAIN.as_millis() as u64;
-        self.received += u64::from(spooled || (!episode.caught_up && is_early));
-        episode.spooled |= spooled;
-        episode.awaits_batch = false;
+        let is_early = now.millis < progress.began + LONG_DRAIN.as_millis() as u64;
+        self.received += u64::from(spooled || (!progress.caught_up && is_early));
+        progress.spooled |= spooled;
+        progress.awaits_batch = false;
         spooled
     }
 }

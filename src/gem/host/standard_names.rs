@@ -33,7 +33,8 @@ pub(super) fn letters(name: &str) -> String {
     name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
 }
 
-/// The vendor's prefix, if `name` is one followed by `standard`. A number in it is that of a module, unless it is E30's.
+/// The vendor's prefix, if `name` is one followed by `standard`.
+/// A number in it is that of a module, unless it is E30's.
 fn prefix<'a>(name: &'a str, standard: &str) -> Option<&'a str> {
     let prefix = name.strip_suffix(standard)?;
     let is_numbered =

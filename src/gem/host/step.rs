@@ -47,7 +47,7 @@ pub(super) enum Step {
     /// Sees whether the tool has stopped sending data.
     Silence,
     /// Adds to the model what an MES has had the tool list.
-    Remodel,
+    RebuildModel,
     /// Reads the tool's clock, to answer its own question for the time in the same form and zone.
     TellTime,
     /// Runs the user's request with this token.
@@ -90,7 +90,7 @@ impl Step {
 
     /// Whether something waits for it, so that it runs to its end whatever becomes of the set-up.
     pub(super) fn is_awaited(self) -> bool {
-        matches!(self, Self::Remodel | Self::TellTime | Self::HostRequest(_))
+        matches!(self, Self::RebuildModel | Self::TellTime | Self::HostRequest(_))
     }
 
     pub(super) fn is_users(self) -> bool {

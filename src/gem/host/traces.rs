@@ -49,7 +49,8 @@ impl Traces {
         &self.tool.model.traces
     }
 
-    /// The TRID of one of the model's traces. Beside an MES it comes from the top of the range and is none of the MES's.
+    /// The TRID of one of the model's traces.
+    /// Beside an MES it comes from the top of the range and is none of the MES's.
     pub(super) fn wire_id(&self, index: usize, definitions: &Definitions) -> Id {
         if self.role == Role::Host {
             return self.declared()[index].id.clone();

@@ -2,9 +2,9 @@
 
 use serde_json::{Map, Value};
 
-use super::{Pattern, Placeholder, Shape, Slot};
+use super::{MessagePattern, Pattern, Placeholder, Shape, Slot};
 use crate::secs::sml::excerpt;
-use crate::secs::{Dialect, Format, Id, IdKind, Item, json, text::unpadded};
+use crate::secs::{Dialect, Format, Id, IdKind, Item, Message, json, text::unpadded};
 
 /// A placeholder, the value given for it, and its item if that is already made.
 type Given<'a> = (&'a Placeholder, Option<&'a Value>, Option<Item>);
@@ -12,6 +12,17 @@ type Given<'a> = (&'a Placeholder, Option<&'a Value>, Option<Item>);
 impl Pattern {
     /// The item with these values in place. A null counts as not given; other keys are passed over.
     pub(crate) fn build(&self, values: &Map<String, Value>, dialect: &Dialect) -> Result<Item, String> {
+        self.shape.build(&mut self.given(values), dialect)
+    }
+
+    fn given<'a>(&'a self, values: &'a Map<String, Value>) -> impl Iterator<Item = Given<'a>> {
+        self.placeholders.iter().map(|placeholder| (placeholder, values.get(&placeholder.name), None))
+    }
+}
+
+impl MessagePattern {
+    /// The message with these values in place.
+    pub(crate) fn build(&self, values: &Map<String, Value>, dialect: &Dialect) -> Result<Message, String> {
         self.build_with(|_| None, values, dialect)
     }
 
@@ -21,9 +32,14 @@ impl Pattern {
         converted: impl Fn(&Placeholder) -> Option<Item>,
         values: &Map<String, Value>,
         dialect: &Dialect,
-    ) -> Result<Item, String> {
-        let mut given = self.placeholders.iter().map(|hole| (hole, values.get(&hole.name), converted(hole)));
-        self.shape.build(&mut given, dialect)
+    ) -> Result<Message, String> {
+        let build = |body: &Pattern| {
+            let mut given =
+                body.given(values).map(|(placeholder, value, _)| (placeholder, value, converted(placeholder)));
+            body.shape.build(&mut given, dialect)
+        };
+        let item = self.body.as_ref().map(build).transpose()?;
+        Ok(Message { wait: self.wait, ..Message::new(self.stream, self.function, item) })
     }
 }
 

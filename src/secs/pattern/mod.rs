@@ -8,12 +8,12 @@ mod read;
 
 use std::str::FromStr;
 
-use serde_json::{Map, Value};
+use serde_json::Value;
 
 pub(crate) use read::Captured;
 
 use super::sml::{Header, Hole, Literal, Node, Parsed, Scanner};
-use super::{Dialect, Format, IdFormats, IdKind, Item, ItemRef, Message, SmlError, ValueType};
+use super::{Dialect, Format, IdFormats, IdKind, ItemRef, SmlError, ValueType};
 
 const MAX_DEPTH: usize = 64;
 
@@ -154,22 +154,6 @@ impl MessagePattern {
     /// The number of fixed items. Of two patterns that fit a message, the one with more says more about it.
     pub(crate) fn literals(&self) -> usize {
         self.body.as_ref().map_or(0, |body| body.shape.literals())
-    }
-
-    /// The message with these values in place.
-    pub(crate) fn build(&self, values: &Map<String, Value>, dialect: &Dialect) -> Result<Message, String> {
-        self.build_with(|_| None, values, dialect)
-    }
-
-    /// Like [`Self::build`], for a caller that has already `converted` some of the values to items.
-    pub(crate) fn build_with(
-        &self,
-        converted: impl Fn(&Placeholder) -> Option<Item>,
-        values: &Map<String, Value>,
-        dialect: &Dialect,
-    ) -> Result<Message, String> {
-        let item = self.body.as_ref().map(|body| body.build_with(converted, values, dialect)).transpose()?;
-        Ok(Message { wait: self.wait, ..Message::new(self.stream, self.function, item) })
     }
 
     /// The values in a message's body. No body and an empty one count as the same.
