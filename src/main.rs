@@ -17,6 +17,8 @@ fn main() -> ExitCode {
     gemspark::cli::main()
 }
 
+/// Starts the daemon again with a fixed threshold.
+///
 /// Left alone, glibc raises the threshold up to 32 MiB, and keeps the freed copies of a large message. Safe code can
 /// set it only through the environment, so the daemon replaces itself once. If it cannot, it runs as it is.
 fn start_again_with_threshold() {

@@ -143,7 +143,7 @@ impl<F: FnMut(ProbeEvent<'_>)> Probe<F> {
         match event {
             LinkEvent::Up => self.host.on_selected(now),
             LinkEvent::Down(reason) | LinkEvent::Failed(reason) => {
-                return Err(format!("no link to the tool on {}: {reason}", self.tool.endpoint));
+                return Err(reason.no_link_to("the tool", &self.tool.endpoint));
             }
             LinkEvent::Reply { system, result } => {
                 for fact in self.host.on_reply(system.0, result.as_ref().map_err(RequestError::from), now) {

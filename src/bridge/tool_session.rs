@@ -193,7 +193,7 @@ impl ToolSession {
                 outputs.status.note(Incident::TurnedAway, reason.to_string(), outputs.now);
             }
             ToolInput::Communicating => self.host.set_communicating(outputs.now),
-            ToolInput::Waiting(why) => outputs.status.set_link_problem(why),
+            ToolInput::Waiting(why) => outputs.status.set_link_problem(Some(why)),
             ToolInput::Missed(0) => {}
             ToolInput::Missed(count) => {
                 outputs.publisher.sink_mut().count_missed(count);
@@ -205,7 +205,7 @@ impl ToolSession {
     }
 
     fn link_problem(&self, reason: &Reason) -> Option<String> {
-        (*reason != Reason::Local).then(|| format!("no link to the tool on {}: {reason}", self.tool.endpoint))
+        (*reason != Reason::Local).then(|| reason.no_link_to("the tool", &self.tool.endpoint))
     }
 
     fn on_link_down(&mut self, outputs: &mut Outputs<'_>) {
@@ -336,7 +336,7 @@ impl ToolSession {
         let (mapper, mut out) = outputs.publisher.record(now, false);
         if answered && let Some(written) = self.host.observe_write(request, reply) {
             facts = vec![written];
-        } else if answered && mapper.show_overheard(&mut out, request, reply) {
+        } else if answered && mapper.show_mes_command(&mut out, request, reply) {
             facts.clear();
         }
         mapper.show_mes_request(&mut out, request, answered.then_some(reply));

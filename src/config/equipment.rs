@@ -3,9 +3,8 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use wildmatch::WildMatch;
-
 use super::SmlLog;
+use super::tool::is_allowed;
 use crate::model::ServedModel;
 use crate::transport::LinkSettings;
 
@@ -38,7 +37,7 @@ pub(crate) struct Equipment {
 impl Equipment {
     /// Whether the MES may write what has this name, such as `HostCommandSTART` or `Constants/SetPoint`.
     pub(crate) fn allows(&self, name: &str) -> bool {
-        self.allow.iter().any(|pattern| WildMatch::new(pattern).matches(name))
+        is_allowed(&self.allow, name)
     }
 }
 

@@ -1,4 +1,4 @@
-//! Settings as people type them, in a file or a flag.
+//! Parses settings as people type them, in a file or a flag.
 //!
 //! An error says what was expected and never repeats the input, which may hold a password.
 
@@ -13,7 +13,7 @@ use crate::secs::{Encoding, Format, Id, ValueType};
 /// The longest duration. It is far below the point at which adding it to an `Instant` overflows.
 const MAX_SECONDS: f64 = 3650.0 * 86_400.0;
 
-/// Lower case, without `-`, `_` and spaces.
+/// Gives the text in lower case and without `-`, `_` and spaces, so that spellings compare equal.
 fn folded(text: &str) -> String {
     text.chars().filter(|c| !matches!(c, '-' | '_') && !c.is_whitespace()).flat_map(char::to_lowercase).collect()
 }
@@ -36,7 +36,7 @@ pub(super) fn boolean(text: &str) -> Result<bool, String> {
     }
 }
 
-/// Decimal, with `.0` as a spreadsheet adds it, or hexadecimal after `0x`.
+/// Parses a whole number in decimal, or in hexadecimal after `0x`. It may end in the `.0` that a spreadsheet adds.
 pub(super) fn integer(text: &str) -> Option<i128> {
     match text.strip_prefix("0x").or_else(|| text.strip_prefix("0X")) {
         Some(digits) => u64::from_str_radix(digits, 16).ok().map(i128::from),
@@ -44,7 +44,7 @@ pub(super) fn integer(text: &str) -> Option<i128> {
     }
 }
 
-/// A decimal or hexadecimal number; any other text is an ID of its own.
+/// Parses an ID. A decimal or hexadecimal number is that number, and any other text is a text ID.
 pub(crate) fn id(text: &str) -> Result<Id, String> {
     let text = text.trim();
     match integer(text) {
@@ -56,13 +56,13 @@ pub(crate) fn id(text: &str) -> Result<Id, String> {
     }
 }
 
-/// The number at the start, and the rest.
+/// Splits the text into the number that it starts with and the rest.
 fn leading_number(text: &str) -> Option<(f64, &str)> {
     let (number, rest) = text.split_at(text.find(|c: char| !c.is_ascii_digit() && c != '.').unwrap_or(text.len()));
     Some((number.parse().ok()?, rest.trim_start()))
 }
 
-/// `1500ms`, `1.5 s`, `1h 30min`.
+/// Parses a duration such as `1500ms`, `1.5 s` or `1h 30min`.
 pub(crate) fn duration(text: &str) -> Result<Duration, String> {
     const EXPECTED: &str = "expected a duration such as \"500ms\", \"1.5s\", \"10min\", \"24h\" or \"7d\"";
     let text = text.trim().to_lowercase();
@@ -91,7 +91,7 @@ pub(crate) fn duration(text: &str) -> Result<Duration, String> {
     }
 }
 
-/// A [`duration`] on the command line, where a number alone means seconds.
+/// Parses a [`duration`] on the command line, where a number alone means seconds.
 pub(crate) fn seconds(text: &str) -> Result<Duration, String> {
     match leading_number(text.trim()) {
         Some((_, "")) => duration(&format!("{text}s")),
@@ -99,7 +99,7 @@ pub(crate) fn seconds(text: &str) -> Result<Duration, String> {
     }
 }
 
-/// Bytes: `4096`, `64MiB`, `1.5 GB`. A letter alone is binary, as in systemd.
+/// Parses a size in bytes such as `4096`, `64MiB` or `1.5 GB`. A bare `K`, `M` or `G` counts in 1024s, as in systemd.
 pub(crate) fn size(text: &str) -> Result<u64, String> {
     const EXPECTED: &str = "expected a size such as \"512 KiB\", \"64 MiB\" or \"1.5 GB\"";
     let text = text.trim().to_lowercase();
@@ -115,7 +115,9 @@ pub(crate) fn size(text: &str) -> Result<u64, String> {
     Ok((number * scale).round() as u64)
 }
 
-/// `U4`, `f4[]`, `A[40]`, `ASCII`, `Float`. Any count but 1 makes a number an array; the length of text is ignored.
+/// Parses a type such as `U4`, `f4[]`, `A[40]`, `ASCII` or `Float`.
+///
+/// Any count but 1 makes a number an array. The length of text is ignored.
 pub(crate) fn value_type(text: &str) -> Result<ValueType, String> {
     const EXPECTED: &str = "expected a type: A, J, W, B, BOOLEAN, I1, I2, I4, I8, U1, U2, U4, U8, F4, F8 or L, \
                             with [] after it for an array";
@@ -150,7 +152,7 @@ pub(crate) fn value_type(text: &str) -> Result<ValueType, String> {
     Ok(ValueType { format, array })
 }
 
-/// The format of an ID or an RCMD.
+/// Parses the format of an ID or an RCMD.
 pub(crate) fn id_format(text: &str) -> Result<Format, String> {
     use Format::*;
     match value_type(text) {
@@ -173,7 +175,7 @@ pub(crate) fn mqtt_version(text: &str) -> Result<MqttVersion, String> {
     }
 }
 
-/// A group or host ID. These are often a site's own already, so only what Sparkplug forbids is refused.
+/// Parses a group or host ID. A site often has these already, so only what Sparkplug forbids is refused.
 pub(crate) fn topic_level(text: &str) -> Result<String, String> {
     let text = text.trim();
     if text.is_empty() || text.len() > 255 || text.contains(|c: char| c.is_control() || "/+#".contains(c)) {
@@ -182,13 +184,13 @@ pub(crate) fn topic_level(text: &str) -> Result<String, String> {
     Ok(text.into())
 }
 
-/// The group and the name of an edge node.
+/// Parses `GROUP/NODE` into the group and the name of an edge node.
 pub(crate) fn edge_node(text: &str) -> Result<(String, String), String> {
     let parts = text.split_once('/').and_then(|(group, node)| topic_level(group).ok().zip(topic_level(node).ok()));
     parts.ok_or_else(|| "expected an edge node as GROUP/NODE, such as Fab1/OvenPLC, with no `+` or `#`".into())
 }
 
-/// A name that is legal for a node, a device or a tag.
+/// Checks that a name is legal for a node, a device or a tag.
 pub(crate) fn name(text: &str) -> Result<String, String> {
     let legal = names::legal(text);
     let rule = format!("a name has 1 to {} letters, digits, `_`, `-` and single spaces", names::MAX_LENGTH);
@@ -201,7 +203,7 @@ pub(crate) fn name(text: &str) -> Result<String, String> {
     }
 }
 
-/// A host, without the brackets of IPv6, and its port if it has one.
+/// Splits an address into its host, without the brackets of IPv6, and its port if it has one.
 fn split_host(text: &str) -> Result<(&str, Option<u16>), String> {
     let text = text.trim_end_matches('/');
     let (host, port) = match text.rsplit_once(':') {
@@ -224,7 +226,7 @@ fn split_host(text: &str) -> Result<(&str, Option<u16>), String> {
     Ok((host, port))
 }
 
-/// `mqtt://HOST:PORT` and its other spellings. With no scheme, port 8883 means TLS.
+/// Parses `mqtt://HOST:PORT` or one of its other spellings. With no scheme, port 8883 means TLS.
 pub(crate) fn broker(text: &str) -> Result<Broker, String> {
     if text.contains('@') {
         return Err("a broker URL cannot hold credentials; give the user name and password as settings of their own, \
@@ -258,7 +260,7 @@ fn without_scheme(text: &str) -> &str {
     }
 }
 
-/// An address to connect to, as `HOST:PORT`.
+/// Parses an address to connect to, and gives it as `HOST:PORT`.
 pub(crate) fn host_port(text: &str) -> Result<String, String> {
     match split_host(without_scheme(text))? {
         (_, None | Some(0)) => Err("expected HOST:PORT; add the port, which for HSMS is often 5000".into()),
@@ -267,13 +269,13 @@ pub(crate) fn host_port(text: &str) -> Result<String, String> {
     }
 }
 
-/// A host's name. A port after it is ignored.
+/// Parses a host's name. A port after it is ignored.
 pub(super) fn host_name(text: &str) -> Result<String, String> {
     let (host, _) = split_host(without_scheme(text)).map_err(|_| "expected a host name such as bridge.example.com")?;
     Ok(host.trim_end_matches('.').into())
 }
 
-/// An address to listen on. The interface is never guessed, as it decides who can connect.
+/// Parses an address to listen on. The interface is never guessed, as it decides who can connect.
 pub(crate) fn listen_address(text: &str) -> Result<SocketAddr, String> {
     let address = match split_host(without_scheme(text)) {
         Ok((host, Some(port))) if host.eq_ignore_ascii_case("localhost") => Some((Ipv4Addr::LOCALHOST, port).into()),
@@ -283,7 +285,7 @@ pub(crate) fn listen_address(text: &str) -> Result<SocketAddr, String> {
     address.ok_or_else(|| "expected ADDRESS:PORT, with 127.0.0.1 for this machine only or 0.0.0.0 for any".into())
 }
 
-/// An address, or a network in CIDR form.
+/// Parses an address, or a network in CIDR form.
 pub(super) fn network(text: &str) -> Result<ipnet::IpNet, String> {
     let network = text.parse().ok().or_else(|| text.parse::<IpAddr>().ok().map(Into::into));
     network.ok_or_else(|| "expected an address such as \"10.0.0.7\" or a network such as \"10.0.0.0/24\"".into())

@@ -1,4 +1,4 @@
-//! A model as a tidy, commented file that loads back to the same model.
+//! Prints a model as a tidy, commented file that loads back to the same model.
 //!
 //! It writes what a tool or a vendor's lists can tell. Traces and messages are for people to add.
 
@@ -18,7 +18,7 @@ const LINE: usize = 120;
 
 type Fields = Vec<(&'static str, Option<String>)>;
 
-/// The model file, under a comment made of the lines of `heading`. Constants come after the other variables.
+/// Prints the model file, under a comment made of the lines of `heading`. Constants come after the other variables.
 pub(crate) fn print(model: &Model, heading: &str) -> String {
     // An ID that a variable shares with a constant stands for the variable, which comes first.
     let variables = names(model.variables.iter().rev().map(|variable| (&variable.id, &variable.name)));
@@ -151,7 +151,7 @@ fn parameter(parameter: &Parameter) -> String {
     format!("{{ {} }}", pairs(fields).collect::<Vec<String>>().join(", "))
 }
 
-/// A table with a line for each row; nothing if there is no row.
+/// Prints a table with a line for each row, or nothing if there is no row.
 fn table<'a>(out: &mut String, title: &str, comment: &str, rows: impl Iterator<Item = (&'a String, Fields)>) {
     let rows: Vec<_> = rows.map(|(name, fields)| (key(name), fields)).collect();
     if !rows.is_empty() {

@@ -12,11 +12,13 @@ use std::time::Duration;
 use super::parse;
 use super::source::{Entry, Kind, Node, Source};
 
+/// One value of a file, with what is needed to record a fault at its place.
 #[derive(Clone, Copy)]
 pub(super) struct Value<'a> {
     pub(super) source: &'a Source,
-    /// Its own key, or that of the list that holds it.
+    /// The key that errors call it by. A member of a list has the key of that list.
     pub(super) key: &'a str,
+    /// The byte of the file at which the key starts.
     pub(super) key_at: usize,
     pub(super) node: &'a Node,
 }
@@ -40,11 +42,13 @@ impl<'a> Value<'a> {
         self.source.fault(self.key_at, message.to_string());
     }
 
+    /// Records a fault in the value, and gives `None` for the reader to return.
     pub(super) fn refuse<T>(self, message: impl Display) -> Option<T> {
         self.fault(message);
         None
     }
 
+    /// Gives the result, or records its error as a fault in the value.
     pub(super) fn check<T>(self, result: Result<T, impl Display>) -> Option<T> {
         result.map_err(|message| self.fault(message)).ok()
     }
@@ -53,7 +57,7 @@ impl<'a> Value<'a> {
         matches!(self.node.kind, Kind::Table(_))
     }
 
-    /// Text as it is, or a number as text.
+    /// Reads text. A number is taken too, and given as text.
     pub(super) fn text(self) -> Option<Cow<'a, str>> {
         match &self.node.kind {
             Kind::Text(text) => Some(text.into()),
@@ -64,7 +68,7 @@ impl<'a> Value<'a> {
         }
     }
 
-    /// Text where a number will not do, as `0x1F` or `1_000` would not stay as typed.
+    /// Reads text that must be in quotes, because a number such as `0x1F` or `1_000` would not stay as it was typed.
     pub(super) fn quoted(self) -> Option<&'a str> {
         match &self.node.kind {
             Kind::Text(text) => Some(text),
@@ -106,7 +110,7 @@ impl<'a> Value<'a> {
         }
     }
 
-    /// A duration above zero.
+    /// Reads a duration of a millisecond or more.
     pub(super) fn period(self) -> Option<Duration> {
         let period = self.parse(parse::duration)?;
         if period < Duration::from_millis(1) { self.refuse("must be \"1ms\" or more") } else { Some(period) }
@@ -124,7 +128,7 @@ impl<'a> Value<'a> {
         self.parse(|text| parse::word(text, words))
     }
 
-    /// The members of a list. Any other value is a list of one.
+    /// Gives the members of a list. Any other value counts as a list of one.
     pub(super) fn list(self) -> impl ExactSizeIterator<Item = Self> {
         let nodes = match &self.node.kind {
             Kind::List(nodes) => nodes,
@@ -133,12 +137,12 @@ impl<'a> Value<'a> {
         nodes.iter().map(move |node| Self { node, key_at: node.span.start, ..self })
     }
 
-    /// The members of a table whose keys are the user's own names.
+    /// Gives the members of a table whose keys are the user's own names.
     pub(super) fn entries(self) -> impl Iterator<Item = Self> {
         self.table_entries().unwrap_or_default().iter().map(move |entry| self.member(entry))
     }
 
-    /// A table with fixed keys.
+    /// Opens a table whose keys are fixed, so that any other key in it is a fault.
     pub(super) fn table(self) -> Option<Table<'a>> {
         Some(Table { value: self, entries: self.table_entries()?, asked: RefCell::default() })
     }
@@ -155,7 +159,8 @@ impl<'a> Value<'a> {
     }
 }
 
-/// The byte in a TOML string, as typed with quotes and escapes, that follows this many characters of its value.
+/// Finds where a character of a string's value stands in the file. `raw` is the string as typed, with its quotes and
+/// escapes, and the result is the byte in it that follows this many `characters` of the value.
 fn typed_offset(raw: &str, mut characters: usize) -> usize {
     let mut rest = match raw.strip_prefix("'''").or_else(|| raw.strip_prefix("\"\"\"")) {
         Some(long) => long.strip_prefix('\n').unwrap_or(long),
@@ -179,6 +184,7 @@ fn typed_offset(raw: &str, mut characters: usize) -> usize {
     }
 }
 
+/// A table with fixed keys. It remembers which were asked for, as all the others are unknown.
 pub(super) struct Table<'a> {
     pub(super) value: Value<'a>,
     entries: &'a [Entry],
@@ -198,18 +204,19 @@ impl<'a> Table<'a> {
         self.get(key).and_then(reader)
     }
 
-    /// Replaces a default, if the key is there.
+    /// Replaces the default in `slot`, if the table has the key.
     pub(super) fn set<T>(&self, key: &'static str, slot: &mut T, reader: impl FnOnce(Value<'a>) -> Option<T>) {
         if let Some(value) = self.read(key, reader) {
             *slot = value;
         }
     }
 
-    /// The members of a list that may be left out.
+    /// Gives the members of a list, or none if the key is left out.
     pub(super) fn list(&self, key: &'static str) -> impl Iterator<Item = Value<'a>> + use<'a> {
         self.get(key).into_iter().flat_map(Value::list)
     }
 
+    /// Gives the value of a key that must be there, or records a fault that shows the `example`.
     pub(super) fn require(&self, key: &'static str, example: &str) -> Option<Value<'a>> {
         let value = self.get(key);
         if value.is_none() {
@@ -218,7 +225,7 @@ impl<'a> Table<'a> {
         value
     }
 
-    /// Records that none of `keys` is there, unless one is misspelt: that is one fault, not two.
+    /// Records that the table has none of `keys`. If one of them is only misspelt, the unknown key is the one fault.
     pub(super) fn missing(&self, keys: &[&str], remedy: &str) {
         let Value { source, key: owner, .. } = self.value;
         if !self.unknown().any(|entry| source.suggest(&entry.key, keys.iter().copied()).is_some()) {

@@ -1,7 +1,5 @@
 //! `requests`: which of the standard request devices a tool's node has.
 
-use wildmatch::WildMatch;
-
 use super::Tool;
 use super::error::nearest;
 use super::reader::Value;
@@ -42,10 +40,9 @@ impl RequestChoice {
 impl Tool {
     /// Whether the node has the device of this standard request.
     pub(crate) fn has_request(&self, name: &str) -> bool {
-        let is_allowed = || self.allow.iter().any(|pattern| WildMatch::new(pattern).matches(name));
         self.requests.iter().any(|choice| match choice {
             RequestChoice::All => true,
-            RequestChoice::Common => COMMON.contains(&name) || is_allowed(),
+            RequestChoice::Common => COMMON.contains(&name) || self.allows(name),
             RequestChoice::Named(chosen) => *chosen == name,
         })
     }

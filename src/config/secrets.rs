@@ -6,7 +6,7 @@ use std::path::Path;
 use super::Secret;
 use super::text::read_file;
 
-/// A credential that MQTT can carry.
+/// Checks that MQTT can carry the text as a credential.
 pub(super) fn from_text(text: &str) -> Result<Secret, String> {
     match text.len() {
         0 => Err("it is empty; fill it in, or leave the setting out".into()),
@@ -15,22 +15,24 @@ pub(super) fn from_text(text: &str) -> Result<Secret, String> {
     }
 }
 
-/// The text of a file, without its last line end. The error leaves out its name, which by mistake may be the secret.
+/// Reads a credential from a file, without the last line end.
+///
+/// The error leaves out the file's name, as a user may have put the secret there by mistake.
 pub(crate) fn from_file(path: &Path) -> Result<Secret, String> {
     from_text(read_file(path, "the file")?.trim_end_matches(['\r', '\n']))
 }
 
-/// The value of an environment variable. The error leaves out its name, which by mistake may be the secret itself.
+/// Reads a credential from an environment variable. The error leaves out the name, for the same reason.
 pub(crate) fn from_env(name: &str) -> Result<Secret, String> {
     from_text(&env::var(name).map_err(|_| "no environment variable of that name is set; set it, or correct the name")?)
 }
 
-/// The text of a PEM file of certificates.
+/// Reads a PEM file of certificates.
 pub(crate) fn read_pem(path: &Path) -> Result<Vec<u8>, String> {
     read_labelled(path, "CERTIFICATE").map(String::into_bytes)
 }
 
-/// The text of a PEM file with a private key.
+/// Reads a PEM file with a private key.
 pub(crate) fn read_key(path: &Path) -> Result<Secret, String> {
     let text = read_labelled(path, "PRIVATE KEY")?;
     if text.contains("ENCRYPTED PRIVATE KEY") || text.contains("4,ENCRYPTED") {

@@ -14,11 +14,11 @@ pub struct Config {
     pub(crate) state_dir: PathBuf,
     pub(crate) mqtt: Arc<Mqtt>,
     pub(crate) sparkplug: Arc<Sparkplug>,
-    /// `[json] topic`. Without it, records go out only as Sparkplug.
+    /// The topic that `[json]` gives. Without it, records go out only as Sparkplug.
     pub(crate) json: Option<super::JsonTopic>,
     pub(crate) journal: Journal,
     pub(crate) log: Log,
-    /// There is no listener without the table.
+    /// Without an `[http]` table, nothing listens.
     pub(crate) http: Option<Http>,
     pub(crate) tools: Vec<Arc<Tool>>,
     pub(crate) equipments: Vec<Arc<Equipment>>,
@@ -32,7 +32,7 @@ impl Config {
     }
 }
 
-/// `[mqtt]`.
+/// The settings of `[mqtt]`.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Mqtt {
     /// There is always at least one.
@@ -43,7 +43,7 @@ pub(crate) struct Mqtt {
     pub(crate) client_id_prefix: String,
     pub(crate) username: Option<Secret>,
     pub(crate) password: Option<Secret>,
-    /// The contents of `ca_file`; the system's roots without it.
+    /// The contents of `ca_file`. Without it, the system's roots are trusted.
     pub(crate) ca_pem: Option<Vec<u8>>,
     /// The contents of `cert_file` and `key_file`.
     pub(crate) identity: Option<(Vec<u8>, Secret)>,
@@ -85,7 +85,7 @@ pub(crate) enum MqttVersion {
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Broker {
-    /// A name or an address; IPv6 without brackets.
+    /// The name or the address. An IPv6 address has no brackets.
     pub(crate) host: String,
     pub(crate) port: u16,
     pub(crate) tls: bool,
@@ -119,7 +119,7 @@ impl fmt::Debug for Secret {
     }
 }
 
-/// `[sparkplug]`.
+/// The settings of `[sparkplug]`.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Sparkplug {
     pub(crate) group: String,
@@ -142,7 +142,7 @@ impl Default for Sparkplug {
     }
 }
 
-/// `[journal]`.
+/// The settings of `[journal]`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Journal {
     pub(crate) sync: SyncMode,
@@ -153,9 +153,9 @@ pub(crate) struct Journal {
     pub(crate) when_full: WhenFull,
     pub(crate) replay_as: ReplayAs,
     pub(crate) replay_order: ReplayOrder,
-    /// Replayed records per second and tool; unlimited without it.
+    /// The most records that each tool replays in a second, if there is a limit.
     pub(crate) replay_rate: Option<u32>,
-    /// Commands kept in each tool's audit trail.
+    /// How many commands each tool's audit trail keeps.
     pub(crate) audit_records: u32,
 }
 
@@ -194,7 +194,7 @@ pub(crate) enum ReplayOrder {
     LiveFirst,
 }
 
-/// `[http]`.
+/// The settings of `[http]`.
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Http {
     pub(crate) listen: SocketAddr,
@@ -231,11 +231,11 @@ pub(crate) enum ReplayAs {
     Live,
 }
 
-/// `[log]`.
+/// The settings of `[log]`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Log {
     pub(crate) level: tracing::Level,
-    /// `format = "json"` instead of `"text"`.
+    /// Whether `format` is `"json"`, and not `"text"`.
     pub(crate) json: bool,
 }
 

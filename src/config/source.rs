@@ -1,7 +1,7 @@
 //! One TOML file: its values with their places, and the faults found in it.
 //!
-//! A quoted line stops short of anything that may be a secret. Where the file does not parse, nobody knows
-//! what a value is, so a line near credentials is not quoted at all.
+//! An error quotes the line of its fault, but stops short of anything that may be a secret. In a file that does not
+//! parse, values cannot be told apart, so a line near credentials is not quoted at all.
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
@@ -17,9 +17,10 @@ use super::text::{read_bytes, read_text};
 
 /// A suggestion searches every name, so only a file's first faults get one.
 const MAX_SUGGESTIONS: usize = 100;
-/// The characters quoted on each side of a fault.
+/// This many bytes are quoted on each side of a fault.
 const QUOTE_REACH: usize = 100;
 
+/// A value, and the bytes of the file that it takes up.
 pub(super) struct Node {
     pub(super) span: Range<usize>,
     pub(super) kind: Kind,
@@ -43,10 +44,11 @@ pub(super) enum Kind {
     Boolean(bool),
     List(Vec<Node>),
     Table(Vec<Entry>),
-    /// A date, or a number too large to hold.
+    /// The value is a date, or a number that is too large to hold.
     Other,
 }
 
+/// One member of a table. Its key starts at the byte `at` of the file.
 pub(super) struct Entry {
     pub(super) key: String,
     pub(super) at: usize,
@@ -59,7 +61,7 @@ pub(super) struct Source {
     root: Option<Node>,
     may_hold_secrets: bool,
     faults: RefCell<Vec<(usize, String)>>,
-    /// The end of each stretch that is never quoted, by its start.
+    /// The stretches of the text that are never quoted. Each is kept as its start and its end.
     hidden: RefCell<BTreeMap<usize, usize>>,
 }
 
@@ -68,7 +70,7 @@ impl Source {
         let (bytes, name) = (read_bytes(path, path.display())?, path.display());
         let new = |text: &str| Self::new(name.to_string(), text, may_hold_secrets);
         read_text(&bytes).map(|text| new(&text)).or_else(|error| {
-            // Comments may be in any code page, but for a key or a value it would have to be guessed.
+            // Bytes that are not UTF-8 do no harm in comments. In a key or a value their meaning would be a guess.
             let source = Some(new(&String::from_utf8_lossy(&bytes)));
             source.filter(|source| source.root.as_ref().is_some_and(Node::is_ascii)).ok_or_else(|| error.advice(&name))
         })
@@ -92,12 +94,12 @@ impl Source {
         source
     }
 
-    /// The top table, if the file is TOML.
+    /// Gives the top table, unless the file is not valid TOML.
     pub(super) fn top(&self) -> Option<Value<'_>> {
         Some(Value { source: self, key: "the file", key_at: 0, node: self.root.as_ref()? })
     }
 
-    /// The text as typed.
+    /// Gives a value as it was typed.
     pub(super) fn raw(&self, node: &Node) -> &str {
         self.text.get(node.span.clone()).unwrap_or_default()
     }
@@ -144,7 +146,7 @@ impl Source {
         }
     }
 
-    /// Hides each line from a hint of credentials, `[mqtt]` included, to the next table.
+    /// Hides the lines from each one that hints at credentials, as `[mqtt]` does, up to the header of the next table.
     fn hide_lines_near_credentials(&self) {
         let (mut start, mut near, mut in_long_string) = (0, false, false);
         for line in self.text.split_inclusive('\n') {
@@ -159,7 +161,7 @@ impl Source {
         }
     }
 
-    /// The faults, in the order of the file.
+    /// Gives the faults with their places, in the order of the file.
     pub(super) fn into_faults(self) -> Vec<Fault> {
         let mut faults = self.faults.take();
         faults.sort_by_key(|(at, _)| *at);
@@ -175,6 +177,7 @@ impl Source {
         faults.into_iter().map(|(at, message)| Fault { message, place: Some(place(at)) }).collect()
     }
 
+    /// Gives the part of a line that may be shown, and how many characters of that stand before the fault.
     fn quote(&self, line: Range<usize>, at: usize) -> (String, Option<usize>) {
         let hidden = self.hidden.borrow();
         if hidden.range(..=line.start).next_back().is_some_and(|(_, end)| *end > line.start) {

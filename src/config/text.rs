@@ -1,4 +1,4 @@
-//! Text files as editors save them.
+//! Reads text files in the encodings that editors save them in.
 
 use std::fmt::Display;
 use std::fs::File;
@@ -34,7 +34,7 @@ pub(crate) fn read_text(bytes: &[u8]) -> Result<String, NotText> {
     Ok(text.trim_start_matches('\u{feff}').to_owned())
 }
 
-/// The text of a file, which errors call `name`.
+/// Reads the text of a file. Errors call the file `name`.
 pub(super) fn read_file(path: &Path, name: impl Display) -> Result<String, String> {
     read_text(&read_bytes(path, &name)?).map_err(|error| error.advice(name))
 }

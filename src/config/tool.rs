@@ -4,6 +4,8 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
+use wildmatch::WildMatch;
+
 use super::RequestChoice;
 use crate::model::Model;
 use crate::secs::{self, ClockFormat, Dialect};
@@ -12,13 +14,13 @@ use crate::transport::{self, Endpoint, LinkSettings, Protocol, Role, Timers};
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Tool {
     pub(crate) node: String,
-    /// `connect`, or `listen` with `allow_from`.
+    /// Where the link goes, as `connect`, `listen` with `allow_from`, or `serial` says.
     pub(crate) endpoint: Endpoint,
     pub(crate) protocol: Protocol,
     pub(crate) device_id: u16,
-    /// Empty if the tool has no model file.
+    /// The model is empty if the tool has no model file.
     pub(crate) model: Arc<Model>,
-    /// Whether to add what the tool lists to the model. On by default only without a model file.
+    /// Whether to add what the tool lists to the model. That is the default only without a model file.
     pub(crate) discover: bool,
     /// How often discovered status variables are read, at the most.
     pub(crate) discover_poll: Duration,
@@ -28,9 +30,9 @@ pub(crate) struct Tool {
     pub(crate) requests: Vec<RequestChoice>,
     pub(crate) timers: Timers,
     pub(crate) limits: Limits,
-    /// `encoding`, `id_format` and `trim`: the tool's own, else its model's.
+    /// The tool's `encoding`, `id_format` and `trim`. Where it sets none, its model's apply.
     pub(crate) dialect: Dialect,
-    /// The zone of the tool's clock; this machine's by default.
+    /// The zone of the tool's clock. By default it is this machine's.
     pub(crate) timezone: jiff::tz::TimeZone,
     /// Whether `timezone` is set. If not, the tool is told the time in the zone that its clock shows.
     pub(crate) has_timezone: bool,
@@ -49,10 +51,10 @@ pub(crate) struct Tool {
     /// The MQTT client ID, in place of `<prefix>:<group>:<node>`.
     pub(crate) client_id: Option<String>,
     pub(crate) max_command_age: Duration,
-    /// Commands per second, and in one burst.
+    /// How many commands may be sent each second, which is also the most in one burst.
     pub(crate) command_rate: u32,
     pub(crate) sml_log: Option<SmlLog>,
-    /// `mes_listen` (with `mes_allow_from`) or `mes_connect`: the bridge sits between the tool and its host.
+    /// Where the link to the MES goes, if the bridge sits between the tool and its host.
     pub(crate) mes: Option<Endpoint>,
     pub(crate) mes_protocol: Protocol,
     pub(crate) inject: bool,
@@ -98,6 +100,11 @@ impl Tool {
         }
     }
 
+    /// Whether `allow` matches this device or constant.
+    pub(crate) fn allows(&self, name: &str) -> bool {
+        is_allowed(&self.allow, name)
+    }
+
     /// The settings of the link to the tool.
     pub(crate) fn link_settings(&self) -> LinkSettings {
         LinkSettings {
@@ -111,17 +118,22 @@ impl Tool {
     }
 }
 
-/// `limits = { message_size, nesting, items, transactions, devices, metrics }`.
+/// Whether any pattern of an `allow` list matches the name.
+pub(super) fn is_allowed(allow: &[String], name: &str) -> bool {
+    allow.iter().any(|pattern| WildMatch::new(pattern).matches(name))
+}
+
+/// The `limits` table of a tool.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Limits {
     pub(crate) message_size: usize,
-    /// `nesting` and `items`.
+    /// The keys `nesting` and `items` bound the body of a message.
     pub(crate) body: secs::Limits,
-    /// Our own open transactions.
+    /// How many requests of ours may wait for a reply.
     pub(crate) transactions: usize,
-    /// Devices learned from the tool, beyond its model.
+    /// How many devices may be learned from the tool, beyond its model.
     pub(crate) devices: usize,
-    /// Metrics learned from the tool, beyond its model.
+    /// How many metrics may be learned from the tool, beyond its model.
     pub(crate) metrics: usize,
 }
 
@@ -151,7 +163,7 @@ pub(crate) enum OnLinkLoss {
     NodeDeath,
 }
 
-/// `sml_log = "FILE"`, or a table that also has `max_size` (10 MiB) and `files` (5).
+/// The setting `sml_log`, which is a file's path or a table that also has `max_size` and `files`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct SmlLog {
     pub(crate) path: PathBuf,

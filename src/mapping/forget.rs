@@ -5,7 +5,8 @@ use super::variable::Key;
 use super::variables::{TAG_PREFIX, TYPE_PREFIX, VARIABLES};
 use crate::stored::{Save, State, StoredMap, remove_all};
 
-/// With a backlog the types and tags stay, as its records need them, but learned devices leave the births all the same.
+/// Drops what was learned from the values. With a backlog the types and tags stay, as its records need them, but
+/// learned devices leave the births all the same.
 pub(crate) fn forget(state: &State, has_backlog: bool, save: Save<'_>) {
     remove_all(&[super::objects::PREFIX.trim_end_matches('/')], state, save);
     if !has_backlog {

@@ -1,7 +1,7 @@
 //! The type of a variable that the model leaves open, and how each value changes it.
 //!
-//! A type that rests only on a stand-in, such as `"N/A"` or a zero that was read outside its event, is a guess. It gives
-//! way to the first real value. A type that is sure only widens.
+//! A type that rests only on a stand-in, such as `"N/A"` or a zero that was read outside its event, is a guess.
+//! It gives way to the first real value. A type that is sure only widens.
 
 use serde::{Deserialize, Serialize};
 

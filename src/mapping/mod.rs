@@ -1,4 +1,5 @@
-//! Turns GEM facts into devices and metrics, and tag writes into GEM requests. It does no I/O: results go to a [`Sink`].
+//! Turns GEM facts into devices and metrics, and tag writes into GEM requests.
+//! It does no I/O: results go to a [`Sink`].
 //!
 //! No value is dropped or put under a wrong name. One that has no fitting tag goes to `Messages`, and
 //! [`Mapper::problems`] says why.
@@ -230,8 +231,8 @@ impl Mapper {
     }
 
     /// Publishes the reply to a remote command of the MES's. Returns false if the request was none.
-    pub(crate) fn show_overheard(&self, out: &mut TagWriter<'_>, request: &Message, reply: &Message) -> bool {
-        self.commands.show_overheard(out, request, reply)
+    pub(crate) fn show_mes_command(&self, out: &mut TagWriter<'_>, request: &Message, reply: &Message) -> bool {
+        self.commands.show_mes_command(out, request, reply)
     }
 
     /// Hands over what is to be stored.

@@ -131,7 +131,7 @@ impl TagWriter<'_> {
         self.historical
     }
 
-    /// Dates what follows; `None` is the arrival time.
+    /// Gives what follows this time, or with `None` the time of its arrival.
     pub(super) fn date(&mut self, time: Option<u64>) {
         self.timestamp = time.unwrap_or(self.arrival);
         self.dating = match time {

@@ -27,7 +27,7 @@ const EVENT: &str = "<L <DATAID {DATAID}> <CEID {CEID}> <L {Reports}... <L <RPTI
 const LIMITS_REPLY: &str =
     "<L <B {VLAACK}> <L {Errors}... <L <VID {VID}> <B {LVACK}> <L <B {LIMITID}> <B {LIMITACK}>>>>>";
 
-/// Device, request and reply. These need no entry in `allow`.
+/// Each row has a device, its request and its reply. These only read, and so need no entry in `allow`.
 const READING: [(&str, &str, &str); 18] = [
     ("ECIDRequest", "S2F13 W <L <ECID {ECID}>>", "<L <A {ECV}>>"),
     ("SVIDRequest", "S1F3 W <L <SVID {SVID}>>", "<L <A {SV}>>"),
@@ -78,7 +78,7 @@ const CHANGING: [(&str, &str, &str); 20] = [
     ("RecipeInquire", "S7F1 W <L <A {PPID}> <U4 {LENGTH}>>", "<B {PPGNT}>"),
     ("RecipeSend", "S7F3 W <L <A {PPID}> <B[] {PPBODY}>>", "<B {ACKC7}>"),
     ("RecipeSendText", "S7F3 W <L <A {PPID}> <A {PPBODY}>>", "<B {ACKC7}>"),
-    // One name, since an empty list would delete every recipe.
+    // This takes exactly one name, since an empty list would delete every recipe.
     ("RecipeDelete", "S7F17 W <L <A {PPID}>>", "<B {ACKC7}>"),
     ("TerminalDisplay", "S10F3 W <L <B {TID=0}> <A {TEXT}>>", "<B {ACKC10}>"),
     ("TerminalDisplayLines", "S10F5 W <L <B {TID=0}> <L {Lines}... <A {TEXT}>>>", "<B {ACKC10}>"),
@@ -93,7 +93,7 @@ const REPLY_DEVICES: [(&str, &str); 4] = [
     ("CEIDList", "CEIDListReply"),
 ];
 
-/// Parsed once for all tools. A test shows that none is left out.
+/// The requests are parsed once for all tools. A test shows that none is left out.
 pub(super) static STANDARD: LazyLock<Vec<Standard>> = LazyLock::new(|| {
     let all = READING.iter().map(|entry| (entry, false)).chain(CHANGING.iter().map(|entry| (entry, true)));
     all.filter_map(|(&(name, send, reply), changes_tool)| {

@@ -36,7 +36,7 @@ pub struct Model {
     pub(crate) control_state_events: ControlStateEvents,
     /// What the file says that is legal, but may not be what was meant.
     pub(crate) warnings: Vec<String>,
-    /// `[variables]` and `[constants]`, which share one range of IDs.
+    /// The entries of `[variables]` and `[constants]`. On some tools a constant has the same ID as a variable.
     pub(crate) variables: Vec<Variable>,
     pub(crate) alarms: Vec<Alarm>,
     pub(crate) reports: Vec<Report>,
@@ -156,11 +156,11 @@ pub(crate) struct Poll {
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Command {
     pub(crate) name: String,
-    /// The RCMD; the command's name by default.
+    /// The RCMD, which by default is the command's name.
     pub(crate) rcmd: String,
     /// The RCMD's type: `A` by default, or an integer format for a tool that numbers its commands.
     pub(crate) rcmd_type: ValueType,
-    /// `message = "S2F41"` (the default), `"S2F49"`, `"S2F21"` or `"S2F27"`.
+    /// The form that the key `message` names. It is S2F41 by default.
     pub(crate) form: CommandForm,
     /// The OBJSPEC of S2F49.
     pub(crate) object: String,
@@ -181,7 +181,7 @@ pub(crate) enum CommandForm {
 pub(crate) struct Parameter {
     /// The name that the parameter's tag and `request` use.
     pub(crate) name: String,
-    /// The CPNAME; the parameter's name by default.
+    /// The CPNAME, which by default is the parameter's name.
     pub(crate) cpname: String,
     pub(crate) value_type: ValueType,
     /// Whether it is left out of the message when it has no value.
@@ -211,7 +211,7 @@ pub(crate) struct DeclaredMessage {
 pub(crate) enum Exchange {
     Send {
         send: MessagePattern,
-        /// The body of the reply; only if `send` has the W-bit.
+        /// The body of the reply. There is one only if `send` has the W-bit.
         reply: Option<Pattern>,
         /// Whether it needs no entry in `allow`.
         read_only: bool,

@@ -95,10 +95,10 @@ pub(crate) fn is_builtin_device(name: &str) -> bool {
     builtin_devices().any(|device| device.eq_ignore_ascii_case(name))
 }
 
-/// The legal form of a name; empty if nothing is left. A legal name stays as it is.
+/// Gives the legal form of a name, which is empty if nothing is left. A legal name stays as it is.
 pub(crate) fn legal(name: &str) -> String {
     let mut out = String::new();
-    // What stands for the run of spaces and illegal characters just passed.
+    // A run of spaces and illegal characters becomes this one character, if anything follows it.
     let mut gap = None;
     for c in name.chars() {
         if c.is_alphanumeric() || c == '_' || (c == '-' && !out.is_empty()) {
@@ -114,12 +114,12 @@ pub(crate) fn legal(name: &str) -> String {
     out
 }
 
-/// At most `length` characters, with no space at the end.
+/// Cuts a name to `length` characters, and leaves no space at its end.
 fn cut(name: &str, length: usize) -> &str {
     name.char_indices().nth(length).map_or(name, |(end, _)| &name[..end]).trim_end()
 }
 
-/// `stem_suffix`, with the stem shortened if the whole would be too long.
+/// Joins the two as `stem_suffix`, and shortens the stem if the whole would be too long.
 fn suffixed(stem: &str, suffix: &str) -> String {
     let suffix = cut(suffix, MAX_LENGTH / 2);
     format!("{}_{suffix}", cut(stem, MAX_LENGTH - 1 - suffix.chars().count()))
@@ -133,7 +133,7 @@ pub(crate) struct Names {
 }
 
 impl Names {
-    /// Takes a name as it is; false if it was taken already.
+    /// Takes a name as it is, and says whether it was free.
     pub(crate) fn reserve(&mut self, name: &str) -> bool {
         let before = self.taken.len();
         self.taken.entry(name.to_lowercase()).or_default();

@@ -83,7 +83,7 @@ impl Taken {
 }
 
 impl ServedModel {
-    /// Fails with a line for each entry that cannot be served.
+    /// Adds the built-in entries. It fails with a line for each entry that cannot be served.
     pub(crate) fn new(model: Model) -> Result<Self, Vec<String>> {
         let mut served = Self { model, builtins: Builtins::default() };
         let steps = [Self::add_variables, Self::add_alarms, Self::add_events];

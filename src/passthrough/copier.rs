@@ -88,7 +88,7 @@ mod tests {
         let (sender, mut task) = mpsc::channel(1);
         let mut copier = Copier::new(sender);
         for _ in 0..5 {
-            copier.copy(Kind::Data, 4 * ROOM, ToolInput::Waiting(None));
+            copier.copy(Kind::Data, 4 * ROOM, ToolInput::Waiting(String::new()));
         }
         copier.copy(Kind::State, 0, ToolInput::Communicating);
         assert_eq!(task.try_recv().unwrap().len(), 1);

@@ -16,17 +16,14 @@ use tokio::time::{Instant, sleep_until};
 use super::ToolInput;
 use super::copier::{Copier, Kind};
 use super::line_use::LineUse;
-use super::router::{Links, Router};
+use super::links::{Links, Side, TapMaker};
+use super::router::Router;
 use crate::config::Tool;
 use crate::secs::{Id, Message};
-use crate::transport::{Endpoint, Header, Link, LinkEvent, LinkSettings, Reason, Role, Tap};
+use crate::transport::{Endpoint, Header, LinkEvent, Reason};
 
-/// A side is not read while this much waits to be written to the other.
-const WRITE_ROOM: usize = 256 << 10;
 /// The least that a message counts for while it waits for the tool's link.
 const EARLY_OVERHEAD: usize = 256;
-/// The MES's attempts set the pace towards the tool. A full T5 of ours on top would keep the MES waiting.
-const TOOL_T5: Duration = Duration::from_secs(1);
 /// How often the task is told of a slow line while it waits for a reply. It is well within the host's patience.
 const LINE_WATCH: Duration = Duration::from_millis(200);
 
@@ -41,11 +38,6 @@ enum Phase {
     Draining,
 }
 
-enum Side {
-    Tool,
-    Mes,
-}
-
 /// What the tool's task asks of the relay.
 pub(super) enum RelayCommand {
     /// Send this to the tool. The reply comes back under the number.
@@ -53,9 +45,6 @@ pub(super) enum RelayCommand {
     /// Go by these settings, as far as that needs no new connection.
     Reconfigure(Arc<Tool>),
 }
-
-/// Makes the tap for the link to a tool, if the tool has a log.
-pub(super) type TapMaker = fn(&Tool) -> Option<Tap>;
 
 pub(super) struct Forwarder {
     settings: Arc<Tool>,
@@ -66,44 +55,11 @@ pub(super) struct Forwarder {
     line_use: LineUse,
     /// Whether the task has been told that the relay is open, and not yet that it has closed.
     is_reported_up: bool,
-    tap: TapMaker,
-    mes_endpoint: Endpoint,
-    /// The settings with which the links were made.
-    link_settings: [LinkSettings; 2],
     /// What the MES sent before the tool's link was up, and its size.
     early: Vec<(Header, Message)>,
     early_bytes: usize,
-    /// Whether the tool and the MES are read.
-    reading: (bool, bool),
     /// Why the relay was last not open.
     problem: String,
-}
-
-/// The settings of the links to the tool and to the MES.
-fn link_settings(settings: &Tool, mes: &Endpoint) -> [LinkSettings; 2] {
-    let mut to_tool = settings.link_settings();
-    let to_mes = LinkSettings {
-        endpoint: mes.clone(),
-        protocol: settings.mes_protocol,
-        role: Role::Equipment,
-        ..to_tool.clone()
-    };
-    to_tool.timers.t5 = to_tool.timers.t5.min(TOOL_T5);
-    // On SECS-I the only probe is S1F1, and without `inject` the tool gets no message of ours.
-    if to_tool.protocol.secs1().is_some() && !settings.inject {
-        to_tool.timers.linktest = Duration::ZERO;
-    }
-    [to_tool, to_mes]
-}
-
-/// Makes the links. The one to the tool stays disabled until an MES comes.
-fn links(settings: &Tool, mes: &Endpoint, tap: TapMaker) -> Links {
-    let [mut tool, mes] = link_settings(settings, mes).map(Link::new);
-    if let Some(tap) = tap(settings) {
-        tool.set_tap(tap);
-    }
-    tool.set_enabled(false);
-    Links { tool, mes }
 }
 
 /// How long the tool's link may take to follow the MES's. A dead SECS-I line has the time to name its fault.
@@ -115,26 +71,22 @@ fn time_to_connect(settings: &Tool) -> Duration {
 impl Forwarder {
     pub(super) fn new(
         settings: Arc<Tool>,
-        mes_endpoint: Endpoint,
+        mes_endpoint: &Endpoint,
         traces: BTreeMap<Id, bool>,
         tap: TapMaker,
         task: mpsc::Sender<VecDeque<ToolInput>>,
         line_use: LineUse,
     ) -> Self {
         Self {
-            links: links(&settings, &mes_endpoint, tap),
-            tap,
+            links: Links::new(&settings, mes_endpoint, tap),
             phase: Phase::Idle,
             router: Router::new(settings.clone(), traces),
             copier: Copier::new(task),
             line_use,
             is_reported_up: false,
-            link_settings: link_settings(&settings, &mes_endpoint),
             early: Vec::new(),
             early_bytes: 0,
-            reading: (true, true),
             problem: format!("waiting for the MES on {mes_endpoint}"),
-            mes_endpoint,
             settings,
         }
     }
@@ -163,22 +115,23 @@ impl Forwarder {
                 },
                 () = &mut timer, if due.is_some() => self.on_timer(),
             }
-            self.links.mes.flush();
-            self.links.tool.flush();
+            self.links.flush();
         }
-        tokio::join!(self.links.tool.close(), self.links.mes.close());
+        self.links.close().await;
         self.copier.close().await;
     }
 
     /// Tells the task of a slow line, and gives the time to look again.
     fn watch_line(&self) -> Option<Instant> {
-        let held_until = self.router.held_until(&self.links.tool)?;
+        let held_until = self.router.held_until(self.links.tool())?;
         self.line_use.set(Some(held_until));
         Some(Instant::now() + LINE_WATCH)
     }
 
-    /// A link empties its queue with no event to tell of it, so what waits for that is looked at after each poll.
-    /// If that has left a copy for the task, this gives `None`, so that the copier's timer is set.
+    /// Gives the next event of either link.
+    ///
+    /// No event tells that a link has emptied its queue, so what waits for that is looked at after each poll. If that
+    /// leaves a copy for the task, this gives `None`, so that the caller sets the copier's timer.
     fn poll_links(&mut self, cx: &mut Context<'_>) -> Poll<Option<(Side, LinkEvent)>> {
         let was_reported_up = self.is_reported_up;
         self.regulate();
@@ -186,11 +139,8 @@ impl Forwarder {
             if self.is_reported_up != was_reported_up {
                 return Poll::Ready(None);
             }
-            if let Poll::Ready(event) = pin!(self.links.mes.next()).poll(cx) {
-                return Poll::Ready(Some((Side::Mes, event)));
-            }
-            if let Poll::Ready(event) = pin!(self.links.tool.next()).poll(cx) {
-                return Poll::Ready(Some((Side::Tool, event)));
+            if let Poll::Ready(event) = self.links.poll_next(cx) {
+                return Poll::Ready(Some(event));
             }
             if !self.regulate() {
                 return Poll::Pending;
@@ -200,48 +150,35 @@ impl Forwarder {
 
     /// Acts on how much waits to be written, and says whether that changed anything.
     fn regulate(&mut self) -> bool {
-        let is_done = |link: &Link| link.queued() == 0 || !link.is_up();
-        let Links { tool, mes } = &self.links;
-        let drained = self.phase == Phase::Draining && is_done(tool) && is_done(mes) && tool.is_settled();
+        let drained = self.phase == Phase::Draining && self.links.are_drained();
         if drained {
             if self.is_reported_up {
                 self.report_down();
                 self.report_problem();
             }
-            self.links.tool.set_enabled(false);
-            self.links.mes.set_enabled(false);
-            self.links.mes.set_enabled(true);
+            self.links.start_over();
             self.phase = Phase::Idle;
-            self.renew_links();
+            self.links.renew(&self.settings);
         }
-        let reading =
-            (self.links.mes.backlog() < WRITE_ROOM, self.links.tool.backlog() + self.early_bytes < WRITE_ROOM);
-        self.links.tool.set_reading(reading.0);
-        self.links.mes.set_reading(reading.1);
-        std::mem::replace(&mut self.reading, reading) != reading || drained
+        self.links.regulate_reading(self.early_bytes) || drained
     }
 
     /// Takes an event, and the rest of the read that brought it.
     fn on_events(&mut self, side: Side, first: LinkEvent) {
         let mut next = Some(first);
         while let Some(event) = next {
-            next = match side {
-                Side::Tool => {
-                    self.on_tool(event);
-                    self.links.tool.try_next()
-                }
-                Side::Mes => {
-                    self.on_mes(event);
-                    self.links.mes.try_next()
-                }
-            };
+            match side {
+                Side::Tool => self.on_tool(event),
+                Side::Mes => self.on_mes(event),
+            }
+            next = self.links.try_next(side);
         }
     }
 
     fn on_mes(&mut self, event: LinkEvent) {
         match (event, self.phase) {
             (LinkEvent::Message { header, message }, Phase::Open) => {
-                if let Err(why) = self.router.pass_to_tool(&mut self.links.tool, &mut self.copier, header, message) {
+                if let Err(why) = self.router.pass_to_tool(self.links.tool_mut(), &mut self.copier, header, message) {
                     self.drain(why);
                 }
             }
@@ -251,16 +188,16 @@ impl Forwarder {
             }
             (LinkEvent::Up, Phase::Idle) => {
                 self.phase = Phase::Connecting(Instant::now() + time_to_connect(&self.settings));
-                self.links.tool.set_enabled(true);
+                self.links.tool_mut().set_enabled(true);
             }
             (LinkEvent::Down(Reason::Local), _) | (_, Phase::Draining) => {}
             (LinkEvent::Down(reason) | LinkEvent::Failed(reason), phase) => {
-                let why = format!("no link to the MES on {}: {reason}", self.mes_endpoint);
+                let why = reason.no_link_to("the MES", self.links.mes_endpoint());
                 if phase == Phase::Idle {
                     self.problem = why;
                     return self.report_problem();
                 }
-                self.links.mes.set_enabled(false);
+                self.links.mes_mut().set_enabled(false);
                 self.drain(why);
             }
             (event @ LinkEvent::TurnedAway(_), _) => self.copier.copy(Kind::Data, 0, ToolInput::Link(event)),
@@ -285,7 +222,9 @@ impl Forwarder {
             }
             (LinkEvent::Delivered(system), _) => self.router.on_delivered(&mut self.copier, system),
             (event @ LinkEvent::Up, Phase::Connecting(_)) => {
-                (self.phase, self.early_bytes, self.is_reported_up) = (Phase::Open, 0, true);
+                self.phase = Phase::Open;
+                self.early_bytes = 0;
+                self.is_reported_up = true;
                 self.copier.copy(Kind::State, 0, ToolInput::Link(event));
                 for (header, message) in std::mem::take(&mut self.early) {
                     self.on_mes(LinkEvent::Message { header, message });
@@ -293,8 +232,8 @@ impl Forwarder {
             }
             (LinkEvent::Down(Reason::Local), _) => {}
             (LinkEvent::Down(reason) | LinkEvent::Failed(reason), Phase::Open | Phase::Connecting(_)) => {
-                self.links.tool.set_enabled(false);
-                self.drain(format!("no link to the tool on {}: {reason}", self.settings.endpoint));
+                self.links.tool_mut().set_enabled(false);
+                self.drain(reason.no_link_to("the tool", &self.settings.endpoint));
             }
             (event @ LinkEvent::TurnedAway(_), _) => self.copier.copy(Kind::Data, 0, ToolInput::Link(event)),
             _ => {}
@@ -302,7 +241,7 @@ impl Forwarder {
     }
 
     fn inject(&mut self, number: u32, message: &Message) {
-        let tool = (self.phase == Phase::Open).then_some(&mut self.links.tool);
+        let tool = (self.phase == Phase::Open).then_some(self.links.tool_mut());
         if let Err(error) = self.router.inject(tool, &mut self.copier, number, message) {
             self.copier.copy(Kind::State, 0, ToolInput::Unsent { system: number, error });
         }
@@ -314,10 +253,12 @@ impl Forwarder {
         self.router.end_requests(&mut self.copier);
         self.phase = Phase::Draining;
         // A SECS-I tool sends on until it has taken the MES's last messages, and the task records that.
-        if self.link_settings[0].protocol.secs1().is_none() || !self.links.tool.is_up() {
+        if !self.links.is_tool_up_on_secs1() {
             self.report_down();
         }
-        (self.early, self.early_bytes, self.problem) = (Vec::new(), 0, why);
+        self.early = Vec::new();
+        self.early_bytes = 0;
+        self.problem = why;
         self.report_problem();
     }
 
@@ -328,30 +269,22 @@ impl Forwarder {
     }
 
     fn report_problem(&mut self) {
-        self.copier.copy(Kind::State, self.problem.len(), ToolInput::Waiting(Some(self.problem.clone())));
+        self.copier.copy(Kind::State, self.problem.len(), ToolInput::Waiting(self.problem.clone()));
     }
 
     /// Takes the settings of a new task.
     fn reconfigure(&mut self, settings: Arc<Tool>) {
         if (&settings.sml_log, settings.dialect.encoding) != (&self.settings.sml_log, self.settings.dialect.encoding) {
-            self.links.tool.set_tap((self.tap)(&settings).unwrap_or_else(|| Box::new(|_, _, _| {})));
+            self.links.renew_tap(&settings);
         }
         self.router.reconfigure(settings.clone());
         self.settings = settings;
+        // New timers and limits need new links, and so wait until there is no connection to lose.
         if self.phase == Phase::Idle {
-            self.renew_links();
+            self.links.renew(&self.settings);
         }
         if self.phase != Phase::Open {
             self.report_problem();
-        }
-    }
-
-    /// New timers and limits need new links, and so wait until there is no connection to lose.
-    fn renew_links(&mut self) {
-        let wanted = link_settings(&self.settings, &self.mes_endpoint);
-        if self.link_settings != wanted {
-            self.link_settings = wanted;
-            self.links = links(&self.settings, &self.mes_endpoint, self.tap);
         }
     }
 
@@ -361,7 +294,7 @@ impl Forwarder {
             let tool = &self.settings.endpoint;
             self.drain(format!("no link to the tool on {tool}: it did not come within T5 and T7 of the MES"));
         }
-        self.router.on_timer(&self.links.tool, &mut self.copier, now);
-        self.copier.on_timer(self.links.tool.counters(), now);
+        self.router.on_timer(self.links.tool(), &mut self.copier, now);
+        self.copier.on_timer(self.links.tool().counters(), now);
     }
 }

@@ -15,8 +15,8 @@ pub(crate) enum ToolInput {
     Exchange { request: Message, reply: Message },
     /// A message of the MES's that the tool does not answer.
     FromMes(Message),
-    /// Why the relay is not open. It holds `None` once the relay is open.
-    Waiting(Option<String>),
+    /// Why the relay is not open.
+    Waiting(String),
     /// The number of messages that the relay passed on and had no room to copy.
     Missed(u64),
     /// The counters of the link to the tool.

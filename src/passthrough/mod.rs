@@ -8,6 +8,7 @@ mod forwarder;
 mod injected;
 mod input;
 mod line_use;
+mod links;
 mod mes_transactions;
 mod relay;
 mod router;

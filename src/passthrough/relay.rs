@@ -8,8 +8,9 @@ use tokio::sync::mpsc;
 use tracing::Span;
 
 use super::ToolInput;
-use super::forwarder::{Forwarder, RelayCommand, TapMaker};
+use super::forwarder::{Forwarder, RelayCommand};
 use super::line_use::LineUse;
+use super::links::TapMaker;
 use crate::config::Tool;
 use crate::gem::host::{Cause, RequestError, Status};
 use crate::secs::{Id, Message};
@@ -44,9 +45,9 @@ impl Relay {
         let thread = std::thread::Builder::new().name("relay".into());
         let relay = move || match tokio::runtime::Builder::new_current_thread().enable_all().build() {
             Ok(runtime) => {
-                runtime.block_on(async { Forwarder::new(tool, mes, traces, tap, copy, shared).run(inbox).await })
+                runtime.block_on(async { Forwarder::new(tool, &mes, traces, tap, copy, shared).run(inbox).await })
             }
-            Err(error) => _ = copy.try_send([ToolInput::Waiting(Some(failed(error)))].into()),
+            Err(error) => _ = copy.try_send([ToolInput::Waiting(failed(error))].into()),
         };
         thread.spawn(relay).map_err(failed)?;
         Ok(Self {

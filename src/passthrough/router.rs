@@ -10,18 +10,14 @@ use tokio::time::Instant;
 use super::ToolInput;
 use super::copier::{Copier, Kind};
 use super::injected::{self, InjectedRequests};
+use super::links::Links;
 use super::mes_transactions::MesTransactions;
 use crate::config::Tool;
 use crate::gem::host::{Cause, RequestError};
+use crate::gem::message_kinds::is_establish_reply;
 use crate::gem::shared_tool::{is_definition, is_reserved_for_mes};
 use crate::secs::{Id, Item, Message};
 use crate::transport::{Failure, Header, Link, LinkEvent, SendError, SystemBytes, stream9};
-
-/// The two links of a relay.
-pub(super) struct Links {
-    pub(super) tool: Link,
-    pub(super) mes: Link,
-}
 
 pub(super) struct Router {
     settings: Arc<Tool>,
@@ -53,6 +49,8 @@ impl Router {
         Some(tool.last_occupied().map_or(moved, |occupied| occupied.max(moved)))
     }
 
+    /// Fails the requests whose T3 has run out.
+    ///
     /// On a slow line, T3 counts from the latest block of a request or of its reply.
     pub(super) fn on_timer(&mut self, tool: &Link, copier: &mut Copier, now: Instant) {
         let t3 = self.settings.timers.t3;
@@ -62,14 +60,14 @@ impl Router {
         }
     }
 
-    /// The tool has a message of ours without the W-bit, as far as its link can tell.
+    /// Takes note that the tool has a message of ours without the W-bit, as far as its link can tell.
     pub(super) fn on_delivered(&mut self, copier: &mut Copier, system: SystemBytes) {
         if let Some(event) = self.injected.delivered(system) {
             copier.copy(Kind::State, 0, ToolInput::Link(event));
         }
     }
 
-    /// The tool's link has given up a request of ours.
+    /// Takes note that the tool's link has given up a request of ours.
     pub(super) fn on_given_up(&mut self, copier: &mut Copier, system: SystemBytes, failure: Failure) {
         if let Some(event) = self.injected.fail(system, failure) {
             copier.copy(Kind::State, 0, ToolInput::Link(event));
@@ -96,7 +94,8 @@ impl Router {
         let is_primary = header.is_primary();
         // Over SECS-I a tool takes the same header twice in a row for a repeated block, and drops the message.
         let looks_repeated = self.settings.protocol.secs1().is_some() && self.previous == Some(header.to_bytes());
-        // An MES that does so, or lands on system bytes of ours, borrows others, which it never sees.
+        // Such a message goes out under other system bytes, and so does one that happens to have those of a request
+        // of ours. The reply gets the MES's own back.
         if is_primary && (looks_repeated || self.injected.holds(original)) {
             header.system = self.injected.pick(|system| self.mes_requests.is_open(system));
         }
@@ -113,7 +112,7 @@ impl Router {
         if is_primary && injected::in_band(header.system) {
             self.mes_requests.asked(header.system, original, message.clone());
         }
-        if is_primary || matches!(message.kind(), (1, 14 | 66)) || self.settings.publish_all_messages {
+        if is_primary || is_establish_reply(&message) || self.settings.publish_all_messages {
             copier.copy(Kind::Data, message.body.len(), ToolInput::FromMes(message));
         }
         Ok(())
@@ -131,7 +130,7 @@ impl Router {
         if self.mes_requests.is_our_trace_data(&message) {
             if message.wait {
                 // If the link has just fallen, there is no one to acknowledge to.
-                let _ = links.tool.reply(&header, &message.reply(Item::byte(0)));
+                let _ = links.tool_mut().reply(&header, &message.reply(Item::byte(0)));
             }
             copier.copy(Kind::Data, size, ToolInput::Link(LinkEvent::Message { header, message }));
             return Ok(());
@@ -152,7 +151,7 @@ impl Router {
             }
             _ => {}
         }
-        let passed = links.mes.forward(&header, &message.body);
+        let passed = links.mes_mut().forward(&header, &message.body);
         passed.map_err(|error| format!("{} could not be passed to the MES: {error}", message.name()))?;
         match open.map(|open| open.request) {
             Some(request) => {

@@ -1,13 +1,14 @@
 //! Where connections come from: dialling or listening, T5 between attempts, and plain words for a failure.
 
 use std::io::{self, ErrorKind};
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 use std::pin::Pin;
 use std::task::{Context, Poll, ready};
 use std::time::{Duration, Instant};
 
 use tokio::net::{TcpListener, TcpSocket, TcpStream};
 
+use super::admission::Source;
 use super::{Endpoint, LinkEvent, Reason, Timers};
 
 type Attempt = Pin<Box<dyn Future<Output = Result<TcpStream, Reason>> + Send + Sync>>;
@@ -37,8 +38,25 @@ impl Connector {
         matches!(self.endpoint, Endpoint::Connect(_))
     }
 
-    /// Listens, if passive, and gives the address. A port that the system chose is kept from then on.
-    pub(super) fn bind(&mut self) -> Result<Option<SocketAddr>, Reason> {
+    /// Lets T5 pass before the next attempt.
+    pub(super) fn back_off(&mut self, now: Instant) {
+        self.not_before = Some(now + self.timers.t5);
+    }
+}
+
+impl Source for Connector {
+    type Connection = TcpStream;
+
+    fn listens(&self) -> bool {
+        !self.is_active()
+    }
+
+    fn peer(stream: &TcpStream) -> Option<IpAddr> {
+        Some(stream.peer_addr().ok()?.ip().to_canonical())
+    }
+
+    /// A port that the system chose is kept from then on.
+    fn bind(&mut self) -> Result<Option<SocketAddr>, Reason> {
         let Endpoint::Listen { address, .. } = &mut self.endpoint else { return Ok(None) };
         let wanted = *address;
         let listener = match std::mem::replace(&mut self.state, State::Idle) {
@@ -52,8 +70,7 @@ impl Connector {
         Ok(Some(*address))
     }
 
-    /// Stops dialling or listening until the next poll.
-    pub(super) fn suspend(&mut self) {
+    fn suspend(&mut self) {
         let listening = matches!(self.state, State::Listening(_) | State::Reserved(_));
         self.state = State::Idle;
         if let (true, Endpoint::Listen { address, .. }) = (listening, &self.endpoint) {
@@ -61,18 +78,11 @@ impl Connector {
         }
     }
 
-    /// Lets T5 pass before the next attempt.
-    pub(super) fn back_off(&mut self, now: Instant) {
-        self.not_before = Some(now + self.timers.t5);
-    }
-
-    /// When the next attempt is due, if none is under way.
-    pub(super) fn deadline(&self) -> Option<Instant> {
+    fn deadline(&self) -> Option<Instant> {
         self.not_before.filter(|_| matches!(self.state, State::Idle | State::Reserved(_)))
     }
 
-    /// The next connection, or the event that tells why there was none.
-    pub(super) fn poll(&mut self, cx: &mut Context<'_>, now: Instant) -> Poll<Result<TcpStream, LinkEvent>> {
+    fn poll(&mut self, cx: &mut Context<'_>, now: Instant) -> Poll<Result<TcpStream, LinkEvent>> {
         let result = loop {
             match (&mut self.state, &self.endpoint) {
                 (State::Dialling(attempt), _) => {

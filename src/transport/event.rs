@@ -4,7 +4,7 @@ use std::net::IpAddr;
 use std::time::Duration;
 
 use super::secs1::LineFault;
-use super::{Header, SystemBytes};
+use super::{Endpoint, Header, SystemBytes};
 use crate::secs::{Message, codes};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -15,7 +15,8 @@ pub(crate) enum LinkEvent {
     Message { header: Header, message: Message },
     /// The end of a request. Each request has exactly one.
     Reply { system: SystemBytes, result: Result<Message, Failure> },
-    /// The peer has a message of ours that has no W-bit. See [`Link::confirms_delivery`](super::Link::confirms_delivery).
+    /// The peer has a message of ours that has no W-bit.
+    /// See [`Link::confirms_delivery`](super::Link::confirms_delivery).
     Delivered(SystemBytes),
     /// A reply or stream 9 error for a message of ours that no longer waits for one. It is never forwarded.
     Late { system: SystemBytes, message: Message },
@@ -97,7 +98,7 @@ fn select_meaning(status: u8) -> &'static str {
 /// Why a connection ended or never came about.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub(crate) enum Reason {
-    /// Connecting, binding or accepting failed. The text has the cause and the remedy.
+    /// Connecting, binding or accepting failed. The text has the address, the cause and the remedy.
     #[error("{0}")]
     Unreachable(String),
     #[error("the connection failed: {0}")]
@@ -157,6 +158,16 @@ pub(crate) enum Reason {
     Local,
 }
 
+impl Reason {
+    /// Says that there is no link to the `peer`, such as "the tool", and why. The address stands in it once.
+    pub(crate) fn no_link_to(&self, peer: &str, endpoint: &Endpoint) -> String {
+        match self {
+            Self::Unreachable(text) => format!("no link to {peer}: {text}"),
+            reason => format!("no link to {peer} on {endpoint}: {reason}"),
+        }
+    }
+}
+
 /// Why a message was not sent.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub(crate) enum SendError {
@@ -171,4 +182,31 @@ pub(crate) enum SendError {
     TooManyBlocks,
     #[error("the peer has not yet read what was sent before")]
     Full,
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::transport::{Link, LinkSettings, Role};
+
+    #[tokio::test]
+    async fn a_problem_names_the_address_once_however_the_link_fails() {
+        let folder = tempfile::tempdir().unwrap();
+        let taken = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
+        let refusing = tokio::net::TcpSocket::new_v4().unwrap();
+        refusing.bind("127.0.0.1:0".parse().unwrap()).unwrap();
+        for endpoint in [
+            Endpoint::Connect(refusing.local_addr().unwrap().to_string()),
+            Endpoint::Listen { address: taken.local_addr().unwrap(), allow_from: Vec::new() },
+            Endpoint::Serial(folder.path().join("absent")),
+        ] {
+            let event = Link::new(LinkSettings::new(endpoint.clone(), Role::Host)).next().await;
+            let LinkEvent::Failed(failure) = event else { panic!("{event:?}") };
+            for reason in [failure, Reason::Closed] {
+                let problem = reason.no_link_to("the tool", &endpoint);
+                assert!(problem.starts_with("no link to the tool"), "{problem}");
+                assert_eq!(problem.matches(&endpoint.to_string()).count(), 1, "{problem}");
+            }
+        }
+    }
 }

@@ -3,7 +3,7 @@
 //! Every [`Link`] offers the same, whatever protocol it speaks: it comes up and goes down, it carries messages, and
 //! it ends each request with exactly one reply or failure. Each protocol has a folder of its own.
 
-mod alarm;
+mod admission;
 mod connector;
 mod event;
 mod header;
@@ -12,6 +12,7 @@ mod link;
 pub(crate) mod secs1;
 mod settings;
 pub(crate) mod stream9;
+mod timer;
 mod traffic;
 mod transactions;
 

@@ -1,4 +1,4 @@
-//! `[commands.*]`.
+//! Reads `[commands.*]`.
 
 use super::rules;
 use super::scope::{Devices, check_name};
@@ -66,7 +66,7 @@ fn text_parameter(name: &str) -> Parameter {
     Parameter { name: name.into(), cpname: name.into(), value_type: TEXT, optional: false, rules: Rules::default() }
 }
 
-/// A table, or only the name of a text parameter.
+/// Reads a parameter, which is a table or only the name of a text parameter.
 fn parameter(value: Value<'_>, names: &mut Names, dialect: &Dialect) -> Option<Parameter> {
     if !value.is_table() {
         return parameter_name(value, names).map(|name| text_parameter(&name));
@@ -95,7 +95,7 @@ fn parameter_name(value: Value<'_>, names: &mut Names) -> Option<String> {
     }
 }
 
-/// `PPID` and `MID`, with the rules that the file gives them.
+/// Gives the two parameters of S2F27, `PPID` and `MID`, with the rules that the file gives them.
 fn s2f27_parameters(given: Vec<Parameter>) -> Result<Vec<Parameter>, &'static str> {
     let mut parameters = vec![text_parameter("PPID"), text_parameter("MID")];
     for parameter in given {

@@ -167,7 +167,7 @@ impl SiteDraft {
 /// The name under which faults in the made-up file are reported.
 const FLAG: &str = "--set";
 
-/// Lines of the made-up file mean nothing to the user. Faults in a model file keep their places.
+/// Drops the places in the made-up file, which the user has never seen. Faults in a model file keep theirs.
 fn without_places(mut error: ConfigError) -> ConfigError {
     for fault in &mut error.faults {
         if fault.place.take_if(|place| place.file == FLAG).is_some() {
@@ -199,7 +199,8 @@ fn full_key(key: &str) -> String {
     }
 }
 
-/// Text needs no quotes. It is read as TOML only where that cannot change it: `007` stays text.
+/// Reads the value of a `--set`, where text needs no quotes. It counts as TOML only if that cannot change it, so `007`
+/// stays text.
 fn value(key: &str, text: &str, base: &Path) -> Toml {
     let name = key.rsplit('.').next().unwrap_or(key);
     if matches!(name, "username" | "password") {

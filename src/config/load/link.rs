@@ -1,4 +1,4 @@
-//! The keys of a link, and the addresses and devices that no two links may share.
+//! Reads the keys of a link, and checks that no two links share an address or a serial device.
 
 use std::collections::HashMap;
 use std::net::SocketAddr;
@@ -64,7 +64,8 @@ impl<'a> Links<'a> {
         }
     }
 
-    /// The two links of a relay share the timers, the retries and the check for duplicates.
+    /// Reads a link, and completes the one to the `mes` beside it. They share the timers, the retries and the check for
+    /// duplicates.
     fn read_beside(
         &mut self,
         table: &Table<'_>,

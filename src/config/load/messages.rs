@@ -1,4 +1,4 @@
-//! `[messages.*]`: any message, declared as SML with placeholders.
+//! Reads `[messages.*]`, where any message can be declared as SML with placeholders.
 
 use serde_json::{Map, Value as Json};
 
@@ -68,7 +68,7 @@ fn received(value: Value<'_>, table: &Table<'_>, dialect: &Dialect) -> Option<Ex
     Some(Exchange::Receive { receive, answer })
 }
 
-/// The body of the answer, which must be complete without a user.
+/// Reads the body of the answer, which must be complete without a user.
 fn answer(value: Value<'_>, receive: &MessagePattern, dialect: &Dialect) -> Option<Pattern> {
     let answer = secondary(value, receive)?;
     for Placeholder { name, default, .. } in answer.placeholders() {
@@ -102,7 +102,7 @@ fn is_reserved_field(name: &str) -> bool {
     is_reserved(name) && name != "EAC"
 }
 
-/// Placeholders become tags, and those of a row become columns.
+/// Checks the names of placeholders, which become tags or, in a row, columns.
 fn check_names(value: Value<'_>, placeholders: &[Placeholder], reserved: fn(&str) -> bool) {
     let mut names = Names::default();
     for Placeholder { name, slot, .. } in placeholders {

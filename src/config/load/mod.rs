@@ -1,4 +1,4 @@
-//! From files to the checked types, one file for each part of the settings.
+//! Reads site and model files into the checked types. Each part of the settings has a file here.
 
 mod allow;
 mod commands;
@@ -34,7 +34,7 @@ fn identity(file: &Path) -> PathBuf {
     file.canonicalize().unwrap_or_else(|_| file.into())
 }
 
-/// A path, with `${NAME}` expanded.
+/// Reads a path that starts in `folder`, and expands each `${NAME}` in it.
 fn path(value: Value<'_>, folder: &Path) -> Option<PathBuf> {
     value.parse(|text| match secrets::expand(text)? {
         text if text.is_empty() => Err("the path is empty; fill it in, or leave the setting out".into()),

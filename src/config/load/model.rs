@@ -1,4 +1,4 @@
-//! A model file, and the files that it includes.
+//! Reads a model file, and the files that it includes.
 //!
 //! The files are read as one, the included ones first. Each kind of entry is read before the kinds that
 //! refer to it, so the order within the files does not matter.
@@ -38,7 +38,7 @@ impl Model {
 pub(super) fn read(source: Source, file: &Path) -> Result<Model, ConfigError> {
     let mut files = Files::default();
     files.gather(source, file);
-    // With a file missing, references into it would be reported too.
+    // If a file is missing, the model is not read, as each reference into that file would be one more fault.
     let roots: Option<Vec<_>> = files.sources.iter().map(Source::top).collect();
     let model = roots.filter(|_| !files.incomplete).map(|roots| model(&roots));
     ConfigError::unless_faulty(files.sources.into_iter().flat_map(Source::into_faults).collect(), model)
@@ -134,7 +134,7 @@ struct Loader<'a> {
     labels: BTreeMap<String, Labels>,
 }
 
-/// An entry's table and ID. `Name = 7` is short for `Name = { id = 7 }`.
+/// Gives an entry's table and its ID. `Name = 7` is short for `Name = { id = 7 }`.
 fn table_and_id(entry: Value<'_>) -> (Option<Table<'_>>, Option<Value<'_>>) {
     match entry.is_table().then(|| entry.table()).flatten() {
         Some(table) => {
@@ -204,7 +204,7 @@ impl<'a> Loader<'a> {
         })
     }
 
-    /// Each state has an event or a list of them.
+    /// Reads `control_state_events`, where each state has an event or a list of them.
     fn control_state_events(&self, value: Value<'a>) -> Option<ControlStateEvents> {
         let table = value.table()?;
         let [local, remote, offline] =
@@ -274,7 +274,7 @@ impl<'a> Loader<'a> {
     }
 }
 
-/// What DSPER can say: `hhmmsscc`.
+/// Reads a trace's period, which has to fit the `hhmmsscc` of DSPER.
 fn trace_period(value: Value<'_>) -> Option<Duration> {
     match value.period()? {
         period if period.subsec_nanos() % 10_000_000 == 0 && period.as_secs() < 100 * 3600 => Some(period),

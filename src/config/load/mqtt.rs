@@ -1,4 +1,4 @@
-//! `[mqtt]`.
+//! Reads `[mqtt]`.
 
 use std::path::Path;
 use std::time::Duration;
@@ -84,13 +84,13 @@ fn keep_alive(value: Value<'_>) -> Option<Duration> {
     }
 }
 
-/// A credential that is given in place, in a file or in the environment.
+/// Reads a credential that is given in place, in a file or in the environment.
 fn credential(table: &Table<'_>, keys: [&'static str; 3], folder: &Path) -> Option<Secret> {
     match keys.map(|key| table.get(key)) {
         [None, None, None] => None,
         [Some(value), None, None] => value.check(secrets::from_text(value.quoted()?)),
         [None, Some(file), None] => {
-            // By mistake, the name may be the secret itself.
+            // A user may have put the secret in place of the file's name.
             file.source.hide(file.node);
             file.check(secrets::from_file(&path(file, folder)?))
         }

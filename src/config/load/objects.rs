@@ -1,4 +1,4 @@
-//! `[objects.*]`, `labels` and `gem300`.
+//! Reads `[objects.*]`, `labels` and `gem300`.
 
 use std::sync::Arc;
 
@@ -147,7 +147,7 @@ fn check_field_name(entry: Value<'_>) {
     }
 }
 
-/// `Name = "Variable"` is short for `Name = { variable = "Variable" }`.
+/// Reads one field. `Name = "Variable"` is short for `Name = { variable = "Variable" }`.
 fn field<'a>(entry: Value<'a>, names: Names<'_, 'a>) -> Option<Field> {
     let variable = |value| names.variables.resolve(value, IdKind::Vid);
     if !entry.is_table() {

@@ -1,4 +1,4 @@
-//! What a parameter may hold: `default`, `min`, `max` and `values`, each checked against its type.
+//! Reads a parameter's `default`, `min`, `max` and `values`, and checks each against its type.
 
 use serde_json::Value as Json;
 
@@ -56,7 +56,7 @@ pub(super) fn within(rules: &Rules, value: &Json) -> Result<(), String> {
     Ok(())
 }
 
-/// The value in the one JSON form of its type, so that `5` and `"5"` compare equal.
+/// Gives the value in the one JSON form of its type, so that `5` and `"5"` compare equal.
 fn typed(value: Value<'_>, value_type: Option<ValueType>) -> Option<Json> {
     match value_type.filter(|value_type| value_type.format != Format::L && !value.is_table()) {
         Some(ValueType { format, array: true }) => value.list().map(|value| element(value, format)).collect(),

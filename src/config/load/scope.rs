@@ -9,14 +9,14 @@ use crate::config::source::{Kind, Node};
 use crate::model::names;
 use crate::secs::{Dialect, Id, IdKind};
 
-/// Everything of one kind: variables, alarms, reports, events or traces.
+/// The declared entries of one kind, which is variables, alarms, reports, events or traces.
 pub(super) struct Scope<'a> {
     /// The table that declares them.
     table: &'static str,
     dialect: Dialect,
-    /// By name in lower case. One whose ID is at fault is kept, so that references to it raise no more faults.
+    /// The entries by their names in lower case. One with a faulty ID is kept, so that using it is no further fault.
     names: HashMap<String, (&'a str, Option<Id>)>,
-    /// By ID, and by whether that is a constant's, as some tools number their constants apart from their variables.
+    /// The names by ID and by whether that is a constant's, as some tools number constants apart from variables.
     ids: HashMap<(Id, bool), &'a str>,
 }
 
@@ -68,7 +68,7 @@ impl<'a> Scope<'a> {
         }
     }
 
-    /// What a name or an ID refers to. It will be sent as an ID of this kind.
+    /// Finds the ID that a name or a number refers to. It will be sent as an ID of this kind.
     pub(super) fn resolve(&self, value: Value<'_>, kind: IdKind) -> Option<Id> {
         let text = value.text()?;
         let named = self.names.get(&text.trim().to_lowercase()).filter(|_| matches!(value.node.kind, Kind::Text(_)));
@@ -85,13 +85,13 @@ impl<'a> Scope<'a> {
         value.check(fits(&self.dialect, kind, &id)).map(|()| id)
     }
 
-    /// What the key of an entry refers to, as a name or an ID.
+    /// Finds the ID that the key of an entry refers to.
     pub(super) fn resolve_key(&self, entry: Value<'_>, kind: IdKind) -> Option<Id> {
         let node = Node { span: entry.key_at..entry.key_at, kind: Kind::Text(entry.key.into()) };
         self.resolve(Value { node: &node, ..entry }, kind)
     }
 
-    /// A list of references, none twice.
+    /// Resolves a list of references, and refuses any that stands in it twice.
     pub(super) fn resolve_all(&self, values: impl Iterator<Item = Value<'a>>, kind: IdKind) -> Vec<Id> {
         let mut seen = HashSet::new();
         let resolve = |value: Value<'_>| match self.resolve(value, kind)? {
@@ -107,7 +107,7 @@ impl<'a> Scope<'a> {
 pub(super) struct Devices(HashMap<String, String>);
 
 impl Devices {
-    /// Takes the name of a device that the entry, a `kind`, brings about. False if it was not free.
+    /// Takes the name of the device that an entry of this `kind` needs, and says whether it was free.
     pub(super) fn claim(&mut self, entry: Value<'_>, kind: &str, device: &str) -> bool {
         let owner = format!("{kind} {}", entry.key);
         let other = match names::is_builtin_device(device) {

@@ -190,7 +190,7 @@ fn behaviour(table: &Table<'_>, tool: &mut Tool) {
     table.set("command_rate", &mut tool.command_rate, |value| value.integer(1..=1_000_000));
 }
 
-/// A period, or zero for none.
+/// Reads the period of the checks. Zero switches them off.
 fn recheck(value: Value<'_>) -> Option<Option<Duration>> {
     match value.parse(parse::duration)? {
         Duration::ZERO => Some(None),
@@ -212,13 +212,13 @@ pub(super) fn limits(value: Value<'_>) -> Option<Limits> {
     Some(limits)
 }
 
-/// An IANA name, `local`, or an offset from UTC.
+/// Parses an IANA name, `local`, or an offset from UTC.
 pub(super) fn timezone(text: &str) -> Result<TimeZone, String> {
     if text.eq_ignore_ascii_case("local") {
         return Ok(TimeZone::system());
     }
     let zone = jiff::fmt::temporal::DateTimeParser::new().parse_time_zone(text).ok();
-    // Only names and offsets: read as a POSIX rule, "UTC+8" would lie west of Greenwich.
+    // Only names and offsets are taken, because as a POSIX rule "UTC+8" would lie west of Greenwich.
     zone.filter(|zone| zone.iana_name().is_some() || text.starts_with(['+', '-'])).ok_or_else(|| {
         r#"expected a zone such as "Asia/Taipei" or "UTC", an offset such as "+08:00", or "local""#.into()
     })

@@ -1,4 +1,4 @@
-//! `[objects.*]` as a model file has them.
+//! Prints `[objects.*]` as a model file has them.
 
 use std::collections::HashMap;
 
@@ -45,7 +45,7 @@ fn inline(pairs: impl Iterator<Item = String>) -> Option<String> {
     (!pairs.is_empty()).then(|| format!("{{ {} }}", pairs.join(", ")))
 }
 
-/// One value alone, or several as a list.
+/// Writes one value alone, and several as a list.
 fn one_or_more(values: Vec<String>) -> Option<String> {
     match values.as_slice() {
         [] => None,

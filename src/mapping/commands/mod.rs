@@ -8,6 +8,7 @@ mod constants;
 mod large_value;
 mod last_command;
 mod parameter;
+mod parameters;
 mod permission;
 mod remote;
 mod remote_reply;
@@ -263,7 +264,7 @@ impl Commands {
     }
 
     /// Publishes the reply to a remote command of the MES's. Returns false if the request was none.
-    pub(super) fn show_overheard(&self, out: &mut TagWriter<'_>, request: &Message, reply: &Message) -> bool {
+    pub(super) fn show_mes_command(&self, out: &mut TagWriter<'_>, request: &Message, reply: &Message) -> bool {
         let Some((name, parameters)) = remote::read(request, &self.tool) else { return false };
         let command = AnsweredCommand { name: &name, origin: "mes", request_id: None, parameters: &parameters };
         let Ok(reading) = self.remote_reply.read(&command, reply, &self.tool) else { return false };

@@ -1,7 +1,5 @@
 //! Which commands the tool's settings allow.
 
-use wildmatch::WildMatch;
-
 use super::CommandOutcome;
 use crate::config::Tool;
 use crate::gem::shared_tool::is_reserved_for_mes;
@@ -9,7 +7,7 @@ use crate::secs::MessagePattern;
 
 /// Refuses a device or a constant that no pattern in `allow` matches.
 pub(super) fn check_allow(tool: &Tool, name: &str) -> Result<(), CommandOutcome> {
-    if tool.allow.iter().any(|pattern| WildMatch::new(pattern).matches(name)) {
+    if tool.allows(name) {
         return Ok(());
     }
     Err(CommandOutcome::not_allowed(format!("not allowed: add \"{name}\" to allow in the tool's settings")))

@@ -1,16 +1,14 @@
-//! A device that sends a command: what is staged on it, the echo of a write, and the outcome.
+//! A device that sends a command: it decides whether a write may be sent, echoes it, and shows the outcome.
 //!
 //! A write is taken whole or not at all. Every command and every refused write clears what is staged, so that
 //! no value rides along with a later command.
-
-use std::sync::Arc;
 
 use serde_json::Value as Json;
 
 use super::action::Action;
 use super::command::{Decision, LONGEST_TEXT, abridged};
-use super::large_value;
-use super::parameter::{Argument, Arguments, Parameter};
+use super::parameter::Parameter;
+use super::parameters::{GivenValues, Parameters};
 use super::write::Write;
 use super::{CommandOutcome, Context, ToolCommand, permission};
 use crate::config::Tool;
@@ -42,26 +40,12 @@ impl ControlTags {
     }
 }
 
-/// What a write gives one parameter.
-enum Given {
-    Nothing,
-    Null,
-    Valid(Arc<Argument>),
-    Invalid(String),
-}
-
-impl Given {
-    fn argument(&self) -> Option<&Arc<Argument>> {
-        if let Self::Valid(argument) = self { Some(argument) } else { None }
-    }
-}
-
 pub(super) struct Sender {
     device: DeviceId,
     tags: ControlTags,
     action: Action,
     changes_tool: bool,
-    parameters: Vec<Parameter>,
+    parameters: Parameters,
     staged_id: Option<String>,
 }
 
@@ -73,7 +57,7 @@ impl Sender {
         parameters: Vec<Parameter>,
         changes_tool: bool,
     ) -> Self {
-        Self { device, tags, action, changes_tool, parameters, staged_id: None }
+        Self { device, tags, action, changes_tool, parameters: Parameters::new(parameters), staged_id: None }
     }
 
     pub(super) fn sets_constants(&self) -> bool {
@@ -81,7 +65,7 @@ impl Sender {
     }
 
     pub(super) fn parameter_with_tag(&self, tag: TagId) -> Option<&Parameter> {
-        self.parameters.iter().find(|parameter| parameter.tag() == tag)
+        self.parameters.with_tag(tag)
     }
 
     pub(super) fn staged_id(&self) -> Option<&str> {
@@ -90,10 +74,7 @@ impl Sender {
 
     /// Gives the first parameter a default, for the next birth.
     pub(super) fn set_first_default(&mut self, default: Option<Json>, tags: &mut Tags, dialect: &Dialect) {
-        if let Some(parameter) = self.parameters.first_mut() {
-            parameter.set_default(default, dialect);
-            tags.preset(self.device, parameter.tag(), parameter.shown(), 0);
-        }
+        self.parameters.set_first_default(default, self.device, tags, dialect);
     }
 
     /// Shows the device with no command under way, for the next birth.
@@ -102,9 +83,7 @@ impl Sender {
         for tag in [self.tags.status, self.tags.text, self.tags.request_id, self.tags.request] {
             tags.preset(self.device, tag, Value::Null, 0);
         }
-        for parameter in &self.parameters {
-            tags.preset(self.device, parameter.tag(), parameter.shown(), 0);
-        }
+        self.parameters.preset(self.device, tags);
     }
 
     /// Shows an outcome that `Status/LastCommand` stored, for the next birth.
@@ -125,8 +104,7 @@ impl Sender {
     ) -> Option<Decision> {
         let is_allowed = !self.changes_tool || permission::check_allow(context.tool, &command.device_name).is_ok();
         let may_be_sent = is_allowed && refusal.is_none();
-        let mut given: Vec<Given> =
-            self.parameters.iter().map(|it| given(it, write, may_be_sent, &context.tool.dialect)).collect();
+        let mut given = self.parameters.read(write, may_be_sent, &context.tool.dialect);
         let sends = write.send || (self.sets_constants() && !write.values.is_empty());
         let staged = refusal.map_or_else(|| self.stage(write, &given, command, sends, context), Err);
         let decision = match staged {
@@ -138,7 +116,7 @@ impl Sender {
             self.staged_id = None;
             // A read-only request that goes out keeps its parameters, so that it can be repeated.
             if self.changes_tool || decision.is_err() {
-                self.parameters.iter_mut().for_each(|parameter| parameter.stage(None));
+                self.parameters.clear_staged();
             }
         }
         decision
@@ -148,7 +126,7 @@ impl Sender {
     fn stage(
         &mut self,
         write: &Write,
-        given: &[Given],
+        given: &GivenValues,
         command: &ToolCommand,
         sends: bool,
         context: Context<'_>,
@@ -168,25 +146,14 @@ impl Sender {
         if sends && self.changes_tool {
             permission::check_allow(context.tool, &command.device_name)?;
         }
-        for name in write.values.keys() {
-            let Some(index) = self.parameters.iter().position(|parameter| parameter.name() == name) else {
-                return Err(CommandOutcome::bad_parameter(format!("{} has no parameter {name}", command.device_name)));
-            };
-            if let Given::Invalid(error) = &given[index] {
-                return Err(CommandOutcome::bad_parameter(error));
-            }
-            if !write.from_request {
-                self.parameters[index].stage(given[index].argument().cloned());
-            }
-        }
-        Ok(())
+        self.parameters.stage(write, given, &command.device_name)
     }
 
     /// Completes the command, and `given`, with the staged values and the defaults, and makes its request.
     fn decide(
         &self,
         write: &Write,
-        given: &mut [Given],
+        given: &mut GivenValues,
         command: &mut ToolCommand,
         tags: &Tags,
         context: Context<'_>,
@@ -194,20 +161,7 @@ impl Sender {
         if let Action::Constants(constants) = &self.action {
             return constants.request(&write.values, tags, context.variables, context.tool);
         }
-        let mut chosen = Vec::new();
-        for (parameter, given) in self.parameters.iter().zip(&*given) {
-            if self.changes_tool && !write.from_request {
-                parameter.check_shown().map_err(CommandOutcome::bad_parameter)?;
-            }
-            let argument = if write.from_request { given.argument() } else { parameter.staged() };
-            chosen.push(parameter.or_default(argument).map_err(CommandOutcome::bad_parameter)?.cloned());
-        }
-        for (given, chosen) in given.iter_mut().zip(chosen) {
-            *given = chosen.map_or(Given::Nothing, Given::Valid);
-        }
-        let named = self.parameters.iter().zip(&*given);
-        let arguments =
-            Arguments(named.filter_map(|(parameter, given)| Some((parameter.name(), &**given.argument()?))).collect());
+        let arguments = self.parameters.complete(write, given, self.changes_tool)?;
         command.parameters = arguments.json();
         self.action.build(command, &arguments, context)
     }
@@ -217,19 +171,12 @@ impl Sender {
         &self,
         out: &mut TagWriter<'_>,
         write: &Write,
-        given: Vec<Given>,
+        given: GivenValues,
         command: &ToolCommand,
         decision: Option<&Decision>,
     ) {
         let mut update = out.update(self.device);
-        for (parameter, given) in self.parameters.iter().zip(given) {
-            match given {
-                Given::Nothing => {}
-                Given::Null => update.set(parameter.tag(), parameter.shown()),
-                Given::Valid(argument) => update.set(parameter.tag(), argument.shown.clone()),
-                Given::Invalid(_) => update.set(parameter.tag(), Value::Null),
-            }
-        }
+        self.parameters.echo(&mut update, given);
         update.set(self.tags.send_message, false);
         if write.request_id.is_some() || decision.is_some() {
             update.set(self.tags.request_id, command.request_id.as_deref());
@@ -285,7 +232,7 @@ impl Sender {
         written.into_iter().for_each(|tag| update.set(tag, update.get(tag).clone()));
         update.set(self.tags.status, i32::from(outcome.status.code()));
         update.set(self.tags.text, outcome.text.as_str());
-        self.parameters.iter().for_each(|parameter| update.change(parameter.tag(), parameter.shown()));
+        self.parameters.show_staged(&mut update);
         update.change(self.tags.request_id, self.staged_id.as_deref());
         reading
     }
@@ -307,11 +254,7 @@ impl Sender {
         let Action::Request(own) = &self.action else { return };
         let captured = own.capture(request, tool).unwrap_or_default();
         let mut update = out.update(self.device);
-        for (parameter, (placeholder, captured)) in
-            self.parameters.iter_mut().zip(own.pattern().placeholders().iter().zip(&captured))
-        {
-            update.set(parameter.tag(), parameter.take_mes_value(placeholder, captured, &tool.dialect));
-        }
+        self.parameters.show_mes_values(&mut update, own.pattern().placeholders(), &captured, &tool.dialect);
         own.mes_reply(reply, tool).into_iter().for_each(|(tag, value)| update.set(tag, value));
     }
 
@@ -322,16 +265,5 @@ impl Sender {
             update.set(cycles, if let Value::Int64(count) = update.get(cycles) { count.saturating_add(1) } else { 1 });
             update.set(self.tags.send_message, false);
         }
-    }
-}
-
-fn given(parameter: &Parameter, write: &Write, may_be_sent: bool, dialect: &Dialect) -> Given {
-    match write.values.get(parameter.name()) {
-        None => Given::Nothing,
-        Some(Json::Null) => Given::Null,
-        Some(value) if !may_be_sent && large_value::summary(value).is_some() => {
-            Given::Invalid(format!("{}: so large a value is taken only by a device that allow lists", parameter.name()))
-        }
-        Some(value) => parameter.convert(value, dialect).map(Arc::new).map_or_else(Given::Invalid, Given::Valid),
     }
 }

@@ -20,7 +20,7 @@ const ARRAYS: [(DataType, DataType); 6] = [
     (DataType::Boolean, DataType::BooleanArray),
 ];
 
-/// The tag type for a SECS type: only those that all common decoders agree on.
+/// Gives the tag type for a SECS type. It uses only the types that all common decoders agree on.
 pub(super) fn kind_of(ValueType { format, array }: ValueType) -> Kind {
     let element = match format {
         Format::L => return Kind::Template(templates::LIST),
@@ -78,12 +78,12 @@ pub(super) fn widened(tag: &Tag, kind: &Kind) -> Option<Value> {
     }
 }
 
-/// The item as a value of this kind; `None` if that would lose anything.
+/// Converts the item to a value of this kind, or gives `None` if that would lose anything.
 #[inline(always)]
 pub(super) fn convert(item: ItemRef<'_>, kind: &Kind, dialect: &Dialect) -> Option<Value> {
     let Kind::Plain(datatype) = *kind else { return Some(list(item, dialect)) };
     match item.number() {
-        // The commonest values by far, which then never leave their registers.
+        // Floats are the commonest values by far, so they take the shortest way.
         Some(Number::F8(value)) if datatype == DataType::Double => Some(Value::Double(value)),
         Some(Number::F4(value)) if datatype == DataType::Float => Some(Value::Float(value)),
         Some(number) if (datatype as u8) < DataType::String as u8 => scalar(number, datatype),
@@ -181,7 +181,7 @@ fn array(numbers: impl Iterator<Item = Number>, element: DataType) -> Option<Val
     Some(Value::Bytes(packed))
 }
 
-/// Any item as an `ArrayValue`.
+/// Shows any item as an instance of the template `ArrayValue`.
 fn list(item: ItemRef<'_>, dialect: &Dialect) -> Value {
     let count = if item.format().is_text() { 1 } else { item.len() as i32 };
     Value::Template(vec![
@@ -197,7 +197,7 @@ pub(super) fn json_text(item: ItemRef<'_>, dialect: &Dialect) -> String {
     String::from_utf8(text).unwrap_or_default()
 }
 
-/// An ID for an Int64 tag; null if it is text.
+/// Gives an ID as the value of an Int64 tag, which is null for a text ID.
 pub(super) fn id_number(id: &Id) -> Value {
     id.number().and_then(|number| i64::try_from(number).ok()).into()
 }

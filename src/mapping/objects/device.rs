@@ -8,6 +8,7 @@ use super::collection::{Change, Collection, Object};
 use super::columns::cell;
 use super::tracker::SINGLE;
 use crate::mapping::output::{TagWriter, define_device};
+use crate::mapping::record_times::iso_time;
 use crate::model::ObjectKind;
 use crate::model::names::Names;
 use crate::secs::Id;
@@ -161,7 +162,7 @@ impl ObjectDevice {
             "fields": self.fields_json(&change.after),
             "event": cause,
             "RecordId": record_id,
-            "time": jiff::Timestamp::from_millisecond(time.cast_signed()).ok().map(|time| format!("{time:.3}")),
+            "time": iso_time(time),
         });
         description.to_string()
     }

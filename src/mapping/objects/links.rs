@@ -2,18 +2,18 @@
 
 use serde_json::Value as Json;
 
-use super::Followed;
 use super::collection::ChangeKind;
+use super::followed::Followed;
 use super::values::{key_of, key_text};
 
 fn index_of(all: &[Followed], name: &str) -> Option<usize> {
-    all.iter().position(|followed| followed.kind.name.eq_ignore_ascii_case(name))
+    all.iter().position(|followed| followed.kind().name.eq_ignore_ascii_case(name))
 }
 
 /// Carries the changes of the message in hand over to the objects that they concern.
 pub(super) fn follow(all: &mut [Followed]) {
     for index in 0..all.len() {
-        let kind = all[index].kind.clone();
+        let kind = all[index].kind().clone();
         for field in &kind.fields {
             if let Some((target, target_field)) = &field.sets
                 && let Some(target) = index_of(all, target)
@@ -30,8 +30,9 @@ pub(super) fn follow(all: &mut [Followed]) {
 
 /// Puts each changed object's key into the target that its `field` now names, and takes it out of the one before.
 fn set_back_references(all: &mut [Followed], source: usize, field: &str, target: usize, target_field: &str) {
-    let changes = all[source].objects.changes();
-    let Followed { kind, objects, .. } = &mut all[target];
+    let changes = all[source].objects().changes();
+    let kind = all[target].kind().clone();
+    let objects = all[target].objects_mut();
     let Some(target_field) = kind.field(target_field).map(|field| &field.name) else { return };
     for change in changes {
         let is_removed = change.kind == ChangeKind::Removed;
@@ -43,7 +44,7 @@ fn set_back_references(all: &mut [Followed], source: usize, field: &str, target:
         for key in objects.keys_where(|_, object| object.fields.get(target_field) == Some(&ours)) {
             objects.set(&key, target_field, "".into());
         }
-        if let Some(key) = now.and_then(|value| key_of(kind, value)) {
+        if let Some(key) = now.and_then(|value| key_of(&kind, value)) {
             objects.set(&key, target_field, ours);
         }
     }
@@ -51,23 +52,24 @@ fn set_back_references(all: &mut [Followed], source: usize, field: &str, target:
 
 /// Undoes a change that puts into a target the key of an object that has just gone, as a stale report would.
 fn drop_stale_references(all: &mut [Followed], source: usize, target: usize, target_field: &str) {
-    let Some(target_field) = all[target].kind.field(target_field).map(|field| field.name.clone()) else { return };
-    for change in all[target].objects.changes().into_iter().filter(|change| change.kind != ChangeKind::Removed) {
-        let source = &all[source].objects;
+    let Some(target_field) = all[target].kind().field(target_field).map(|field| field.name.clone()) else { return };
+    for change in all[target].objects().changes().into_iter().filter(|change| change.kind != ChangeKind::Removed) {
+        let source = all[source].objects();
         let is_gone = |key: String| source.was_just_removed(&key) && !source.objects().contains_key(&key);
         // A carrier may come back. Then the report changes more than this field.
         let mut undone = change.after.clone();
         undone.insert(target_field.clone(), "".into());
         if undone == change.before && change.after.get(&target_field).and_then(key_text).is_some_and(is_gone) {
-            all[target].objects.set(&change.key, &target_field, "".into());
+            all[target].objects_mut().set(&change.key, &target_field, "".into());
         }
     }
 }
 
 /// Removes the objects whose owner is gone. One whose own end the tool will report is left to that.
 fn remove_orphans(all: &mut [Followed], owned: usize, field: &str, owner: usize) {
-    let removed = all[owner].objects.changes().into_iter().filter(|change| change.kind == ChangeKind::Removed);
-    let Followed { kind, objects, .. } = &mut all[owned];
+    let removed = all[owner].objects().changes().into_iter().filter(|change| change.kind == ChangeKind::Removed);
+    let kind = all[owned].kind().clone();
+    let objects = all[owned].objects_mut();
     for change in removed {
         let orphans = objects.keys_where(|_, object| {
             let is_owned = object.fields.get(field).and_then(key_text).is_some_and(|owner| owner == change.key);
@@ -79,18 +81,19 @@ fn remove_orphans(all: &mut [Followed], owned: usize, field: &str, owner: usize)
 
 /// After a complete list of one kind, says of each target that none of its objects names that it has none.
 pub(super) fn clear_unreferenced(all: &mut [Followed], source: usize) {
-    let kind = all[source].kind.clone();
+    let kind = all[source].kind().clone();
     for field in &kind.fields {
         let Some((target, target_field)) = &field.sets else { continue };
         let Some(target) = index_of(all, target) else { continue };
         let named = all[source]
-            .objects
+            .objects()
             .objects()
             .values()
-            .map(|object| key_of(&all[target].kind, object.fields.get(&field.name)?));
+            .map(|object| key_of(all[target].kind(), object.fields.get(&field.name)?));
         // An object whose place is unknown may be at any of them.
         let Some(named) = named.collect::<Option<Vec<_>>>() else { continue };
-        let Followed { kind, objects, .. } = &mut all[target];
+        let kind = all[target].kind().clone();
+        let objects = all[target].objects_mut();
         let Some(target_field) = kind.field(target_field) else { continue };
         for key in objects.keys_where(|key, _| !named.iter().any(|named| named == key)) {
             objects.set(&key, &target_field.name, "".into());

@@ -15,9 +15,9 @@ const JOB_STATE: &str = "PRJobState";
 const INSTANTIATING: [&str; 4] = ["proceedwithcarrier", "bind", "carriernotification", "carrierin"];
 
 /// What one message says about the objects of one type.
-pub(super) struct News {
+pub(super) struct ObjectUpdate {
     pub(super) object_type: String,
-    pub(super) subjects: Vec<Subject>,
+    pub(super) reported: Vec<ReportedObject>,
     /// Whether the tool has no other objects of the type.
     pub(super) complete: bool,
     /// Whether the tool says so, and not its host.
@@ -27,14 +27,14 @@ pub(super) struct News {
 }
 
 /// One object in a message.
-pub(super) struct Subject {
+pub(super) struct ReportedObject {
     /// This is blank if only an attribute says which object is meant.
     pub(super) id: String,
     pub(super) attributes: Vec<(String, Json)>,
     pub(super) removed: bool,
 }
 
-impl Subject {
+impl ReportedObject {
     fn new(id: String, attributes: Vec<(String, Json)>) -> Self {
         Self { id, attributes, removed: false }
     }
@@ -56,19 +56,21 @@ impl Subject {
     }
 }
 
-impl News {
-    fn told(object_type: &str, subjects: Vec<Subject>) -> Self {
-        Self { object_type: object_type.into(), subjects, complete: false, from_tool: true, adds: true }
+impl ObjectUpdate {
+    fn told(object_type: &str, reported: Vec<ReportedObject>) -> Self {
+        Self { object_type: object_type.into(), reported, complete: false, from_tool: true, adds: true }
     }
 
-    fn commanded(object_type: &str, subjects: Vec<Subject>) -> Self {
-        Self { from_tool: false, ..Self::told(object_type, subjects) }
+    fn commanded(object_type: &str, reported: Vec<ReportedObject>) -> Self {
+        Self { from_tool: false, ..Self::told(object_type, reported) }
     }
 
-    /// This, and what the content maps of its carriers say of the known wafers. A map outlives the wafers in it.
+    /// Adds what the content maps of the carriers say of the wafers that are known. It adds no wafer, as a map may
+    /// still list one that has gone.
     fn with_wafers(self) -> Vec<Self> {
-        let carriers = self.subjects.iter().filter(|_| self.object_type.eq_ignore_ascii_case(CARRIER));
-        let wafers = Self { adds: false, ..Self::commanded(SUBSTRATE, carriers.flat_map(Subject::wafers).collect()) };
+        let carriers = self.reported.iter().filter(|_| self.object_type.eq_ignore_ascii_case(CARRIER));
+        let wafers =
+            Self { adds: false, ..Self::commanded(SUBSTRATE, carriers.flat_map(ReportedObject::wafers).collect()) };
         vec![self, wafers]
     }
 }
@@ -95,12 +97,15 @@ pub(super) struct Reader<'a>(pub(super) &'a Dialect);
 
 impl Reader<'_> {
     /// Reads a request of this kind and the tool's reply to it.
-    pub(super) fn exchange(self, kind: (u8, u8), request: ItemRef<'_>, reply: ItemRef<'_>) -> Vec<News> {
-        let news = match kind {
+    pub(super) fn exchange(self, kind: (u8, u8), request: ItemRef<'_>, reply: ItemRef<'_>) -> Vec<ObjectUpdate> {
+        let update = match kind {
             (2, 41 | 49) => self.remote_command(request, reply),
             (3, 17) => return self.carrier_action(request, reply).unwrap_or_default(),
             (14, 1 | 3) => {
-                return self.attribute_list(kind.1 == 1, request, reply).map(News::with_wafers).unwrap_or_default();
+                return self
+                    .attribute_list(kind.1 == 1, request, reply)
+                    .map(ObjectUpdate::with_wafers)
+                    .unwrap_or_default();
             }
             (14, 9) => self.creation(request, reply),
             (16, 11) => self.one_job(request, reply),
@@ -109,7 +114,7 @@ impl Reader<'_> {
             (16, 19) => self.job_list(reply),
             _ => None,
         };
-        Vec::from_iter(news)
+        Vec::from_iter(update)
     }
 
     fn text(self, item: ItemRef<'_>) -> Option<String> {
@@ -127,46 +132,49 @@ impl Reader<'_> {
     }
 
     /// Reads S14F1 or S14F3, and its reply.
-    fn attribute_list(self, is_read: bool, request: ItemRef<'_>, reply: ItemRef<'_>) -> Option<News> {
+    fn attribute_list(self, is_read: bool, request: ItemRef<'_>, reply: ItemRef<'_>) -> Option<ObjectUpdate> {
         let [_, object_type, ids] = request.fields()?;
         let [objects, status] = reply.fields()?;
-        let subject = |object: ItemRef<'_>| {
+        let object = |object: ItemRef<'_>| {
             let [id, attributes] = object.fields()?;
-            Some(Subject::new(self.text(id)?, self.attributes(attributes)))
+            Some(ReportedObject::new(self.text(id)?, self.attributes(attributes)))
         };
-        let subjects = objects.items().map(subject).collect::<Option<Vec<_>>>()?;
+        let reported = objects.items().map(object).collect::<Option<Vec<_>>>()?;
         let is_unfiltered = ids.is_empty() && request.items().nth(3).is_none_or(ItemRef::is_empty);
         let succeeded = accepts("OBJACK", status).is_some();
         // A failed request may repeat an ID that the tool does not have, with no attributes.
-        let subjects = subjects.into_iter().filter(|subject| succeeded || !subject.attributes.is_empty()).collect();
-        Some(News { complete: is_read && is_unfiltered && succeeded, ..News::told(&self.text(object_type)?, subjects) })
+        let reported = reported.into_iter().filter(|object| succeeded || !object.attributes.is_empty()).collect();
+        Some(ObjectUpdate {
+            complete: is_read && is_unfiltered && succeeded,
+            ..ObjectUpdate::told(&self.text(object_type)?, reported)
+        })
     }
 
     /// Reads S14F9 and its reply.
-    fn creation(self, request: ItemRef<'_>, reply: ItemRef<'_>) -> Option<News> {
+    fn creation(self, request: ItemRef<'_>, reply: ItemRef<'_>) -> Option<ObjectUpdate> {
         let [_, object_type, asked] = request.fields()?;
         let [_, told, status] = reply.fields()?;
         accepts("OBJACK", status)?;
         let attributes = [self.attributes(told), self.attributes(asked)].concat();
         let id = attributes.iter().find(|(name, _)| letters_and_digits(name) == "objid")?.1.as_str()?.to_owned();
-        Some(News::commanded(&self.text(object_type)?, vec![Subject::new(id, attributes)]))
+        Some(ObjectUpdate::commanded(&self.text(object_type)?, vec![ReportedObject::new(id, attributes)]))
     }
 
     /// Reads S3F17 and its reply. The content map also tells of each wafer.
-    fn carrier_action(self, request: ItemRef<'_>, reply: ItemRef<'_>) -> Option<Vec<News>> {
+    fn carrier_action(self, request: ItemRef<'_>, reply: ItemRef<'_>) -> Option<Vec<ObjectUpdate>> {
         let [_, action, carrier, port] = request.fields()?;
         accepts("CAACK", reply)?;
         INSTANTIATING.contains(&letters_and_digits(&self.text(action)?).as_str()).then_some(())?;
         let carrier = self.text(carrier)?;
         let mut attributes = self.attributes(request.items().nth(4).unwrap_or(ItemRef::EMPTY_LIST));
         attributes.push(("PortID".into(), bounded_json(port, self.0)));
-        let carrier = Subject::new(carrier, attributes);
+        let carrier = ReportedObject::new(carrier, attributes);
         let wafers = carrier.wafers();
-        Some(vec![News::commanded(CARRIER, vec![carrier]), News::commanded(SUBSTRATE, wafers)])
+        Some(vec![ObjectUpdate::commanded(CARRIER, vec![carrier]), ObjectUpdate::commanded(SUBSTRATE, wafers)])
     }
 
     /// Reads a remote command that gives the tool a carrier's slot map.
-    fn remote_command(self, request: ItemRef<'_>, reply: ItemRef<'_>) -> Option<News> {
+    fn remote_command(self, request: ItemRef<'_>, reply: ItemRef<'_>) -> Option<ObjectUpdate> {
         accepts("HCACK", reply)?;
         let parameters = self.attributes(request.items().last()?);
         let value = |names: &[&str]| {
@@ -178,64 +186,64 @@ impl Reader<'_> {
         let port = value(&["portid", "port", "ptn"]).unwrap_or_default();
         let attributes = vec![("SlotMap".into(), value(&["slotmap"])?), ("PortID".into(), port)];
         let carrier = value(&["carrierid"]).and_then(|id| id.as_str().map(String::from)).unwrap_or_default();
-        Some(News::commanded(CARRIER, vec![Subject::new(carrier, attributes)]))
+        Some(ObjectUpdate::commanded(CARRIER, vec![ReportedObject::new(carrier, attributes)]))
     }
 
     /// Reads a job as S16F11 and S16F15 describe it: its ID, MF, the material and the recipe.
-    fn job<'i>(self, mut parts: impl Iterator<Item = ItemRef<'i>>) -> Option<Subject> {
+    fn job<'i>(self, mut parts: impl Iterator<Item = ItemRef<'i>>) -> Option<ReportedObject> {
         let id = self.text(parts.next()?)?;
         let material = bounded_json(parts.nth(1)?, self.0);
         let recipe = bounded_json(parts.next()?.items().nth(1)?, self.0);
-        Some(Subject::new(id, vec![("PRMtlNameList".into(), material), ("RecID".into(), recipe)]))
+        Some(ReportedObject::new(id, vec![("PRMtlNameList".into(), material), ("RecID".into(), recipe)]))
     }
 
-    fn one_job(self, request: ItemRef<'_>, reply: ItemRef<'_>) -> Option<News> {
+    fn one_job(self, request: ItemRef<'_>, reply: ItemRef<'_>) -> Option<ObjectUpdate> {
         let [id, status] = reply.fields()?;
         accepts("ACKA", status)?;
         let mut job = self.job(request.items().skip(1))?;
         // The tool may choose the ID.
         job.id = self.text(id).filter(|id| !id.is_empty()).unwrap_or(job.id);
-        Some(News::commanded(PROCESS_JOB, vec![job]))
+        Some(ObjectUpdate::commanded(PROCESS_JOB, vec![job]))
     }
 
-    fn several_jobs(self, request: ItemRef<'_>, reply: ItemRef<'_>) -> Option<News> {
+    fn several_jobs(self, request: ItemRef<'_>, reply: ItemRef<'_>) -> Option<ObjectUpdate> {
         let made: Vec<_> = reply.items().next()?.items().filter_map(|id| self.text(id)).collect();
         let jobs = request.items().nth(1)?.items().filter_map(|job| self.job(job.items()));
-        Some(News::commanded(PROCESS_JOB, jobs.filter(|job| made.contains(&job.id)).collect()))
+        Some(ObjectUpdate::commanded(PROCESS_JOB, jobs.filter(|job| made.contains(&job.id)).collect()))
     }
 
-    fn dequeued_jobs(self, reply: ItemRef<'_>) -> Option<News> {
+    fn dequeued_jobs(self, reply: ItemRef<'_>) -> Option<ObjectUpdate> {
         let ids = reply.items().next()?.items().filter_map(|id| self.text(id));
-        Some(News::told(PROCESS_JOB, ids.map(Subject::removed).collect()))
+        Some(ObjectUpdate::told(PROCESS_JOB, ids.map(ReportedObject::removed).collect()))
     }
 
-    fn job_list(self, reply: ItemRef<'_>) -> Option<News> {
+    fn job_list(self, reply: ItemRef<'_>) -> Option<ObjectUpdate> {
         let job = |job: ItemRef<'_>| {
             let [id, state] = job.fields()?;
-            Some(Subject::new(self.text(id)?, vec![(JOB_STATE.into(), bounded_json(state, self.0))]))
+            Some(ReportedObject::new(self.text(id)?, vec![(JOB_STATE.into(), bounded_json(state, self.0))]))
         };
         let jobs = reply.items().map(job).collect::<Option<_>>()?;
-        Some(News { complete: reply.format() == Format::L, ..News::told(PROCESS_JOB, jobs) })
+        Some(ObjectUpdate { complete: reply.format() == Format::L, ..ObjectUpdate::told(PROCESS_JOB, jobs) })
     }
 
     /// Reads S16F7. Its milestones are not numbered like the states that they stand for.
-    pub(super) fn job_alert(self, body: ItemRef<'_>) -> Option<News> {
+    pub(super) fn job_alert(self, body: ItemRef<'_>) -> Option<ObjectUpdate> {
         let [_, job, milestone] = body.fields()?;
         let job = self.text(job)?;
         let errors = body.items().nth(3).and_then(|status| status.items().nth(1)).unwrap_or(ItemRef::EMPTY_LIST);
         let has_error =
             |code| errors.items().any(|error| error.items().next().and_then(ItemRef::integer) == Some(code));
         let state = match milestone.integer()? {
-            4 => return Some(News::told(PROCESS_JOB, vec![Subject::removed(job)])),
+            4 => return Some(ObjectUpdate::told(PROCESS_JOB, vec![ReportedObject::removed(job)])),
             1 => 1,
             2 => 3,
             3 if has_error(25) => 11,
             3 if has_error(26) => 10,
             3 => 4,
             5 => 2,
-            _ => return Some(News::told(PROCESS_JOB, Vec::new())),
+            _ => return Some(ObjectUpdate::told(PROCESS_JOB, Vec::new())),
         };
-        Some(News::told(PROCESS_JOB, vec![Subject::new(job, vec![(JOB_STATE.into(), state.into())])]))
+        Some(ObjectUpdate::told(PROCESS_JOB, vec![ReportedObject::new(job, vec![(JOB_STATE.into(), state.into())])]))
     }
 
     pub(super) fn job_event<'i>(self, body: ItemRef<'i>) -> Option<JobEvent<'i>> {

@@ -365,7 +365,7 @@ fn ten_thousand_carriers_in_turn_cause_no_birth_and_leave_nothing_behind() {
     (0..2000).for_each(|number| run(&mut bench, number));
     let footprint = |bench: &Bench| {
         let held: Vec<_> =
-            bench.mapper.objects.followed.iter().map(|followed| followed.objects.entries_held()).collect();
+            bench.mapper.objects.followed.iter().map(|followed| followed.objects().entries_held()).collect();
         (bench.tree.tags.revision(), bench.state.len(), held)
     };
     let early = footprint(&bench);

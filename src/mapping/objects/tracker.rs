@@ -3,7 +3,7 @@
 use serde_json::Value as Json;
 
 use super::collection::Collection;
-use super::messages::{News, Subject};
+use super::messages::{ObjectUpdate, ReportedObject};
 use super::readings::Readings;
 use super::values::{for_field, key_of, key_text};
 use crate::model::gem300::port_of_location;
@@ -208,32 +208,32 @@ impl<'a> Tracker<'a> {
     }
 
     /// Takes what a message of streams 3, 14 or 16 says about objects of this kind's type.
-    pub(super) fn on_news(&mut self, news: &News) {
+    pub(super) fn on_update(&mut self, update: &ObjectUpdate) {
         let mut listed = Vec::new();
-        for subject in &news.subjects {
-            let key = subject.id.as_str().into();
+        for object in &update.reported {
+            let key = object.id.as_str().into();
             let located =
-                || self.locate(&key_text(&self.attribute(self.kind.field(self.kind.find_by.as_ref()?)?, subject)?)?);
+                || self.locate(&key_text(&self.attribute(self.kind.field(self.kind.find_by.as_ref()?)?, object)?)?);
             let Some(key) = key_of(self.kind, &key).or_else(located) else { continue };
-            if subject.removed {
+            if object.removed {
                 self.objects.remove(&key);
                 continue;
             }
-            if !news.adds && !self.objects.objects().contains_key(&key) {
+            if !update.adds && !self.objects.objects().contains_key(&key) {
                 continue;
             }
             self.objects.edit(&key);
-            if news.from_tool {
+            if update.from_tool {
                 self.objects.confirm(&key);
             }
             for field in &self.kind.fields {
-                if let Some(value) = self.attribute(field, subject) {
+                if let Some(value) = self.attribute(field, object) {
                     self.objects.set(&key, &field.name, value);
                 }
             }
             listed.push(key);
         }
-        if news.complete {
+        if update.complete {
             let is_named_by_model = |key: &str| self.kind.keys.iter().any(|declared| declared == key);
             let gone =
                 self.objects.keys_where(|key, _| !listed.iter().any(|listed| listed == key) && !is_named_by_model(key));
@@ -241,9 +241,9 @@ impl<'a> Tracker<'a> {
         }
     }
 
-    /// What a subject's attributes give a field.
-    fn attribute(&self, field: &Field, subject: &Subject) -> Option<Json> {
-        let value = |name: &String| subject.attributes.iter().find(|(given, _)| given.eq_ignore_ascii_case(name));
+    /// What an object's attributes give a field.
+    fn attribute(&self, field: &Field, object: &ReportedObject) -> Option<Json> {
+        let value = |name: &String| object.attributes.iter().find(|(given, _)| given.eq_ignore_ascii_case(name));
         let mut given = [&field.name].into_iter().chain(&field.attributes).filter_map(value);
         given.find_map(|(_, raw)| for_field(field, raw.clone(), None))
     }

@@ -35,7 +35,7 @@ impl Spelling {
         Name::new(&self.text)
     }
 
-    /// The same with `To` for each 2 that stands between two words, as in `Idle2Busy`.
+    /// Gives the same name with `To` for each 2 that stands between two words, as in `Idle2Busy`.
     pub(super) fn with_to(&self) -> Self {
         let bytes = self.text.as_bytes();
         let is_letter = |at: Option<usize>| at.and_then(|at| bytes.get(at)).is_some_and(u8::is_ascii_alphabetic);
@@ -49,7 +49,7 @@ impl Spelling {
         Self { text, port: self.port }
     }
 
-    /// The same with a number at its end read as a port's, as in `AccessMode_2`.
+    /// Gives the same name with a number at its end read as a port's, as in `AccessMode_2`.
     pub(super) fn with_trailing_port(&self) -> Option<Self> {
         let stem = self.text.trim_end_matches(|c: char| c.is_ascii_digit());
         let digits = &self.text[stem.len()..];

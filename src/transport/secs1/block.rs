@@ -7,13 +7,13 @@ use bytes::Bytes;
 use crate::secs::Message;
 use crate::transport::{Header, stream9};
 
-/// "May I send?"
+/// With this a side asks to send.
 pub(in crate::transport) const ENQ: u8 = 0x05;
-/// "Go ahead."
+/// With this the other side lets it send.
 pub(super) const EOT: u8 = 0x04;
-/// "The block was good."
+/// This says that a block was good.
 pub(super) const ACK: u8 = 0x06;
-/// "The block was bad."
+/// This says that a block was bad.
 pub(super) const NAK: u8 = 0x15;
 
 pub(super) const MAX_DATA: usize = 244;

@@ -86,9 +86,9 @@ impl Symptoms {
 
 /// The first bytes of a connection, by which another protocol gives itself away.
 #[derive(Default)]
-pub(super) struct Greeting(Vec<u8>);
+pub(super) struct FirstBytes(Vec<u8>);
 
-impl Greeting {
+impl FirstBytes {
     const LENGTH: usize = 10;
 
     pub(super) fn foreign_protocol(&mut self, bytes: &[u8]) -> Option<LineFault> {

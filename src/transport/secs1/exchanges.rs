@@ -1,4 +1,5 @@
-//! Whose each message is: the system bytes of what goes out, and the event for what comes in.
+//! Keeps the owner's transactions apart from the link's own. It gives outgoing messages their system bytes, and finds
+//! the event for each incoming one.
 
 use std::collections::VecDeque;
 use std::time::Instant;

@@ -94,7 +94,7 @@ impl Inquiries {
         self.waiting.take().map(|waiting| waiting.message)
     }
 
-    /// A message has left the line, which may be the inquiry.
+    /// Takes note that a message has left the line. If it is the inquiry, the wait for its answer begins.
     pub(super) fn on_sent(&mut self, header: &Header, t3: Duration, now: Instant) {
         if let Some(waiting) = self.waiting.as_mut().filter(|waiting| waiting.inquiry == *header) {
             waiting.deadline = Some(now + PATIENCE.min(t3));

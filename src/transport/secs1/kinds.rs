@@ -1,5 +1,6 @@
 //! Which messages can wait, and which may reach a tool twice.
 
+use crate::secs::is_set_up_request;
 use crate::transport::{Header, Role};
 
 /// Whether a host's request only reads from the tool.
@@ -23,6 +24,6 @@ pub(super) fn is_query(kind: (u8, u8)) -> bool {
 pub(super) fn is_repeatable(header: &Header, sender: Role) -> bool {
     let kind = header.kind();
     let is_inquiry = matches!(kind, (2, 39) | (3, 15) | (7, 1) | (14, 23) | (16, 1));
-    let is_set_up = matches!(kind, (1, 13 | 17 | 65) | (2, 23 | 31 | 33 | 35 | 37 | 43) | (5, 3));
+    let is_set_up = matches!(kind, (1, 13 | 17 | 65)) || is_set_up_request(kind);
     sender == Role::Equipment || !header.is_primary() || is_query(kind) || is_inquiry || is_set_up
 }

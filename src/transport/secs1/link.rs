@@ -14,7 +14,8 @@ use super::outgoing::{Origin, Outgoing};
 use super::port::{Port, PortOpener};
 use super::session::Session;
 use crate::secs::Message;
-use crate::transport::alarm::{Alarm, now};
+use crate::transport::admission::{Admission, Decision, Standing};
+use crate::transport::timer::{Timer, now};
 use crate::transport::{Counters, Header, LinkEvent, LinkSettings, Reason, SendError, SystemBytes, Tap};
 
 /// A peer that leaves this much unread is sending without listening.
@@ -22,32 +23,23 @@ const MOST_UNWRITTEN: usize = 16 << 10;
 
 pub(crate) struct Secs1Link {
     session: Session,
-    opener: PortOpener,
+    admission: Admission<PortOpener>,
     port: Option<Port>,
-    /// A second connection, held until the first has shown whether it lives.
-    newcomer: Option<Port>,
-    enabled: bool,
-    alarm: Alarm,
+    timer: Timer,
 }
 
 impl Secs1Link {
     pub(crate) fn new(link: LinkSettings, settings: Secs1Settings) -> Self {
         Self {
-            opener: PortOpener::new(&link, settings.baud),
+            admission: Admission::new(PortOpener::new(&link, settings.baud)),
             session: Session::new(link, settings, SystemBytes::first_of_run()),
             port: None,
-            newcomer: None,
-            enabled: true,
-            alarm: Alarm::default(),
+            timer: Timer::default(),
         }
     }
 
     pub(crate) fn bind(&mut self) -> Result<Option<SocketAddr>, Reason> {
-        let address = self.opener.bind()?;
-        if !self.enabled {
-            self.opener.suspend();
-        }
-        Ok(address)
+        self.admission.bind()
     }
 
     pub(crate) fn try_next(&mut self) -> Option<LinkEvent> {
@@ -76,15 +68,15 @@ impl Secs1Link {
     }
 
     pub(crate) fn queued(&self) -> usize {
-        if self.session.is_closed() { 0 } else { self.session.outbox().queued_bytes() }
+        if self.session.is_closed() { 0 } else { self.session.messages().outbox().queued_bytes() }
     }
 
     pub(crate) fn backlog(&self) -> usize {
-        if self.session.is_closed() { 0 } else { self.session.outbox().waiting_bytes() }
+        if self.session.is_closed() { 0 } else { self.session.messages().outbox().waiting_bytes() }
     }
 
     pub(crate) fn confirms_delivery(&self) -> bool {
-        self.session.confirms_delivery()
+        self.session.messages().confirms_delivery()
     }
 
     pub(crate) fn last_moved(&self, system: SystemBytes) -> Option<Instant> {
@@ -120,15 +112,7 @@ impl Secs1Link {
     }
 
     pub(crate) fn set_enabled(&mut self, enabled: bool) {
-        if std::mem::replace(&mut self.enabled, enabled) == enabled {
-            return;
-        }
-        if enabled {
-            // `poll_next` meets any failure again, and reports it.
-            self.opener.bind().ok();
-        } else {
-            self.opener.suspend();
-            self.newcomer = None;
+        if self.admission.set_enabled(enabled) {
             self.session.leave(now());
             self.flush();
         }
@@ -157,13 +141,13 @@ impl Secs1Link {
             if self.poll_read(cx).is_ready() {
                 continue;
             }
-            match self.poll_opener(cx) {
+            match self.poll_admission(cx) {
                 Poll::Ready(Some(event)) => return Poll::Ready(event),
                 Poll::Ready(None) => continue,
                 Poll::Pending => {}
             }
-            let attempt = self.opener.deadline().filter(|_| self.wants_port());
-            ready!(self.alarm.poll(cx, self.session.deadline().into_iter().chain(attempt).min()));
+            let attempt = self.admission.deadline(self.standing());
+            ready!(self.timer.poll(cx, self.session.deadline().into_iter().chain(attempt).min()));
             self.session.handle_timeout(now());
         }
     }
@@ -209,42 +193,23 @@ impl Secs1Link {
         Poll::Ready(())
     }
 
-    fn wants_port(&self) -> bool {
-        self.enabled && (self.port.is_none() || self.opener.listens())
+    fn standing(&self) -> Standing {
+        Standing { is_connected: self.port.is_some(), is_up: self.is_up(), is_healthy: self.session.is_healthy() }
     }
 
-    fn poll_opener(&mut self, cx: &mut Context<'_>) -> Poll<Option<LinkEvent>> {
-        if let Some(newcomer) = self.newcomer.take_if(|_| self.port.is_none()) {
-            self.adopt(newcomer);
-            return Poll::Ready(None);
-        }
-        if let Some(newcomer) = self.newcomer.take_if(|_| self.session.is_healthy()) {
-            return Poll::Ready(turn_away(newcomer));
-        }
-        if !self.wants_port() {
-            return Poll::Pending;
-        }
-        Poll::Ready(match ready!(self.opener.poll(cx, now())) {
-            Ok(port) if self.port.is_none() => {
-                self.adopt(port);
+    fn poll_admission(&mut self, cx: &mut Context<'_>) -> Poll<Option<LinkEvent>> {
+        let standing = self.standing();
+        Poll::Ready(match ready!(self.admission.poll(cx, standing)) {
+            Decision::Take(port) | Decision::TakeHeld(port) => {
+                self.port = Some(port);
+                self.session.connected(now());
                 None
             }
-            // A terminal server that has restarted calls again while its old connection still looks open.
-            Ok(port) => {
+            Decision::Probe(event) => {
                 self.session.probe(now());
-                self.newcomer.replace(port).and_then(turn_away)
+                event
             }
-            Err(LinkEvent::Failed(reason)) if self.session.is_up() => Some(LinkEvent::TurnedAway(reason)),
-            Err(event) => Some(event),
+            Decision::Report(event) => event,
         })
     }
-
-    fn adopt(&mut self, port: Port) {
-        self.port = Some(port);
-        self.session.connected(now());
-    }
-}
-
-fn turn_away(newcomer: Port) -> Option<LinkEvent> {
-    newcomer.peer().map(|peer| LinkEvent::TurnedAway(Reason::Occupied(peer)))
 }

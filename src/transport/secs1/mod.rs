@@ -1,7 +1,7 @@
 //! SECS-I (SEMI E4): messages cut into blocks, on a serial port or over raw TCP.
 //!
-//! `line` moves one block at a time, and `session` makes messages and transactions of them. Neither has a port or a
-//! clock. [`Secs1Link`] drives them.
+//! `line` moves one block at a time, `message_protocol` makes messages and transactions of the blocks, and `session`
+//! joins the two and says whether the link is up. None of them has a port or a clock. [`Secs1Link`] drives them.
 
 mod assembler;
 mod block;
@@ -14,6 +14,7 @@ mod inquiry;
 mod kinds;
 mod line;
 mod link;
+mod message_protocol;
 mod movements;
 mod outbox;
 mod outgoing;

@@ -15,7 +15,7 @@ pub(super) struct Movements {
 }
 
 impl Movements {
-    /// The last block of a request has gone out.
+    /// Takes note that the last block of a request has gone out.
     pub(super) fn on_sent(&mut self, system: SystemBytes, now: Instant) {
         if self.requests.len() == REMEMBERED {
             self.requests.pop_back();
@@ -23,7 +23,7 @@ impl Movements {
         self.requests.push_front((system, now));
     }
 
-    /// A block has come that others will follow.
+    /// Takes note of a block that others will follow.
     pub(super) fn on_part(&mut self, header: &Header, now: Instant) {
         self.long_message = Some(now);
         let request = self.requests.iter_mut().find(|(system, _)| !header.is_primary() && *system == header.system);

@@ -156,7 +156,7 @@ impl Outbox {
         Some(self.inquiries.admit(next))
     }
 
-    /// The peer has the block. Gives the message if that was its last.
+    /// Takes note that the peer has the block, and gives the message if that was its last.
     pub(super) fn on_acknowledged(&mut self, now: Instant) -> Option<Outgoing> {
         let sending = self.sending.as_mut()?;
         if sending.last_sent {
@@ -181,7 +181,7 @@ impl Outbox {
         Some(outgoing)
     }
 
-    /// A block of a long reply has come.
+    /// Takes note that a block of a long reply has come.
     pub(super) fn on_part_of_reply(&mut self, system: SystemBytes, now: Instant) {
         self.pacer.on_progress(system, now);
     }

@@ -43,7 +43,7 @@ impl Pacer {
         self.open = Some(OpenQuery { system, started: now, size });
     }
 
-    /// A query has left the line, or a block of a long reply has come.
+    /// Takes note that a query has left the line, or that a block of its reply has come.
     pub(super) fn on_progress(&mut self, system: SystemBytes, now: Instant) {
         if self.open.as_ref().is_some_and(|open| open.system == system) {
             self.closed_until = Some(now + PATIENCE);

@@ -12,6 +12,7 @@ use tokio::io::{AsyncRead, AsyncWrite, ReadBuf};
 use tokio::net::TcpStream;
 
 use super::serial::{self, DeviceLock};
+use crate::transport::admission::Source;
 use crate::transport::connector::Connector;
 use crate::transport::{Endpoint, LinkEvent, LinkSettings, Reason};
 
@@ -48,13 +49,6 @@ impl Port {
             (Err(error), Self::Tcp(_)) => Err(Reason::Io(error.to_string())),
         }
     }
-
-    pub(super) fn peer(&self) -> Option<IpAddr> {
-        match self {
-            Self::Tcp(stream) => Some(stream.peer_addr().ok()?.ip().to_canonical()),
-            Self::Serial { .. } => None,
-        }
-    }
 }
 
 /// Opens one port after another, with T5 from each attempt to the next.
@@ -72,34 +66,43 @@ impl PortOpener {
             endpoint => Self::Tcp(Connector::new(endpoint.clone(), settings.timers)),
         }
     }
+}
 
-    /// Whether a peer may come while a port is open.
-    pub(super) fn listens(&self) -> bool {
-        matches!(self, Self::Tcp(connector) if !connector.is_active())
+impl Source for PortOpener {
+    type Connection = Port;
+
+    fn listens(&self) -> bool {
+        matches!(self, Self::Tcp(connector) if connector.listens())
     }
 
-    pub(super) fn bind(&mut self) -> Result<Option<SocketAddr>, Reason> {
+    fn peer(port: &Port) -> Option<IpAddr> {
+        match port {
+            Port::Tcp(stream) => Connector::peer(stream),
+            Port::Serial { .. } => None,
+        }
+    }
+
+    fn bind(&mut self) -> Result<Option<SocketAddr>, Reason> {
         match self {
             Self::Tcp(connector) => connector.bind(),
             Self::Serial { .. } => Ok(None),
         }
     }
 
-    pub(super) fn suspend(&mut self) {
+    fn suspend(&mut self) {
         if let Self::Tcp(connector) = self {
             connector.suspend();
         }
     }
 
-    pub(super) fn deadline(&self) -> Option<Instant> {
+    fn deadline(&self) -> Option<Instant> {
         match self {
             Self::Tcp(connector) => connector.deadline(),
             Self::Serial { not_before, .. } => *not_before,
         }
     }
 
-    /// The next port, or the event that tells why there was none. Nothing wakes the task at the deadline.
-    pub(super) fn poll(&mut self, cx: &mut Context<'_>, now: Instant) -> Poll<Result<Port, LinkEvent>> {
+    fn poll(&mut self, cx: &mut Context<'_>, now: Instant) -> Poll<Result<Port, LinkEvent>> {
         match self {
             Self::Tcp(connector) => connector.poll(cx, now).map_ok(|stream| {
                 // This fails only on a connection that is gone, which the first read reports.

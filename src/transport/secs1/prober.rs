@@ -26,13 +26,13 @@ impl Prober {
         self.waiting
     }
 
-    /// A block has crossed the line, in either direction.
+    /// Takes note that a block has crossed the line, in either direction.
     pub(super) fn on_sign_of_life(&mut self, now: Instant) {
         self.due = self.period.map(|period| now + period);
         self.waiting = false;
     }
 
-    /// A block of ours got no answer, and will not be tried again.
+    /// Takes note that a block of ours got no answer, and will not be tried again.
     pub(super) fn on_doubt(&mut self, now: Instant) {
         self.due = self.period.map(|period| now + period.min(DOUBT));
     }

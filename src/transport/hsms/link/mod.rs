@@ -9,14 +9,14 @@ use std::pin::{Pin, pin};
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
-use tokio::net::TcpStream;
 use tokio::task::JoinHandle;
 
 use self::socket::Socket;
 use super::session::Session;
 use crate::secs::Message;
-use crate::transport::alarm::{Alarm, now};
+use crate::transport::admission::{Admission, Decision, Standing};
 use crate::transport::connector::Connector;
+use crate::transport::timer::{Timer, now};
 use crate::transport::{Counters, Header, LinkEvent, LinkSettings, Reason, SendError, SystemBytes, Tap};
 
 /// The longest wait for a peer to take our last bytes and close.
@@ -24,16 +24,13 @@ const LINGER: Duration = Duration::from_secs(2);
 
 pub(crate) struct HsmsLink {
     session: Session,
-    connector: Connector,
+    admission: Admission<Connector>,
     socket: Option<Socket>,
-    /// A second connection, held until the first has shown whether it lives.
-    newcomer: Option<TcpStream>,
     /// The orderly end of the previous connection.
-    farewell: Option<JoinHandle<()>>,
-    enabled: bool,
+    closing: Option<JoinHandle<()>>,
     /// Whether bytes have been read since the timers were last looked at.
     fresh: bool,
-    alarm: Alarm,
+    timer: Timer,
 }
 
 impl HsmsLink {
@@ -41,22 +38,16 @@ impl HsmsLink {
         let LinkSettings { endpoint, device_id, timers, limits, .. } = settings;
         Self {
             session: Session::new(device_id, timers, limits, SystemBytes::first_of_run(), now()),
-            connector: Connector::new(endpoint, timers),
+            admission: Admission::new(Connector::new(endpoint, timers)),
             socket: None,
-            newcomer: None,
-            farewell: None,
-            enabled: true,
+            closing: None,
             fresh: false,
-            alarm: Alarm::default(),
+            timer: Timer::default(),
         }
     }
 
     pub(crate) fn bind(&mut self) -> Result<Option<SocketAddr>, Reason> {
-        let address = self.connector.bind()?;
-        if !self.enabled {
-            self.connector.suspend();
-        }
-        Ok(address)
+        self.admission.bind()
     }
 
     pub(crate) fn try_next(&mut self) -> Option<LinkEvent> {
@@ -102,18 +93,10 @@ impl HsmsLink {
     }
 
     pub(crate) fn set_enabled(&mut self, enabled: bool) {
-        if std::mem::replace(&mut self.enabled, enabled) == enabled {
-            return;
-        }
-        if enabled {
-            // `next` meets any failure again, and reports it.
-            self.connector.bind().ok();
-        } else {
-            self.connector.suspend();
-            self.newcomer = None;
+        if self.admission.set_enabled(enabled) {
             let last = self.session.separate();
             if let Some(socket) = self.socket.take() {
-                self.farewell = Some(tokio::spawn(socket.farewell(last, LINGER)));
+                self.closing = Some(tokio::spawn(socket.close_gracefully(last, LINGER)));
             }
         }
     }
@@ -126,14 +109,15 @@ impl HsmsLink {
 
     pub(crate) async fn close(mut self) {
         self.set_enabled(false);
-        if let Some(farewell) = self.farewell.take() {
-            farewell.await.ok();
+        if let Some(closing) = self.closing.take() {
+            closing.await.ok();
         }
     }
 
     fn drop_socket(&mut self) {
-        if self.socket.take().is_some() && self.connector.is_active() {
-            self.connector.back_off(now());
+        let connector = self.admission.source_mut();
+        if self.socket.take().is_some() && connector.is_active() {
+            connector.back_off(now());
         }
     }
 
@@ -168,59 +152,40 @@ impl HsmsLink {
                 Poll::Ready(None) => continue,
                 Poll::Pending => {}
             }
-            ready!(self.poll_alarm(cx));
+            ready!(self.poll_timer(cx));
             self.session.handle_timeout(now());
         }
     }
 
-    fn wants_connection(&self) -> bool {
-        self.enabled && self.farewell.is_none() && (self.socket.is_none() || !self.connector.is_active())
+    fn standing(&self) -> Standing {
+        Standing { is_connected: self.socket.is_some(), is_up: self.is_up(), is_healthy: self.session.is_healthy() }
     }
 
     fn poll_connection(&mut self, cx: &mut Context<'_>) -> Poll<Option<LinkEvent>> {
-        if let Some(farewell) = &mut self.farewell {
-            ready!(Pin::new(farewell).poll(cx)).ok();
-            self.farewell = None;
+        if let Some(closing) = &mut self.closing {
+            ready!(Pin::new(closing).poll(cx)).ok();
+            self.closing = None;
         }
-        if let Some(newcomer) = self.newcomer.take_if(|_| self.socket.is_none()) {
-            if !socket::has_left(&newcomer, cx) {
-                self.adopt(newcomer);
-            }
-            return Poll::Ready(None);
-        }
-        if let Some(newcomer) = self.newcomer.take_if(|_| self.session.is_healthy()) {
-            return Poll::Ready(turn_away(&newcomer));
-        }
-        if !self.wants_connection() {
-            return Poll::Pending;
-        }
-        Poll::Ready(match ready!(self.connector.poll(cx, now())) {
-            Ok(stream) if self.socket.is_none() => {
-                self.adopt(stream);
+        let standing = self.standing();
+        Poll::Ready(match ready!(self.admission.poll(cx, standing)) {
+            Decision::TakeHeld(stream) if socket::has_left(&stream, cx) => None,
+            Decision::Take(stream) | Decision::TakeHeld(stream) => {
+                self.socket = Some(Socket::new(stream));
+                self.session.connected(self.admission.source_mut().is_active(), now());
                 None
             }
-            Ok(stream) => {
+            Decision::Probe(event) => {
                 self.session.probe(now());
-                self.newcomer.replace(stream).as_ref().and_then(turn_away)
+                event
             }
-            Err(LinkEvent::Failed(reason)) if self.session.is_selected() => Some(LinkEvent::TurnedAway(reason)),
-            Err(event) => Some(event),
+            Decision::Report(event) => event,
         })
     }
 
-    fn adopt(&mut self, stream: TcpStream) {
-        self.socket = Some(Socket::new(stream));
-        self.session.connected(self.connector.is_active(), now());
+    fn poll_timer(&mut self, cx: &mut Context<'_>) -> Poll<()> {
+        let attempt = self.admission.deadline(self.standing()).filter(|_| self.closing.is_none());
+        self.timer.poll(cx, self.session.deadline().into_iter().chain(attempt).min())
     }
-
-    fn poll_alarm(&mut self, cx: &mut Context<'_>) -> Poll<()> {
-        let attempt = self.connector.deadline().filter(|_| self.wants_connection());
-        self.alarm.poll(cx, self.session.deadline().into_iter().chain(attempt).min())
-    }
-}
-
-fn turn_away(newcomer: &TcpStream) -> Option<LinkEvent> {
-    newcomer.peer_addr().ok().map(|peer| LinkEvent::TurnedAway(Reason::Occupied(peer.ip().to_canonical())))
 }
 
 #[cfg(test)]

@@ -29,6 +29,8 @@ impl Socket {
         Self { stream, broken: None, streak: 0 }
     }
 
+    /// Whether the task should give way to others.
+    ///
     /// Tokio's own budget would allow 128 reads in a row, which is megabytes of messages.
     pub(super) fn has_had_its_turn(&mut self) -> bool {
         let over = self.streak >= BATCH / 2;
@@ -38,7 +40,7 @@ impl Socket {
         over
     }
 
-    /// One write that does not wait.
+    /// Writes once, without waiting.
     pub(super) fn write(&mut self, session: &mut Session) {
         if session.output().is_empty() || self.broken.is_some() {
             return;
@@ -52,7 +54,7 @@ impl Socket {
         }
     }
 
-    /// Writes all it can and reads once. Ready if the session has news.
+    /// Writes all that it can, and reads once. It is ready if the session has something new to look at.
     pub(super) fn poll(&mut self, cx: &mut Context<'_>, session: &mut Session) -> Poll<()> {
         while !session.output().is_empty() && self.broken.is_none() {
             match self.stream.poll_write_ready(cx) {
@@ -88,7 +90,7 @@ impl Socket {
 
     /// Writes the last bytes and closes. Closing with input unread sends a reset, which can
     /// destroy what the peer has not read yet, so input is discarded until the peer closes too.
-    pub(super) fn farewell(mut self, mut last: BytesMut, patience: Duration) -> impl Future<Output = ()> {
+    pub(super) fn close_gracefully(mut self, mut last: BytesMut, patience: Duration) -> impl Future<Output = ()> {
         last.advance(self.stream.try_write(&last).unwrap_or(0));
         async move {
             let (mut reader, mut writer) = self.stream.split();

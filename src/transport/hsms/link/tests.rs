@@ -4,9 +4,10 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
-use tokio::net::{TcpListener, TcpSocket};
+use tokio::net::{TcpListener, TcpSocket, TcpStream};
 
 use super::*;
+use crate::transport::admission::Source as _;
 use crate::transport::{Endpoint, Failure, Role, Timers};
 
 const SELECT: [u8; 14] = [0, 0, 0, 10, 0xFF, 0xFF, 0, 0, 0, 1, 0, 0, 0, 1];
@@ -88,7 +89,7 @@ async fn an_active_link_explains_a_refusal_and_keeps_coming_back() {
         drop(peer);
         assert_eq!(link.next().await, LinkEvent::Reply { system, result: Err(Failure::LinkLost) });
         assert_eq!(link.try_next(), Some(LinkEvent::Down(Reason::Closed)));
-        assert!(link.connector.deadline() >= Some(lost + Duration::from_millis(20)));
+        assert!(link.admission.source_mut().deadline() >= Some(lost + Duration::from_millis(20)));
     }
 }
 
@@ -172,13 +173,13 @@ async fn closing_with_input_unread_loses_no_queued_reply() {
     (0..20_000).for_each(|_| link.reply(&header, &message.reply(None)).unwrap());
     peer.write_all(&S6F11).await.unwrap();
     let last = link.session.separate();
-    let farewell = tokio::spawn(link.socket.take().unwrap().farewell(last, Duration::from_secs(60)));
+    let closing = tokio::spawn(link.socket.take().unwrap().close_gracefully(last, Duration::from_secs(60)));
     let mut bytes = Vec::new();
     peer.read_to_end(&mut bytes).await.unwrap();
     let (replies, separate) = bytes.split_at(14 * 20_000);
     assert!(replies == S6F12.repeat(20_000) && separate[STYPE] == 9);
     drop(peer);
-    farewell.await.unwrap();
+    closing.await.unwrap();
 }
 
 #[tokio::test]

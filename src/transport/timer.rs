@@ -1,4 +1,4 @@
-//! The clock of a link's driver.
+//! The clock and the one timer of a link's driver.
 
 use std::pin::Pin;
 use std::task::{Context, Poll};
@@ -12,10 +12,10 @@ pub(super) fn now() -> Instant {
 }
 
 #[derive(Default)]
-pub(super) struct Alarm(Option<Pin<Box<Sleep>>>);
+pub(super) struct Timer(Option<Pin<Box<Sleep>>>);
 
-impl Alarm {
-    /// Traffic moves deadlines later all the time, so the alarm is left to ring early and is set again then.
+impl Timer {
+    /// Traffic moves deadlines later all the time, so the timer is left to fire early, and is set again then.
     pub(super) fn poll(&mut self, cx: &mut Context<'_>, due: Option<Instant>) -> Poll<()> {
         let Some(due) = due.map(tokio::time::Instant::from_std) else { return Poll::Pending };
         let sleep = self.0.get_or_insert_with(|| Box::pin(tokio::time::sleep_until(due)));
