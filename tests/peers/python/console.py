@@ -6,7 +6,10 @@ import queue
 import sys
 import threading
 from collections.abc import Callable, Mapping
-from typing import NoReturn
+from typing import TYPE_CHECKING, NoReturn
+
+if TYPE_CHECKING:
+    from secsgem.common import Header
 
 Commands = Mapping[str, Callable[..., object]]
 
@@ -17,6 +20,18 @@ def emit(event: str, **fields: object) -> None:
     line = json.dumps({"event": event, **fields}, default=bytes.hex)
     with _output:
         print(line, flush=True)
+
+
+def emit_message(direction: str, header: "Header", body: bytes) -> None:
+    """Tell of a data message, from secsgem's header for either protocol."""
+    emit(
+        direction,
+        stream=header.stream,
+        function=header.function,
+        w=header.require_response,
+        system=header.system,
+        body=bytes(body),
+    )
 
 
 def serve(commands: Commands) -> NoReturn:

@@ -18,7 +18,7 @@ from secsgem.hsms import HsmsBlock, HsmsConnectMode, HsmsProtocol, HsmsSettings
 from secsgem.secsitcp import SecsITcpConnectMode
 
 import secs1
-from console import Commands, emit
+from console import Commands, emit, emit_message
 
 LOOPBACK = "127.0.0.1"
 REDIAL_SECONDS = 0.2
@@ -171,13 +171,6 @@ class _Link(HsmsProtocol):
 def _report(direction: str, block: HsmsBlock) -> None:
     header = block.header
     if header.s_type.value == 0:
-        emit(
-            direction,
-            stream=header.stream,
-            function=header.function,
-            w=header.require_response,
-            system=header.system,
-            body=bytes(block.data),
-        )
+        emit_message(direction, header, block.data)
     else:
         emit("control", direction=direction, type=header.s_type.text)

@@ -4,7 +4,7 @@ from secsgem.common import Message
 from secsgem.secsi import SecsIProtocol, SecsISettings
 from secsgem.secsitcp import SecsITcpSettings
 
-from console import emit
+from console import emit_message
 
 
 class SerialSettings(SecsISettings):
@@ -19,21 +19,9 @@ class TcpSettings(SecsITcpSettings):
 
 class _Reporting(SecsIProtocol):
     def send_message(self, message: Message) -> bool:
-        _report("sent", message)
+        emit_message("sent", message.header, message.data)
         return super().send_message(message)
 
     def _on_connection_message_received(self, source: object, message: Message) -> None:
-        _report("received", message)
+        emit_message("received", message.header, message.data)
         super()._on_connection_message_received(source, message)
-
-
-def _report(direction: str, message: Message) -> None:
-    header = message.header
-    emit(
-        direction,
-        stream=header.stream,
-        function=header.function,
-        w=header.require_response,
-        system=header.system,
-        body=bytes(message.data),
-    )
