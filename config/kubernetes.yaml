@@ -72,7 +72,7 @@ spec:
         seccompProfile: { type: RuntimeDefault }
       containers:
         - name: gemspark
-          image: registry.example.com/gemspark:0.1.0
+          image: registry.example.com/gemspark:0.2.0
           args: ["run", "--config", "/etc/gemspark/$(POD_NAME).toml"]
           env:
             - name: POD_NAME

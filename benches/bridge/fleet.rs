@@ -37,10 +37,11 @@ pub(crate) fn run() {
     let bridge = rig.gemspark("interval", VALUES, "");
     rig.wait_for_births();
     rig.pace(&rig.tools, 20, PERIOD);
-    let (before, start) = (bridge.cpu(), Instant::now());
+    let before = bridge.cpu();
     let latencies = rig.pace(&rig.tools, EVENTS, PERIOD);
     rig.wait_for_delivery();
-    let cores = bridge.cpu_since(before) / start.elapsed().as_secs_f64() / 1e6;
+    // A machine that cannot keep up takes longer than the load lasts, which must not make the bridge look cheaper.
+    let cores = bridge.cpu_since(before) / (PERIOD * EVENTS as u32).as_secs_f64() / 1e6;
     let (events, median) = (latencies.len(), percentile(latencies, 0.5));
     let memory = bridge.peak_memory();
     drop((bridge, rig));

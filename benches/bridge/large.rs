@@ -66,8 +66,11 @@ impl Case {
         payload
     }
 
-    /// The peak memory in MiB and the other tool's longest wait in seconds, while `large` is under way.
-    fn beside_another_tool(&self, large: impl FnOnce(&Rig) + Send) -> [f64; 2] {
+    /// The peak memory in MiB while `large` is under way, and the other tool's longest waits in seconds.
+    ///
+    /// One wait ends at the acknowledgement. The other ends at the subscriber, to whom the broker must first carry the
+    /// large messages.
+    fn beside_another_tool(&self, large: impl FnOnce(&Rig) + Send) -> [f64; 3] {
         let rig = Rig::new(2, 0).with_broker();
         let bridge = self.start(&rig);
         rig.wait_for_births();
@@ -76,7 +79,8 @@ impl Case {
             rig.pace(&rig.tools[1..], 300, Duration::from_millis(10))
         });
         rig.wait_for_delivery();
-        [bridge.peak_memory(), percentile(latencies, 1.0) / 1e6]
+        let acknowledged = rig.tools[1].tally.longest_wait.load(Relaxed) as f64;
+        [bridge.peak_memory(), acknowledged / 1e6, percentile(latencies, 1.0) / 1e6]
     }
 
     /// The peak memory of a daemon that finds the event in its journal.
@@ -105,9 +109,14 @@ pub(crate) fn run() {
             publisher.write_all(&packet(0x30, &[&topic, &case.command()])).unwrap();
             crate::process::wait_until("the command arrives", || rig.tools[0].tally.commands.load(Relaxed) == 1);
         });
-        for (what, [memory, wait]) in [("event", event), ("command", command)] {
+        for (what, [memory, acknowledged, delivered]) in [("event", event), ("command", command)] {
             judge(&format!("{} {what}: peak memory, MiB", case.name), memory, bound);
-            judge(&format!("{} {what}: another tool's longest wait, s", case.name), wait, 0.5);
+            judge(
+                &format!("{} {what}: another tool's longest wait to be acknowledged, s", case.name),
+                acknowledged,
+                0.5,
+            );
+            judge(&format!("{} {what}: its longest way to the subscriber, s", case.name), delivered, 0.5);
         }
         judge(&format!("{} event from the journal: peak memory, MiB", case.name), case.replayed(), bound);
     }

@@ -27,6 +27,19 @@ pub(crate) struct Tally {
     pub(crate) departures: Mutex<VecDeque<Instant>>,
     /// Microseconds from tool to subscriber.
     pub(crate) latencies: Mutex<Vec<f64>>,
+    /// When the paced events that the bridge has not acknowledged left.
+    unacknowledged: Mutex<VecDeque<Instant>>,
+    /// The most microseconds that a paced event has waited for its acknowledgement.
+    pub(crate) longest_wait: AtomicU64,
+}
+
+impl Tally {
+    fn on_acknowledgement(&self) {
+        if let Some(departure) = self.unacknowledged.lock().unwrap().pop_front() {
+            self.longest_wait.fetch_max(departure.elapsed().as_micros() as u64, Relaxed);
+        }
+        self.acknowledged.fetch_add(1, Relaxed);
+    }
 }
 
 #[derive(Clone)]
@@ -72,7 +85,7 @@ impl Tool {
             let mut out = Vec::new();
             hsms::take_frames(&mut buffer, |frame| {
                 match frame.kind() {
-                    Some((6, 12)) => _ = self.tally.acknowledged.fetch_add(1, Relaxed),
+                    Some((6, 12)) => self.tally.on_acknowledgement(),
                     Some((2, 41)) => _ = self.tally.commands.fetch_add(1, Relaxed),
                     Some((2, 37)) => self.tally.enabled.store(true, Relaxed),
                     _ => {}
@@ -107,6 +120,7 @@ impl Tool {
         for _ in 0..count {
             let frame = self.events(1);
             ticks.tick().await;
+            self.tally.unacknowledged.lock().unwrap().push_back(Instant::now());
             self.tally.departures.lock().unwrap().push_back(Instant::now());
             self.write(&frame).await;
         }

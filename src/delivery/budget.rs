@@ -12,6 +12,10 @@ use super::rate::SendRate;
 const BURST: f64 = 500.0;
 /// A turn lasts at least this long, as timers are coarser than messages.
 const SHORTEST_TURN: Duration = Duration::from_millis(10);
+/// The slowest host that is waited for keeps up with twice the live traffic, and reads one more message in this time.
+const SLOWEST_READ: Duration = Duration::from_millis(20);
+/// That host needs this long for 30,000 messages, which is about what a stock broker and its sockets hold.
+pub(super) const LONGEST_READ: Duration = Duration::from_secs(600);
 /// The messages that may await receipts, on all nodes together.
 const ALL_WINDOWS: u64 = 600;
 /// One node's window stays below 256 messages, so that `seq` cannot come round within it and hide a gap.
@@ -31,8 +35,28 @@ struct Shared {
     free_at: Option<Instant>,
     /// When records last went out so fast that the broker's queue may have overflowed.
     strained_at: Option<Instant>,
+    /// When even the slowest host will have read the backlogs and bursts so far.
+    read_at: Option<Instant>,
     open_windows: u64,
     in_windows: u64,
+}
+
+impl Shared {
+    fn count_queued(&mut self, messages: u32, now: Instant) {
+        let read_at = self.read_at.unwrap_or(now).max(now) + SLOWEST_READ * messages;
+        self.read_at = Some(read_at.min(now + LONGEST_READ));
+    }
+}
+
+/// What all nodes together have done to the broker's queue.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct QueueState {
+    /// When records last went out so fast that it may have overflowed.
+    pub(super) strained_at: Option<Instant>,
+    /// When even the slowest host will have read them.
+    pub(super) read_at: Option<Instant>,
+    /// When the host first told any node of its latest loss.
+    pub(super) lost_at: Option<Instant>,
 }
 
 #[derive(Clone, Debug)]
@@ -41,7 +65,8 @@ pub(crate) struct Budget(Arc<Mutex<Shared>>);
 impl Budget {
     pub(crate) fn new(rewind: Duration) -> Self {
         let rate = SendRate::new(rewind);
-        Self(Arc::new(Mutex::new(Shared { rate, free_at: None, strained_at: None, open_windows: 0, in_windows: 0 })))
+        let shared = Shared { rate, free_at: None, strained_at: None, read_at: None, open_windows: 0, in_windows: 0 };
+        Self(Arc::new(Mutex::new(shared)))
     }
 
     /// Pacing can be switched off in a debug build, so that the fault test can show that it finds the loss.
@@ -62,6 +87,7 @@ impl Budget {
         let earliest = now.checked_sub(Duration::from_secs_f64(BURST / rate)).unwrap_or(now);
         let at = shared.free_at.map_or(earliest, |free_at| free_at.max(earliest));
         shared.free_at = Some(at + length);
+        shared.count_queued(messages as u32, now);
         // The turn follows the last without a lull, whether or not the node is on time for it.
         if at > earliest {
             shared.rate.used_in_full(messages as f64, size, length, now);
@@ -73,13 +99,20 @@ impl Budget {
         self.lock().strained_at = Some(now);
     }
 
-    pub(super) fn strained_at(&self) -> Option<Instant> {
-        self.lock().strained_at
+    /// Takes note of live messages that are part of a burst, and so go out unpaced.
+    pub(super) fn count_burst(&self, messages: u64, now: Instant) {
+        self.lock().count_queued(messages as u32, now);
     }
 
-    /// When the host first told any node of its latest loss.
-    pub(super) fn lost_at(&self) -> Option<Instant> {
-        self.lock().rate.lost_at()
+    /// Takes note of steady live messages. A host that keeps up with them is quicker with the rest too.
+    pub(super) fn count_steady(&self, messages: u64) {
+        let mut shared = self.lock();
+        shared.read_at = shared.read_at.and_then(|at| at.checked_sub(SLOWEST_READ * messages as u32));
+    }
+
+    pub(super) fn queue_state(&self) -> QueueState {
+        let shared = self.lock();
+        QueueState { strained_at: shared.strained_at, read_at: shared.read_at, lost_at: shared.rate.lost_at() }
     }
 
     /// Slows down, as the consumer has lost messages of a node that last published data at `last_data`.
@@ -92,6 +125,8 @@ impl Budget {
         let is_prompted =
             |strain: Instant| gap_check::is_in_early_silence(now.saturating_duration_since(strain), AFTERMATH);
         let idle_since = shared.strained_at.filter(|strain| has_been_idle(*strain) || !is_prompted(*strain));
+        let may_be_reading = shared.read_at.is_some_and(|at| now <= at + 3 * gap_check::SILENCE);
+        let idle_since = idle_since.filter(|since| may_be_reading || now <= *since + shared.rate.rewind());
         shared.rate.on_loss(idle_since, now);
         if shared.rate.lost_at() == Some(now) {
             let rate = shared.rate.at(now);

@@ -89,9 +89,9 @@ impl Confirmation {
         self.heard
     }
 
-    /// Whether the broker's queue may have overflowed, and the primary host has had no chance to say so.
+    /// Whether the broker's queue may have overflowed lately, and the primary host has had no chance to say so.
     pub(super) fn is_strained(&self) -> bool {
-        self.unchecked_since().is_some()
+        matches!(&self.consumer, Consumer::PrimaryHost(check) if check.is_strained())
     }
 
     pub(super) fn uses_receipts(&self) -> bool {
@@ -105,13 +105,19 @@ impl Confirmation {
 
     /// Whether a new NBIRTH could hide a gap that the consumer has not had the chance to report.
     pub(super) fn birth_would_hide_a_gap(&self) -> bool {
-        self.uses_receipts() || self.is_strained()
+        self.uses_receipts() || self.unchecked_since().is_some()
     }
 
     /// Whether the host has lost another node's messages while ours were in the same queue. It may never ask for ours,
     /// since `seq` cannot show a gap of 256 messages.
     pub(super) fn shares_a_loss(&self) -> bool {
-        self.unchecked_since().is_some_and(|since| self.budget.lost_at() > Some(since))
+        self.unchecked_since().is_some_and(|since| self.budget.queue_state().lost_at > Some(since))
+    }
+
+    /// The same, for messages that have had their silences, and that only a very slow host could still lack.
+    pub(super) fn shares_an_old_loss(&self) -> bool {
+        let Consumer::PrimaryHost(check) = &self.consumer else { return false };
+        check.slow_host_since().is_some_and(|since| self.budget.queue_state().lost_at > Some(since))
     }
 
     pub(super) fn is_receipt_overdue(&self) -> bool {
@@ -163,10 +169,11 @@ impl Confirmation {
     ) -> (Hold, Option<Instant>) {
         let Consumer::PrimaryHost(check) = &mut self.consumer else { return (Hold::Nothing, None) };
         check.observe(wire.messages(), now);
+        let queue = self.budget.queue_state();
         if check.last_data().is_some() {
-            check.note_strain(self.budget.strained_at(), own_strain);
+            check.note_strain(queue.strained_at, own_strain);
         }
-        check.hold(now)
+        check.hold(queue, now)
     }
 
     /// Gives a heartbeat or a checkpoint that must be published now, or else says when one will be due.

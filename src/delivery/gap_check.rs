@@ -6,8 +6,13 @@
 //! 256 messages later, and asks for a rebirth only once a node has been silent for five seconds. So after
 //! sending that may have overflowed the broker's queue, the node falls silent for a moment when the queue should
 //! be empty. Until then the records since the strain are not delivered.
+//!
+//! Nothing tells when the queue is empty, so there are up to three silences: for a quick host, for one that lags by
+//! less than `rewind`, and after a large backlog for the slowest.
 
 use std::time::{Duration, Instant};
+
+use super::budget::{LONGEST_READ, QueueState};
 
 const FIRST_HEARTBEAT: Duration = Duration::from_secs(2);
 /// The length of a silence, and so also the time between two heartbeats.
@@ -41,6 +46,14 @@ struct Strain {
     is_interrupted: bool,
 }
 
+/// A strain that has had its other silences, and that the slowest host may not have got through yet.
+#[derive(Clone, Copy, Debug)]
+struct SlowHostWait {
+    since: Instant,
+    /// When its silence starts. Live traffic brings this forward, and later strains do not put it off.
+    silence_at: Instant,
+}
+
 #[derive(Debug)]
 pub(super) struct GapCheck {
     rewind: Duration,
@@ -51,11 +64,20 @@ pub(super) struct GapCheck {
     /// Strain up to this time has been dealt with.
     checked_until: Option<Instant>,
     strain: Option<Strain>,
+    slow_host: Option<SlowHostWait>,
 }
 
 impl GapCheck {
     pub(super) fn new(rewind: Duration) -> Self {
-        Self { rewind, messages: 0, last_data: None, last_heartbeat: None, checked_until: None, strain: None }
+        Self {
+            rewind,
+            messages: 0,
+            last_data: None,
+            last_heartbeat: None,
+            checked_until: None,
+            strain: None,
+            slow_host: None,
+        }
     }
 
     /// Takes the wire's count of messages, to learn when the node last published.
@@ -100,33 +122,66 @@ impl GapCheck {
 
     /// What was confirmed from this time on must not count as delivered yet.
     pub(super) fn unchecked_since(&self) -> Option<Instant> {
-        self.strain.map(|strain| strain.since)
+        self.slow_host_since().or(self.strain.map(|strain| strain.since))
+    }
+
+    pub(super) fn is_strained(&self) -> bool {
+        self.strain.is_some()
+    }
+
+    /// When the strain began for which only the slowest host is still waited.
+    pub(super) fn slow_host_since(&self) -> Option<Instant> {
+        self.slow_host.map(|wait| wait.since)
     }
 
     /// What to hold back now, and when that will change.
-    pub(super) fn hold(&mut self, now: Instant) -> (Hold, Option<Instant>) {
-        while let Some(strain) = &mut self.strain {
+    pub(super) fn hold(&mut self, queue: QueueState, now: Instant) -> (Hold, Option<Instant>) {
+        let (hold, until) = self.hold_for_strain(queue, now);
+        let Some(wait) = &mut self.slow_host else { return (hold, until) };
+        wait.silence_at = wait.silence_at.min(queue.read_at.map_or(now, |at| at.max(now)));
+        let start = wait.silence_at;
+        if now < start {
+            return (hold, super::earliest([until, Some(start)]));
+        }
+        let end = self.silence_end(start);
+        if now < end {
+            return (Hold::Records, super::earliest([until, Some(end)]));
+        }
+        self.slow_host = None;
+        (hold, until)
+    }
+
+    fn hold_for_strain(&mut self, queue: QueueState, now: Instant) -> (Hold, Option<Instant>) {
+        while let Some(strain) = self.strain {
             let is_early = strain.wants_early_silence || strain.is_interrupted;
             let start = strain.latest + if is_early { DRAIN } else { self.rewind - SILENCE };
             if now < start {
                 return (if strain.is_interrupted { Hold::Backlog } else { Hold::Nothing }, Some(start));
             }
-            // Commands may keep breaking the silence, and records must not wait for ever.
-            let last_message = self.last_heartbeat.or(self.last_data).unwrap_or(start);
-            let end = (last_message + SILENCE).min(start + 2 * SILENCE);
+            let end = self.silence_end(start);
             if now < end {
                 return (Hold::Records, Some(end));
             }
-            if !std::mem::take(&mut strain.wants_early_silence) || strain.is_interrupted {
-                self.strain = None;
+            let has_another = strain.wants_early_silence && !strain.is_interrupted;
+            self.strain = has_another.then_some(Strain { wants_early_silence: false, ..strain });
+            // A host that has told of a loss since then has got through the queue.
+            if !has_another && queue.read_at > Some(now) && queue.lost_at <= Some(strain.since) {
+                self.slow_host.get_or_insert(SlowHostWait { since: strain.since, silence_at: now + LONGEST_READ });
             }
         }
         (Hold::Nothing, None)
     }
 
+    /// When a silence that began at `start` is over. Commands may keep breaking it, and records must not wait for ever.
+    fn silence_end(&self, start: Instant) -> Instant {
+        let last_message = self.last_heartbeat.or(self.last_data).unwrap_or(start);
+        (last_message + SILENCE).min(start + 2 * SILENCE)
+    }
+
     /// All that is not delivered will be sent again, so no earlier strain matters.
     pub(super) fn start_over(&mut self, now: Instant) {
         self.strain = None;
+        self.slow_host = None;
         self.checked_until = Some(now);
     }
 }

@@ -89,16 +89,23 @@ impl Pacer {
     pub(super) fn count_live(&mut self, messages: u64, waits: bool, now: Instant) {
         let age = self.second_began.map_or(Duration::MAX, |began| now.saturating_duration_since(began));
         if age >= SECOND {
+            self.budget.count_steady(self.live[0].min(self.steady()));
             self.live = if age < 2 * SECOND { [0, self.live[0], self.live[1]] } else { [0; 3] };
             self.second_began = Some(now);
         }
         self.live[0] += messages;
-        let steady = 2 * self.live[1].min(self.live[2]) + ALWAYS_STEADY;
+        let steady = self.steady();
         if waits && self.live[0] <= steady && self.credit < MOST_SAVED {
             self.credit += messages.cast_signed();
         } else if !waits && self.live[0] > steady + LARGE_BURST {
             self.note_strain(now);
+            self.budget.count_burst(messages, now);
         }
+    }
+
+    /// How many live messages in the current second count as steady.
+    fn steady(&self) -> u64 {
+        2 * self.live[1].min(self.live[2]) + ALWAYS_STEADY
     }
 
     pub(super) fn note_strain(&mut self, now: Instant) {

@@ -203,6 +203,10 @@ impl RecordPublisher {
         if wire.is_full() || self.node.is_silent() {
             return None;
         }
+        // No silence is due soon, so a new birth ends whatever gap the host has yet to find.
+        if self.confirmation.shares_an_old_loss() {
+            self.rebirth(now.instant);
+        }
         let births_at = self.update_births(wire, tags, now.millis, false, now).err();
         if self.node.is_silent() || self.node.is_node_birth_due(tags) {
             return births_at;

@@ -25,8 +25,8 @@ const QUEUED_MESSAGES: f64 = 750.0;
 const QUEUED_BYTES: f64 = 3e6;
 /// Smaller messages take about as much room as these, with the overhead of TCP.
 const SMALLEST_MESSAGE: u64 = 200;
-/// A first request that comes later than this after the sending more likely has another cause than a slow host.
-const LONGEST_SILENT_DRAIN: Duration = Duration::from_secs(45);
+/// A first request that comes later than this after the sending may have another cause, so it slows us no further.
+const LONGEST_SILENT_DRAIN: Duration = Duration::from_secs(65);
 
 /// One overflow of the broker's queue.
 #[derive(Clone, Copy, Debug)]
@@ -84,6 +84,10 @@ impl SendRate {
         grown.min(recovered).min(probed)
     }
 
+    pub(super) fn rewind(&self) -> Duration {
+        self.rewind
+    }
+
     /// When the host first told of its latest loss.
     pub(super) fn lost_at(&self) -> Option<Instant> {
         self.loss.map(|loss| loss.first_request)
@@ -117,7 +121,7 @@ impl SendRate {
     }
 
     fn new_loss(&self, rate: f64, idle_since: Option<Instant>, now: Instant) -> Loss {
-        let idle = idle_since.map(|since| now.saturating_duration_since(since)).filter(|idle| *idle <= self.rewind);
+        let idle = idle_since.map(|since| now.saturating_duration_since(since));
         let idle = idle.unwrap_or_default().min(LONGEST_SILENT_DRAIN);
         let filled_at = now.checked_sub(idle).unwrap_or(now);
         // The host has had all this time, and has still not read everything, so it is slower than this.

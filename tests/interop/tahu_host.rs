@@ -88,6 +88,9 @@ fn tahu_follows_births_data_a_link_loss_a_replay_and_a_command_with_no_rebirth()
     let rebirth = json!([{"name": "Device Control/Rebirth", "type": "Boolean", "value": true}]);
     tahu.call(json!({"cmd": "publish", "topic": topic("DCMD", "Variables"), "metrics": rebirth}));
     accepted(&mut tahu, "DBIRTH", "Variables");
+    // A tag that is added has its device born again with no death before it.
+    tool.exchange("S6F13 W <L <U4 1> <U4 1> <L <L <U4 7> <L <L <U4 77> <U1 5>>>>>>");
+    data(&mut tahu, "Variables", "VID_77", json!(5));
     end_lot(&tool, "Last");
     data(&mut tahu, "EventMessage", "LastEvent", json!(7502));
 

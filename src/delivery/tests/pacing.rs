@@ -185,6 +185,38 @@ fn a_loss_that_the_host_notices_on_one_node_is_mended_on_all() {
 }
 
 #[test]
+fn a_host_that_lags_by_more_than_rewind_still_gets_everything() {
+    let case = Case { backlog: 20_000, queue: 15_000, speed: 100, manner: Manner::Reordering, ..SLOW_HOST };
+    assert_within_three_times(case);
+    assert!(time_to_deliver(Case { live: 6, ..case }) < 1_800_000);
+    assert_within_three_times(Case { nodes: 4, unnoticed: 2, backlog: 5000, ..case });
+}
+
+/// The seconds after which a backlog counts as delivered, with so many new records in each step.
+fn seconds_until_delivered(backlog: u64, live: u64) -> u64 {
+    let mut rig = Rig::new(Journal::default(), Sparkplug { primary_host: Some("H".into()), ..Sparkplug::default() });
+    (0..backlog).for_each(|_| rig.event());
+    rig.connect();
+    let is_delivered = |_: &u64| {
+        rig.now = rig.now + Duration::from_secs(1);
+        (0..live).for_each(|_| rig.event());
+        rig.publish_due();
+        while rig.take_message().is_some() || rig.read(500) {
+            rig.publish_due();
+        }
+        rig.delivered() >= backlog
+    };
+    (0..1000).find(is_delivered).unwrap()
+}
+
+#[test]
+fn the_slowest_host_is_waited_for_only_after_a_large_backlog_and_less_under_live_traffic() {
+    assert!((120..140).contains(&seconds_until_delivered(2000, 0)));
+    assert!((200..240).contains(&seconds_until_delivered(10_000, 0)));
+    assert!((120..160).contains(&seconds_until_delivered(10_000, 50)));
+}
+
+#[test]
 fn steady_live_traffic_catches_up_however_small_the_budget_is() {
     let budget = Budget::new(Journal::default().rewind);
     let mut rig = Rig::sharing(Journal::default(), Sparkplug::default(), budget.clone());
