@@ -2,17 +2,20 @@
 
 use std::net::SocketAddr;
 use std::ops::Deref;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, MutexGuard};
 
 use gemspark::simulator::Activity;
 use gemspark::{Model, Simulator};
 use tokio::runtime::{Builder, Runtime};
+use tokio::sync::{mpsc, oneshot};
 
 use super::{free_address, poll};
 
 pub(crate) struct Tool {
     simulator: Simulator,
     received: Arc<Mutex<Vec<String>>>,
+    /// Asks the task that keeps the log to answer once it has caught up with the simulator.
+    catch_up: mpsc::UnboundedSender<oneshot::Sender<()>>,
     /// How far [`Tool::expect`] has read.
     cursor: Mutex<usize>,
     runtime: Runtime,
@@ -30,23 +33,39 @@ impl Tool {
         let simulator = runtime.block_on(async { start() });
         let (mut activity, received) = (simulator.subscribe(), Arc::<Mutex<Vec<String>>>::default());
         let log = received.clone();
+        let (catch_up, mut readers) = mpsc::unbounded_channel::<oneshot::Sender<()>>();
         runtime.spawn(async move {
-            while let Some(activity) = activity.recv().await {
-                if let Activity::Received(message) = activity {
-                    log.lock().unwrap().push(message.to_string());
+            loop {
+                tokio::select! {
+                    biased;
+                    Some(activity) = activity.recv() => {
+                        if let Activity::Received(message) = activity {
+                            log.lock().unwrap().push(message.to_string());
+                        }
+                    }
+                    Some(reader) = readers.recv() => reader.send(()).unwrap_or_default(),
+                    else => break,
                 }
             }
         });
-        Self { simulator, received, cursor: Mutex::new(0), runtime }
+        Self { simulator, received, catch_up, cursor: Mutex::new(0), runtime }
     }
 
     pub(crate) fn address(&self) -> SocketAddr {
         self.simulator.address().unwrap()
     }
 
+    /// The log, with every message that the simulator has taken. Its reply may reach a test before it is logged.
+    fn log(&self) -> MutexGuard<'_, Vec<String>> {
+        let (reader, caught_up) = oneshot::channel();
+        self.catch_up.send(reader).unwrap();
+        caught_up.blocking_recv().unwrap();
+        self.received.lock().unwrap()
+    }
+
     /// The SML of all messages from the host that start with `prefix`.
     pub(crate) fn received(&self, prefix: &str) -> Vec<String> {
-        self.received.lock().unwrap().iter().filter(|sml| sml.starts_with(prefix)).cloned().collect()
+        self.log().iter().filter(|sml| sml.starts_with(prefix)).cloned().collect()
     }
 
     /// The messages from the host that could change the tool.
