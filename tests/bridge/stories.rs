@@ -139,6 +139,8 @@ fn a_normal_run_logs_no_warning() {
 fn rebirth_repeats_the_births_and_sends_nothing_to_the_tool() {
     let broker = Broker::start();
     let mut scene = Scene::open(broker.address, MODEL, |site| site);
+    // The last request that the bridge makes of its own accord.
+    scene.tool.expect("S1F23");
     scene.set("WaferCount", "<U2 9>");
     scene.fire("COMPLETED");
     scene.host.data("EventMessage", json!({"LastEvent": 7502}));

@@ -87,7 +87,7 @@ fn go_secs_reads_every_message_of_ours_and_we_read_every_one_of_its() {
     }
     (0..25).for_each(|_| _ = tool.step().unwrap());
     tool.drop_link();
-    tool.expect("S1F1");
+    tool.expect("S1F17");
     tool.expect("S16F19");
 
     let mut checked = BTreeSet::new();

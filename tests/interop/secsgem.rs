@@ -129,6 +129,7 @@ pub(crate) fn writes_become_commands(mut bench: Bench) {
     bench.write("HostCommandSTART", json!({"sendMessage": true}));
     bench.host.data("HostCommandReply", json!({"Command": "START", "HCACK": 4, "accepted": true}));
     bench.host.data("LotEndReport", json!({"PPID": "RECIPE-B", "LOTID": "L7"}));
+    bench.tool.next_with("command", json!({"name": "START"}));
     assert_eq!(
         bench.tool.all("command"),
         [

@@ -170,6 +170,8 @@ fn a_report_that_names_a_variable_which_the_tool_lacks_gives_one_message_that_na
     let rig = Rig::new(tool.address(), MODEL, "");
     rig.problem("report LotEndReport was refused (DRACK 4, unknown variable): the tool has no WaferCount (1516)");
     tool.expect_set_up();
+    // The model's names are compared with the tool's after the set-up, and those of the events last.
+    tool.expect("S1F23");
     let log = rig.daemon.terminate().stderr;
     assert_eq!(log.matches("WaferCount").count(), 1, "{log}");
 }

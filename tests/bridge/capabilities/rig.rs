@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use serde_json::{Value, json};
 
-use crate::support::{Broker, Host, Message, NODE, PRIMARY_HOST, Process, Site, Tool};
+use crate::support::{Broker, Host, Message, NODE, PRIMARY_HOST, Process, Site, Tool, wait_until};
 
 pub(crate) struct Rig {
     pub(crate) daemon: Process,
@@ -89,6 +89,8 @@ impl Rig {
     /// Stops the daemon in good order, and starts it on the same state.
     #[track_caller]
     pub(crate) fn restart(self, change: impl FnOnce(Site) -> Site) -> Self {
+        // The tool may be set up before the broker is reached, and a node that was never born has no NDEATH.
+        wait_until("the node is born", || self.host.is_alive(NODE, ""));
         self.daemon.terminate().success();
         let (site, mut host) = (change(self.site), self.host);
         host.next("NDEATH", NODE);

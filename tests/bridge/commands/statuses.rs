@@ -22,7 +22,8 @@ fn an_abort_a_rejection_and_an_unreadable_answer_are_3_4_and_7() {
 #[test]
 fn a_command_waits_with_9_and_ends_with_2_when_t3_runs_out() {
     let broker = Broker::start();
-    let mut scene = open(&broker, "tool.timers.t3 = '3s'");
+    // The bridge leaves a tool when a commit takes a third of T3.
+    let mut scene = open(&broker, "tool.timers.t3 = '12s'");
     command(&mut scene, START, json!({"sendMessage": true}), 0);
     scene.host.data("HostCommandReply", json!({"HCACK": 0}));
     scene.host.skip();

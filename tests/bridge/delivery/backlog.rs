@@ -89,6 +89,8 @@ fn the_tools_spool_comes_batch_after_batch_as_history() {
     (1..=10).for_each(|number| tool.raise(number, 0));
 
     let _daemon = tool.run(&site);
+    // An event from before the births would be history too.
+    host.lot(1);
     tool.raise(11, 0);
     assert!(!host.lot(11).is_historical());
     assert_eq!(host.numbers(), up_to(11));

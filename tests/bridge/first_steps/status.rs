@@ -12,11 +12,11 @@ fn status_follows_the_tool_and_the_broker_and_exits_with_0_only_if_all_is_well()
     let site = Site::new(&broker.url(), tool.address()).unset("sparkplug.primary_host");
     let site = site.set(&format!("http.listen = '{http}'"));
     let (daemon, file) = (site.run(), site.file());
+    tool.expect_set_up();
     let table = await_status(&["--config", &file], 0, "1 of 1 tool working");
     let cells: Vec<_> = table.lines().nth(1).unwrap().split_whitespace().collect();
     assert_eq!([cells[0], cells[1], &cells[2][..6], cells[3]], ["GEMHost", "up", "Online", "up"], "{table}");
 
-    tool.expect_set_up();
     broker.stop();
     await_status(&["--address", &http], 1, &broker.address.to_string());
     (0..5).for_each(|_| _ = tool.fire("COMPLETED").unwrap());

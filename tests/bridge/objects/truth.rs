@@ -5,7 +5,7 @@ use serde_json::Value;
 
 use super::mes::Mes;
 use crate::pass_through::wire::End;
-use crate::support::{Broker, Host, NODE, Process, Site, Tool, poll};
+use crate::support::{Broker, Host, NODE, Process, Site, Tool, poll, wait_until};
 
 const STYLES: [&str; 3] = ["numbered", "worded", "punctuated"];
 
@@ -84,6 +84,14 @@ impl Run {
 
     fn steps_unseen(&self, count: usize) {
         (0..count).for_each(|_| _ = self.tool.step().unwrap());
+    }
+
+    /// Waits until the journal has every record that the host has seen. A record is published before it is stored.
+    fn await_journal(&self) {
+        let published = self.host.all("DDATA", "").iter().filter_map(|data| data["RecordId"].as_u64()).max();
+        wait_until("all that was published is stored", || {
+            self.site.export("records").iter().filter_map(|record| record["record_id"].as_u64()).max() >= published
+        });
     }
 
     /// Kills the daemon, lets the tool go on without it, and starts it again.
@@ -176,6 +184,7 @@ fn in_pass_through_from_what_the_mes_asks_and_commands() {
         run.run_until(Some(&mut mes), is_in_mid_job);
 
         let carriers = run.state()["Carriers"].as_object().unwrap().len();
+        run.await_journal();
         run.restart();
         let mut mes = Mes::connect(&end);
         let birth = run.host.next("DBIRTH", "Carriers");

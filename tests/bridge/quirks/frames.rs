@@ -89,7 +89,7 @@ fn stream_9_in_place_of_a_reply_ends_the_request_at_once_under_either_system_byt
 
 #[test]
 fn a_tool_that_falls_silent_twice_is_left_each_time_and_its_command_fails() {
-    let keys = "tool.timers.linktest = '200ms'\ntool.timers.t6 = '2s'";
+    let keys = "tool.timers.linktest = '200ms'\ntool.timers.t6 = '6s'";
     let (mut rig, mut tool) = Raw::set_up(MODEL, keys);
     for _ in 0..2 {
         rig.write("HostCommandSTART", json!({"sendMessage": true}));
@@ -106,9 +106,9 @@ fn a_tool_that_falls_silent_twice_is_left_each_time_and_its_command_fails() {
 
 #[test]
 fn events_count_as_life_while_linktest_goes_unanswered() {
-    let (rig, mut tool) = Raw::set_up(MODEL, "tool.timers.linktest = '200ms'\ntool.timers.t6 = '2s'");
+    let (rig, mut tool) = Raw::set_up(MODEL, "tool.timers.linktest = '200ms'\ntool.timers.t6 = '6s'");
     let (first, start) = (tool.expect("SType 5"), std::time::Instant::now());
-    while start.elapsed().as_millis() < 2500 {
+    while start.elapsed().as_millis() < 6500 {
         assert_eq!(tool.exchange(&counted(1)), ACCEPTED);
         tool.expect("SType 5");
     }

@@ -43,6 +43,9 @@ fn a_message_of_too_many_items_is_kept_raw() {
 #[test]
 fn a_command_past_the_open_transactions_is_refused_and_not_held() {
     let (mut rig, mut tool) = Raw::set_up(MODEL, "tool.limits.transactions = 2");
+    // The names are compared after the set-up, and take up a transaction until the last reply has been read.
+    tool.answer("S1F23", "S1F24 <L <L <U4 50> <A 'Counted'> <L>> <L <U4 220> <A 'Bare'> <L>>>");
+    tool.exchange("S2F25 W <B 1>");
     let open = [(); 2].map(|()| {
         rig.write("AreYouThere", json!({"sendMessage": true}));
         tool.expect("S1F1 W")

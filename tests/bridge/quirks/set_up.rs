@@ -61,6 +61,18 @@ fn a_report_of_another_hosts_is_left_alone_until_existing_reports_says_replace()
     rig.host.data("Counts", json!({"Count": 5}));
 }
 
+/// Answers the next S1F17. A host that has waited long asks S1F1 as well, which an off-line tool aborts.
+#[track_caller]
+fn answer_while_offline(tool: &mut Raw, reply: &str) {
+    loop {
+        let request = tool.until(|frame| matches!(&*frame.text(), "S1F1 W" | "S1F17 W"));
+        if request.text() == "S1F17 W" {
+            return tool.reply(&request, reply);
+        }
+        tool.reply(&request, "S1F0");
+    }
+}
+
 #[test]
 fn an_offline_tool_aborts_a_request_at_once_and_is_set_up_again_on_onlack_2() {
     let (mut rig, mut tool) = Raw::set_up(MODEL, "tool.timers.t3 = '120s'");
@@ -68,10 +80,10 @@ fn an_offline_tool_aborts_a_request_at_once_and_is_set_up_again_on_onlack_2() {
     tool.answer("S2F13 W", "S2F0");
     assert_eq!(rig.outcome("ECIDRequest")["responseStatus"], 3);
     tool.answer("S1F1 W", "S1F0");
-    tool.answer("S1F17 W", "S1F18 <B 1>");
+    answer_while_offline(&mut tool, "S1F18 <B 1>");
     rig.problem("the tool is off-line (ONLACK 1, not permitted)");
-    tool.answer("S1F17 W", "S1F18 <B 1>");
-    tool.answer("S1F17 W", "S1F18 <B 2>");
+    answer_while_offline(&mut tool, "S1F18 <B 1>");
+    answer_while_offline(&mut tool, "S1F18 <B 2>");
     tool.serve_set_up();
     rig.status("ControlState", "Online");
     assert_eq!((tool.seen(DEFINE).len(), rig.host.all("DDEATH", "").len()), (2, 0));

@@ -9,7 +9,8 @@ use crate::support::{Broker, Host, PRIMARY_HOST, gemspark, poll};
 fn every_released_tag_is_born_on_its_topic_with_its_type() {
     let (broker, tool) = (Broker::start(), tool());
     let _host = Host::primary(broker.address, PRIMARY_HOST);
-    let watch = gemspark(["watch", "--broker", &broker.url(), "--json"]);
+    let mut watch = gemspark(["watch", "--broker", &broker.url(), "--json"]);
+    watch.wait_for_stderr("watching");
     let site = site(&broker, tool.address());
     let _daemon = site.run();
 

@@ -11,7 +11,7 @@ use crate::support::{Broker, MODEL};
 fn a_command_arrives_once_whatever_becomes_of_its_ack() {
     let (broker, port, tool) = (Broker::start(), Port::new(), tool(MODEL, &["duplicate_check=false"]));
     let cable = port.cable_to(tool.address());
-    let mut scene = open(&broker, tool, port.site(&broker).set("tool.timers.t2 = '1s'"));
+    let mut scene = open(&broker, tool, port.site(&broker).set("tool.timers.t2 = '4s'"));
 
     cable.lose_ack_for((2, 41));
     stories::good_command(&mut scene);
@@ -47,7 +47,7 @@ fn a_command_without_the_w_bit_is_unknown_unless_it_is_acknowledged() {
     let (broker, port, tool) = (Broker::start(), Port::new(), tool(MODEL, &[]));
     let cable = port.cable_to(tool.address());
     let site = port.site(&broker).model(&format!("{MODEL}{NOTE}"));
-    let scene = open(&broker, tool, site.set("tool.timers.t2 = '1s'\ntool.allow = ['Note']"));
+    let scene = open(&broker, tool, site.set("tool.timers.t2 = '4s'\ntool.allow = ['Note']"));
     cable.lose_ack_for((10, 3));
     for expected in [2, 0] {
         scene.write("Note", json!({"sendMessage": true}));

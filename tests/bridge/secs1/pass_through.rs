@@ -99,7 +99,7 @@ fn an_injected_command_ends_by_what_happens_on_the_line() {
     let cable = port.cable_to(tool.address());
     let mut host = Host::primary(broker.address, PRIMARY_HOST);
     let model = format!("{MODEL}{NOTE}[messages.Echo]\nsend = 'S2F25 W <B {}>'", "0x55 ".repeat(2000));
-    let keys = "tool.inject = true\ntool.allow = ['Note', 'Echo']\ntool.timers.t2 = '2s'\ntool.timers.t3 = '2s'";
+    let keys = "tool.inject = true\ntool.allow = ['Note', 'Echo']\ntool.timers.t2 = '6s'\ntool.timers.t3 = '2s'";
     let site = port.site(&broker).model(&model).set(&format!("tool.mes_listen = '{address}'\n{keys}"));
     let _daemon = site.run();
     let _mes = join(address);

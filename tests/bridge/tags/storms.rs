@@ -9,6 +9,7 @@ fn a_storm_of_alarms_does_not_repeat_the_table_with_each() {
     let site = Site::new(&broker.url(), tool.address()).unset("sparkplug.primary_host");
     let (_bridge, count) = (site.run(), 300);
     tool.expect_set_up();
+    host.next("DBIRTH", "Alarms");
     let alarms: String = (1..=count).map(|id| format!("<L <U4 {id}> <BOOLEAN TRUE> <U4 {id}> <A>>")).collect();
     tool.exchange(&format!("S5F71 W <L <U1 0> <L {alarms}>>"));
     host.next_where("DDATA", "Alarms", |data| data["Active"].as_array().is_some_and(|rows| rows.len() == count));
