@@ -1,6 +1,6 @@
 //! What one birth declared. Many nodes leave names and datatypes out of their data, and want commands by alias.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 
 use crate::sparkplug::proto::{Metric, metric::Value as Wire};
 
@@ -9,6 +9,7 @@ pub(super) const ENTRY_SIZE: usize = 64;
 
 #[derive(Debug)]
 struct Declaration {
+    name: String,
     datatype: Option<u32>,
     alias: Option<u64>,
     /// The members, if the metric is a template instance.
@@ -18,8 +19,10 @@ struct Declaration {
 /// The metrics of a birth, or the members of a template instance in it.
 #[derive(Debug, Default)]
 pub(super) struct Declarations {
-    by_name: HashMap<String, Declaration>,
-    names_by_alias: HashMap<u64, String>,
+    declared: Vec<Declaration>,
+    /// The positions in `declared`, by name and by alias.
+    by_name: HashMap<String, usize>,
+    by_alias: BTreeMap<u64, usize>,
     size: usize,
 }
 
@@ -32,9 +35,10 @@ impl Declarations {
                 _ => None,
             };
             all.size += ENTRY_SIZE + metric.name().len() + members.as_ref().map_or(0, |members| members.size);
-            all.names_by_alias.extend(metric.alias.map(|alias| (alias, metric.name().into())));
-            let declaration = Declaration { datatype: metric.datatype, alias: metric.alias, members };
-            all.by_name.insert(metric.name().into(), declaration);
+            let name = metric.name().to_owned();
+            all.by_alias.extend(metric.alias.map(|alias| (alias, all.declared.len())));
+            all.by_name.insert(name.clone(), all.declared.len());
+            all.declared.push(Declaration { name, datatype: metric.datatype, alias: metric.alias, members });
         }
         all
     }
@@ -44,17 +48,26 @@ impl Declarations {
         self.size
     }
 
+    /// The declaration of a metric, by its name if it has one and else by its alias.
+    fn find(&self, metric: &Metric) -> Option<&Declaration> {
+        let at = match (metric.name(), metric.alias) {
+            ("", Some(alias)) => self.by_alias.get(&alias),
+            (name, _) => self.by_name.get(name),
+        };
+        self.declared.get(*at?)
+    }
+
     /// Fills in the names and datatypes that the metrics lack. Returns whether all of them are declared.
     pub(super) fn complete(&self, metrics: &mut [Metric]) -> bool {
         let mut all_declared = true;
         for metric in metrics {
-            if metric.name().is_empty() {
-                metric.name = metric.alias.and_then(|alias| self.names_by_alias.get(&alias)).cloned();
-            }
-            let Some(declaration) = self.by_name.get(metric.name()) else {
+            let Some(declaration) = self.find(metric) else {
                 all_declared = false;
                 continue;
             };
+            if metric.name().is_empty() {
+                metric.name = Some(declaration.name.clone());
+            }
             metric.datatype = metric.datatype.filter(|datatype| *datatype != 0).or(declaration.datatype);
             if let (Some(Wire::TemplateValue(instance)), Some(members)) = (&mut metric.value, &declaration.members) {
                 all_declared &= members.complete(&mut instance.metrics);
@@ -66,7 +79,7 @@ impl Declarations {
     /// Replaces the names of a command's metrics by their aliases, as Sparkplug demands where there are any.
     pub(super) fn use_aliases(&self, metrics: &mut [Metric]) {
         for metric in metrics {
-            let Some(declaration) = self.by_name.get(metric.name()) else { continue };
+            let Some(declaration) = self.find(metric) else { continue };
             if let (Some(Wire::TemplateValue(instance)), Some(members)) = (&mut metric.value, &declaration.members) {
                 members.use_aliases(&mut instance.metrics);
             }

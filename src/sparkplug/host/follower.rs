@@ -1,14 +1,15 @@
 //! What a host knows of the edge nodes that it hears, with no socket and no clock.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeMap, HashSet};
 use std::time::{Duration, Instant};
 
 use prost::Message as _;
 
 use super::declarations::{Declarations, ENTRY_SIZE};
+use super::message::bd_seq;
 use super::{Continuity, NodeId, NodeMessage};
 use crate::sparkplug::proto::{Metric, Payload};
-use crate::sparkplug::{DataType, Topic, Verb, birth, decode, json};
+use crate::sparkplug::{DataType, Topic, Verb, birth, decode};
 
 /// Past this many bytes of names, everything is forgotten.
 const MAX_SIZE: usize = 256 << 20;
@@ -32,14 +33,14 @@ struct Session {
 struct Node {
     session: Option<Session>,
     /// The births by device. The node's own is under the empty name.
-    births: HashMap<String, Declarations>,
+    births: BTreeMap<String, Declarations>,
     asked_at: Option<Instant>,
     has_answered: bool,
 }
 
 #[derive(Debug)]
 pub(super) struct Follower {
-    nodes: HashMap<NodeId, Node>,
+    nodes: BTreeMap<NodeId, Node>,
     spacing: RebirthSpacing,
     /// The nodes that are to be asked for a rebirth as soon as the spacing allows.
     to_ask: HashSet<NodeId>,
@@ -48,7 +49,7 @@ pub(super) struct Follower {
 
 impl Follower {
     pub(super) fn new(spacing: RebirthSpacing) -> Self {
-        Self { nodes: HashMap::new(), spacing, to_ask: HashSet::new(), size: 0 }
+        Self { nodes: BTreeMap::new(), spacing, to_ask: HashSet::new(), size: 0 }
     }
 
     /// Reads a message. One that cannot be decoded shows as a gap at the next.
@@ -58,7 +59,10 @@ impl Follower {
         if topic.verb == Verb::NBirth {
             self.to_ask.remove(&id);
         }
-        let node = self.node(&id);
+        let node = match self.nodes.get_mut(&id) {
+            Some(node) if self.size <= MAX_SIZE => node,
+            _ => self.node(&id),
+        };
         let is_data = matches!(topic.verb, Verb::NData | Verb::DData);
         let size_before = if is_data { 0 } else { node.size() };
         let continuity = node.hear(topic.verb, topic.device.unwrap_or_default(), &mut payload);
@@ -204,8 +208,4 @@ impl Node {
     fn size(&self) -> usize {
         self.births.iter().map(|(device, birth)| device.len() + birth.size()).sum()
     }
-}
-
-fn bd_seq(payload: &Payload) -> Option<u64> {
-    json::value(payload.metrics.iter().find(|metric| metric.name() == birth::BD_SEQ)?).as_u64()
 }

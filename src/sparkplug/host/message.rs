@@ -3,10 +3,10 @@
 use std::fmt;
 
 use crate::sparkplug::proto::{Metric, Payload};
-use crate::sparkplug::{Topic, Verb, birth};
+use crate::sparkplug::{Topic, Verb, birth, json};
 
 /// The name of an edge node.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct NodeId {
     pub(crate) group: String,
     pub(crate) node: String,
@@ -64,7 +64,16 @@ impl NodeMessage {
         self.verb == Verb::NData && self.metric(birth::CHECKPOINT).is_some()
     }
 
+    /// The bdSeq of an NBIRTH or an NDEATH.
+    pub(crate) fn bd_seq(&self) -> Option<u64> {
+        bd_seq(&self.payload)
+    }
+
     pub(crate) fn metric(&self, name: &str) -> Option<&Metric> {
         self.payload.metrics.iter().find(|metric| metric.name() == name)
     }
+}
+
+pub(super) fn bd_seq(payload: &Payload) -> Option<u64> {
+    json::value(payload.metrics.iter().find(|metric| metric.name() == birth::BD_SEQ)?).as_u64()
 }
