@@ -16,6 +16,9 @@ const PATIENCE: Duration = Duration::from_secs(10);
 /// Nothing says how many devices a node has, so they count as all born when none has been for this long.
 const QUIET: Duration = Duration::from_millis(1500);
 
+/// A gateway may have to reach its PLC before its first device is born.
+const FIRST_DEVICE: Duration = Duration::from_secs(5);
+
 /// The births of one node by device. The node's own is under the empty name.
 pub(crate) struct Births(BTreeMap<String, Payload>);
 
@@ -36,7 +39,7 @@ impl Births {
                     if message.verb == Verb::NBirth || (message.verb == Verb::DBirth && !births.is_empty()) =>
                 {
                     births.insert(message.device.unwrap_or_default(), message.payload);
-                    deadline = Instant::now() + QUIET;
+                    deadline = Instant::now() + if births.len() > 1 { QUIET } else { FIRST_DEVICE };
                 }
                 _ => {}
             }

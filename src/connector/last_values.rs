@@ -7,7 +7,8 @@
 use std::collections::{BTreeSet, HashMap};
 use std::time::{Duration, Instant};
 
-use super::tag_store::{Sample, TagStore};
+use super::tag_slot::Sample;
+use super::tag_store::TagStore;
 use crate::stored::{Save, State};
 
 /// The tag's path follows this in a key. The value is `[value, time]` in JSON. This is a stored format.
@@ -71,6 +72,7 @@ impl LastValues {
     }
 
     pub(super) fn save(&mut self, store: &mut TagStore, now: Instant, save: Save<'_>) {
+        store.note_changes();
         if now >= self.window_ends {
             self.window_ends = now + WINDOW;
             let counts = std::mem::take(&mut self.counts);
@@ -92,20 +94,15 @@ impl LastValues {
     }
 }
 
-fn find(path: &str, store: &TagStore) -> Option<usize> {
-    let (device, metric) = path.split_once('/')?;
-    store.find(device, metric)
-}
-
 fn restore_value(path: &str, bytes: &[u8], store: &mut TagStore) -> Option<()> {
-    let slot = find(path, store)?;
+    let slot = store.find_path(path)?;
     let (value, time) = serde_json::from_slice(bytes).ok()?;
     store.remember(slot, Sample { value, time });
     Some(())
 }
 
 fn restore_mark(place: &str, bytes: &[u8], store: &mut TagStore) -> Option<()> {
-    let slot = find(place.split_once('/')?.1, store)?;
+    let slot = store.find_path(place.split_once('/')?.1)?;
     let (number, mark) = serde_json::from_slice(bytes).ok()?;
     store.seen_mut(slot)?.1.restore(number, mark);
     Some(())

@@ -1,20 +1,15 @@
 //! The link to the MES, and the equipment's open transactions on it.
 
-use std::collections::HashMap;
-
 use super::tag_values::TagValues;
-use crate::gem::equipment::{Equipment, Output, stream9};
+use crate::gem::equipment::{Equipment, MAX_QUEUED, Output, as_reply, stream9};
 use crate::secs::{Item, Message};
 use crate::transport::{Counters, Failure, Header, Link, LinkEvent, LinkSettings, SendError, SystemBytes, Tap};
-
-/// Data messages wait in the equipment while the link holds this many unwritten bytes.
-const MAX_QUEUED: usize = 256 << 10;
 
 pub(super) struct MesLink {
     link: Link,
     device_id: u16,
-    /// The header and the equipment's token of each message that waits for a reply.
-    open: HashMap<SystemBytes, (Header, u64)>,
+    /// The header and the equipment's token of each message that waits for a reply. There are only a few.
+    open: Vec<(Header, u64)>,
     is_enabled: bool,
 }
 
@@ -23,7 +18,7 @@ impl MesLink {
         let device_id = settings.device_id;
         let mut link = Link::new(settings);
         tap.into_iter().for_each(|tap| link.set_tap(tap));
-        Self { link, device_id, open: HashMap::new(), is_enabled: true }
+        Self { link, device_id, open: Vec::new(), is_enabled: true }
     }
 
     /// Connects, writes and reads until something happens. It is cancel-safe.
@@ -68,11 +63,10 @@ impl MesLink {
         result: Result<Message, Failure>,
         equipment: &mut Equipment<TagValues>,
     ) {
-        let Some((header, token)) = self.open.remove(&system) else { return };
-        let reply = match result {
-            Ok(reply) | Err(Failure::WrongReply(reply)) => Some(reply),
-            Err(Failure::Aborted) => Some(Message::new(header.kind().0, 0, None)),
-            Err(Failure::Stream9(function)) => Some(stream9(function, header)),
+        let Some(at) = self.open.iter().position(|(header, _)| header.system == system) else { return };
+        let (header, token) = self.open.swap_remove(at);
+        let reply = match as_reply(header, result) {
+            Ok(reply) => Some(reply),
             // A long message on SECS-I is announced first. Code 1 says that the MES is busy, and any other is final.
             Err(Failure::NotGranted { code, .. }) if code != 1 => {
                 Some(header.message(Default::default()).reply(Item::byte(code.try_into().unwrap_or(u8::MAX))))
@@ -109,9 +103,7 @@ impl MesLink {
 
     fn send(&mut self, token: u64, message: &Message, equipment: &mut Equipment<TagValues>) {
         match self.link.send(message) {
-            Ok(system) if message.wait => {
-                _ = self.open.insert(system, (Header::data(self.device_id, message, system), token))
-            }
+            Ok(system) if message.wait => self.open.push((Header::data(self.device_id, message, system), token)),
             Ok(_) | Err(SendError::Down) => {}
             Err(error) => {
                 tracing::warn!("{} cannot be sent: {error}", message.name());

@@ -5,11 +5,15 @@
 //!
 //! - A value that is not known to be current is an empty item, and an alarm tells the MES of every gap.
 //! - A birth fires no event. An event that was fired stays in the journal until the MES has answered it.
+//! - A message that GEM does not let through, or that the MES refuses, is counted and shown.
 //! - A write goes to the PLC only once its audit entry is on disk, and is never sent again.
 
 mod births;
+mod clock_watch;
 mod draft;
+mod inputs;
 mod last_values;
+mod late_results;
 mod manual;
 mod mes_link;
 mod page_tags;
@@ -18,6 +22,7 @@ mod roles;
 mod running;
 mod sample_groups;
 mod seen;
+mod source_alarms;
 mod source_client;
 mod source_state;
 mod spool_store;
@@ -25,6 +30,7 @@ mod status_reporter;
 mod supervisor;
 mod switches;
 mod tag_equipment;
+mod tag_slot;
 mod tag_store;
 mod tag_values;
 mod task;

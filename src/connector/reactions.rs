@@ -10,7 +10,7 @@ use super::sample_groups::SampleGroup;
 use super::switches::{Switch, Switches};
 use super::tag_values::TagValues;
 use super::writes::Writes;
-use crate::gem::equipment::Equipment;
+use crate::gem::equipment::{Equipment, Origin};
 use crate::model::VariableClass;
 use crate::secs::{Item, Message};
 
@@ -65,7 +65,7 @@ impl Reactions {
             match (role, flag(slot, None, equipment)) {
                 (Role::Switch(switch), Some(on)) => self.switches.set(switch, on, equipment),
                 (Role::Alarm(alarm), Some(set)) => equipment.set_alarm(alarm, set),
-                (Role::Variable(variable), _) => equipment.check_limits(variable, false),
+                (Role::Variable(variable), _) => equipment.check_limits(variable, Origin::Found),
                 _ => {}
             }
         }
@@ -116,8 +116,11 @@ impl Reactions {
                     equipment.constant_changed(at);
                 }
             }
-            Role::Variable(at) if is_live => equipment.check_limits(at, true),
-            Role::Result(_) if is_live => writes.take_result(slot, equipment),
+            Role::Variable(at) => equipment.check_limits(at, if is_live { Origin::Live } else { Origin::History }),
+            // Several commands may share a result tag, whose value is one result all the same.
+            Role::Result(_) if is_live && first_result_role(slot, equipment) == Some(role) => {
+                writes.take_result(slot, equipment);
+            }
             Role::TerminalInput if changed => {
                 let text: Vec<char> =
                     value(slot, past, equipment).and_then(Json::as_str).unwrap_or_default().chars().collect();
@@ -137,13 +140,21 @@ fn stimuli(changes: impl Iterator<Item = (usize, bool)>, equipment: &Equipment<T
     let uses = |(slot, changed): (usize, bool)| {
         slots[slot].roles().iter().map(move |role| Stimulus { slot, role: *role, changed })
     };
-    let mut stimuli: Vec<_> = changes.flat_map(uses).collect();
-    stimuli.sort_by_key(|stimulus| match stimulus.role {
+    let mut stimuli = Vec::with_capacity(changes.size_hint().0 + 1);
+    stimuli.extend(changes.flat_map(uses));
+    let rank = |stimulus: &Stimulus| match stimulus.role {
         Role::Switch(Switch::Online) => 1,
         Role::Switch(_) => 0,
         _ => 2,
-    });
+    };
+    if !stimuli.is_sorted_by_key(rank) {
+        stimuli.sort_by_key(rank);
+    }
     stimuli
+}
+
+fn first_result_role(slot: usize, equipment: &Equipment<TagValues>) -> Option<Role> {
+    equipment.backend().store().slots().get(slot)?.roles().iter().copied().find(|role| role.is_result())
 }
 
 fn value(slot: usize, past: Option<u64>, equipment: &Equipment<TagValues>) -> Option<&Json> {

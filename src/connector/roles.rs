@@ -85,6 +85,10 @@ fn suits(tag: ValueType, declared: ValueType) -> bool {
 }
 
 impl Role {
+    pub(super) fn is_result(self) -> bool {
+        matches!(self, Self::Result(_))
+    }
+
     /// Whether a change of the tag is something to tell the MES.
     pub(super) fn fires(self) -> bool {
         matches!(self, Self::Event(_) | Self::TerminalInput)

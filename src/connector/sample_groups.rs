@@ -7,7 +7,8 @@ use std::collections::HashSet;
 
 use serde_json::Value as Json;
 
-use super::tag_store::{Sample, TagStore};
+use super::tag_slot::Sample;
+use super::tag_store::TagStore;
 use crate::sparkplug::host::leaves;
 use crate::sparkplug::proto::Payload;
 
@@ -24,11 +25,13 @@ pub(super) struct SampleGroup {
 /// The samples of the tags that the model uses, in groups, with the historical ones first.
 pub(super) fn sample_groups(store: &TagStore, device: &str, payload: &Payload, now: u64) -> Vec<SampleGroup> {
     let mut history = Vec::new();
-    let mut live = Vec::new();
+    let mut live = Vec::with_capacity(payload.metrics.len().min(store.slots().len()));
+    let mut next_slot = 0;
     for leaf in leaves(&payload.metrics) {
         let samples = if leaf.is_historical() { &mut history } else { &mut live };
         let time = leaf.timestamp().or(payload.timestamp).unwrap_or(now);
-        if let Some(slot) = store.find(device, &leaf.name) {
+        if let Some(slot) = store.find_near(next_slot, device, &leaf.name) {
+            next_slot = slot + 1;
             samples.push((slot, Sample { value: leaf.value(), time }));
         } else if leaf.is_null_template() {
             let folder = format!("{}/", leaf.name);
@@ -43,11 +46,16 @@ pub(super) fn sample_groups(store: &TagStore, device: &str, payload: &Payload, n
     groups
 }
 
+/// Whether a tag comes twice. None does if the slots rise, which is the usual case.
+fn has_repeats(samples: &[(usize, Sample)]) -> bool {
+    let slots = || samples.iter().map(|(slot, _)| *slot);
+    !slots().is_sorted_by(|one, next| one < next) && slots().collect::<HashSet<_>>().len() < samples.len()
+}
+
 fn cut(mut samples: Vec<(usize, Sample)>, historical: bool, groups: &mut Vec<SampleGroup>) {
     let times = || samples.iter().map(|(_, sample)| sample.time);
     let Some((first, last)) = times().min().zip(times().max()) else { return };
-    let mut seen = HashSet::with_capacity(samples.len());
-    if samples.iter().all(|(slot, _)| seen.insert(*slot)) && (!historical || last - first <= ONE_SCAN) {
+    if !has_repeats(&samples) && (!historical || last - first <= ONE_SCAN) {
         groups.push(SampleGroup { past: historical.then_some(last), samples });
         return;
     }

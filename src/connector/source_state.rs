@@ -2,8 +2,8 @@
 
 use std::time::{Duration, Instant};
 
+use crate::sparkplug::Verb;
 use crate::sparkplug::host::{Continuity, NodeMessage};
-use crate::sparkplug::{Verb, json};
 
 /// How long the births of the devices may take to follow that of the node.
 const BIRTHS: Duration = Duration::from_secs(2);
@@ -55,7 +55,7 @@ impl SourceState {
     ///
     /// Such a death is mostly that of an earlier session. But pysparkplug leaves with the bdSeq of its next one.
     pub(super) fn doubt(&mut self, death: &NodeMessage, now: Instant) -> bool {
-        let is_next = self.bd_seq.is_some_and(|born_with| bd_seq(death) == Some(born_with.wrapping_add(1) % 256));
+        let is_next = self.bd_seq.is_some_and(|born_with| death.bd_seq() == Some(born_with.wrapping_add(1) % 256));
         if is_next {
             self.doubt_ends.get_or_insert(now + SIGN_OF_LIFE);
         }
@@ -89,7 +89,7 @@ impl SourceState {
 
     /// Whether this is the birth of a new session, while the last one had no death. Its end may have been lost.
     pub(super) fn has_died_unseen(&self, message: &NodeMessage) -> bool {
-        message.verb == Verb::NBirth && self.bd_seq.zip(bd_seq(message)).is_some_and(|(last, new)| last != new)
+        message.verb == Verb::NBirth && self.bd_seq.zip(message.bd_seq()).is_some_and(|(last, new)| last != new)
     }
 
     /// Takes a birth, a death or data. Returns whether a message was missed just before it.
@@ -100,7 +100,7 @@ impl SourceState {
             Verb::NBirth => {
                 *self = Self {
                     node: NodeState::Alive,
-                    bd_seq: bd_seq(message),
+                    bd_seq: message.bd_seq(),
                     last_seq: seq,
                     births_due: Some(now + BIRTHS),
                     ..Self::default()
@@ -124,8 +124,4 @@ impl SourceState {
             }
         }
     }
-}
-
-fn bd_seq(message: &NodeMessage) -> Option<u64> {
-    json::value(message.metric("bdSeq")?).as_u64()
 }

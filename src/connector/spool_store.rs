@@ -42,6 +42,10 @@ pub(super) struct SpoolStore {
     read_failed: bool,
     done_through: u64,
     appended: u64,
+    /// The messages that have their IDs and are not yet in the journal's batch.
+    unappended: Vec<(u64, Message)>,
+    /// The journal's count of dropped records, as far as it has been accounted for.
+    dropped: u64,
     /// The audit entry of each write that has no outcome yet, by its number.
     audit_keys: HashMap<u64, AuditKey>,
     /// The numbers of the writes whose audit entries are not yet on disk.
@@ -65,12 +69,14 @@ impl SpoolStore {
         reader.set_delivered(done_through);
         journal.put(DONE_KEY, done_through.to_string());
         let store = Self {
+            dropped: journal.dropped(),
             journal,
             reader,
             reading: None,
             read_failed: false,
             done_through,
             appended: 0,
+            unappended: Vec::new(),
             audit_keys: HashMap::new(),
             unaudited: VecDeque::new(),
         };
@@ -113,15 +119,34 @@ impl SpoolStore {
         queue.load(page.records().filter_map(|record| Some((record.id, spooled_message(record.body)?))), through);
     }
 
-    /// Stores the queue's new messages, and frees those that it is done with. Returns why any were set aside.
-    pub(super) fn follow(&mut self, queue: &mut SpoolQueue, millis: u64) -> Option<String> {
+    /// Counts messages that the equipment has given up among the journal's dropped records.
+    pub(super) fn count_lost(&mut self, messages: u64) {
+        self.journal.count_dropped(messages);
+        self.dropped += messages;
+    }
+
+    /// Whether the journal itself has dropped records since the last call.
+    pub(super) fn has_dropped_more(&mut self) -> bool {
+        std::mem::replace(&mut self.dropped, self.journal.dropped()) != self.dropped
+    }
+
+    /// Gives the queue's new messages their IDs, which lets them be sent. [`SpoolStore::follow`] must come next.
+    pub(super) fn assign_ids(&mut self, queue: &mut SpoolQueue) {
         queue.store(|message| {
             let id = self.journal.next_id();
+            self.unappended.push((id, message.clone()));
+            id
+        });
+    }
+
+    /// Stores the queue's new messages, and frees those that it is done with. Returns why any were set aside.
+    pub(super) fn follow(&mut self, queue: &mut SpoolQueue, millis: u64) -> Option<String> {
+        self.assign_ids(queue);
+        for (id, message) in self.unappended.drain(..) {
             let head = [0, message.stream | u8::from(message.wait) << 7, message.function];
             self.journal.append(id, millis, &[&head[..], &message.body].concat());
             self.appended += 1;
-            id
-        });
+        }
         let mut set_aside = queue.take_set_aside();
         set_aside.iter().for_each(|(id, reason)| self.reader.refuse(*id, reason));
         if std::mem::replace(&mut self.done_through, queue.done_through()) != self.done_through {

@@ -1,8 +1,8 @@
 //! Shows how an equipment is doing: in the log, and to the monitor behind `status`, the page and the metrics.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use super::mes_link::MesLink;
 use super::page_tags::PageTags;
@@ -11,6 +11,7 @@ use super::spool_store::SpoolStore;
 use super::tag_equipment::TagEquipment;
 use super::writes::Audit;
 use crate::config::{self, Config};
+use crate::gem::equipment::Losses;
 use crate::journal::DiskWatch;
 use crate::ops::problems::{Incident, Problems};
 use crate::ops::status::{NodeDescription, Role};
@@ -20,6 +21,14 @@ use crate::transport::Reason;
 
 /// The names of the control states, in the order of GEM's numbers.
 const CONTROL_STATES: [&str; 5] = ["EquipmentOffline", "AttemptOnline", "HostOffline", "OnlineLocal", "OnlineRemote"];
+
+/// How long the cause of a loss stays among the problems. The count stays for good.
+const LOSS_SHOWN_FOR: Duration = Duration::from_secs(300);
+
+const LOST_OFFLINE: &str = "events or alarms were dropped, as GEM reports nothing while off-line; bring it on-line";
+const LOST_UNSPOOLED: &str =
+    "events or alarms were dropped, as the MES did not take them and its S2F43 leaves them out of the spool";
+const LOST_TO_FULL_JOURNAL: &str = "the journal has dropped messages for the MES; raise its `max_size`";
 
 /// The part of the status that is shown as soon as it changes. The rest is shown once a second.
 #[derive(Clone, Copy, PartialEq)]
@@ -45,6 +54,10 @@ pub(super) struct StatusReporter {
     /// What was last shown, or `None` if the status is due to be shown again.
     shown: Option<Flags>,
     backlog: u64,
+    /// The losses that have been noted.
+    losses: Losses,
+    /// Why messages were lost of late, and until when that is shown.
+    loss_causes: BTreeMap<&'static str, Instant>,
 }
 
 impl StatusReporter {
@@ -63,6 +76,8 @@ impl StatusReporter {
             open_writes: HashMap::new(),
             shown: None,
             backlog: 0,
+            losses: Losses::default(),
+            loss_causes: BTreeMap::new(),
             settings,
         }
     }
@@ -73,9 +88,42 @@ impl StatusReporter {
         self.shown = None;
     }
 
+    pub(super) fn note_restart(&mut self, count: u64, cause: &str, now: Now) {
+        self.stats.restarts.set(count);
+        self.note(
+            Incident::Restart,
+            format!("the equipment's task was started again, as {cause}; please report this"),
+            now,
+        );
+    }
+
+    /// Shows why the equipment has given up messages. Returns how many it has since the last call.
+    pub(super) fn note_losses(&mut self, losses: Losses, now: Now) -> u64 {
+        let before = std::mem::replace(&mut self.losses, losses);
+        if losses.offline > before.offline {
+            self.note_loss(LOST_OFFLINE, now);
+        }
+        if losses.unspooled > before.unspooled {
+            self.note_loss(LOST_UNSPOOLED, now);
+        }
+        if losses.refused > before.refused {
+            self.note(Incident::Complaint, "the MES has refused a message; see the MES's log", now);
+        }
+        losses.total() - before.total()
+    }
+
+    pub(super) fn note_full_journal(&mut self, now: Now) {
+        self.note_loss(LOST_TO_FULL_JOURNAL, now);
+    }
+
+    fn note_loss(&mut self, cause: &'static str, now: Now) {
+        self.loss_causes.insert(cause, now.instant + LOSS_SHOWN_FOR);
+        self.shown = None;
+    }
+
     /// Says why there is no link to the MES. `None` says that nothing is wrong with it.
     pub(super) fn set_link_problem(&mut self, reason: Option<Reason>) {
-        self.problems.set_link_problem(reason.map(|reason| format!("no link to the MES: {reason}")));
+        self.problems.set_link_problem(reason.map(|reason| reason.no_link_to("the MES", &self.settings.link.endpoint)));
         self.shown = None;
     }
 
@@ -112,6 +160,7 @@ impl StatusReporter {
     pub(super) fn tick(&mut self, machine: &TagEquipment, now: Now) {
         self.shown = None;
         self.stats.beat();
+        self.loss_causes.retain(|_, until| *until > now.instant);
         let misfit = machine.equipment().backend().take_misfit();
         if let Some(variable) = misfit.and_then(|at| self.settings.served.model.variables.get(at)) {
             let text =
@@ -124,9 +173,10 @@ impl StatusReporter {
     }
 
     pub(super) fn show(&mut self, machine: &TagEquipment, mes: &MesLink, store: &SpoolStore, broker: bool, now: Now) {
-        self.stats.messages_in.set(mes.counters().received);
-        self.stats.messages_out.set(mes.counters().sent);
-        if let Some(line) = mes.counters().line {
+        let counters = mes.counters();
+        self.stats.messages_in.set(counters.received);
+        self.stats.messages_out.set(counters.sent);
+        if let Some(line) = counters.line {
             self.stats.line_errors.set(&line.named());
         }
         self.stats.records.set(store.appended());
@@ -147,7 +197,7 @@ impl StatusReporter {
         self.stats.broker_connected.set(flags.broker);
         self.stats.born.set(flags.source);
         self.stats.dropped.set(store.journal().dropped());
-        let own = self.standing_problems(machine, flags, store.journal().dropped());
+        let own = self.standing_problems(machine, flags);
         let is_failing = store.journal().is_failing();
         self.disk.observe(if is_failing { Duration::ZERO } else { store.journal().longest_wait() });
         self.stats.disk_slow.set(self.disk.problem().is_some());
@@ -172,7 +222,7 @@ impl StatusReporter {
             .then(|| format!("no birth of {source} has come; check that it is running, and that `source` names it"))
     }
 
-    fn standing_problems(&self, machine: &TagEquipment, flags: Flags, dropped: u64) -> Vec<String> {
+    fn standing_problems(&self, machine: &TagEquipment, flags: Flags) -> Vec<String> {
         let source = self.source_name();
         let mut problems = Vec::new();
         match (machine.source().node(), machine.equipment().backend().store().dead_device()) {
@@ -197,9 +247,13 @@ impl StatusReporter {
             problems
                 .push("the MES refuses the oldest message, and the others wait behind it; see the MES's log".into());
         }
-        if dropped > 0 && self.backlog > 0 && !flags.communicating {
-            problems.push("the journal has dropped messages for the MES; raise its `max_size`".into());
+        if let Some(tag) = machine.overdue_result() {
+            problems.push(format!(
+                "a command has had no result in {tag}; have the PLC publish one for each, or raise `write_timeout`"
+            ));
         }
+        problems.extend(machine.clock_problem());
+        problems.extend(self.loss_causes.keys().map(ToString::to_string));
         problems
     }
 }

@@ -35,8 +35,10 @@ impl Supervisor {
         for restarts in 0.. {
             let cause = match opened {
                 Err(cause) => cause,
-                Ok(task) => {
-                    self.monitor.tool(&self.settings.name).inspect(|stats| stats.restarts.set(restarts));
+                Ok(mut task) => {
+                    if restarts > 0 {
+                        task.note_restart(restarts, &last_cause);
+                    }
                     let Some(cause) = run_once(task, &mut stop).await else { return };
                     cause
                 }

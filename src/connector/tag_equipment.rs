@@ -3,9 +3,12 @@
 use std::sync::Arc;
 use std::time::Instant;
 
+use super::clock_watch::ClockWatch;
 use super::last_values::LastValues;
+use super::late_results::LateResults;
 use super::reactions::Reactions;
 use super::sample_groups::sample_groups;
+use super::source_alarms::SourceAlarms;
 use super::source_state::{NodeState, SourceState};
 use super::switches::Switches;
 use super::tag_values::TagValues;
@@ -13,7 +16,7 @@ use super::write_plan::{Refusal, WriteRequest};
 use super::writes::{Audit, Writes};
 use crate::config;
 use crate::gem::equipment::{Equipment, Options, PlainStyle, Request, SpoolQueue};
-use crate::model::SourceAlarm;
+use crate::model::TagPath;
 use crate::response_status::ResponseStatus;
 use crate::secs::{ClockFormat, Message};
 use crate::sparkplug::Verb;
@@ -31,11 +34,8 @@ pub(super) struct TagEquipment {
     reactions: Reactions,
     writes: Writes,
     last_values: LastValues,
-    /// Whether the MES has been told that the source is off-line, and that data was lost.
-    is_offline: bool,
-    has_gap: bool,
-    /// One of those two alarms was set while the MES could not be told of it.
-    owes_gap: bool,
+    alarms: SourceAlarms,
+    clock: ClockWatch,
     /// What is wrong with the tags in the last births.
     tag_faults: Vec<String>,
 }
@@ -66,15 +66,15 @@ impl TagEquipment {
         equipment.restore(served.builtins.clone(), state, queue);
         // Only a node that takes us as its primary host stores data while we are away.
         let has_history = settings.host_id.is_some();
+        let late_results = LateResults::restore(state, equipment.backend().store(), now.instant);
         let mut this = Self {
             last_values: LastValues::restore(has_history, state, equipment.backend_mut().store_mut(), now.instant),
             equipment,
             source: SourceState::default(),
             reactions: Reactions::new(switches),
-            writes: Writes::new(settings.clone()),
-            is_offline: true,
-            has_gap: false,
-            owes_gap: false,
+            writes: Writes::new(settings.clone(), late_results),
+            alarms: SourceAlarms::new(&served.builtins),
+            clock: ClockWatch::restore(state, now),
             tag_faults: Vec::new(),
             settings,
         };
@@ -96,7 +96,16 @@ impl TagEquipment {
 
     /// Whether the node and all the devices that the model uses are alive.
     pub(super) fn source_is_online(&self) -> bool {
-        !self.is_offline
+        !self.alarms.is_offline()
+    }
+
+    pub(super) fn clock_problem(&self) -> Option<String> {
+        self.clock.problem()
+    }
+
+    /// The tag in which the PLC has not yet given the result of a command that was answered without it.
+    pub(super) fn overdue_result(&self) -> Option<&TagPath> {
+        Some(self.equipment.backend().store().slots().get(self.writes.overdue_result()?)?.path())
     }
 
     pub(super) fn tag_faults(&self) -> &[String] {
@@ -109,11 +118,12 @@ impl TagEquipment {
     }
 
     pub(super) fn advance(&mut self, now: Now) {
-        self.equipment.advance(now);
-        if self.owes_gap && !self.has_gap && self.equipment.can_report_alarms() {
-            self.owes_gap = false;
-            self.tell_gap();
+        if let Some(step) = self.clock.observe(now) {
+            tracing::warn!("this machine's clock has stepped by {:+.0} s", step as f64 / 1000.0);
+            self.equipment.take_clock_step(step);
         }
+        self.equipment.advance(now);
+        self.alarms.catch_up(&mut self.equipment);
         self.writes.advance(&mut self.equipment);
         self.reactions.advance(&mut self.equipment);
         if self.source.deadline().is_some_and(|due| due <= now.instant) {
@@ -130,11 +140,19 @@ impl TagEquipment {
         deadlines.into_iter().flatten().min()
     }
 
-    pub(super) fn save(&mut self, save: Save<'_>) {
-        self.equipment.save(save);
+    /// Hands over the state that has changed. Returns whether any of it is of the kind that the MES sets up.
+    pub(super) fn save(&mut self, save: Save<'_>) -> bool {
+        let mut has_set_up = false;
+        self.equipment.save(&mut |key, value| {
+            has_set_up = true;
+            save(key, value);
+        });
         self.reactions.switches_mut().save(save);
+        self.writes.save(self.equipment.backend().store(), save);
+        self.clock.save(save);
         let now = self.equipment.now().instant;
         self.last_values.save(self.equipment.backend_mut().store_mut(), now, save);
+        has_set_up
     }
 
     /// Takes a message of the source. Returns whether the node is to be asked for its births.
@@ -149,8 +167,7 @@ impl TagEquipment {
         }
         let device = message.device.as_deref().unwrap_or_default();
         if self.source.has_died_unseen(message) {
-            self.has_gap = true;
-            self.set_alarm(SourceAlarm::SourceDataGap, true);
+            self.alarms.begin_gap(&mut self.equipment);
         }
         if self.source.hear(message, now.instant) {
             self.lose_values();
@@ -184,8 +201,8 @@ impl TagEquipment {
             self.tag_faults = store.faults(&self.settings.served.model);
         }
         // No `seq` shows the loss of a session's last messages, but a value that changed unseen does.
-        if has_changed && !self.is_offline && !self.has_gap {
-            self.tell_gap();
+        if has_changed {
+            self.alarms.tell_missed_change(&mut self.equipment);
         }
         self.last_values.note(slots.iter().copied(), true);
         self.reactions.settle(&slots, &mut self.equipment);
@@ -210,33 +227,17 @@ impl TagEquipment {
 
     fn lose_values(&mut self) {
         self.equipment.backend_mut().store_mut().forget_values();
-        self.has_gap = true;
+        self.alarms.begin_gap(&mut self.equipment);
         self.review_source();
     }
 
     /// Sets and clears the alarm for a gap that is already over.
     pub(super) fn tell_gap(&mut self) {
-        self.set_alarm(SourceAlarm::SourceDataGap, true);
-        self.set_alarm(SourceAlarm::SourceDataGap, self.has_gap);
+        self.alarms.tell_gap(&mut self.equipment);
     }
 
-    /// Puts the two alarms about the source right. They stay as they are while the births of devices are awaited.
     fn review_source(&mut self) {
-        let all_born =
-            self.source.node() == NodeState::Alive && self.equipment.backend().store().dead_device().is_none();
-        if !self.source.awaits_births(all_born, self.equipment.now().instant) {
-            self.is_offline = !all_born;
-            self.has_gap = self.source.is_broken();
-        }
-        self.set_alarm(SourceAlarm::SourceOffline, self.is_offline);
-        self.set_alarm(SourceAlarm::SourceDataGap, self.has_gap);
-    }
-
-    fn set_alarm(&mut self, alarm: SourceAlarm, set: bool) {
-        self.owes_gap |= set && !self.equipment.can_report_alarms();
-        if let Some(alarm) = self.settings.served.builtins.alarms.get(&alarm) {
-            self.equipment.set_alarm(*alarm, set);
-        }
+        self.alarms.review(&mut self.source, &mut self.equipment);
     }
 
     /// Takes a message from the MES that answers nothing of ours.

@@ -5,7 +5,8 @@ use std::cell::Cell;
 use serde_json::Value as Json;
 
 use super::roles::{Role, natural_type};
-use super::tag_store::{Slot, TagStore};
+use super::tag_slot::Slot;
+use super::tag_store::TagStore;
 use crate::gem::equipment::{Backend, Codec};
 use crate::model::{ServedModel, Variable};
 use crate::secs::{self, Format, Item, ValueType};
@@ -67,6 +68,10 @@ impl Backend for TagValues {
                 Item::empty(value_type.format)
             }),
         }
+    }
+
+    fn value_time(&self, at: usize) -> Option<u64> {
+        Some(self.slot(at)?.sample(self.past)?.time)
     }
 
     /// Nothing says what a PLC's constant is by default.

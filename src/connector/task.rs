@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 use tokio::sync::oneshot;
 use tokio::time::{sleep, sleep_until};
 
+use super::inputs::{Input, next_input};
 use super::mes_link::MesLink;
 use super::source_client::SourceClient;
 use super::spool_store::{SpoolStore, StoreEvent};
@@ -38,8 +39,6 @@ pub(super) struct EquipmentTask {
     /// Whether what is saved in this pass may be the doing of the MES.
     has_heard_mes: bool,
     is_stopping: bool,
-    /// The journal's count of dropped records, as the MES was last told of it.
-    dropped: u64,
     next_tick: Instant,
 }
 
@@ -63,7 +62,6 @@ impl EquipmentTask {
             mes: MesLink::new(settings.link.clone(), tap),
             machine: TagEquipment::new(settings, &state, queue, config.journal.when_full == WhenFull::DropOldest, now),
             source,
-            dropped: store.journal().dropped(),
             store,
             status,
             hold: None,
@@ -71,6 +69,11 @@ impl EquipmentTask {
             is_stopping: false,
             next_tick: now.instant,
         }))
+    }
+
+    /// Shows that this task is the successor of so many that failed, the last with this cause.
+    pub(super) fn note_restart(&mut self, count: u64, cause: &str) {
+        self.status.note_restart(count, cause, Now::read());
     }
 
     /// Runs until `stop` is sent or dropped, and then leaves in good order.
@@ -88,46 +91,35 @@ impl EquipmentTask {
     async fn serve(&mut self, end: impl Future) {
         let mut end = pin!(end);
         let mut timer = pin!(sleep_until(self.next_tick.into()));
-        let mut now = Now::read();
-        loop {
-            let due = self.finish_pass(now).into();
-            if self.is_stopping && !self.mes.awaits_reply() && !self.machine.has_open_writes() {
-                return;
-            }
+        let mut due: tokio::time::Instant = self.finish_pass(Now::read()).into();
+        while !self.is_stopping || self.mes.awaits_reply() || self.machine.has_open_writes() {
             if due < timer.deadline() || timer.is_elapsed() {
                 timer.as_mut().reset(due);
             }
-            tokio::select! {
-                event = self.source.next(), if self.store.is_keeping_up() => {
-                    now = self.advance();
-                    self.on_source_event(event, now);
-                }
-                event = self.mes.next() => {
-                    now = self.advance();
+            let input =
+                next_input(&mut self.source, &mut self.mes, &mut self.store, timer.as_mut(), end.as_mut()).await;
+            let now = Now::read();
+            self.machine.advance(now);
+            match input {
+                // The message is freed only after the pass, in which its events go out.
+                Input::Source(ref event) => self.on_source_event(event, now),
+                Input::Link(event) => {
                     self.on_link_event(event, now);
                     while let Some(event) = self.mes.try_next() {
                         self.on_link_event(event, now);
                     }
                 }
-                event = self.store.next() => {
-                    now = self.advance();
-                    self.on_store_event(event, now);
-                }
-                () = &mut timer => now = self.advance(),
-                _ = &mut end => return,
+                Input::Store(event) => self.on_store_event(event, now),
+                Input::Timer => {}
+                Input::End => return,
             }
+            due = self.finish_pass(now).into();
         }
     }
 
-    fn advance(&mut self) -> Now {
-        let now = Now::read();
-        self.machine.advance(now);
-        now
-    }
-
-    fn on_source_event(&mut self, event: HostEvent, now: Now) {
+    fn on_source_event(&mut self, event: &HostEvent, now: Now) {
         let needs_birth = match event {
-            HostEvent::Message(message) => self.machine.hear(&message),
+            HostEvent::Message(message) => self.machine.hear(message),
             HostEvent::Connected => {
                 self.status.set_broker_problem(None);
                 self.source.has_waited(now.instant)
@@ -138,8 +130,7 @@ impl EquipmentTask {
                 false
             }
             HostEvent::Unreadable { topic, reason } => {
-                let is_command =
-                    Topic::parse(&topic).is_some_and(|topic| matches!(topic.verb, Verb::NCmd | Verb::DCmd));
+                let is_command = Topic::parse(topic).is_some_and(|topic| matches!(topic.verb, Verb::NCmd | Verb::DCmd));
                 self.status.note(Incident::Unreadable, format!("a message on {topic} was lost, as {reason}"), now);
                 !is_command && self.machine.miss_message()
             }
@@ -179,11 +170,9 @@ impl EquipmentTask {
     fn on_store_event(&mut self, event: StoreEvent, now: Now) {
         match event {
             StoreEvent::Read(Ok(page), last_id) => {
-                self.machine
-                    .equipment_mut()
-                    .spool_queue()
-                    .into_iter()
-                    .for_each(|queue| SpoolStore::load(&page, last_id, queue));
+                if let Some(queue) = self.machine.equipment_mut().spool_queue() {
+                    SpoolStore::load(&page, last_id, queue);
+                }
             }
             StoreEvent::Read(Err(error), _) => {
                 self.status.note(Incident::Damage, format!("the spool cannot be read: {error}"), now)
@@ -215,12 +204,18 @@ impl EquipmentTask {
             self.lose_link();
         }
         self.send_writes();
-        self.store_changes(now);
-        self.source.confirm(self.store.journal());
+        // What the MES has set up is stored ahead of the reply. All else is stored behind the message that tells of it.
+        if self.has_heard_mes {
+            self.store_changes(now);
+        } else if let Some(queue) = self.machine.equipment_mut().spool_queue() {
+            self.store.assign_ids(queue);
+        }
         self.hold.take_if(|ticket| self.store.journal().is_committed(*ticket) || self.store.journal().is_failing());
         if self.hold.is_none() {
             self.mes.pump(self.machine.equipment_mut(), !self.is_stopping);
         }
+        self.store_changes(now);
+        self.source.confirm(self.store.journal());
         if let Some(queue) = self.machine.equipment_mut().spool_queue() {
             self.store.commit(queue);
             self.status.set_backlog(queue.len());
@@ -245,12 +240,9 @@ impl EquipmentTask {
             let text = format!("a message was set aside, as {reason}; `gemspark journal --export refused` has it");
             self.status.note(Incident::Complaint, text, now);
         }
-        let mut has_saved = false;
-        self.machine.save(&mut |key, value| {
-            has_saved = true;
-            self.store.save(key, value);
-        });
-        if std::mem::take(&mut self.has_heard_mes) && has_saved {
+        self.store.count_lost(self.status.note_losses(self.machine.equipment().losses(), now));
+        let has_set_up = self.machine.save(&mut |key, value| self.store.save(key, value));
+        if std::mem::take(&mut self.has_heard_mes) && has_set_up {
             self.hold = Some(self.store.journal().ticket());
         }
     }
@@ -262,7 +254,8 @@ impl EquipmentTask {
         if self.machine.source().needs_birth() && self.source.has_waited(now.instant) {
             self.source.request_rebirth();
         }
-        if std::mem::replace(&mut self.dropped, self.store.journal().dropped()) != self.dropped {
+        if self.store.has_dropped_more() {
+            self.status.note_full_journal(now);
             self.machine.tell_gap();
         }
         self.status.tick(&self.machine, now);

@@ -4,7 +4,7 @@ use serde_json::{Map, Value as Json};
 
 use super::roles::Role;
 use super::switches::Switch;
-use super::tag_store::Slot;
+use super::tag_slot::Slot;
 use super::tag_values::TagValues;
 use crate::config;
 use crate::gem::equipment::{ControlState, Equipment};

@@ -9,6 +9,8 @@ use std::time::Instant;
 
 use serde_json::Value as Json;
 
+use super::late_results::LateResults;
+use super::tag_store::TagStore;
 use super::tag_values::TagValues;
 use super::write_plan::{Refusal, WriteKind, WritePlan, WriteRequest};
 use crate::config;
@@ -16,6 +18,7 @@ use crate::gem::equipment::{Equipment, Ticket};
 use crate::journal::AuditEntry;
 use crate::response_status::ResponseStatus;
 use crate::sparkplug::proto::Metric;
+use crate::stored::Save;
 
 /// The most writes that are unanswered at once.
 const MOST_OPEN: usize = 16;
@@ -46,11 +49,21 @@ pub(super) struct Writes {
     open: BTreeMap<u64, OpenWrite>,
     last_number: u64,
     audits: Vec<Audit>,
+    late_results: LateResults,
 }
 
 impl Writes {
-    pub(super) fn new(settings: Arc<config::Equipment>) -> Self {
-        Self { settings, open: BTreeMap::new(), last_number: 0, audits: Vec::new() }
+    pub(super) fn new(settings: Arc<config::Equipment>, late_results: LateResults) -> Self {
+        Self { settings, open: BTreeMap::new(), last_number: 0, audits: Vec::new(), late_results }
+    }
+
+    /// The slot of a result that is overdue, if there is one.
+    pub(super) fn overdue_result(&self) -> Option<usize> {
+        self.late_results.oldest()
+    }
+
+    pub(super) fn save(&mut self, store: &TagStore, save: Save<'_>) {
+        self.late_results.save(self.open.values().filter_map(|write| write.plan.result), store, save);
     }
 
     pub(super) fn take_audits(&mut self) -> Vec<Audit> {
@@ -159,10 +172,13 @@ impl Writes {
 
     /// Takes a new value of a result tag. One that is no HCACK, such as -1, says that there is no result yet.
     pub(super) fn take_result(&mut self, slot: usize, equipment: &mut Equipment<TagValues>) {
-        let value = equipment.backend().store().slots()[slot].value(None);
-        let hcack = value.and_then(Json::as_u64).and_then(|number| u8::try_from(number).ok());
+        let tag = &equipment.backend().store().slots()[slot];
+        let hcack = tag.value(None).and_then(Json::as_u64).and_then(|number| u8::try_from(number).ok());
+        let Some(hcack) = hcack else { return };
         let awaiting = self.open.iter().find(|(_, write)| write.is_sent && write.plan.result == Some(slot));
-        if let Some(((number, _), hcack)) = awaiting.zip(hcack) {
+        if self.late_results.take(slot) {
+            tracing::info!("the result {hcack} in {} is taken for that of a command that was answered", tag.path());
+        } else if let Some((number, _)) = awaiting {
             self.finish(*number, hcack, &format!("the PLC answered with HCACK {hcack}"), equipment);
         }
     }
@@ -170,6 +186,7 @@ impl Writes {
     /// Gives up the writes whose time is over.
     pub(super) fn advance(&mut self, equipment: &mut Equipment<TagValues>) {
         let now = equipment.now().instant;
+        self.late_results.advance(now);
         let text = |write: &OpenWrite| match write.is_sent {
             true => "the PLC did not answer within write_timeout",
             false => "the audit entry was not stored within write_timeout",
@@ -206,6 +223,9 @@ impl Writes {
             // The PLC may be carrying it out, so the MES must not be told that it cannot be done.
             WriteKind::Command if write.is_sent => equipment.finish(write.ticket, 4),
             kind => refuse(kind, write.ticket, &refusal, equipment),
+        }
+        if let Some(slot) = write.plan.result.filter(|_| write.is_sent) {
+            self.late_results.owe(slot, equipment.now().instant);
         }
         // The MES takes a refusal to mean that nothing has changed, so it is told of what has.
         write.echoed.into_iter().for_each(|constant| equipment.constant_changed(constant));

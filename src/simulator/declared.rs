@@ -1,4 +1,4 @@
-//! The model's `[messages.*]`: a request that fits a `send` pattern gets its `reply` pattern, filled
+//! Serves the model's `[messages.*]`. A request that fits a `send` pattern gets its `reply` pattern, filled
 //! with defaults or zeros.
 
 use serde_json::{Map, Value, json};
@@ -21,7 +21,8 @@ fn zero(placeholder: &Placeholder) -> Value {
     }
 }
 
-/// The body of the reply to a message outside the standard set. The fault is `unknown` if the model lacks its stream too.
+/// The body of the reply to a message outside the standard set. The fault is `unknown` if the model lacks its
+/// stream too.
 pub(super) fn reply(
     model: &Model,
     codec: &Codec,

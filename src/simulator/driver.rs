@@ -1,4 +1,4 @@
-//! Joins the tool to an HSMS link.
+//! Joins the tool to its link.
 //!
 //! One task polls the driver, and the operator's actions lock it, so each has taken effect when its
 //! call returns.
@@ -14,7 +14,7 @@ use tokio::time::Sleep;
 use super::tool::{Output, SimulatedTool};
 use super::{Activity, LinkState, SimulatorError};
 use crate::config::Address;
-use crate::gem::equipment::{MAX_MESSAGE, stream9};
+use crate::gem::equipment::{MAX_MESSAGE, MAX_QUEUED, as_reply, stream9};
 use crate::secs::Message;
 use crate::time::Now;
 use crate::transport::{
@@ -22,13 +22,10 @@ use crate::transport::{
     SystemBytes, Timers,
 };
 
-/// Data messages wait in the tool while the link holds this many unwritten bytes.
-const MAX_QUEUED: usize = 256 << 10;
-
 /// How far a subscriber may fall behind.
 const MAX_UNREAD: usize = 1 << 20;
 
-/// Rounds of work before other tasks get their turn.
+/// Other tasks get their turn after this many rounds of work.
 const ROUNDS: usize = 64;
 
 type Outcome = Result<Message, Failure>;
@@ -55,11 +52,11 @@ impl Driver {
     /// Binds at once, and gives the address if the link is passive.
     pub(super) fn new(tool: SimulatedTool, address: Address) -> Result<(Self, Option<SocketAddr>), SimulatorError> {
         let settings = tool.settings();
-        let timers = Timers { t3: settings.t3.0, t5: settings.retry.0, ..Timers::default() };
+        let timers = Timers { t3: *settings.t3, t5: *settings.retry, ..Timers::default() };
         let limits = Limits { message_size: MAX_MESSAGE as usize, transactions: 1 << 17 };
         let line = Secs1Settings {
             baud: settings.baud.get(),
-            t2: settings.t2.0,
+            t2: *settings.t2,
             retries: settings.retries,
             master: settings.master,
             duplicate_check: settings.duplicate_check,
@@ -214,12 +211,7 @@ impl Driver {
 
     fn finish(&mut self, system: SystemBytes, result: Outcome) {
         let Some((header, asker)) = self.open.remove(&system) else { return };
-        let result = match result {
-            Err(Failure::Aborted) => Ok(Message::new(header.kind().0, 0, None)),
-            Err(Failure::Stream9(function)) => Ok(stream9(function, header)),
-            Err(Failure::WrongReply(reply)) => Ok(reply),
-            other => other,
-        };
+        let result = as_reply(header, result);
         match &result {
             Ok(reply) => {
                 self.tell(|| Activity::Received(reply.clone()));

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use super::recipes::Recipes;
 use super::values::{default_value, moving_value, type_of};
-use crate::gem::equipment::{Backend, Codec};
+use crate::gem::equipment::{Backend, Codec, Equipment};
 use crate::model::{Parameter, Variable, VariableClass};
 use crate::secs::{Item, ValueType};
 
@@ -38,6 +38,12 @@ impl Machine {
     pub(super) fn recipes_mut(&mut self) -> &mut Recipes {
         &mut self.recipes
     }
+}
+
+/// Keeps a variable at the value that the operator or the host gave it, even if it is the clock or the control state.
+pub(super) fn set_by_hand(equipment: &mut Equipment<Machine>, variable: usize, value: Item) {
+    equipment.release_variable(variable);
+    equipment.backend_mut().hold(variable, value);
 }
 
 impl Backend for Machine {

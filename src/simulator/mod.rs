@@ -15,9 +15,11 @@ mod cycle;
 mod declared;
 mod driver;
 mod gem300;
+mod host_requests;
 mod machine;
 mod quirks;
 mod recipes;
+mod setting_values;
 mod settings;
 #[cfg(test)]
 mod tests;
@@ -36,8 +38,7 @@ use tokio::sync::mpsc;
 use tokio::task::JoinSet;
 
 use self::driver::Driver;
-pub(crate) use self::settings::Settings;
-pub(crate) use self::settings::settings_help;
+pub(crate) use self::settings::{Settings, settings_help};
 #[cfg(test)]
 pub(crate) use self::tool::Output;
 pub(crate) use self::tool::SimulatedTool;
@@ -140,7 +141,7 @@ impl Simulator {
         lock(&self.driver).act(action)
     }
 
-    /// Where the tool listens; `None` if it connects.
+    /// Where the tool listens. It is `None` if the tool connects.
     pub fn address(&self) -> Option<SocketAddr> {
         self.address
     }
@@ -162,7 +163,7 @@ impl Simulator {
 
     /// Raises an event, and gives the number that [`Activity::Acknowledged`] will carry.
     ///
-    /// `None` if nothing will be sent: the event is disabled, the tool is off-line, or the message can
+    /// It gives `None` if nothing will be sent: the event is disabled, the tool is off-line, or the message can
     /// be neither queued nor spooled.
     pub fn fire(&self, event: &str) -> Result<Option<u64>, SimulatorError> {
         self.act(|driver| driver.tool().fire(event))

@@ -5,7 +5,8 @@ use std::cell::Cell;
 use std::collections::{BTreeMap, HashMap};
 
 use super::machine::Machine;
-use super::settings::{IdStyle, Naming, Settings, TextFormat};
+use super::setting_values::{IdStyle, Naming, TextFormat};
+use super::settings::Settings;
 use super::{Answer, ControlState};
 use crate::gem::equipment::{Equipment, Style, exactly, octet, stream9};
 use crate::secs::{Format, IdKind, Item, Limits, Message};
@@ -87,7 +88,7 @@ impl Overrides {
         equipment: &Equipment<Machine>,
     ) -> Answer {
         let kind = message.kind();
-        if !header.is_primary() || message.stream == 9 || settings.ignore.0.contains(&kind) {
+        if !header.is_primary() || message.stream == 9 || settings.ignore.contains(&kind) {
             return Answer::Silence;
         }
         let state = equipment.control_state();
@@ -97,7 +98,7 @@ impl Overrides {
             Some(Answer::Reply(reply)) if reply.stream == 9 && reply.body.is_empty() => stream9(reply.function, header),
             Some(Answer::Reply(reply)) => reply.clone(),
             _ if !equipment.hears(kind) => return Answer::Usual,
-            _ if settings.unknown.0.contains(&kind) => stream9(5, header),
+            _ if settings.unknown.contains(&kind) => stream9(5, header),
             _ if settings.refuse_online
                 && kind == (1, 17)
                 && state == ControlState::HostOffline

@@ -4,30 +4,27 @@
 
 use std::collections::BTreeMap;
 use std::fmt::Write;
-use std::time::Duration;
 
-use jiff::SignedDuration;
-use jiff::tz::TimeZone;
-use serde::Deserialize;
-use serde::de::{DeserializeOwned, Error as _};
-use serde_json::Value;
+use serde::de::Error as _;
 
+use super::setting_values::{
+    Charset, ClockStyle, Gem300Style, IdStyle, Kinds, Naming, Offset, Period, TextFormat, Zone, read,
+};
 use super::{ControlState, SimulatorError};
 use crate::gem::equipment::{AlarmForm, EventForm, Opening, Options};
 use crate::model::Model;
-use crate::secs::{ClockFormat, Encoding};
+use crate::secs::ClockFormat;
 
 macro_rules! settings {
     ($(#[doc = $help:literal] $key:ident: $type:ty = $default:literal,)*) => {
-        #[derive(Clone, Debug, Deserialize)]
+        #[derive(Clone, Debug)]
         pub(crate) struct Settings {
             $(#[doc = $help] pub(super) $key: $type,)*
-            /// `name.<name in the model>`: what the tool calls a variable, event or alarm.
-            #[serde(default)]
+            /// What the tool calls a variable, an event or an alarm, by its name in the model.
             pub(super) name: BTreeMap<String, String>,
         }
 
-        /// Key, default and help.
+        /// The key, the default and the help of each setting.
         const TABLE: &[(&str, &str, &str)] = &[$((stringify!($key), $default, $help)),*];
 
         impl Settings {
@@ -35,7 +32,7 @@ macro_rules! settings {
                 Ok(Self { $($key: read($default)?,)* name: BTreeMap::new() })
             }
 
-            /// `None` if there is no such key.
+            /// Sets one key. Returns `None` if there is no such key.
             fn assign(&mut self, key: &str, text: &str) -> Option<Result<(), serde_json::Error>> {
                 match key {
                     $(stringify!($key) => Some(read(text).map(|value| self.$key = value)),)*
@@ -135,16 +132,6 @@ settings! {
     operator: bool = "true",
 }
 
-/// A value as text, or failing that as a number or Boolean.
-fn read<T: DeserializeOwned>(text: &str) -> Result<T, serde_json::Error> {
-    T::deserialize(Value::from(text)).or_else(|error| match serde_json::from_str::<Value>(text) {
-        Ok(value @ (Value::Bool(_) | Value::Number(_))) if error.to_string().starts_with("invalid type") => {
-            T::deserialize(value)
-        }
-        _ => T::deserialize(Value::from(text.to_ascii_lowercase())).map_err(|_| error),
-    })
-}
-
 impl Settings {
     /// The defaults, changed by each `key=value` in turn.
     pub(crate) fn new(assignments: &[String]) -> Result<Self, SimulatorError> {
@@ -160,7 +147,7 @@ impl Settings {
             softrev: self.softrev.clone(),
             device_id: self.device_id,
             opening: self.open_with,
-            retry: self.retry.0,
+            retry: *self.retry,
             control: self.control,
             attempts_online: false,
             online_failed: ControlState::HostOffline,
@@ -172,7 +159,7 @@ impl Settings {
             alarm_form: self.alarms,
             wbit: self.wbit,
             window: self.window.get(),
-            encoding: self.encoding.0.unwrap_or(model.dialect.encoding),
+            encoding: self.encoding.unwrap_or(model.dialect.encoding),
             strict_ids: self.strict_ids,
             max_traces: self.max_traces,
             whole_seconds: self.whole_seconds,
@@ -186,7 +173,20 @@ impl Settings {
                 ClockStyle::Extended => ClockFormat::Extended,
                 ClockStyle::Model => model.clock_format.unwrap_or(ClockFormat::Long),
             },
-            timezone: self.timezone.0.clone(),
+            timezone: (*self.timezone).clone(),
+        }
+    }
+
+    /// Checks that each `name.NAME` setting is spelt as the model spells it.
+    pub(super) fn check_names(&self, model: &Model) -> Result<(), SimulatorError> {
+        let known = |name: &String| {
+            model.variables.iter().any(|variable| variable.name == *name)
+                || model.events.iter().any(|event| event.name == *name)
+                || model.alarms.iter().any(|alarm| alarm.name == *name)
+        };
+        match self.name.keys().find(|name| !known(name)) {
+            Some(name) => Err(SimulatorError::Unknown { kind: "variable, event or alarm", name: name.clone() }),
+            None => Ok(()),
         }
     }
 
@@ -218,61 +218,6 @@ pub(crate) fn settings_help() -> String {
     text + "  name.NAME=TEXT           Report TEXT for the model's variable, event or alarm NAME"
 }
 
-macro_rules! choices {
-    ($($name:ident { $($variant:ident),* })*) => {$(
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
-        #[serde(rename_all = "lowercase")]
-        pub(super) enum $name { $($variant),* }
-    )*};
-}
-
-choices! {
-    IdStyle { Model, Narrow, Varying, Text }
-    TextFormat { A, J, W }
-    Gem300Style { Off, Numbered, Worded, Punctuated }
-    Naming { Name, Description }
-    ClockStyle { Short, Long, Extended, Model }
-}
-
-macro_rules! parsed {
-    ($($name:ident($inner:ty), $expected:literal, $parse:expr;)*) => {$(
-        #[derive(Clone, Debug, Deserialize)]
-        #[serde(try_from = "String")]
-        pub(super) struct $name(pub(super) $inner);
-
-        impl TryFrom<String> for $name {
-            type Error = &'static str;
-
-            fn try_from(text: String) -> Result<Self, Self::Error> {
-                let parse: fn(&str) -> Option<$inner> = $parse;
-                parse(&text).map(Self).ok_or(concat!("expected ", $expected))
-            }
-        }
-    )*};
-}
-
-parsed! {
-    Period(Duration), "a time from 1ms to 24h, such as 500ms", |text| {
-        let period = Duration::try_from(text.parse::<SignedDuration>().ok()?).ok()?;
-        (Duration::from_millis(1)..=Duration::from_secs(86_400)).contains(&period).then_some(period)
-    };
-    Offset(i64), "a time such as 90s or -2h", |text| text.parse::<SignedDuration>().ok()?.as_millis().try_into().ok();
-    Zone(TimeZone), "a zone such as UTC or Asia/Taipei", |text| TimeZone::get(text).ok();
-    Charset(Option<Encoding>), "model or an encoding such as utf-8, latin1, shift_jis or gbk", |text| match text {
-        "model" => Some(None),
-        label => Encoding::from_label(label).map(Some),
-    };
-    Kinds(Vec<(u8, u8)>), "messages such as S1F21,S2F23", |text| {
-        text.split([',', ' ']).filter(|name| !name.is_empty()).map(kind).collect()
-    };
-}
-
-/// The stream and function in a name such as `S1F3`.
-fn kind(name: &str) -> Option<(u8, u8)> {
-    let (stream, function) = name.strip_prefix(['S', 's'])?.split_once(['F', 'f'])?;
-    Some((stream.parse().ok().filter(|stream| *stream < 128)?, function.parse().ok()?))
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -287,7 +232,7 @@ mod tests {
         let settings = Settings::new(&given.map(String::from)).unwrap();
         assert_eq!((settings.softrev.as_str(), settings.pad, settings.wbit), ("2.5", 8, false));
         assert_eq!(settings.events, EventForm::S6F9);
-        assert_eq!((settings.unknown.0, settings.clock_offset.0), (vec![(1, 21), (2, 23)], -120_000));
+        assert_eq!((settings.unknown.to_vec(), *settings.clock_offset), (vec![(1, 21), (2, 23)], -120_000));
     }
 
     #[test]

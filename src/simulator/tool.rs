@@ -4,13 +4,14 @@ use std::time::Instant;
 
 use super::cycle::LotCycle;
 use super::gem300::Gem300Tool;
-use super::machine::Machine;
+use super::host_requests::HostRequests;
+use super::machine::{Machine, set_by_hand};
 use super::quirks::{Overrides, Spelling};
 use super::settings::Settings;
-use super::{Activity, Answer, ControlState, SimulatorError, declared};
-use crate::gem::equipment::{self, Equipment, Fault, Notice, Reply, Request, Ticket, code, exactly, octet};
+use super::{Activity, Answer, ControlState, SimulatorError};
+use crate::gem::equipment::{self, Equipment, Notice, Ticket};
 use crate::model::Model;
-use crate::secs::{Encoding, Format, Id, Item, ItemRef, Limits, Message};
+use crate::secs::{Encoding, Id, Item, Limits, Message};
 use crate::time::Now;
 use crate::transport::Header;
 
@@ -34,11 +35,11 @@ pub(crate) struct SimulatedTool {
 impl SimulatedTool {
     pub(crate) fn new(mut model: Model, settings: Settings, lots: bool, now: Now) -> Result<Self, SimulatorError> {
         let mut gem300 = Gem300Tool::new(&mut model, &settings, lots)?;
-        check_names(&model, &settings)?;
+        settings.check_names(&model)?;
         let options = settings.options(&model);
         let mut equipment = Equipment::new(model, options, Spelling::new(&settings), Machine::new(), now);
-        equipment.set_clock_offset(settings.clock_offset.0);
-        let cycle = LotCycle::new(lots && gem300.is_none(), settings.step.0, &mut equipment);
+        equipment.set_clock_offset(*settings.clock_offset);
+        let cycle = LotCycle::new(lots && gem300.is_none(), *settings.step, &mut equipment);
         gem300.iter_mut().for_each(|tool| tool.report(&mut equipment));
         Ok(Self { equipment, settings, overrides: Overrides::default(), cycle, gem300 })
     }
@@ -70,7 +71,7 @@ impl SimulatedTool {
         let model = self.equipment.catalog().model();
         let mut settings = self.settings.clone();
         settings.set(assignment)?;
-        check_names(model, &settings)?;
+        settings.check_names(model)?;
         let options = settings.options(model);
         match assignment.split_once('=').map(|(key, _)| key.trim()) {
             Some(
@@ -79,11 +80,11 @@ impl SimulatedTool {
             ) => {
                 return Err(SimulatorError::Setting(format!("{key} can be set only before the simulator starts")));
             }
-            Some("clock_offset") => self.equipment.set_clock_offset(settings.clock_offset.0),
+            Some("clock_offset") => self.equipment.set_clock_offset(*settings.clock_offset),
             _ => {}
         }
         self.equipment.configure(options, Spelling::new(&settings));
-        self.cycle.set_step(settings.step.0);
+        self.cycle.set_step(*settings.step);
         self.settings = settings;
         Ok(())
     }
@@ -111,13 +112,8 @@ impl SimulatedTool {
     pub(crate) fn set_variable(&mut self, name: &str, value: Item) -> Result<(), SimulatorError> {
         let catalog = self.equipment.catalog();
         let variable = find("variable", name, catalog.variable_named(name), |id| catalog.variable(id))?;
-        self.hold(variable, value);
+        set_by_hand(&mut self.equipment, variable, value);
         Ok(())
-    }
-
-    fn hold(&mut self, variable: usize, value: Item) {
-        self.equipment.release_variable(variable);
-        self.equipment.backend_mut().hold(variable, value);
     }
 
     pub(crate) fn set_control(&mut self, state: ControlState) {
@@ -176,7 +172,7 @@ impl SimulatedTool {
             Notice::EventsEnabled => {
                 let now = self.equipment.now().instant;
                 self.cycle.host_listens(now);
-                self.gem300.iter_mut().for_each(|tool| tool.host_listens(now + self.settings.step.0));
+                self.gem300.iter_mut().for_each(|tool| tool.host_listens(now + *self.settings.step));
                 None
             }
             Notice::Acknowledged { number, event } => {
@@ -210,90 +206,8 @@ impl SimulatedTool {
             Answer::Reply(reply) => return self.equipment.answer(Ticket::new(header, message), reply),
             Answer::Usual => self.equipment.receive(header, message),
         };
-        match request {
-            None | Some(Request::Refused { .. }) => {}
-            Some(Request::Command { ticket, command, arguments }) => {
-                self.obey(command, arguments);
-                self.equipment.finish(ticket, 0);
-            }
-            Some(Request::SetConstants { ticket, values }) => {
-                values.into_iter().for_each(|(constant, value)| self.hold(constant, value));
-                self.equipment.finish(ticket, 0);
-            }
-            // The traffic log is the tool's screen.
-            Some(Request::Display { ticket, .. }) => self.equipment.finish(ticket, 0),
-            Some(Request::Other { ticket, unknown }) => {
-                let outcome = self.serve_other(message, unknown);
-                self.equipment.respond(ticket, outcome);
-                self.gem300.iter_mut().for_each(|tool| tool.report(&mut self.equipment));
-            }
-        }
-    }
-
-    /// Serves the messages that the GEM equipment leaves to the machine, and returns the body of the reply.
-    fn serve_other(&mut self, message: &Message, unknown: Fault) -> Result<Option<Item>, Fault> {
-        let body = message.item(&Limits::default()).map_err(|_| Fault::Data)?;
-        let reply = match message.kind() {
-            (2, 27) => self.initiate_processing(body.ok_or(Fault::Data)?),
-            (7, function) => {
-                let (machine, codec) = self.equipment.backend_and_codec();
-                machine.recipes_mut().serve(function, body, codec)
-            }
-            kind => match &mut self.gem300 {
-                Some(tool) => tool.serve(kind, body, self.equipment.codec(), unknown),
-                None => Err(unknown),
-            },
-        };
-        match reply {
-            Err(unknown @ (Fault::Stream | Fault::Function)) => {
-                declared::reply(self.equipment.catalog().model(), self.equipment.codec(), message, body, unknown)
-            }
-            reply => reply.map(Some),
-        }
-    }
-
-    /// Runs a remote command. A parameter that is named like a variable sets it.
-    fn obey(&mut self, command: usize, arguments: Vec<(usize, Item)>) {
-        let catalog = self.equipment.catalog().clone();
-        let Some(command) = catalog.model().commands.get(command) else { return };
-        for (at, value) in arguments {
-            if let Some(parameter) = command.parameters.get(at) {
-                self.set_by_command(&parameter.name, value);
-            }
-        }
-        let is = |word: &str| command.name.eq_ignore_ascii_case(word) || command.rcmd.eq_ignore_ascii_case(word);
-        if is("START") {
-            self.cycle.start(self.equipment.now().instant);
-        } else if is("STOP") {
-            self.cycle.stop(&mut self.equipment);
-        }
-    }
-
-    /// Serves S2F27.
-    fn initiate_processing(&mut self, body: ItemRef<'_>) -> Reply {
-        let [loc, ppid, mids] = exactly(body)?;
-        let [mid] = exactly(mids)?;
-        octet(loc, Format::B)?;
-        self.equipment.codec().read_text(mid)?;
-        if self.equipment.control_state() == ControlState::Local {
-            return code(64);
-        }
-        if !self.equipment.backend().recipes().contains(&self.equipment.codec().read_text(ppid)?) {
-            return code(66);
-        }
-        for (name, value) in [("PPID", ppid), ("MID", mid), ("LOTID", mid)] {
-            self.set_by_command(name, value.to_item());
-        }
-        self.cycle.start(self.equipment.now().instant);
-        code(0)
-    }
-
-    fn set_by_command(&mut self, name: &str, value: Item) {
-        if let Some(variable) = self.equipment.catalog().variable_named(name) {
-            self.hold(variable, value);
-            if name.eq_ignore_ascii_case("LOTID") {
-                self.cycle.keep_lot_name();
-            }
+        if let Some(request) = request {
+            HostRequests::new(&mut self.equipment, &mut self.cycle, self.gem300.as_mut()).serve(request, message);
         }
     }
 }
@@ -307,17 +221,4 @@ fn find<T>(
 ) -> Result<usize, SimulatorError> {
     let found = named.or_else(|| Some(by_id(&Id::from_text(name))?.0));
     found.ok_or_else(|| SimulatorError::Unknown { kind, name: name.into() })
-}
-
-/// Each `name.NAME` setting must be spelt as the model spells it.
-fn check_names(model: &Model, settings: &Settings) -> Result<(), SimulatorError> {
-    let known = |name: &String| {
-        model.variables.iter().any(|variable| variable.name == *name)
-            || model.events.iter().any(|event| event.name == *name)
-            || model.alarms.iter().any(|alarm| alarm.name == *name)
-    };
-    match settings.name.keys().find(|name| !known(name)) {
-        Some(name) => Err(SimulatorError::Unknown { kind: "variable, event or alarm", name: name.clone() }),
-        None => Ok(()),
-    }
 }

@@ -2,7 +2,7 @@
 
 use crate::secs::Message;
 
-/// What the tool does with its HSMS link.
+/// What the tool does with its link.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum LinkState {

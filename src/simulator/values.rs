@@ -1,4 +1,4 @@
-//! Plausible values. Each is a function of the variable and the time, so that none costs anything until it is read.
+//! Makes up plausible values. Each is a function of the variable and the time, so none costs anything until it is read.
 
 use crate::gem::equipment::{Codec, bounds, empty_list, numbers};
 use crate::model::Variable;

@@ -3,7 +3,7 @@
 use super::*;
 use crate::sparkplug::proto::{PropertySet, PropertyValue, property_value};
 
-fn alarm(alcd: u8, alid: u32) -> String {
+pub(super) fn alarm(alcd: u8, alid: u32) -> String {
     let text = match alid {
         20045 => "Too hot",
         60001 => "The machine's data source is off-line",
@@ -12,7 +12,7 @@ fn alarm(alcd: u8, alid: u32) -> String {
     format!("E S5F1 W <L <B {alcd}> <U4 {alid}> <A \"{text}\">>\nH S5F2 <B 0>")
 }
 
-fn lines(lines: &[&str]) -> String {
+pub(super) fn lines(lines: &[&str]) -> String {
     lines.join("\n")
 }
 
@@ -170,27 +170,6 @@ fn a_device_that_does_not_follow_its_node_is_offline() {
     let mut bench = Bench::oven().play(ENABLE_ALARMS);
     bench.hear(Verb::NBirth, Vec::new());
     bench.play(&lines(&["wait 1999ms\nwait 1ms", &alarm(0x88, 60001)]));
-}
-
-#[test]
-fn a_limit_fires_when_it_is_crossed_beyond_its_deadband_and_survives_a_restart() {
-    let crossing = |dataid, direction| {
-        format!(
-            "E S6F11 W <L <U4 {dataid}> <U4 60005> <L <L <U4 1> <L <U4 1> <L <B 1>> <B {direction}>>>>>\nH S6F12 <B 0>"
-        )
-    };
-    Bench::oven().play(&lines(&[
-        "H S2F45 W <L <U4 0> <L <L <U4 1> <L <L <B 1> <L <U1 60> <F8 50>>>>>>>\nE S2F46 <L <B 0> <L>>",
-        "H S2F33 W <L <U4 0> <L <L <U4 1> <L <U4 60203> <U4 60204> <U4 60205>>>>>\nE S2F34 <B 0>",
-        "H S2F35 W <L <U4 0> <L <L <U4 60005> <L <U4 1>>>>>\nE S2F36 <B 0>",
-        "H S2F37 W <L <BOOLEAN TRUE> <L <U4 60005>>>\nE S2F38 <B 0>",
-        "data {\"Temp\": 59.0}\ndata {\"Temp\": 60.0}",
-        &crossing(1, 0),
-        "data {\"Temp\": 51.0}\ndata {\"Temp\": 70.0}\ndeath\nbirth {}\nrestart",
-        CONNECT,
-        "birth {\"Temp\": 80.0}\ndata {\"Temp\": 50.0}",
-        &crossing(10_001, 1),
-    ]));
 }
 
 const ENABLE_BATCH: &str = "H S2F37 W <L <BOOLEAN TRUE> <L <U4 5001>>>\nE S2F38 <B 0>";

@@ -7,13 +7,18 @@
 //! - `data {json}`, and `past SECONDS {json}` for history that is so many seconds old.
 //! - `death`, `device-death`, `lost` for a message that never comes, and `no-broker`.
 //! - `other-death {json}`: an NDEATH with another bdSeq than the birth's, which is 5.
+//! - `step SECONDS`: the machine's clock is set so far ahead, or back.
 //! - `up`, `down`, `timeout`, `wait 1s`, and `restart`, which keeps only what was stored.
 
+mod clock;
 mod control;
 mod drafts;
 mod events;
+mod limits;
+mod losses;
 mod services;
 mod spool;
+mod supervisor;
 mod writes;
 
 use std::collections::VecDeque;
@@ -271,6 +276,10 @@ impl Bench {
                 }
                 "timeout" => self.machine.equipment_mut().answered(self.open.remove(0).0, None),
                 "wait" => self.wait(config::parse::duration(rest).unwrap()),
+                "step" => {
+                    self.now.millis = self.now.millis.saturating_add_signed(1000 * rest.parse::<i64>().unwrap());
+                    self.machine.advance(self.now);
+                }
                 "restart" => self.restart(),
                 _ => panic!("bad line: {line}"),
             }

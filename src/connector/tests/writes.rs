@@ -25,6 +25,41 @@ fn a_command_gets_the_plcs_result_in_time_or_else_4() {
     assert_eq!(outcomes(&bench), [NotSent, Done, Unknown]);
 }
 
+const TIMED_OUT: &str = "wait 5s\nE S2F42 <L <B 4> <L>>";
+
+#[test]
+fn a_late_result_is_never_credited_to_the_next_command_even_after_a_restart() {
+    let shared = format!("{OVEN}\n[commands.STOP]\ntag = 'Oven/Comm'\nresult_tag = 'Oven/Result'");
+    let restart = format!("restart\nbirth {{}}\n{CONNECT}");
+    let results = "data {\"Result\": 5}\ndata {\"Result\": 0}\nE S2F42 <L <B 0> <L>>";
+    for end in [TIMED_OUT, &restart, &format!("{TIMED_OUT}\n{restart}")] {
+        let bench = Bench::new(&shared, ALLOW_ALL).play(&[SELECT, WRITTEN, end].join("\n"));
+        assert_eq!(bench.machine.overdue_result().unwrap().to_string(), "Oven/Result");
+        let bench = bench.play(&[SELECT, WRITTEN, results, &restart].join("\n"));
+        assert_eq!(bench.machine.overdue_result(), None);
+    }
+}
+
+#[test]
+fn a_result_that_may_be_an_earlier_commands_is_not_passed_on_until_that_one_is_no_longer_expected() {
+    let result = r#"data {"Result": 5}"#;
+    let in_doubt = [SELECT, WRITTEN, TIMED_OUT, "wait 59s", SELECT, WRITTEN, result, TIMED_OUT];
+    let sure = ["wait 60s", SELECT, WRITTEN, result, "E S2F42 <L <B 5> <L>>"];
+    assert_eq!(outcomes(&Bench::oven().play(&in_doubt.join("\n")).play(&sure.join("\n"))), [Unknown, Unknown, Done]);
+}
+
+#[test]
+fn an_awaited_result_is_stored_with_its_command_and_unlike_a_set_up_holds_back_no_reply() {
+    let mut bench = Bench::oven();
+    let enable = "H S2F37 W <L <BOOLEAN TRUE> <L>>";
+    for (line, key, is_set_up) in [(SELECT, "equipment/results-owed", false), (enable, "equipment/reports", true)] {
+        bench.mes_sends(&line[2..].parse().unwrap());
+        let mut keys = Vec::new();
+        assert_eq!(bench.machine.save(&mut |key, _| keys.push(key.to_owned())), is_set_up);
+        assert_eq!(keys, [key]);
+    }
+}
+
 #[test]
 fn a_command_is_refused_if_it_is_not_allowed_or_the_source_is_dead() {
     assert_eq!(

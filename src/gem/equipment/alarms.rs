@@ -42,11 +42,13 @@ impl Alarms {
         if set { self.set.insert(at) } else { self.set.remove(&at) }
     }
 
-    /// Counts one more report of this alarm. Returns false if it is disabled, and so is not reported.
-    pub(super) fn count_report(&mut self, at: usize) -> bool {
-        let enabled = self.enabled.contains(&at);
-        self.serial = self.serial.wrapping_add(enabled.into());
-        enabled
+    pub(super) fn is_enabled(&self, at: usize) -> bool {
+        self.enabled.contains(&at)
+    }
+
+    /// Moves ASER on for one more report.
+    pub(super) fn count_report(&mut self) {
+        self.serial = self.serial.wrapping_add(1);
     }
 
     /// The message that tells the state of an alarm.
@@ -66,7 +68,7 @@ impl Alarms {
         Some(Message { wait: options.wbit, ..message })
     }
 
-    /// `[ALCD, ALID, ALTX]`, with empty items for an unknown alarm.
+    /// The list of ALCD, ALID and ALTX, with empty items for an unknown alarm.
     fn entry(&self, id: &Id, catalog: &Catalog, codec: &Codec) -> Item {
         let alid = codec.id(IdKind::Alid, id);
         let Some((at, alarm)) = catalog.alarm(id) else {

@@ -11,6 +11,11 @@ pub(crate) trait Backend {
     /// The value now, or an empty item if there is none.
     fn value(&self, at: usize, variable: &Variable, codec: &Codec) -> Item;
 
+    /// When the variable got the value that [`Backend::value`] gives, in milliseconds since 1970, if that is known.
+    fn value_time(&self, _at: usize) -> Option<u64> {
+        None
+    }
+
     /// The ECDEF of a constant, or an empty item if it has none.
     fn default_value(&self, at: usize, constant: &Variable, codec: &Codec) -> Item;
 

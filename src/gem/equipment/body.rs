@@ -1,7 +1,7 @@
 //! Reads the bodies of the host's messages, and names the ways in which a message is refused.
 
 use crate::secs::{EncodeError, Format, Item, ItemRef, Items, Message};
-use crate::transport::Header;
+use crate::transport::{Failure, Header};
 
 /// The longest message that the equipment takes, in bytes.
 pub(crate) const MAX_MESSAGE: u64 = 64 << 20;
@@ -32,6 +32,16 @@ pub(crate) type Reply = Result<Item, Fault>;
 /// The stream 9 error that quotes this header.
 pub(crate) fn stream9(function: u8, header: Header) -> Message {
     Message::new(9, function, Item::bytes(Format::B, &header.to_bytes()).ok())
+}
+
+/// What the host answered to the message that had this header. An abort or a stream 9 error counts as an answer.
+pub(crate) fn as_reply(header: Header, result: Result<Message, Failure>) -> Result<Message, Failure> {
+    match result {
+        Err(Failure::Aborted) => Ok(Message::new(header.kind().0, 0, None)),
+        Err(Failure::Stream9(function)) => Ok(stream9(function, header)),
+        Err(Failure::WrongReply(reply)) => Ok(reply),
+        other => other,
+    }
 }
 
 /// The items of a list.

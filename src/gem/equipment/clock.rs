@@ -11,6 +11,8 @@ pub(super) struct Clock {
     millis: u64,
     /// How many milliseconds this clock is ahead.
     offset: i64,
+    /// Whether the host has set the clock since the equipment was made.
+    is_set_by_host: bool,
     /// The time that is shown in place of the real one, while something from the past is reported.
     past: Option<u64>,
     /// Any form of clock text sets the clock, and not only its own.
@@ -24,6 +26,7 @@ impl Clock {
         Self {
             millis,
             offset: 0,
+            is_set_by_host: false,
             past: None,
             lenient: options.lenient,
             format: options.clock_format,
@@ -42,6 +45,13 @@ impl Clock {
 
     pub(super) fn set_offset(&mut self, millis: i64) {
         self.offset = millis;
+    }
+
+    /// Takes a step of the real clock. A clock that the host has set runs on as it was, and any other follows.
+    pub(super) fn take_step(&mut self, millis: i64) {
+        if self.is_set_by_host {
+            self.offset = self.offset.saturating_sub(millis);
+        }
     }
 
     pub(super) fn offset(&self) -> i64 {
@@ -78,6 +88,7 @@ impl Clock {
             return code(1);
         };
         self.offset = offset;
+        self.is_set_by_host = true;
         code(0)
     }
 }

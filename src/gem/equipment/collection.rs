@@ -1,6 +1,6 @@
 //! The state that an event's report depends on: the values, the clock, the reports and the alarms.
 
-use std::collections::HashMap;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use super::alarms::Alarms;
@@ -28,7 +28,11 @@ pub(super) struct Collection<B> {
     catalog: Arc<Catalog>,
     codec: Codec,
     backend: B,
-    builtins: Builtins,
+    /// The variables whose values GEM itself gives, by their positions.
+    gem_variables: BTreeMap<usize, GemVariable>,
+    gem_events: HashMap<GemEvent, usize>,
+    /// The events for the setting and the clearing of each alarm, by the alarm's position.
+    alarm_events: Vec<[usize; 2]>,
     clock: Clock,
     reports: Reports,
     alarms: Alarms,
@@ -39,7 +43,9 @@ pub(super) struct Collection<B> {
 impl<B: Backend> Collection<B> {
     pub(super) fn new(catalog: Catalog, codec: Codec, backend: B, clock: Clock) -> Self {
         Self {
-            builtins: declared_builtins(&catalog),
+            gem_variables: declared_variables(&catalog),
+            gem_events: declared_events(&catalog),
+            alarm_events: Vec::new(),
             catalog: Arc::new(catalog),
             codec,
             backend,
@@ -70,8 +76,15 @@ impl<B: Backend> Collection<B> {
         (&mut self.backend, &self.codec)
     }
 
-    pub(super) fn builtins_mut(&mut self) -> &mut Builtins {
-        &mut self.builtins
+    pub(super) fn set_builtins(&mut self, builtins: Builtins) {
+        self.gem_variables = builtins.variables.into_iter().collect();
+        self.gem_events = builtins.events;
+        self.alarm_events = builtins.alarm_events;
+    }
+
+    /// Leaves the value of this variable to the back end.
+    pub(super) fn release_variable(&mut self, variable: usize) {
+        self.gem_variables.remove(&variable);
     }
 
     pub(super) fn last_number(&self) -> u64 {
@@ -89,12 +102,24 @@ impl<B: Backend> Collection<B> {
     }
 
     pub(super) fn readings<'a>(&'a self, session: &'a Session) -> Readings<'a> {
-        let Self { catalog, codec, backend, builtins, clock, reports, alarms, .. } = self;
-        Readings { catalog, codec, backend, builtins, clock, session, reports, alarms, subject: &Subject::Nothing }
+        let Self { catalog, codec, backend, gem_variables, clock, reports, alarms, .. } = self;
+        Readings { catalog, codec, backend, gem_variables, clock, session, reports, alarms, subject: &Subject::Nothing }
+    }
+
+    /// Reports an event of the machine, if it is enabled and the equipment is on-line. Returns the report's number.
+    pub(super) fn raise(&mut self, event: usize, subject: &Subject, session: &mut Session) -> Option<u64> {
+        if self.reports.is_enabled(event) && session.may_report() { self.report(event, subject, session) } else { None }
+    }
+
+    /// Raises one of GEM's own events about the machine, if the model has it.
+    pub(super) fn raise_builtin(&mut self, event: GemEvent, subject: &Subject, session: &mut Session) {
+        if let Some(event) = self.gem_events.get(&event).copied() {
+            self.raise(event, subject, session);
+        }
     }
 
     /// Reports an event if it is enabled, whatever the control state. Returns the number of the report.
-    pub(super) fn report(&mut self, event: usize, subject: &Subject, session: &mut Session) -> Option<u64> {
+    fn report(&mut self, event: usize, subject: &Subject, session: &mut Session) -> Option<u64> {
         let number = self.last_number + 1;
         let writer = EventWriter::new(Readings { subject, ..self.readings(session) });
         let (message, purpose) = writer.report(event, number, session.options())?;
@@ -105,40 +130,44 @@ impl<B: Backend> Collection<B> {
         Some(number)
     }
 
-    /// Reports one of GEM's own events, if the model has it, whatever the control state.
-    pub(super) fn report_builtin(&mut self, event: GemEvent, subject: &Subject, session: &mut Session) {
-        if let Some(event) = self.builtins.events.get(&event).copied() {
-            self.report(event, subject, session);
+    /// Reports the changes of the control state and of the spool. That of going off-line is sent while off-line.
+    pub(super) fn report_session_events(&mut self, session: &mut Session) {
+        while let Some(event) = session.take_event() {
+            if let Some(event) = self.gem_events.get(&event).copied() {
+                self.report(event, &Subject::Nothing, session);
+            }
         }
     }
 
     /// Sets or clears an alarm. A change is reported, and then raises the alarm's event. Returns whether it is one.
     pub(super) fn set_alarm(&mut self, alarm: usize, set: bool, session: &mut Session) -> bool {
-        let changed = self.alarms.change(alarm, set);
-        if !changed || !session.is_online() {
-            return changed;
+        if !self.alarms.change(alarm, set) {
+            return false;
         }
-        if self.alarms.count_report(alarm)
-            && let Some(message) = self.alarms.message(alarm, self.readings(session), session.options())
-        {
-            session.post(message, Purpose::Data);
+        if self.alarms.is_enabled(alarm) && session.may_report() {
+            self.alarms.count_report();
+            if let Some(message) = self.alarms.message(alarm, self.readings(session), session.options()) {
+                session.post(message, Purpose::Data);
+            }
         }
-        if let Some([on_set, on_clear]) = self.builtins.alarm_events.get(alarm).copied() {
-            self.report(if set { on_set } else { on_clear }, &Subject::Alarm(alarm), session);
+        if let Some([on_set, on_clear]) = self.alarm_events.get(alarm).copied() {
+            self.raise(if set { on_set } else { on_clear }, &Subject::Alarm(alarm), session);
         }
         true
     }
 }
 
-/// The built-in entries that any model may declare: the clock, the control state and the events of that.
-fn declared_builtins(catalog: &Catalog) -> Builtins {
+/// The built-in variables that any model may declare, which are the clock and the control state.
+fn declared_variables(catalog: &Catalog) -> BTreeMap<usize, GemVariable> {
     let model = catalog.model();
     let declared = |id: &Option<Id>| Some(catalog.variable(id.as_ref()?)?.0);
-    let mut variables = HashMap::new();
-    variables.extend(declared(&model.control_state_variable).map(|at| (at, GemVariable::ControlState)));
+    let control_state = declared(&model.control_state_variable).map(|at| (at, GemVariable::ControlState));
     let clock = declared(&model.clock_variable).or_else(|| catalog.variable_named("CLOCK"));
-    variables.extend(clock.map(|at| (at, GemVariable::Clock)));
+    control_state.into_iter().chain(clock.map(|at| (at, GemVariable::Clock))).collect()
+}
+
+/// The built-in events that any model may declare, which are those of the control state.
+fn declared_events(catalog: &Catalog) -> HashMap<GemEvent, usize> {
     let events = [GemEvent::EquipmentOffline, GemEvent::ControlStateLocal, GemEvent::ControlStateRemote];
-    let events = events.into_iter().filter_map(|event| Some((event, catalog.event_named(&format!("{event:?}"))?)));
-    Builtins { variables, events: events.collect(), ..Builtins::default() }
+    events.into_iter().filter_map(|event| Some((event, catalog.event_named(&format!("{event:?}"))?))).collect()
 }

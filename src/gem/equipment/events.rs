@@ -23,7 +23,7 @@ impl<'a> EventWriter<'a> {
     /// The message for an event, which gets this number. There is none if the event is disabled.
     pub(super) fn report(self, at: usize, number: u64, options: &Options) -> Option<(Message, Purpose)> {
         let event = self.readings.catalog.model().events.get(at).filter(|_| self.readings.reports.is_enabled(at))?;
-        match self.message(number, &event.id, options) {
+        match self.message(number, at, &event.id, options) {
             Ok((message, inquiry)) => Some((message, Purpose::Event { number, event: at, inquiry })),
             Err(error) => {
                 tracing::warn!("the equipment cannot write event {}: {error}", event.name);
@@ -33,26 +33,38 @@ impl<'a> EventWriter<'a> {
     }
 
     /// The event's message, and the inquiry ahead of it.
-    fn message(self, number: u64, ceid: &Id, options: &Options) -> Result<(Message, Option<Message>), EncodeError> {
+    fn message(
+        self,
+        number: u64,
+        at: usize,
+        ceid: &Id,
+        options: &Options,
+    ) -> Result<(Message, Option<Message>), EncodeError> {
         let codec = self.readings.codec;
         let range = codec.dialect().ids.get(IdKind::Dataid).integer_range();
         let greatest = range.map_or(u32::MAX.into(), |(_, greatest)| greatest);
         let dataid = codec.id(IdKind::Dataid, &Id::Number((i128::from(number) % (greatest + 1)) as u64));
-        let reports = self.linked_reports(ceid, matches!(options.event_form, EventForm::S6F3 | EventForm::S6F13))?;
+        let reports =
+            self.linked_reports(Some(at), matches!(options.event_form, EventForm::S6F3 | EventForm::S6F13))?;
         let ceid = codec.id(IdKind::Ceid, ceid);
+        let inquired = options.inquire.then(|| dataid.clone());
         let message = match options.event_form {
-            EventForm::S6F9 => Message::new(6, 9, Item::of([Item::byte(0), dataid.clone(), ceid, reports])),
-            EventForm::S6F3 => Message::new(6, 3, Item::of([dataid.clone(), ceid, reports])),
-            EventForm::S6F11 => Message::new(6, 11, Item::of([dataid.clone(), ceid, reports])),
-            EventForm::S6F13 => Message::new(6, 13, Item::of([dataid.clone(), ceid, reports])),
+            EventForm::S6F9 => Message::new(6, 9, Item::of([Item::byte(0), dataid, ceid, reports])),
+            EventForm::S6F3 => Message::new(6, 3, Item::of([dataid, ceid, reports])),
+            EventForm::S6F11 => Message::new(6, 11, Item::of([dataid, ceid, reports])),
+            EventForm::S6F13 => Message::new(6, 13, Item::of([dataid, ceid, reports])),
         };
-        let length = Item::int(Format::U4, message.body.len() as u64)?;
-        let inquiry = options.inquire.then(|| Message::request(6, 5, Item::of([dataid, length])));
+        let inquiry = inquired.map(|dataid| {
+            let length = Item::int(Format::U4, message.body.len() as u64);
+            length.map(|length| Message::request(6, 5, Item::of([dataid, length])))
+        });
+        let inquiry = inquiry.transpose()?;
         Ok((Message { wait: options.wbit, ..message }, inquiry))
     }
 
-    fn linked_reports(self, ceid: &Id, annotated: bool) -> Result<Item, EncodeError> {
-        let links = self.readings.catalog.event(ceid).map(|(at, _)| self.readings.reports.linked(at));
+    /// The reports of the event at this position. An event that the model lacks has none.
+    fn linked_reports(self, event: Option<usize>, annotated: bool) -> Result<Item, EncodeError> {
+        let links = event.map(|at| self.readings.reports.linked(at));
         let report = |id| Ok(Item::of([self.readings.codec.id(IdKind::Rptid, id), self.values(id, annotated)?]));
         Item::try_list(links.unwrap_or_default().iter().map(report))
     }
@@ -72,7 +84,7 @@ impl<'a> EventWriter<'a> {
     pub(super) fn request_event(self, body: ItemRef<'_>, annotated: bool) -> Reply {
         let codec = self.readings.codec;
         let ceid = codec.read_id(IdKind::Ceid, body)?;
-        let reports = self.linked_reports(&ceid, annotated)?;
+        let reports = self.linked_reports(self.readings.catalog.event(&ceid).map(|(at, _)| at), annotated)?;
         Ok(Item::of([codec.id(IdKind::Dataid, &Id::Number(0)), codec.id(IdKind::Ceid, &ceid), reports]))
     }
 

@@ -11,27 +11,16 @@ use super::body::{Fault, Reply, empty_list, exactly, is_integer, list, octet};
 use super::catalog::Catalog;
 use super::ranges::{as_type, bounds, numbers, within};
 use super::readings::Readings;
+use super::zones::{Origin, Zone, ZoneLog};
 use crate::model::{Variable, VariableClass};
 use crate::secs::{Format, Id, IdKind, Item, ItemRef, ValueType};
-
-/// Where a value lies with respect to one limit.
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
-enum Zone {
-    /// The variable has no value.
-    #[default]
-    Unknown,
-    /// The value has been within the deadband since it became known.
-    Between,
-    Below,
-    Above,
-}
 
 /// One limit, with UPPERDB and LOWERDB as items on the wire.
 #[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Band {
     bounds: [Vec<u8>; 2],
-    #[serde(skip)]
-    zone: Zone,
+    #[serde(default)]
+    zones: ZoneLog,
 }
 
 impl Band {
@@ -39,20 +28,22 @@ impl Band {
         self.bounds.each_ref().map(|bytes| ItemRef::decode(bytes, &Default::default()).unwrap_or(ItemRef::EMPTY_LIST))
     }
 
-    /// Moves to the zone of this value. Returns whether it went upwards, if it crossed the limit.
-    fn follow(&mut self, value: Option<f64>) -> Option<bool> {
-        let order = |bound: ItemRef<'_>| value?.partial_cmp(&bound.number()?.to_f64());
-        let zone = match self.bounds().map(order) {
+    /// Moves to the zone of this value. Returns the zones before and after it, if that is something to remember.
+    fn follow(&mut self, value: Option<f64>, origin: Origin, time: u64) -> Option<[Zone; 2]> {
+        let orders = self.bounds().map(|bound| value?.partial_cmp(&bound.number()?.to_f64()));
+        self.zones.follow(origin, time, |before| match orders {
             [None, _] | [_, None] => Zone::Unknown,
             // A limit with no deadband is not crossed by a value that sits on it.
             [Some(Ordering::Equal), Some(Ordering::Equal)] | [Some(Ordering::Less), Some(Ordering::Greater)] => {
-                if self.zone == Zone::Unknown { Zone::Between } else { self.zone }
+                if before == Zone::Unknown {
+                    Zone::Between
+                } else {
+                    before
+                }
             }
             [Some(Ordering::Less), _] => Zone::Below,
             _ => Zone::Above,
-        };
-        let before = std::mem::replace(&mut self.zone, zone);
-        (before != zone && before != Zone::Unknown && zone != Zone::Unknown).then_some(zone == Zone::Above)
+        })
     }
 }
 
@@ -70,6 +61,8 @@ pub(super) struct Crossing {
 pub(super) struct Limits {
     /// The bands by the variable's position. No variable is here without one.
     bands: BTreeMap<usize, Bands>,
+    /// Whether a value has changed its zone since [`Limits::take_moved`].
+    has_moved: bool,
 }
 
 /// A variable that takes limits.
@@ -103,7 +96,7 @@ impl<'a> Monitored<'a> {
         } else if value(&upper) < value(&lower) {
             Err(4)
         } else {
-            Ok(Band { bounds: [upper, lower].map(Item::into_encoded), zone: Zone::Unknown })
+            Ok(Band { bounds: [upper, lower].map(Item::into_encoded), zones: ZoneLog::default() })
         }
     }
 
@@ -144,16 +137,29 @@ impl Limits {
         self.bands = record.into_iter().filter_map(|(id, bands)| Some((catalog.variable(&id)?.0, bands))).collect();
     }
 
+    pub(super) fn is_monitored(&self, variable: usize) -> bool {
+        self.bands.contains_key(&variable)
+    }
+
+    /// Whether the zones have changed since the last call, so that the limits must be stored again.
+    pub(super) fn take_moved(&mut self) -> bool {
+        std::mem::take(&mut self.has_moved)
+    }
+
     /// Moves a variable's limits to the zones of its value. A value that was unknown crosses none.
-    pub(super) fn follow(&mut self, variable: usize, readings: Readings<'_>) -> Vec<Crossing> {
+    pub(super) fn follow(&mut self, variable: usize, origin: Origin, readings: Readings<'_>) -> Vec<Crossing> {
         let Some(bands) = self.bands.get_mut(&variable) else { return Vec::new() };
         let value = readings.value(variable).view().number().map(|number| number.to_f64());
-        let crossed: Vec<_> = bands.iter_mut().filter_map(|(id, band)| Some((*id, band.follow(value)?))).collect();
-        let crossing = |upwards: bool| {
-            let limits: Vec<_> = crossed.iter().filter(|(_, up)| *up == upwards).map(|(id, _)| *id).collect();
-            (!limits.is_empty()).then_some(Crossing { limits, upwards })
+        let time = readings.backend.value_time(variable).unwrap_or_default();
+        let moves: Vec<_> =
+            bands.iter_mut().filter_map(|(id, band)| Some((*id, band.follow(value, origin, time)?))).collect();
+        self.has_moved |= !moves.is_empty();
+        let crossing = |into: Zone| {
+            let crossed = moves.iter().filter(|(_, [before, after])| *before != Zone::Unknown && *after == into);
+            let limits: Vec<_> = crossed.map(|(id, _)| *id).collect();
+            (origin != Origin::Found && !limits.is_empty()).then_some(Crossing { limits, upwards: into == Zone::Above })
         };
-        [true, false].into_iter().filter_map(crossing).collect()
+        [Zone::Above, Zone::Below].into_iter().filter_map(crossing).collect()
     }
 
     /// Serves S2F45.
@@ -185,7 +191,7 @@ impl Limits {
         }
         for (at, bands) in changes {
             _ = if bands.is_empty() { self.bands.remove(&at) } else { self.bands.insert(at, bands) };
-            self.follow(at, readings);
+            self.follow(at, Origin::Found, readings);
         }
         Ok(Item::of([Item::byte(0), empty_list()]))
     }

@@ -3,20 +3,20 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use super::body::empty_list;
 use super::catalog::Catalog;
 use super::clock::Clock;
 use super::collection::Collection;
 use super::commands::Refusal;
+use super::dispatcher::Dispatcher;
 use super::outbox::Purpose;
 use super::readings::Subject;
 use super::saved::Part;
-use super::services::{Served, Services};
+use super::services::Services;
 use super::session::Session;
 use super::stored_spool::StoredSpool;
-use super::{Backend, Codec, ControlState, Fault, Options, Output, Request, SpoolQueue, Style, Ticket};
+use super::{Backend, Codec, ControlState, Fault, Losses, Options, Origin, Output, Request, SpoolQueue, Style, Ticket};
 use crate::model::{Builtins, GemEvent, Model};
-use crate::secs::{Item, ItemRef, Limits, Message};
+use crate::secs::{Item, ItemRef, Message};
 use crate::stored::{Save, State};
 use crate::time::Now;
 use crate::transport::Header;
@@ -37,7 +37,7 @@ impl<B: Backend> Equipment<B> {
 
     /// Gives a new equipment all the built-in entries of its model, what an earlier one saved, and a stored spool.
     pub(crate) fn restore(&mut self, builtins: Builtins, state: &State, queue: SpoolQueue) {
-        *self.services.collection_mut().builtins_mut() = builtins;
+        self.services.collection_mut().set_builtins(builtins);
         *self.session.stored_spool_mut() = Some(StoredSpool::new(queue, Part::Spool.load(state)));
         self.services.restore(state, &mut self.session);
     }
@@ -76,6 +76,10 @@ impl<B: Backend> Equipment<B> {
     pub(crate) fn can_report_alarms(&self) -> bool {
         let is_spooled = self.session.stored_spool().is_some_and(|spool| spool.takes((5, 1)));
         self.session.is_online() && (is_spooled || self.is_communicating())
+    }
+
+    pub(crate) fn losses(&self) -> Losses {
+        self.session.losses()
     }
 
     /// Changes the options and the style of a running equipment.
@@ -157,48 +161,9 @@ impl<B: Backend> Equipment<B> {
 
     /// Takes a message from the host that answers nothing of ours. Returns what the machine must do about it.
     pub(crate) fn receive(&mut self, header: Header, message: &Message) -> Option<Request> {
-        if !header.is_primary() || message.stream == 9 || !self.session.admit(header, message) {
-            return None;
-        }
-        let mut ticket = Ticket::new(header, message);
-        // Some hosts, secsgem's among them, leave out the W-bit of these and yet wait for the reply.
-        if self.session.options().lenient && matches!(message.kind(), (2, 49) | (5, 3)) {
-            ticket = ticket.awaited();
-        }
-        let mut request = None;
-        let reply = match self.serve(message) {
-            Ok(Served::Reply(body)) => Ok(Some(body)),
-            Ok(Served::Refused(body, code)) => {
-                request = Some(Request::Refused { code });
-                Ok(Some(body))
-            }
-            Ok(Served::Command { command, arguments }) => return Some(Request::Command { ticket, command, arguments }),
-            Ok(Served::SetConstants { values, builtin }) => {
-                return Some(Request::SetConstants { ticket: ticket.with_builtin_constants(builtin), values });
-            }
-            Ok(Served::Display(lines)) => return Some(Request::Display { ticket, lines }),
-            Err(unknown @ (Fault::Stream | Fault::Function)) => return Some(Request::Other { ticket, unknown }),
-            Err(fault) => Err(fault),
-        };
-        self.session.respond(ticket, reply);
+        let request = Dispatcher::new(&mut self.session, &mut self.services).receive(header, message);
         self.report_session_events();
         request
-    }
-
-    fn serve(&mut self, message: &Message) -> Result<Served, Fault> {
-        let kind = message.kind();
-        let mut body = message.item(&Limits::default()).map_err(|_| Fault::Data)?;
-        // Hosts differ on whether "nothing" and "everything" are no body or an empty list.
-        match kind {
-            _ if !self.session.options().lenient => {}
-            (1, 1 | 15 | 17) | (2, 17) | (5, 7) => body = body.filter(|body| *body != empty_list().view()),
-            (1, 3 | 11 | 13 | 21 | 23) | (2, 13 | 29 | 47) | (5, 5) => body = body.or(Some(ItemRef::EMPTY_LIST)),
-            _ => {}
-        }
-        match self.session.serve(kind, body) {
-            Some(reply) => reply.map(Served::Reply),
-            None => self.services.serve(kind, body, &mut self.session),
-        }
     }
 
     /// Answers a request with an acknowledge code.
@@ -235,10 +200,7 @@ impl<B: Backend> Equipment<B> {
 
     /// Raises an event with the values of this moment. Returns the number of its report, unless none is sent.
     pub(crate) fn raise(&mut self, event: usize) -> Option<u64> {
-        if !self.session.is_online() {
-            return None;
-        }
-        self.services.collection_mut().report(event, &Subject::Nothing, &mut self.session)
+        self.services.collection_mut().raise(event, &Subject::Nothing, &mut self.session)
     }
 
     pub(crate) fn set_alarm(&mut self, alarm: usize, set: bool) {
@@ -252,20 +214,18 @@ impl<B: Backend> Equipment<B> {
 
     /// Raises GEM's event for a constant that was changed at the machine.
     pub(crate) fn constant_changed(&mut self, constant: usize) {
-        if self.session.is_online() {
-            let event = GemEvent::OperatorEquipmentConstantChange;
-            self.services.collection_mut().report_builtin(event, &Subject::Constant(constant), &mut self.session);
-        }
+        let event = GemEvent::OperatorEquipmentConstantChange;
+        self.services.collection_mut().raise_builtin(event, &Subject::Constant(constant), &mut self.session);
     }
 
-    /// Holds a variable's new value against its limits. With `report`, a crossing raises GEM's event.
-    pub(crate) fn check_limits(&mut self, variable: usize, report: bool) {
-        self.services.check_limits(variable, report, &mut self.session);
+    /// Holds a variable's new value against its limits. A crossing raises GEM's event.
+    pub(crate) fn check_limits(&mut self, variable: usize, origin: Origin) {
+        self.services.check_limits(variable, origin, &mut self.session);
     }
 
     /// Queues or spools a primary message of the machine's own, unless the equipment is off-line.
     pub(crate) fn post(&mut self, message: Message) {
-        if self.session.is_online() {
+        if self.session.may_report() {
             self.session.post(message, Purpose::Data);
         }
     }
@@ -298,19 +258,22 @@ impl<B: Backend> Equipment<B> {
     }
 
     fn report_session_events(&mut self) {
-        while let Some(event) = self.session.take_event() {
-            self.services.collection_mut().report_builtin(event, &Subject::Nothing, &mut self.session);
-        }
+        self.services.collection_mut().report_session_events(&mut self.session);
     }
 
     /// Leaves the value of this variable to the back end, even if it is the clock or the control state.
     pub(crate) fn release_variable(&mut self, variable: usize) {
-        self.services.collection_mut().builtins_mut().variables.remove(&variable);
+        self.services.collection_mut().release_variable(variable);
     }
 
     /// Puts the clock this many milliseconds ahead of the real one.
     pub(crate) fn set_clock_offset(&mut self, millis: i64) {
         self.services.collection_mut().definitions().clock.set_offset(millis);
+    }
+
+    /// Takes a step of the real clock by this many milliseconds, which is negative for a step back.
+    pub(crate) fn take_clock_step(&mut self, millis: i64) {
+        self.services.take_clock_step(millis);
     }
 
     /// Has the clock show this time, in milliseconds since 1970, for events from the past. `None` ends that.

@@ -5,12 +5,16 @@
 
 use std::collections::{BTreeMap, VecDeque};
 
+use super::losses::{Losses, REPORTS};
 use super::spool::Spool;
-use crate::secs::{Limits, Message};
+use crate::secs::{ItemRef, Limits, Message};
 use crate::transport::Header;
 
 /// The most messages that wait for their turn.
 const MAX_WAITING: usize = 100_000;
+
+/// The owner leaves data messages in the equipment while its link holds this many unwritten bytes.
+pub(crate) const MAX_QUEUED: usize = 256 << 10;
 
 /// What the equipment hands to its owner.
 #[derive(Debug)]
@@ -66,6 +70,7 @@ pub(super) struct Outbox {
     inquiring: Option<u64>,
     last_token: u64,
     spool: Spool,
+    losses: Losses,
 }
 
 /// Whether a reply is the one for this function of stream 6, with code 0.
@@ -74,7 +79,24 @@ fn accepts(reply: Option<&Message>, function: u8) -> bool {
     reply.is_some_and(|reply| reply.kind() == (6, function + 1) && code(reply) == Some(0))
 }
 
+/// The acknowledge code in the host's reply to a message, unless that is 0 or cannot be read.
+pub(super) fn error_code(reply: &Message) -> Option<i128> {
+    reply.item(&Limits::default()).ok().flatten().and_then(ItemRef::integer).filter(|code| *code != 0)
+}
+
+fn is_report(message: &Message) -> bool {
+    REPORTS.contains(&message.kind())
+}
+
 impl Outbox {
+    pub(super) fn losses(&self) -> Losses {
+        self.losses
+    }
+
+    pub(super) fn losses_mut(&mut self) -> &mut Losses {
+        &mut self.losses
+    }
+
     pub(super) fn spool_mut(&mut self) -> &mut Spool {
         &mut self.spool
     }
@@ -96,6 +118,8 @@ impl Outbox {
         let room = communicating && self.waiting.len() < MAX_WAITING;
         if room {
             self.waiting.push_back(outgoing);
+        } else if is_report(&outgoing.message) {
+            self.losses.unspooled += 1;
         }
         room
     }
@@ -158,6 +182,16 @@ impl Outbox {
             }
             self.spool.delivered();
         }
+        // The stored spool decides by itself when a message is given up.
+        if is_report(&outgoing.message) && !matches!(outgoing.purpose, Purpose::Stored) {
+            match reply {
+                None => self.losses.unspooled += 1,
+                Some(reply) if reply.stream == 9 || reply.function == 0 || error_code(reply).is_some() => {
+                    self.losses.refused += 1;
+                }
+                Some(_) => {}
+            }
+        }
         if let Purpose::Event { number, event, .. } = outgoing.purpose
             && accepts(reply, outgoing.message.function)
         {
@@ -171,7 +205,10 @@ impl Outbox {
         self.outputs.retain(|output| matches!(output, Output::Notice(_)));
         self.inquiring = None;
         let unanswered = std::mem::take(&mut self.open).into_values().chain(std::mem::take(&mut self.waiting));
-        let kept = unanswered.filter(|outgoing| outgoing.spooled || self.spool.takes(outgoing.message.kind()));
-        self.spool.put_back(kept.collect());
+        let (kept, dropped): (Vec<_>, Vec<_>) =
+            unanswered.partition(|outgoing| outgoing.spooled || self.spool.takes(outgoing.message.kind()));
+        let is_lost = |each: &&Outgoing| is_report(&each.message) && !matches!(each.purpose, Purpose::Stored);
+        self.losses.unspooled += dropped.iter().filter(is_lost).count() as u64;
+        self.spool.put_back(kept);
     }
 }

@@ -1,5 +1,7 @@
 //! The values of the variables at one moment, as the capabilities read them.
 
+use std::collections::BTreeMap;
+
 use super::alarms::Alarms;
 use super::body::empty_list;
 use super::catalog::Catalog;
@@ -8,7 +10,7 @@ use super::limits::Crossing;
 use super::reports::Reports;
 use super::session::Session;
 use super::{Backend, Codec};
-use crate::model::{Builtins, GemVariable, Variable};
+use crate::model::{GemVariable, Variable};
 use crate::secs::{ClockFormat, Format, Id, IdKind, Item, ValueType};
 
 /// What an event that GEM itself raises is about. GEM's data variables show it.
@@ -27,7 +29,8 @@ pub(super) struct Readings<'a> {
     pub(super) catalog: &'a Catalog,
     pub(super) codec: &'a Codec,
     pub(super) backend: &'a dyn Backend,
-    pub(super) builtins: &'a Builtins,
+    /// The variables whose values GEM itself gives, by their positions.
+    pub(super) gem_variables: &'a BTreeMap<usize, GemVariable>,
     pub(super) clock: &'a Clock,
     pub(super) session: &'a Session,
     pub(super) reports: &'a Reports,
@@ -39,7 +42,7 @@ impl Readings<'_> {
     /// The value of the variable at this position in the model.
     pub(super) fn value(&self, at: usize) -> Item {
         let Some(variable) = self.catalog.model().variables.get(at) else { return empty_list() };
-        let Some(which) = self.builtins.variables.get(&at) else {
+        let Some(which) = self.gem_variables.get(&at) else {
             return self.backend.value(at, variable, self.codec);
         };
         let format = variable.value_type.map_or(Format::U1, |declared| declared.format);
@@ -48,7 +51,7 @@ impl Readings<'_> {
 
     /// The ECDEF of the constant at this position in the model.
     pub(super) fn default_value(&self, at: usize, constant: &Variable) -> Item {
-        match self.builtins.variables.get(&at) {
+        match self.gem_variables.get(&at) {
             Some(_) => self.value(at),
             None => self.backend.default_value(at, constant, self.codec),
         }

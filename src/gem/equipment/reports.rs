@@ -2,7 +2,7 @@
 //!
 //! They outlive the connection. A request with one bad entry changes nothing.
 
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
 use serde::{Deserialize, Serialize};
 
@@ -31,9 +31,9 @@ pub(super) struct ReportsRecord {
 
 #[derive(Default)]
 pub(super) struct Reports {
-    defined: HashMap<Id, Report>,
+    defined: BTreeMap<Id, Report>,
     /// The reports of each event, by its position. No list is empty.
-    links: HashMap<usize, Vec<Id>>,
+    links: BTreeMap<usize, Vec<Id>>,
     enabled: BTreeSet<usize>,
     /// The sum of the lengths in `defined`.
     variable_count: usize,

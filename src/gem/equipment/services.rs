@@ -15,7 +15,7 @@ use super::session::Session;
 use super::terminal::TerminalText;
 use super::traces::Traces;
 use super::variables::{self, NewConstants};
-use super::{Backend, Notice, reports};
+use super::{Backend, Notice, Origin, reports};
 use crate::model::VariableClass::{Constant, Data, Status};
 use crate::model::{GemEvent, GemVariable};
 use crate::secs::{Format, Item, ItemRef};
@@ -91,17 +91,19 @@ impl<B: Backend> Services<B> {
         }
     }
 
-    /// Holds a variable's value against its limits. With `report`, a crossing raises GEM's event.
-    pub(super) fn check_limits(&mut self, variable: usize, report: bool, session: &mut Session) {
-        for crossing in self.limits.follow(variable, self.collection.readings(session)) {
-            if report && session.is_online() {
-                self.collection.report_builtin(
-                    GemEvent::LimitZoneTransition,
-                    &Subject::Limit(variable, crossing),
-                    session,
-                );
-            }
+    /// Holds a variable's value against its limits. A crossing raises GEM's event.
+    pub(super) fn check_limits(&mut self, variable: usize, origin: Origin, session: &mut Session) {
+        if !self.limits.is_monitored(variable) {
+            return;
         }
+        for crossing in self.limits.follow(variable, origin, self.collection.readings(session)) {
+            self.collection.raise_builtin(GemEvent::LimitZoneTransition, &Subject::Limit(variable, crossing), session);
+        }
+    }
+
+    pub(super) fn take_clock_step(&mut self, millis: i64) {
+        self.collection.definitions().clock.take_step(millis);
+        self.unsaved.insert(Part::Settings);
     }
 
     /// Gives GEM's own constants the values that the host has set.
@@ -135,6 +137,7 @@ impl<B: Backend> Services<B> {
             self.numbers_reserved = self.collection.last_number() + NUMBERS_AHEAD;
             self.unsaved.insert(Part::EventNumbers);
         }
+        self.unsaved.extend(self.limits.take_moved().then_some(Part::Limits));
         let Definitions { catalog, clock, reports, alarms, .. } = self.collection.definitions();
         let ids = |positions: &mut dyn Iterator<Item = usize>| -> Vec<_> {
             positions.filter_map(|at| Some(&catalog.model().alarms.get(at)?.id)).collect()

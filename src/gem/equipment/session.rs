@@ -8,7 +8,7 @@ use super::control::Control;
 use super::outbox::{Outbox, Purpose};
 use super::spool::read_choice;
 use super::stored_spool::StoredSpool;
-use super::{Codec, Notice, Opening, Options, Ticket};
+use super::{Codec, Losses, Notice, Opening, Options, Ticket};
 use crate::model::GemEvent;
 use crate::secs::{Item, ItemRef, Message};
 use crate::time::Now;
@@ -16,7 +16,7 @@ use crate::transport::Header;
 
 pub(super) struct Session {
     options: Options,
-    /// `[MDLN, SOFTREV]`.
+    /// The list of MDLN and SOFTREV.
     identity: Item,
     communication: Communication,
     control: Control,
@@ -225,6 +225,17 @@ impl Session {
         self.outbox.post(message, purpose, communicating, self.options.spool_size)
     }
 
+    pub(super) fn losses(&self) -> Losses {
+        self.outbox.losses()
+    }
+
+    /// Whether a message that the host has enabled may go. One that may not is counted as lost.
+    pub(super) fn may_report(&mut self) -> bool {
+        let is_online = self.is_online();
+        self.outbox.losses_mut().offline += u64::from(!is_online);
+        is_online
+    }
+
     pub(super) fn notify(&mut self, notice: Notice) {
         self.outbox.notify(notice);
     }
@@ -248,7 +259,10 @@ impl Session {
             Some(Purpose::Establish) if reply.is_some_and(is_acceptance) => self.establish(),
             Some(Purpose::Establish) => self.communication.delay(now + self.options.retry),
             Some(Purpose::AttemptOnline) => self.control.end_attempt(reply.is_some_and(|reply| reply.kind() == (1, 2))),
-            Some(Purpose::Stored) => self.stored_spool.iter_mut().for_each(|spool| spool.answered(reply, now)),
+            Some(Purpose::Stored) => {
+                let is_set_aside = self.stored_spool.as_mut().is_some_and(|spool| spool.answered(reply, now));
+                self.outbox.losses_mut().refused += u64::from(is_set_aside);
+            }
             _ => {}
         }
     }

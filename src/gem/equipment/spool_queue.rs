@@ -13,7 +13,7 @@ const MEMORY: usize = 1 << 20;
 const OVERHEAD: usize = 64;
 
 pub(crate) struct SpoolQueue {
-    unstored: Vec<Message>,
+    unstored: VecDeque<Message>,
     loaded: VecDeque<(u64, Message)>,
     loaded_bytes: usize,
     /// How many messages are in the store alone.
@@ -29,7 +29,7 @@ impl SpoolQueue {
     /// A queue whose store holds `count` messages after the ID `done_through`, the last of which is `last_id`.
     pub(crate) fn new(done_through: u64, last_id: u64, count: u64) -> Self {
         Self {
-            unstored: Vec::new(),
+            unstored: VecDeque::new(),
             loaded: VecDeque::new(),
             loaded_bytes: 0,
             unloaded: count,
@@ -61,7 +61,7 @@ impl SpoolQueue {
 
     /// Hands each new message to the store, which returns its ID. None is sent before that.
     pub(crate) fn store(&mut self, mut append: impl FnMut(&Message) -> u64) {
-        for message in std::mem::take(&mut self.unstored) {
+        while let Some(message) = self.unstored.pop_front() {
             let is_next = self.loaded_through >= self.last_id;
             self.last_id = append(&message);
             if is_next && self.loaded_bytes < MEMORY {
@@ -96,7 +96,7 @@ impl SpoolQueue {
     }
 
     pub(super) fn push(&mut self, message: Message) {
-        self.unstored.push(message);
+        self.unstored.push_back(message);
     }
 
     /// The oldest message, if it is in memory.

@@ -3,7 +3,7 @@
 //! Every message of a kind that is spooled passes through the queue, one at a time, even while the link is up.
 //! The spool is active from the moment that a message has to wait for the link until the queue is empty.
 //! A host that has chosen messages with S2F43 then asks for them with S6F23. Any other host gets events,
-//! alarms and terminal text by itself as soon as it communicates.
+//! alarms and terminal text unasked as soon as it communicates.
 
 use std::collections::BTreeSet;
 use std::time::{Duration, Instant};
@@ -12,12 +12,11 @@ use serde::{Deserialize, Serialize};
 
 use super::SpoolQueue;
 use super::body::{Fault, Reply, code};
+use super::losses::REPORTS;
+use super::outbox::error_code;
 use crate::model::GemEvent;
-use crate::secs::{ItemRef, Limits, Message};
+use crate::secs::{ItemRef, Message};
 use crate::time::Now;
-
-/// What is spooled until the host chooses for itself.
-const UNASKED: [(u8, u8); 3] = [(5, 1), (6, 11), (10, 1)];
 
 /// A message that the host rejects is tried again after 1, 2, 4, 8 and 16 seconds, and then set aside. One that it
 /// aborts goes on being tried every 16 seconds.
@@ -138,7 +137,7 @@ impl StoredSpool {
     }
 
     pub(super) fn takes(&self, kind: (u8, u8)) -> bool {
-        let chosen = self.record.chosen.as_ref().map_or(UNASKED.contains(&kind), |chosen| chosen.contains(&kind));
+        let chosen = self.record.chosen.as_ref().map_or(REPORTS.contains(&kind), |chosen| chosen.contains(&kind));
         chosen && !(self.is_full && kind == (6, 1))
     }
 
@@ -210,32 +209,33 @@ impl StoredSpool {
         Some(message)
     }
 
-    /// Takes the host's answer to the oldest message, or `None` if none came in time.
-    pub(super) fn answered(&mut self, reply: Option<&Message>, now: Instant) {
+    /// Takes the host's answer to the oldest message, or `None` if none came in time. Returns whether the message
+    /// is set aside.
+    pub(super) fn answered(&mut self, reply: Option<&Message>, now: Instant) -> bool {
         self.in_flight = false;
-        let Some(message) = self.queue.front() else { return };
+        let Some(message) = self.queue.front() else { return false };
         let Some(reply) = reply else {
             self.retry_at = Some(now + Duration::from_secs(1));
-            return;
+            return false;
         };
         let refusal = match reply.kind() {
             kind if kind == (message.stream, message.function + 1) => {
-                let code = reply.item(&Limits::default()).ok().flatten().and_then(ItemRef::integer);
-                code.filter(|code| *code != 0)
-                    .map(|code| format!("the MES answered {} with code {code}", message.name()))
+                error_code(reply).map(|code| format!("the MES answered {} with code {code}", message.name()))
             }
             (9, 11) => Some(format!("{} is too long for the MES or for the link", message.name())),
             _ if self.deserves_retry(message, reply) => {
                 self.retry_at = Some(now + Duration::from_secs(1 << self.refusals.min(RETRIES - 1)));
                 self.refusals = self.refusals.saturating_add(1);
-                return;
+                return false;
             }
             _ => Some(format!("the MES answered {} with {}", message.name(), reply.name())),
         };
+        let is_set_aside = refusal.is_some();
         self.queue.pop(refusal);
         self.refusals = 0;
         self.released = self.released.saturating_sub(1);
         self.deactivate_if_empty();
+        is_set_aside
     }
 
     /// An abort says only that the host cannot take the message now, unless it has forgotten the event's reports.

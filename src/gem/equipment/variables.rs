@@ -71,7 +71,7 @@ pub(super) fn list_constants(readings: Readings<'_>, body: ItemRef<'_>) -> Reply
 pub(super) enum NewConstants {
     /// The values for the back end, by the positions of their constants, and those for GEM's own constants.
     Accepted { values: Vec<(usize, Item)>, builtin: Vec<(GemVariable, u64)> },
-    /// The EAC.
+    /// They are refused with this EAC.
     Refused(u8),
 }
 
@@ -89,7 +89,7 @@ pub(super) fn read_new_constants(readings: Readings<'_>, body: ItemRef<'_>) -> R
         let Some(value) = acceptable(constant, readings.value_type(at, constant), value, lenient) else {
             return Ok(NewConstants::Refused(3));
         };
-        match readings.builtins.variables.get(&at) {
+        match readings.gem_variables.get(&at) {
             Some(GemVariable::OverWriteSpool) if value != readings.value(at) => return Ok(NewConstants::Refused(3)),
             Some(
                 which @ (GemVariable::EstablishCommunicationsTimeout

@@ -21,7 +21,8 @@ use requests::Requests;
 
 use super::SimulatorError;
 use super::machine::Machine;
-use super::settings::{Gem300Style, Settings};
+use super::setting_values::Gem300Style;
+use super::settings::Settings;
 use crate::gem::equipment::{Codec, Equipment, Fault, Reply, empty_list, numbers};
 use crate::model::Model;
 use crate::secs::{Format, Item, ItemRef};
@@ -59,7 +60,7 @@ impl Gem300Tool {
     pub(super) fn advance(&mut self, equipment: &mut Equipment<Machine>, settings: &Settings) {
         let now = equipment.now().instant;
         if self.next_step.is_some_and(|due| due <= now) {
-            self.next_step = Some(now + settings.step.0);
+            self.next_step = Some(now + *settings.step);
             self.step(equipment, settings);
         }
     }

@@ -7,7 +7,7 @@ use super::state_change::{Datum, Transition};
 use crate::model::{Event, Model, Report, Variable, VariableClass};
 use crate::secs::Id;
 use crate::simulator::SimulatorError;
-use crate::simulator::settings::Gem300Style;
+use crate::simulator::setting_values::Gem300Style;
 
 /// The tool's events, variables and reports are each numbered from here.
 const FIRST_ID: u64 = 8700;
@@ -165,16 +165,7 @@ impl Positions {
         let mut ids = FIRST_ID..;
         let mut add = |name: String, class| {
             let id = Id::Number(ids.next().unwrap_or_default());
-            model.variables.push(Variable {
-                name,
-                id,
-                class,
-                value_type: None,
-                units: None,
-                min: None,
-                max: None,
-                description: None,
-            });
+            model.variables.push(Variable::untyped(name, id, class));
             model.variables.len() - 1
         };
         for (datum, names) in DATA.iter().filter(|(_, names)| !names[column].is_empty()) {

@@ -8,7 +8,7 @@ use super::{code, list};
 use crate::gem::equipment::{Codec, Equipment, empty_list};
 use crate::secs::{IdKind, Item, Message};
 use crate::simulator::machine::Machine;
-use crate::simulator::settings::Gem300Style;
+use crate::simulator::setting_values::Gem300Style;
 
 pub(super) struct Reporter {
     style: Gem300Style,
