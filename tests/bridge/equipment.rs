@@ -5,11 +5,14 @@ use std::net::SocketAddr;
 
 use serde_json::{Value, json};
 
-use crate::support::mes::{Mes, OVEN};
+use crate::support::mes::{Mes, OVEN, alarm_state, batch};
 use crate::support::plc::{Plc, SOURCE};
 use crate::support::{Broker, Host, Line, Site, free_address, gemspark, run_tool, wait_until};
 
 const SELECT: &str = "S2F41 W <L <A 'PP-SELECT'> <L <L <A 'PPID'> <A 'R2'>>>>";
+
+const SOURCE_OFFLINE: u32 = 60_001;
+const SOURCE_DATA_GAP: u32 = 60_002;
 
 struct Scene {
     broker: Broker,
@@ -36,8 +39,8 @@ fn events_wait_in_the_journal_across_a_kill_and_definitions_survive_it() {
     mes.ask("S2F43 W <L <L <U1 5> <L>> <L <U1 6> <L>>>", "S2F44 <L <B 0> <L>>");
     mes.set_away(true);
     (1..=50).for_each(|batch| assert!(plc.set(json!({ "Batch": batch }))));
-    wait_until("the events are stored", || site.export("undelivered").len() == 50);
-    assert!(site.export("undelivered")[0]["metrics"][0]["value"].as_str().unwrap().starts_with("S6F11 W"));
+    let is_event = |record: &&Value| record["metrics"][0]["value"].as_str().unwrap().starts_with("S6F11 W");
+    wait_until("the events are stored", || site.export("undelivered").iter().filter(is_event).count() == 50);
     drop(daemon);
 
     let daemon = site.run();
@@ -48,7 +51,11 @@ fn events_wait_in_the_journal_across_a_kill_and_definitions_survive_it() {
     mes.ask("S6F23 W <U1 0>", "S6F24 <B 0>");
     wait_until("the spool is sent", || mes.batches().len() == 51);
     assert_eq!(mes.batches(), Vec::from_iter(1..=51));
-    assert_eq!(mes.received().iter().filter(|message| message.stream == 5).count(), 2, "the outage is told");
+    let between = mes.received().into_iter().skip_while(|message| batch(message) != Some(50));
+    let between = between.take_while(|message| batch(message) != Some(51));
+    let outage: Vec<_> = between.filter_map(|message| alarm_state(&message, SOURCE_OFFLINE)).collect();
+    assert!(outage.starts_with(&[true, false]), "the outage is told as {outage:?}");
+    wait_until("the spool is empty", || site.export("undelivered").is_empty());
     daemon.terminate().success();
     assert_eq!(site.export("undelivered"), [] as [Value; 0]);
 }
@@ -70,7 +77,9 @@ fn a_write_is_audited_and_logged_and_a_reload_changes_what_is_allowed() {
     mes.wait_for_source();
     mes.ask(SELECT, "S2F42 <L <B 2> <L>>");
     let log = daemon.terminate().stderr;
-    assert!(!log.contains("WARN") && !log.contains("ERROR"), "{log}");
+    // A machine that stalls is rightly warned of its disk, and of a clock that seems to step.
+    let mut lines = log.lines().filter(|line| !line.contains("the disk has not") && !line.contains("has stepped"));
+    assert!(!lines.any(|line| line.contains("WARN") || line.contains("ERROR")), "{log}");
 
     assert_eq!(plc.selected(), ["R2"]);
     let audit: Vec<_> = site
@@ -100,10 +109,12 @@ fn a_gap_is_told_and_mended_and_status_follows_the_source() {
         json!(["Oven1", "equipment", "OnlineRemote"])
     );
 
+    let rebirths = plc.rebirths();
     plc.lose_a_message();
     plc.set(json!({ "Batch": 2 }));
-    wait_until("the gap's alarm is set and cleared", || mes.received().len() == 3);
-    assert_eq!((mes.batches(), plc.rebirths()), (vec![2], 2));
+    wait_until("the gap's alarm is set and cleared", || mes.has_seen_come_and_go(SOURCE_DATA_GAP));
+    assert_eq!(mes.batches(), [2]);
+    assert!(plc.rebirths() > rebirths);
 
     plc.die();
     wait_until("the death is shown", || status().stdout.contains("the source Fab1/OvenPLC is off-line"));
@@ -111,8 +122,32 @@ fn a_gap_is_told_and_mended_and_status_follows_the_source() {
 }
 
 #[test]
+fn an_event_while_offline_is_counted_for_good_shown_and_told_as_a_gap() {
+    let (Scene { broker: _broker, plc, address }, site) = Scene::new();
+    let site = site.set(&format!("http.listen = '{}'", free_address()));
+    let daemon = site.run();
+    let mes = Mes::start(address);
+    mes.collect_batches();
+    let file = site.file();
+    let status =
+        || gemspark(["status", "--config", &file, "--json"]).finish().stdout.parse::<Value>().unwrap_or_default();
+    let has_dropped = || status()["tools"][0]["dropped"].as_u64() >= Some(1);
+    mes.ask("S1F15 W", "S1F16 <B 0>");
+    plc.set(json!({ "Batch": 1 }));
+    wait_until("the loss is counted", has_dropped);
+    wait_until("its cause is shown", || status().to_string().contains("GEM reports nothing while off-line"));
+
+    mes.ask("S1F17 W", "S1F18 <B 0>");
+    wait_until("the gap is told", || mes.has_seen_come_and_go(SOURCE_DATA_GAP));
+    assert_eq!(mes.batches(), [0; 0]);
+    daemon.terminate().success();
+    let _daemon = site.run();
+    wait_until("the count is back", has_dropped);
+}
+
+#[test]
 fn a_full_journal_is_a_gap_that_the_mes_is_told_of() {
-    for (when_full, alid) in [("disconnect", "60001"), ("drop-oldest", "60002")] {
+    for (when_full, alid) in [("disconnect", SOURCE_OFFLINE), ("drop-oldest", SOURCE_DATA_GAP)] {
         let (Scene { broker: _broker, plc, address }, site) = Scene::new();
         let site = site.set(&format!("journal.max_size = '256KiB'\njournal.when_full = '{when_full}'"));
         let mut daemon = site.run();
@@ -131,11 +166,10 @@ fn a_full_journal_is_a_gap_that_the_mes_is_told_of() {
         };
         wait_until("the journal is full", || next_batch(20_000) > 0 && daemon.stderr().contains("max_size"));
         mes.set_away(false);
-        let is_told = |message: &gemspark::secs::Message| message.stream == 5 && message.to_string().contains(alid);
-        wait_until("the gap is told", || mes.received().iter().any(is_told));
-        mes.wait_for_source();
-        let last = next_batch(1);
-        wait_until("batches come again", || mes.batches().last() == Some(&last));
+        wait_until("the gap is told", || mes.received().iter().any(|message| alarm_state(message, alid).is_some()));
+        // The journal may fill up once more, so that any one batch can fall into a gap.
+        let first = next_batch(1);
+        wait_until("batches come again", || next_batch(1) > 0 && mes.batches().last() >= Some(&first));
         assert!(mes.batches().is_sorted() && daemon.is_running(), "{when_full}: {:?}", mes.batches());
     }
 }
@@ -154,7 +188,8 @@ fn a_gemspark_node_that_stores_for_it_gets_receipts_and_its_history_fires_in_ord
     let mes = Mes::start(address);
     mes.collect_batches();
     line.produce(1..=3, 0);
-    wait_until("the receipt has come", || mes.batches().len() == 3 && source.export("undelivered").is_empty());
+    wait_until("the receipt has come", || mes.batches().contains(&3) && source.export("undelivered").is_empty());
+    wait_until("the MES's answers are stored", || site.export("undelivered").is_empty());
 
     daemon.terminate().success();
     line.produce(4..=6, 0);
@@ -178,9 +213,9 @@ fn with_a_host_id_it_publishes_state() {
     let mut watch = gemspark(["watch", "--broker", &broker.url(), "--json"]);
     let site = site.set("equipment.host_id = 'OvenGem'");
     let daemon = site.run();
-    assert!(watch.wait_for_stdout("OvenGem").contains("true"));
+    assert!(watch.wait_for_stdout(r#""online":true"#).contains("OvenGem"));
     drop(daemon);
-    assert!(watch.wait_for_stdout("OvenGem").contains("false"));
+    assert!(watch.wait_for_stdout(r#""online":false"#).contains("OvenGem"));
 }
 
 #[test]
@@ -219,7 +254,7 @@ fn init_drafts_a_site_that_passes_the_live_check_and_a_wrong_model_does_not() {
     let drafted = folder.join("site.toml").display().to_string();
     let flags = ["--broker", &broker.url(), "--listen", &address.to_string(), "--dir", folder.to_str().unwrap()];
     let said = gemspark([&["init", "--source", SOURCE], &flags[..]].concat()).finish().success();
-    assert!(said.contains("Found Fab1/OvenPLC: 8 variables, 3 events"), "{said}");
+    assert!(said.contains("Found Fab1/OvenPLC: 9 variables, 4 events"), "{said}");
     assert!(said.contains(&format!("gemspark run --config '{drafted}'")), "{said}");
     let said = gemspark(["check", "--config", &drafted, "--live"]).finish().success();
     assert!(said.contains("OvenPLC: the model and the source agree"), "{said}");

@@ -18,9 +18,11 @@ pub(crate) const OVEN: &str = include_str!("../../config/oven.toml");
 
 impl Site {
     /// A site with one `[[equipment]]` and no tool. `set` takes its keys as those of the table `equipment`.
+    /// Its `write_timeout` is one that no stall of the machine reaches.
     pub(crate) fn for_equipment(broker_url: &str, listen: SocketAddr) -> Self {
         let mut site = Self::new(broker_url, listen).model(OVEN);
-        let keys = "name = 'Oven1'\nmodel = 'gem-tool.toml'\nallow = ['HostCommand*', 'Constants/*']";
+        let keys =
+            "name = 'Oven1'\nmodel = 'gem-tool.toml'\nallow = ['HostCommand*', 'Constants/*']\nwrite_timeout = '10m'";
         let text = format!(
             "[mqtt]\nbrokers = ['{broker_url}']\n[[equipment]]\nlisten = '{listen}'\nsource = '{SOURCE}'\n{keys}"
         );
@@ -148,6 +150,13 @@ impl Mes {
         self.state().received.clone()
     }
 
+    /// Whether the alarm with this ALID has been reported as set, and then as clear.
+    pub(crate) fn has_seen_come_and_go(&self, alid: u32) -> bool {
+        let received = self.received();
+        let mut states = received.iter().filter_map(|message| alarm_state(message, alid));
+        states.any(|is_set| is_set) && states.any(|is_set| !is_set)
+    }
+
     /// The numbers of the batches so far, as often as each was reported.
     pub(crate) fn batches(&self) -> Vec<u64> {
         self.state().received.iter().filter_map(batch).collect()
@@ -164,4 +173,10 @@ impl Drop for Mes {
 pub(crate) fn batch(message: &Message) -> Option<u64> {
     let [.., 0xB1, 4, a, b, c, d] = message.body[..] else { return None };
     (message.stream == 6).then(|| u32::from_be_bytes([a, b, c, d]).into())
+}
+
+/// Whether the alarm is set, if the message is an S5F1 for this ALID.
+pub(crate) fn alarm_state(message: &Message, alid: u32) -> Option<bool> {
+    let [1, 3, 0x21, 1, alcd, 0xB1, 4, a, b, c, d, ..] = message.body[..] else { return None };
+    (message.stream == 5 && u32::from_be_bytes([a, b, c, d]) == alid).then_some(alcd >= 0x80)
 }

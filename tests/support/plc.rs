@@ -19,9 +19,11 @@ struct State {
     tags: Vec<Metric>,
     seq: u8,
     bd_seq: u8,
-    /// The recipe of each PP-SELECT that has come.
+    /// The recipe of each selection that has come.
     selected: Vec<String>,
     rebirths: usize,
+    /// Whether the next change leaves out one `seq`.
+    skips_seq: bool,
 }
 
 #[derive(Clone)]
@@ -58,23 +60,28 @@ fn topic(verb: &str) -> Vec<u8> {
 }
 
 impl State {
-    /// Returns whether the socket took the message.
-    fn publish(&mut self, verb: &str, metrics: Vec<Metric>) -> bool {
+    fn next_message(&mut self, verb: &str, metrics: Vec<Metric>) -> Vec<u8> {
         let payload = Payload { timestamp: Some(now()), seq: Some(self.seq.into()), metrics, ..Payload::default() };
         self.seq = self.seq.wrapping_add(1);
-        let bytes = packet(0x30, &[topic(verb), payload.encode_to_vec()].concat());
-        self.socket.as_mut().is_some_and(|socket| socket.write_all(&bytes).is_ok())
+        packet(0x30, &[topic(verb), payload.encode_to_vec()].concat())
+    }
+
+    /// Returns whether the socket took the bytes.
+    fn write(&mut self, bytes: &[u8]) -> bool {
+        self.socket.as_mut().is_some_and(|socket| socket.write_all(bytes).is_ok())
     }
 
     fn bd_seq(&self) -> Metric {
         metric("bdSeq", &json!(self.bd_seq))
     }
 
+    /// Both births go in one write, so that no stall of this thread can part them.
     fn publish_births(&mut self) {
         self.seq = 0;
-        self.publish("NBIRTH", vec![self.bd_seq(), metric("Node Control/Rebirth", &json!(false))]);
+        let node = self.next_message("NBIRTH", vec![self.bd_seq(), metric("Node Control/Rebirth", &json!(false))]);
         let stamped = self.tags.iter().map(|tag| Metric { timestamp: Some(now()), ..tag.clone() }).collect();
-        self.publish("DBIRTH", stamped);
+        let device = self.next_message("DBIRTH", stamped);
+        self.write(&[node, device].concat());
     }
 
     fn set(&mut self, values: &Value) -> bool {
@@ -89,10 +96,12 @@ impl State {
                 ..Metric::default()
             });
         }
-        self.publish("DDATA", changes)
+        self.seq = self.seq.wrapping_add(std::mem::take(&mut self.skips_seq).into());
+        let data = self.next_message("DDATA", changes);
+        self.write(&data)
     }
 
-    /// Echoes each write, and answers a selection with result 0.
+    /// Echoes each write, and answers `Select` with result 0. `Load` selects a recipe too, and has no result.
     fn obey(&mut self, command: Payload) {
         let mut echo = json!({});
         for written in command.metrics {
@@ -101,6 +110,7 @@ impl State {
                     self.selected.push(echo["Recipe"].as_str().unwrap().into());
                     echo["Result"] = json!(0);
                 }
+                ("Load", Wire::BooleanValue(true)) => self.selected.push(echo["Recipe"].as_str().unwrap().into()),
                 (name, Wire::StringValue(text)) => echo[name] = json!(text),
                 (name, Wire::DoubleValue(number)) => echo[name] = json!(number),
                 other => panic!("the PLC cannot take {other:?}"),
@@ -114,11 +124,12 @@ impl Plc {
     pub(crate) fn start(broker: SocketAddr) -> Self {
         let values = json!({
             "Temp": 20.5, "Recipe": "R1", "Batch": 0, "SetPoint": 100.5, "TooHot": false, "DoorOpened": false,
-            "Select": false, "Result": 0,
+            "Select": false, "Load": false, "Result": 0,
         });
         let tags = values.as_object().unwrap().iter().zip(0..);
         let tags = tags.map(|((name, value), alias)| Metric { alias: Some(alias), ..metric(name, value) }).collect();
-        let state = State { socket: None, tags, seq: 0, bd_seq: 0, selected: Vec::new(), rebirths: 0 };
+        let state =
+            State { socket: None, tags, seq: 0, bd_seq: 0, selected: Vec::new(), rebirths: 0, skips_seq: false };
         let plc = Self { broker, state: Arc::new(Mutex::new(state)) };
         plc.connect();
         plc
@@ -134,7 +145,8 @@ impl Plc {
         let mut state = self.state();
         state.bd_seq = state.bd_seq.wrapping_add(1);
         let will = Payload { metrics: vec![state.bd_seq()], ..Payload::default() }.encode_to_vec();
-        let id = text(format!("plc{}", state.bd_seq).as_bytes());
+        // Under one client ID, nothing of the last session can follow the birth of this one.
+        let id = text(b"plc");
         let mut socket = TcpStream::connect(self.broker).unwrap();
         socket.set_nodelay(true).unwrap();
         let connect = [text(b"MQTT"), vec![4, 0x0E, 0, 0], id, topic("NDEATH"), text(&will)].concat();
@@ -170,10 +182,9 @@ impl Plc {
         self.state().set(&values)
     }
 
-    /// Leaves out one `seq`, as if a message had been lost.
+    /// Leaves out one `seq` before the next change, as if a message had been lost.
     pub(crate) fn lose_a_message(&self) {
-        let mut state = self.state();
-        state.seq = state.seq.wrapping_add(1);
+        self.state().skips_seq = true;
     }
 
     pub(crate) fn selected(&self) -> Vec<String> {

@@ -3,7 +3,7 @@
 //! `GEMSPARK_FAULTS` is the number of faults, and `GEMSPARK_SEED` chooses them and their timing.
 
 use std::collections::HashSet;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::thread;
 use std::time::Duration;
 
@@ -12,7 +12,7 @@ use gemspark::secs::Message;
 use serde_json::json;
 
 use crate::faults::setting;
-use crate::support::mes::{Mes, batch};
+use crate::support::mes::{Mes, OVEN, batch};
 use crate::support::plc::Plc;
 use crate::support::{Mosquitto, Process, Site, free_address, wait_until};
 
@@ -29,6 +29,9 @@ enum Fault {
 
 const FAULTS: [Fault; 6] =
     [Fault::BrokerRestart, Fault::MesAway, Fault::Kill, Fault::KillWhileSpooling, Fault::PlcDeath, Fault::LostMessage];
+
+/// Selects a recipe as PP-SELECT does, but awaits no result, so that it keeps its pace when one is overdue.
+const LOAD: &str = "[commands.LOAD]\ntag = 'Oven/Load'\nparameters = [{ name = 'PPID', tag = 'Oven/Recipe' }]";
 
 /// Lets the load run for a while. The time is part of the fault, and nothing waits on it.
 fn pause(random: &mut Rng) {
@@ -98,22 +101,31 @@ fn breaches(received: &[Message], published: &HashSet<u64>, stored: &[u64]) -> V
 }
 
 /// Counts batches until `stop`, and returns those that were published. The others show only in a birth.
-fn count_batches(plc: &Plc, stop: &AtomicBool) -> HashSet<u64> {
+fn count_batches(plc: &Plc, counted: &AtomicU64, stop: &AtomicBool) -> HashSet<u64> {
     let publish = |batch: &u64| {
         thread::sleep(Duration::from_millis(10));
+        counted.store(*batch, Relaxed);
         plc.set(json!({ "Batch": batch }))
     };
     (1..).take_while(|_| !stop.load(Relaxed)).filter(publish).collect()
 }
 
 /// Selects a new recipe again and again until `stop`, and returns each with its HCACK if one came.
-fn select_recipes(mes: &Mes, stop: &AtomicBool) -> Vec<(String, Option<u8>)> {
+fn select_recipes(mes: &Mes, rcmd: &str, stop: &AtomicBool) -> Vec<(String, Option<u8>)> {
     let select = |number: u64| {
         thread::sleep(Duration::from_millis(20));
-        let reply = mes.try_ask(&format!("S2F41 W <L <A 'PP-SELECT'> <L <L <A 'PPID'> <A 'R{number}'>>>>"));
-        (format!("R{number}"), reply.map(|reply| reply.body[4]))
+        let reply = mes.try_ask(&format!("S2F41 W <L <A '{rcmd}'> <L <L <A 'PPID'> <A '{rcmd}{number}'>>>>"));
+        (format!("{rcmd}{number}"), reply.map(|reply| reply.body[4]))
     };
     (1..).take_while(|_| !stop.load(Relaxed)).map(select).collect()
+}
+
+/// Waits until the MES has so many batches that were counted from now on. Older ones may come from the spool, and
+/// do not show that the way from the PLC is open.
+#[track_caller]
+fn wait_for_new_batches(mes: &Mes, counted: &AtomicU64, wanted: usize) {
+    let before = counted.load(Relaxed);
+    wait_until("batches come again", || mes.batches().iter().filter(|number| **number > before).count() >= wanted);
 }
 
 /// Ends the load when the test ends, also by a panic.
@@ -131,30 +143,34 @@ fn under_seeded_faults_no_seen_event_is_lost_or_made_up_and_no_command_is_sent_t
     let count = setting("GEMSPARK_FAULTS", 18) as usize;
     let mut broker = Mosquitto::start();
     let address = free_address();
-    let site = Site::for_equipment(&broker.url(), address).set("equipment.write_timeout = '1s'");
+    let site = Site::for_equipment(&broker.url(), address).model(&format!("{OVEN}\n{LOAD}"));
+    let site = site.set("equipment.write_timeout = '1s'");
     let mut daemon = Some(site.run());
     let plc = Plc::start(broker.address);
     let mes = Mes::start(address);
     mes.collect_batches();
 
     let stop = AtomicBool::new(false);
+    let counted = AtomicU64::new(0);
     let (published, commands) = thread::scope(|scope| {
-        let load = (scope.spawn(|| count_batches(&plc, &stop)), scope.spawn(|| select_recipes(&mes, &stop)));
+        let batches = scope.spawn(|| count_batches(&plc, &counted, &stop));
+        let selections = scope.spawn(|| select_recipes(&mes, "PP-SELECT", &stop));
+        let loads = scope.spawn(|| select_recipes(&mes, "LOAD", &stop));
         let running = StopOnDrop(&stop);
         let mut faults: Vec<_> = FAULTS.into_iter().cycle().take(count).collect();
         random.shuffle(&mut faults);
-        for (done, fault) in (1..).zip(faults) {
+        for fault in faults {
             inflict(fault, &mut random, &mut broker, &mut daemon, &site, &plc, &mes);
             // A third of the faults strike while the one before is still being recovered from.
-            if done == count || random.u8(..3) > 0 {
-                mes.wait_for_source();
-                let newest = mes.batches().into_iter().max();
-                wait_until(&format!("batches come again after {fault:?}"), || mes.batches().into_iter().max() > newest);
+            if random.u8(..3) > 0 {
+                wait_for_new_batches(&mes, &counted, 1);
             }
             pause(&mut random);
         }
+        wait_for_new_batches(&mes, &counted, count);
+        wait_until("a command has reached the PLC", || !plc.selected().is_empty());
         drop(running);
-        (load.0.join().unwrap(), load.1.join().unwrap())
+        (batches.join().unwrap(), [selections.join().unwrap(), loads.join().unwrap()].concat())
     });
     wait_until("the last batch arrives", || mes.batches().iter().max() == published.iter().max());
     daemon.unwrap().terminate().success();

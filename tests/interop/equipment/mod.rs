@@ -83,6 +83,7 @@ fn secsgem_collects_from_a_pysparkplug_node_and_commands_it() {
 
     assert_eq!(scene.mes.call(json!({ "cmd": "set_constant", "ec_id": 10, "value": 180 })), 0);
     assert_eq!(scene.select("R2"), 0);
+    scene.plc.next_where("written", |event| event["values"][0][0] == "Recipe");
     let written: Vec<_> = scene.plc.all("written").iter().map(|event| event["values"].clone()).collect();
     assert_eq!(written, [json!([["SetPoint", 180.0]]), json!([["Recipe", "R2"], ["Select", true]])]);
     assert_eq!(scene.send(2, 13, json!([10])), json!([180.0]));
