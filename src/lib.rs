@@ -3,6 +3,7 @@
 mod bridge;
 #[doc(hidden)]
 pub mod cli;
+mod clock_watch;
 mod config;
 mod connector;
 mod delivery;

@@ -29,7 +29,7 @@ pub(super) type LookupResult = Result<Option<AuditEntry>, journal::Error>;
 
 /// A command that has not been sent.
 struct Unsent {
-    order: ToolCommand,
+    tool_command: ToolCommand,
     request: HostRequest,
     since: Instant,
     /// Whether the tool was communicating when the command came.
@@ -45,7 +45,7 @@ struct Audited {
 
 /// A command that waits for the tool's reply.
 struct Sent {
-    order: ToolCommand,
+    tool_command: ToolCommand,
     key: AuditKey,
 }
 
@@ -97,36 +97,36 @@ impl CommandQueue {
         let written = mapper.write(&mut out, device, values, refusal);
         drop(out);
         match written.switch {
-            Some((order, sampler, running)) if self.rate_limit.admit(now.instant) => {
+            Some((tool_command, sampler, running)) if self.rate_limit.admit(now.instant) => {
                 let outcome =
                     CommandOutcome::new(ResponseStatus::Done, if running { "switched on" } else { "switched off" });
-                audit(&order, &outcome, outputs);
+                audit(&tool_command, &outcome, outputs);
                 host.set_running(sampler, running, now);
             }
-            Some((order, ..)) => {
+            Some((tool_command, ..)) => {
                 // Showing the status puts `enabled` back.
                 outputs.status.mark_changed();
-                self.conclude(&order, None, self.too_many(), outputs);
+                self.conclude(&tool_command, None, self.too_many(), outputs);
             }
             None => {}
         }
         match written.command {
-            Some((order, Err(outcome))) => self.conclude(&order, None, outcome, outputs),
-            Some((order, Ok(request))) if self.waiting.len() + self.audited.len() < MOST_WAITING => {
+            Some((tool_command, Err(outcome))) => self.conclude(&tool_command, None, outcome, outputs),
+            Some((tool_command, Ok(request))) if self.waiting.len() + self.audited.len() < MOST_WAITING => {
                 let had_link = host.status().communicating;
-                self.waiting.push_back(Unsent { order, request, since: now.instant, had_link });
+                self.waiting.push_back(Unsent { tool_command, request, since: now.instant, had_link });
             }
-            Some((order, Ok(_))) => self.conclude(&order, None, self.too_many(), outputs),
+            Some((tool_command, Ok(_))) => self.conclude(&tool_command, None, self.too_many(), outputs),
             None => {}
         }
     }
 
     /// Moves the commands on as far as they can go.
     pub(super) fn advance(&mut self, host: &mut Host, outputs: &mut Outputs<'_>) {
-        while let Some(Unsent { order, .. }) = self.waiting.front().filter(|_| self.lookup.is_none()) {
+        while let Some(Unsent { tool_command, .. }) = self.waiting.front().filter(|_| self.lookup.is_none()) {
             let journal = outputs.publisher.sink_mut().journal_mut();
-            match &order.request_id {
-                Some(id) => self.lookup = Some(journal.find_sent(&order.device_name, id)),
+            match &tool_command.request_id {
+                Some(id) => self.lookup = Some(journal.find_sent(&tool_command.device_name, id)),
                 None => self.on_lookup(Ok(None), host, outputs),
             }
         }
@@ -138,7 +138,7 @@ impl CommandQueue {
         while let Some(Audited { command, key, .. }) = self.audited.pop_front_if(|it| journal.is_committed(it.ticket)) {
             self.last_token += 1;
             host.start_request(self.last_token, command.request, outputs.now);
-            self.sent.insert(self.last_token, Sent { order: command.order, key });
+            self.sent.insert(self.last_token, Sent { tool_command: command.tool_command, key });
         }
     }
 
@@ -153,14 +153,16 @@ impl CommandQueue {
     /// Decides on the first waiting command.
     pub(super) fn on_lookup(&mut self, result: LookupResult, host: &Host, outputs: &mut Outputs<'_>) {
         let Some(command) = self.waiting.pop_front() else { return };
-        let order = &command.order;
+        let tool_command = &command.tool_command;
         let outcome = match result {
             // The outcome came during the search. A second search finds it, so that the repeat is not left waiting.
-            Ok(Some(earlier)) if earlier.status == ResponseStatus::Waiting as u8 && !self.is_under_way(order) => {
+            Ok(Some(earlier))
+                if earlier.status == ResponseStatus::Waiting as u8 && !self.is_under_way(tool_command) =>
+            {
                 return self.waiting.push_front(command);
             }
-            Ok(Some(earlier)) if earlier.has_parameters(&parameters(order)) => {
-                return self.repeat_answer(order, earlier, outputs);
+            Ok(Some(earlier)) if earlier.has_parameters(&parameters(tool_command)) => {
+                return self.repeat_answer(tool_command, earlier, outputs);
             }
             Ok(Some(_)) => CommandOutcome::new(
                 ResponseStatus::BadParameter,
@@ -174,13 +176,13 @@ impl CommandQueue {
                 not_sent("the audit trail cannot be written")
             }
             Ok(None) => {
-                let key = audit(order, &CommandOutcome::new(ResponseStatus::Waiting, ""), outputs);
-                outputs.publisher.mapper_mut().note_sending(order, outputs.now.millis);
+                let key = audit(tool_command, &CommandOutcome::new(ResponseStatus::Waiting, ""), outputs);
+                outputs.publisher.mapper_mut().note_sending(tool_command, outputs.now.millis);
                 let ticket = outputs.publisher.sink().journal().ticket();
                 return self.audited.push_back(Audited { command, key, ticket });
             }
         };
-        self.conclude(order, None, outcome, outputs);
+        self.conclude(tool_command, None, outcome, outputs);
     }
 
     /// Takes the outcome of the request that the host knows by `token`.
@@ -190,8 +192,8 @@ impl CommandQueue {
         result: Result<Option<Message>, RequestError>,
         outputs: &mut Outputs<'_>,
     ) {
-        if let Some(Sent { order, key }) = self.sent.remove(&token) {
-            self.conclude(&order, Some(key), result.into(), outputs);
+        if let Some(Sent { tool_command, key }) = self.sent.remove(&token) {
+            self.conclude(&tool_command, Some(key), result.into(), outputs);
         }
     }
 
@@ -211,56 +213,56 @@ impl CommandQueue {
     /// Ends every command, because the task is about to stop.
     pub(super) fn close(&mut self, outputs: &mut Outputs<'_>) {
         self.refuse_unsent(&not_sent("the bridge is stopping"), outputs);
-        while let Some((_, Sent { order, key })) = self.sent.pop_first() {
+        while let Some((_, Sent { tool_command, key })) = self.sent.pop_first() {
             let text = "the bridge stopped before the reply came; the tool may have acted";
-            self.conclude(&order, Some(key), CommandOutcome::new(ResponseStatus::Unknown, text), outputs);
+            self.conclude(&tool_command, Some(key), CommandOutcome::new(ResponseStatus::Unknown, text), outputs);
         }
     }
 
     /// Whether the command that was accepted under the same `requestId` still lacks its outcome.
     fn is_under_way(&self, repeat: &ToolCommand) -> bool {
-        let audited = self.audited.iter().map(|audited| &audited.command.order);
-        let mut under_way = audited.chain(self.sent.values().map(|sent| &sent.order));
-        under_way.any(|order| order.device_name == repeat.device_name && order.request_id == repeat.request_id)
+        let audited = self.audited.iter().map(|audited| &audited.command.tool_command);
+        let mut under_way = audited.chain(self.sent.values().map(|sent| &sent.tool_command));
+        under_way.any(|other| other.device_name == repeat.device_name && other.request_id == repeat.request_id)
     }
 
     /// Answers a repeated `requestId` from the audit trail.
-    fn repeat_answer(&self, order: &ToolCommand, earlier: AuditEntry, outputs: &mut Outputs<'_>) {
+    fn repeat_answer(&self, tool_command: &ToolCommand, earlier: AuditEntry, outputs: &mut Outputs<'_>) {
         let reply = Message::from_sml(&earlier.outcome, &self.tool.dialect).ok();
         let mut outcome =
             CommandOutcome { status: ResponseStatus::from_code(earlier.status), text: earlier.text, reply };
         let (mapper, mut out) = outputs.publisher.live(outputs.now);
-        mapper.conclude(&mut out, order, &mut outcome, false);
+        mapper.conclude(&mut out, tool_command, &mut outcome, false);
         drop(out);
-        audit(order, &not_sent("a repeated requestId, answered from the record"), outputs);
+        audit(tool_command, &not_sent("a repeated requestId, answered from the record"), outputs);
     }
 
     /// Ends every command that has not gone out. None is ever held for later.
     fn refuse_unsent(&mut self, outcome: &CommandOutcome, outputs: &mut Outputs<'_>) {
         self.lookup = None;
         while let Some(Audited { command, key, .. }) = self.audited.pop_front() {
-            self.conclude(&command.order, Some(key), outcome.clone(), outputs);
+            self.conclude(&command.tool_command, Some(key), outcome.clone(), outputs);
         }
         while let Some(command) = self.waiting.pop_front() {
-            self.conclude(&command.order, None, outcome.clone(), outputs);
+            self.conclude(&command.tool_command, None, outcome.clone(), outputs);
         }
     }
 
     /// Publishes an outcome and puts it in the audit trail, under `key` if the command has an entry already.
     fn conclude(
         &self,
-        order: &ToolCommand,
+        tool_command: &ToolCommand,
         key: Option<AuditKey>,
         mut outcome: CommandOutcome,
         outputs: &mut Outputs<'_>,
     ) {
         let (mapper, mut out) = outputs.publisher.live(outputs.now);
-        mapper.conclude(&mut out, order, &mut outcome, true);
+        mapper.conclude(&mut out, tool_command, &mut outcome, true);
         drop(out);
         outputs.status.stats().command(outcome.status as u8);
         outputs.status.stats().tags.note_command(outputs.publisher.tags());
         let Some(key) = key else {
-            audit(order, &outcome, outputs);
+            audit(tool_command, &outcome, outputs);
             return;
         };
         let reply = outcome.reply.map(|reply| reply.sml(self.tool.dialect.encoding, LONGEST_REPLY).to_string());
@@ -281,17 +283,17 @@ fn no_link() -> CommandOutcome {
     CommandOutcome::new(ResponseStatus::NoLink, "not sent: the tool is not communicating")
 }
 
-fn parameters(order: &ToolCommand) -> String {
-    serde_json::to_string(&order.parameters).unwrap_or_default()
+fn parameters(tool_command: &ToolCommand) -> String {
+    serde_json::to_string(&tool_command.parameters).unwrap_or_default()
 }
 
 /// Adds an entry to the audit trail.
-fn audit(order: &ToolCommand, outcome: &CommandOutcome, outputs: &mut Outputs<'_>) -> AuditKey {
+fn audit(tool_command: &ToolCommand, outcome: &CommandOutcome, outputs: &mut Outputs<'_>) -> AuditKey {
     outputs.publisher.sink_mut().journal_mut().audit(AuditEntry {
         time: outputs.now.millis,
-        device: order.device_name.clone(),
-        parameters: parameters(order),
-        request_id: order.request_id.clone(),
+        device: tool_command.device_name.clone(),
+        parameters: parameters(tool_command),
+        request_id: tool_command.request_id.clone(),
         status: outcome.status as u8,
         text: outcome.text.clone(),
         outcome: String::new(),

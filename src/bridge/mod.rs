@@ -1,6 +1,5 @@
 //! The tokio tasks that join the layers: one task per tool, each with its own links, on one journal.
 
-mod clock_watch;
 mod command_queue;
 #[cfg(test)]
 mod drift_tests;
@@ -26,11 +25,14 @@ mod tool_task;
 pub(crate) use probe::{Probe, ProbeEvent};
 pub(crate) use tag_publisher::planned_tags;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
+use std::future::{Pending, pending};
 use std::sync::Arc;
+use std::time::Duration;
 
 use tokio::sync::{mpsc, oneshot};
 use tokio::task::{JoinHandle, spawn_blocking};
+use tokio::time::timeout;
 use tracing::Instrument as _;
 
 use self::supervisor::Supervisor;
@@ -41,6 +43,9 @@ use crate::delivery::Budget;
 use crate::journal::{self, Journal};
 use crate::ops::{Monitor, problems};
 use crate::passthrough::Relay;
+
+/// How long an MES is kept waiting for the journal to open.
+const LONGEST_OPENING: Duration = Duration::from_secs(10);
 
 /// Why a bridge could not start, take new settings, or stop cleanly.
 #[derive(Debug, thiserror::Error)]
@@ -72,28 +77,29 @@ struct RunningTool {
     task: JoinHandle<Option<Relay>>,
 }
 
-/// What tools that are to stop may wait for.
-#[derive(Clone, Copy)]
-enum Patience {
-    None,
-    ForCommands,
-}
-
-/// Opens the journal. If that fails and an MES depends on the bridge, it goes on and tries again by itself.
+/// Opens the journal. If that fails or hangs and an MES depends on the bridge, it goes on and tries again by itself.
 async fn open_journal(config: &Config) -> Result<Journal, BridgeError> {
     let (dir, settings) = (config.state_dir.clone(), config.journal);
-    let has_mes = config.tools.iter().any(|tool| tool.mes.is_some());
-    let open = move || match Journal::open(&dir, settings) {
+    let opening = spawn_blocking(move || Journal::open(&dir, settings));
+    if config.tools.iter().all(|tool| tool.mes.is_none()) {
+        return opening.await.map_err(BridgeError::of)?.map_err(BridgeError::of);
+    }
+    // An attempt that is given up closes what it opens, and the next one then gets the folder.
+    let outcome = timeout(LONGEST_OPENING, opening).await.unwrap_or_else(|_| {
+        let cause = "the disk has not finished a write".into();
+        Ok(Err(journal::Error::Folder { dir: config.state_dir.clone(), cause }))
+    });
+    match outcome.map_err(BridgeError::of)? {
         // Another daemon with the same folder serves the MES already.
-        Err(error) if has_mes && !matches!(error, journal::Error::Locked(_)) => {
+        Err(error) if !matches!(error, journal::Error::Locked(_)) => {
             tracing::error!(
                 "{error}; until then messages pass to the MES without being stored, and other tools are left alone"
             );
-            Journal::open_later(&dir, settings, error)
+            Journal::open_later(&config.state_dir, settings, error)
         }
         outcome => outcome,
-    };
-    spawn_blocking(open).await.map_err(BridgeError::of)?.map_err(BridgeError::of)
+    }
+    .map_err(BridgeError::of)
 }
 
 impl Bridge {
@@ -122,6 +128,15 @@ impl Bridge {
 
     /// Takes new settings. Only the tools whose settings changed start again, once their commands are answered.
     pub async fn reload(&mut self, config: Config) -> Result<(), BridgeError> {
+        self.reload_with_patience(config, pending()).await
+    }
+
+    /// Takes new settings, and waits for commands only until `patience` ends.
+    pub(crate) async fn reload_with_patience(
+        &mut self,
+        config: Config,
+        patience: impl Future<Output = ()>,
+    ) -> Result<(), BridgeError> {
         let old = &self.config;
         if config.state_dir != old.state_dir || config.http != old.http {
             return Err(BridgeError::of(
@@ -134,13 +149,15 @@ impl Bridge {
         let tools: BTreeMap<&str, &Arc<Tool>> = config.tools.iter().map(|tool| (tool.node.as_str(), tool)).collect();
         let mut relays = BTreeMap::new();
         let has_changed = |tool: &Tool| !same_site || tools.get(tool.node.as_str()).is_none_or(|new| ***new != *tool);
-        for (tool, relay) in self.stop_where(has_changed, Patience::ForCommands).await {
+        for (tool, relay) in self.stop_where(has_changed, Some(patience)).await {
             match tools.get(tool.node.as_str()) {
                 Some(new) if relay.serves(new) => _ = relays.insert(tool.node.clone(), relay),
                 _ => relay.close().await,
             }
         }
         self.connectors.stop_all_but(if same_site { &config.equipments } else { &[] }).await;
+        let equipments: BTreeSet<&str> = config.equipments.iter().map(|equipment| equipment.name.as_str()).collect();
+        self.monitor.retain(|node| tools.contains_key(node) || equipments.contains(node));
         if !same_site {
             self.budget = Budget::new(config.journal.rewind);
         }
@@ -152,7 +169,7 @@ impl Bridge {
     /// Stops traces, separates from the tools, delivers what it can in a few seconds, and publishes each NDEATH.
     pub async fn stop(mut self) -> Result<(), BridgeError> {
         let closing: Vec<_> = self
-            .stop_where(|_| true, Patience::None)
+            .stop_where(|_| true, None::<Pending<()>>)
             .await
             .into_iter()
             .map(|(_, relay)| tokio::spawn(relay.close()))
@@ -193,7 +210,10 @@ impl Bridge {
                     let task = tokio::spawn(supervisor.run(tool_task, stopped).instrument(span));
                     self.running.insert(tool.node.clone(), RunningTool { tool, stop, task });
                 }
-                Err(error) => outcome = outcome.and(Err(BridgeError(format!("{}: {error}", tool.node)))),
+                Err(error) => {
+                    self.monitor.register_unstarted(&tool.node, status_reporter::describe(&self.config, &tool), &error);
+                    outcome = outcome.and(Err(BridgeError(format!("{}: {error}", tool.node))));
+                }
             }
         }
         for (node, count) in self.journal.orphans().await.unwrap_or_default() {
@@ -205,7 +225,13 @@ impl Bridge {
     }
 
     /// Stops these tools, all at once, and gives the relays that they leave open.
-    async fn stop_where(&mut self, which: impl Fn(&Tool) -> bool, patience: Patience) -> Vec<(Arc<Tool>, Relay)> {
+    ///
+    /// With `patience`, they wait for the answers to their commands until it ends.
+    async fn stop_where(
+        &mut self,
+        which: impl Fn(&Tool) -> bool,
+        patience: Option<impl Future<Output = ()>>,
+    ) -> Vec<(Arc<Tool>, Relay)> {
         // All go on serving until the last has its answers, so that none is away for longer than its own restart.
         let (has_answers, mut all_have_answers) = mpsc::channel::<()>(1);
         let mut stopping = Vec::new();
@@ -213,19 +239,23 @@ impl Bridge {
         for (_, RunningTool { tool, stop, task }) in self.running.extract_if(.., |_, running| which(&running.tool)) {
             let (signal, go) = oneshot::channel();
             let _ = stop.send(match patience {
-                Patience::None => Stop::Now,
-                Patience::ForCommands => Stop::AfterCommands { waiting: has_answers.clone(), go },
+                None => Stop::Now,
+                Some(_) => Stop::AfterCommands { waiting: has_answers.clone(), go },
             });
             signals.push(signal);
             stopping.push((tool, task));
         }
         drop(has_answers);
-        all_have_answers.recv().await;
+        if let Some(patience) = patience {
+            tokio::select! {
+                _ = all_have_answers.recv() => {}
+                () = patience => {}
+            }
+        }
         drop(signals);
         let mut relays = Vec::new();
         for (tool, task) in stopping {
             let relay = task.await.ok().flatten();
-            self.monitor.remove(&tool.node);
             relays.extend(relay.map(|relay| (tool, relay)));
         }
         relays

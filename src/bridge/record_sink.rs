@@ -196,7 +196,7 @@ impl Sink for RecordSink {
         }
         self.last_stored_id = id;
         self.uplink.record(tags, id, time, body, urgent);
-        // A lone record need not wait while it is packed for the journal. Those of a burst share one write.
+        // A lone record need not wait while it is made compact for the journal. Those of a burst share one write.
         if !self.journal.has_open_records() {
             self.uplink.flush();
         }

@@ -22,14 +22,17 @@ pub(super) struct StatusReporter {
     changed: bool,
 }
 
+pub(super) fn describe(config: &Config, tool: &Tool) -> NodeDescription {
+    NodeDescription {
+        group: config.sparkplug.group.clone(),
+        role: if tool.mes.is_some() { Role::PassThrough } else { Role::Host },
+        address: tool.endpoint.to_string(),
+    }
+}
+
 impl StatusReporter {
     pub(super) fn register(monitor: &Monitor, config: &Config, tool: &Tool) -> Self {
-        let description = NodeDescription {
-            group: config.sparkplug.group.clone(),
-            role: if tool.mes.is_some() { Role::PassThrough } else { Role::Host },
-            address: tool.endpoint.to_string(),
-        };
-        let stats = monitor.register(&tool.node, description);
+        let stats = monitor.register(&tool.node, describe(config, tool));
         Self {
             problems: Problems::default(),
             clock_problem: None,

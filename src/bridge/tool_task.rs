@@ -8,9 +8,8 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use tokio::sync::{mpsc, oneshot};
-use tokio::time::{Sleep, sleep, sleep_until};
+use tokio::time::{Sleep, sleep, sleep_until, timeout};
 
-use super::clock_watch::ClockWatch;
 use super::large_work;
 use super::outputs::Outputs;
 use super::problems::Incident;
@@ -19,6 +18,7 @@ use super::status_reporter::StatusReporter;
 use super::tag_publisher::TagPublisher;
 use super::tool_link::{self, ToolLink};
 use super::tool_session::{SessionEvent, ToolSession};
+use crate::clock_watch::ClockWatch;
 use crate::config::{Config, Tool};
 use crate::delivery;
 use crate::gem::host::{Host, Role};
@@ -31,11 +31,13 @@ const TICK: Duration = Duration::from_secs(1);
 /// How long each stage of stopping may take.
 const STOP_STAGE: Duration = Duration::from_secs(2);
 
+const WRONG_CLOCK: &str = "timestamps may be wrong and the tool is not told the time";
+
 /// How a task is to stop.
 pub(super) enum Stop {
     Now,
     /// The task takes no more commands, and drops `waiting` once those under way are answered or T3 has passed.
-    /// It serves the tool until `go` is dropped.
+    /// It serves the tool until `go` is dropped, which also ends the wait for commands.
     AfterCommands {
         waiting: mpsc::Sender<()>,
         go: oneshot::Receiver<()>,
@@ -105,7 +107,7 @@ impl ToolTask {
             session: ToolSession::new(tool.clone(), link, host, &config.state_dir, now.instant),
             publisher,
             status,
-            clock: ClockWatch::new(&stored, now),
+            clock: ClockWatch::new(&stored.state, stored.last_time, WRONG_CLOCK, now),
             lacks_journal: failure.is_some(),
             t3: tool.timers.t3,
             next_tick: now.instant,
@@ -120,11 +122,13 @@ impl ToolTask {
     pub(super) async fn run(&mut self, stop: oneshot::Receiver<Stop>) -> Result<(), String> {
         let mut timer = pin!(sleep_until(self.next_tick.into()));
         let stop = self.serve(timer.as_mut(), stop, ToolSession::has_lost_relay).await;
-        if let Ok(Stop::AfterCommands { waiting, go }) = stop.ok_or("its relay has ended")? {
+        if let Ok(Stop::AfterCommands { waiting, mut go }) = stop.ok_or("its relay has ended")? {
             self.session.host_and_commands().1.stop_accepting("the bridge is taking new settings");
-            self.serve(timer.as_mut(), sleep(self.t3), ToolSession::has_no_commands).await;
+            let ended = self.serve(timer.as_mut(), timeout(self.t3, &mut go), ToolSession::has_no_commands).await;
             drop(waiting);
-            self.serve(timer.as_mut(), go, |_| false).await;
+            if !matches!(ended, Some(Ok(_))) {
+                self.serve(timer.as_mut(), go, |_| false).await;
+            }
         }
 
         let (host, commands) = self.session.host_and_commands();
@@ -242,7 +246,6 @@ impl ToolTask {
             JournalEvent::Committed(_) => return,
             JournalEvent::Failed { ticket, cause } => {
                 session.host_and_commands().1.on_audit_failed(&cause, &mut outputs);
-                // With "drop-oldest" the tool is served at any price, and what that costs is counted.
                 if drops_oldest {
                     session.send_answers(|awaited| awaited <= ticket, &outputs);
                 }

@@ -61,12 +61,11 @@ impl Args {
 pub(super) fn run(args: Args) -> Result<(), Failure> {
     let config = args.load()?;
     let logging = ops::logging::init(&config.log)?;
+    let mut runtime = Builder::new_multi_thread();
     // One tool is one task, so more threads would only add the cost of moving it between them.
-    let mut runtime = if config.tools.len() + config.equipments.len() > 1 {
-        Builder::new_multi_thread()
-    } else {
-        Builder::new_current_thread()
-    };
+    if config.tools.len() + config.equipments.len() <= 1 {
+        runtime.worker_threads(1);
+    }
     let runtime = runtime.enable_all().build()?;
     let outcome = runtime.block_on(serve(&args, config, &logging));
     ops::sml_log::flush();
@@ -89,7 +88,8 @@ async fn serve(args: &Args, config: Config, logging: &Logging) -> Result<(), Fai
     }
     tokio::spawn(ops::systemd::supervise(bridge.monitor()));
     tracing::info!(tools, state_dir = %folder.display(), page, "gemspark {} is running", env!("CARGO_PKG_VERSION"));
-    loop {
+    let mut is_stopping = false;
+    while !is_stopping {
         ops::systemd::ready();
         tokio::select! {
             () = &mut stop => break,
@@ -98,7 +98,12 @@ async fn serve(args: &Args, config: Config, logging: &Logging) -> Result<(), Fai
         let reloaded = match load_in_background(args).await? {
             Ok(config) => {
                 let level = config.log.level;
-                bridge.reload(config).await.map(|()| logging.set_level(level)).map_err(|error| error.to_string())
+                let patience = async {
+                    (&mut stop).await;
+                    is_stopping = true;
+                };
+                let reloaded = bridge.reload_with_patience(config, patience).await;
+                reloaded.map(|()| logging.set_level(level)).map_err(|error| error.to_string())
             }
             Err(error) => Err(format!("all goes on as before, since {}", in_one_line(&error))),
         };

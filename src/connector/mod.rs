@@ -9,7 +9,6 @@
 //! - A write goes to the PLC only once its audit entry is on disk, and is never sent again.
 
 mod births;
-mod clock_watch;
 mod draft;
 mod inputs;
 mod last_values;

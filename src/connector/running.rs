@@ -7,6 +7,7 @@ use tokio::sync::oneshot;
 use tokio::task::JoinHandle;
 use tracing::Instrument as _;
 
+use super::status_reporter::describe;
 use super::supervisor::Supervisor;
 use crate::config::{self, Config};
 use crate::journal::Journal;
@@ -54,6 +55,7 @@ impl Connectors {
             match supervisor.open().instrument(span.clone()).await {
                 // A daemon that sits between a tool and its MES must go on, even with no journal.
                 Err(error) if config.tools.iter().all(|tool| tool.mes.is_none()) => {
+                    self.monitor.register_unstarted(&settings.name, describe(settings), &error);
                     outcome = outcome.and(Err(format!("{}: {error}", settings.name)));
                 }
                 opened => {
@@ -69,13 +71,12 @@ impl Connectors {
     /// Stops, all at once, each equipment whose settings are not among those to keep.
     pub(crate) async fn stop_all_but(&mut self, keep: &[Arc<config::Equipment>]) {
         let mut stopping = Vec::new();
-        for (name, running) in self.running.extract_if(.., |_, running| !keep.contains(&running.settings)) {
+        for (_, running) in self.running.extract_if(.., |_, running| !keep.contains(&running.settings)) {
             drop(running.stop);
-            stopping.push((name, running.task));
+            stopping.push(running.task);
         }
-        for (name, task) in stopping {
+        for task in stopping {
             _ = task.await;
-            self.monitor.remove(&name);
         }
     }
 }

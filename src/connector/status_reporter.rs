@@ -60,13 +60,17 @@ pub(super) struct StatusReporter {
     loss_causes: BTreeMap<&'static str, Instant>,
 }
 
+pub(super) fn describe(settings: &config::Equipment) -> NodeDescription {
+    NodeDescription {
+        group: settings.group.clone(),
+        role: Role::Equipment,
+        address: settings.link.endpoint.to_string(),
+    }
+}
+
 impl StatusReporter {
     pub(super) fn register(monitor: &Monitor, config: &Config, settings: Arc<config::Equipment>) -> Self {
-        let description = NodeDescription {
-            group: settings.group.clone(),
-            role: Role::Equipment,
-            address: settings.link.endpoint.to_string(),
-        };
+        let description = describe(&settings);
         Self {
             stats: monitor.register(&settings.name, description),
             problems: Problems::default(),

@@ -3,7 +3,6 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use super::clock_watch::ClockWatch;
 use super::last_values::LastValues;
 use super::late_results::LateResults;
 use super::reactions::Reactions;
@@ -14,6 +13,7 @@ use super::switches::Switches;
 use super::tag_values::TagValues;
 use super::write_plan::{Refusal, WriteRequest};
 use super::writes::{Audit, Writes};
+use crate::clock_watch::ClockWatch;
 use crate::config;
 use crate::gem::equipment::{Equipment, Options, PlainStyle, Request, SpoolQueue};
 use crate::model::TagPath;
@@ -74,7 +74,7 @@ impl TagEquipment {
             reactions: Reactions::new(switches),
             writes: Writes::new(settings.clone(), late_results),
             alarms: SourceAlarms::new(&served.builtins),
-            clock: ClockWatch::restore(state, now),
+            clock: ClockWatch::new(state, 0, "the times that the MES gets may be wrong", now),
             tag_faults: Vec::new(),
             settings,
         };
@@ -100,7 +100,7 @@ impl TagEquipment {
     }
 
     pub(super) fn clock_problem(&self) -> Option<String> {
-        self.clock.problem()
+        self.clock.problem().map(String::from)
     }
 
     /// The tag in which the PLC has not yet given the result of a command that was answered without it.

@@ -25,8 +25,10 @@ use crate::time::Now;
 use crate::transport::{LinkEvent, Reason, Tap};
 
 const TICK: Duration = Duration::from_secs(1);
-/// How long a stop waits for the MES's answer to a message that is out, and for the PLC's to a write.
+/// How long a stop or a reload waits for the MES's answer to a message that is out.
 const LAST_ANSWER: Duration = Duration::from_secs(2);
+/// A write may then run on to its `write_timeout`, but no longer than a service manager lets us.
+const LAST_WRITE: Duration = Duration::from_secs(15);
 
 pub(super) struct EquipmentTask {
     machine: TagEquipment,
@@ -81,6 +83,9 @@ impl EquipmentTask {
         self.serve(stop).await;
         self.is_stopping = true;
         self.serve(sleep(LAST_ANSWER)).await;
+        if self.machine.has_open_writes() {
+            self.serve(sleep(LAST_WRITE)).await;
+        }
         self.machine.cancel_writes("the equipment was stopped", true);
         self.finish_pass(Now::read());
         let Self { mes, source, .. } = *self;

@@ -15,7 +15,9 @@ use crate::time::Now;
 
 /// A backlog has at most this many bytes unconfirmed by the broker, so that an echo gets through soon.
 const UNCONFIRMED_BYTES: u64 = 512 << 10;
-const PING_DELAY: Duration = Duration::from_millis(500);
+/// Records wait for their ping for this share of `rewind`, within these bounds. A ping costs about as much as a record.
+const PINGS_PER_REWIND: u32 = 60;
+const PING_DELAYS: [Duration; 2] = [Duration::from_millis(500), Duration::from_secs(2)];
 
 /// Who can tell us of a loss.
 #[derive(Debug)]
@@ -46,6 +48,7 @@ pub(super) struct Confirmation {
     resends: Resends,
     given_up: Option<GivenUp>,
     budget: Budget,
+    ping_delay: Duration,
     ping_at: Option<Instant>,
     is_receipt_overdue: bool,
 }
@@ -69,6 +72,7 @@ impl Confirmation {
             resends: Resends::new(settings.rewind),
             given_up: None,
             budget,
+            ping_delay: (settings.rewind / PINGS_PER_REWIND).clamp(PING_DELAYS[0], PING_DELAYS[1]),
             ping_at: None,
             is_receipt_overdue: false,
         }
@@ -211,7 +215,7 @@ impl Confirmation {
         let hurry = hurry || self.receipt_awaits_broker();
         let due = match self.tracker.unasked(sent, bytes) {
             Some(more) if hurry || more >= UNCONFIRMED_BYTES / 4 => now,
-            Some(_) => *self.ping_at.get_or_insert(now + PING_DELAY),
+            Some(_) => *self.ping_at.get_or_insert(now + self.ping_delay),
             None => self.tracker.next_maturity(self.unchecked_since())?,
         };
         if due > now {

@@ -6,14 +6,15 @@
 
 use std::collections::VecDeque;
 
-use crate::journal::StoredBody;
+use crate::journal::CompactBody;
 
 const TAIL_BYTES: usize = 256 << 10;
-/// Behind so many records, a new one would leave the tail long before its turn.
+/// With this many records waiting, a new one is not kept in the tail, as later ones would push it out again.
 const FAR_BEHIND: i64 = 8192;
+/// So many separate stretches of records that went ahead of their turn are remembered.
 const MAX_RUNS: usize = 4096;
 
-pub(super) type Record = (u64, StoredBody);
+pub(super) type Record = (u64, CompactBody);
 
 /// A question to the journal for the records after `after`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -24,7 +24,11 @@ struct Belief {
 /// What must be remembered across a restart. This is a stored format.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct HostMemory {
-    believed: Option<Belief>,
+    /// The timestamp of the online STATE that was last taken at its word.
+    believed: Option<u64>,
+    /// What the host had before that. It is kept only over a clean stop. A crash may have been the broker's too, and
+    /// the STATE then counts as true up to it.
+    heard: Option<u64>,
     doubt: Option<Belief>,
 }
 
@@ -55,15 +59,14 @@ pub(super) struct HostSessions {
 }
 
 impl HostSessions {
-    pub(super) fn new(host_id: &str, HostMemory { believed, doubt }: HostMemory) -> Self {
-        let timestamp = believed.map(|belief| belief.timestamp);
+    pub(super) fn new(host_id: &str, HostMemory { believed, heard, doubt }: HostMemory) -> Self {
         Self {
             host_id: host_id.into(),
             topic: State::topic(host_id),
             deadline: None,
-            heard: believed.map_or(0, |belief| belief.heard),
-            believed: timestamp,
-            ended_under: timestamp,
+            heard: heard.unwrap_or(0),
+            believed: heard.and(believed),
+            ended_under: believed,
             doubt,
         }
     }
@@ -73,10 +76,12 @@ impl HostSessions {
     }
 
     pub(super) fn memory(&self) -> HostMemory {
-        HostMemory {
-            believed: self.believed.map(|timestamp| Belief { timestamp, heard: self.heard }),
-            doubt: self.doubt,
-        }
+        HostMemory { believed: self.believed, heard: None, doubt: self.doubt }
+    }
+
+    /// What is remembered after a clean stop. It is `None` if no STATE has been believed.
+    pub(super) fn last_memory(&self) -> Option<HostMemory> {
+        self.believed.map(|_| HostMemory { heard: Some(self.heard), ..self.memory() })
     }
 
     /// When the broker's time to show the host is up.

@@ -10,7 +10,7 @@ use super::confirmation::GivenUp;
 use super::cursor::Request;
 use super::host_sessions::HostMemory;
 use super::publisher::RecordPublisher;
-use crate::journal::{Page, Reader, Reply, Stored};
+use crate::journal::{CompactBody, Page, Reader, Reply, Stored};
 
 const BD_SEQ: &str = "bdSeq";
 const HOST_MEMORY: &str = "hostState";
@@ -29,7 +29,7 @@ pub(super) struct JournalClient {
     delivered: u64,
     host_memory: HostMemory,
     given_up: VecDeque<Tally>,
-    page: Option<(Request, Reply<Page>)>,
+    page: Option<(Request, Reply<Page<CompactBody>>)>,
     count: Option<(i64, Reply<u64>)>,
     /// Why the last read failed, and when to try again.
     failure: Option<(String, Instant)>,
@@ -136,7 +136,7 @@ impl JournalClient {
             return Poll::Ready(());
         }
         if self.page.is_none() && !publisher.node().is_silent() && self.retry_at(now).is_none() {
-            let read = |request: Request| (request, self.reader.read_packed(request.after, PAGE_RECORDS, PAGE_BYTES));
+            let read = |request: Request| (request, self.reader.read_compact(request.after, PAGE_RECORDS, PAGE_BYTES));
             self.page = publisher.cursor().request().map(read);
         }
         let Some((request, answer)) = &mut self.page else { return Poll::Pending };

@@ -14,7 +14,7 @@ use super::pacer::Pacer;
 use super::plain_json::JsonPublisher;
 use super::wire::Wire;
 use crate::config::{Journal, ReplayAs, ReplayOrder};
-use crate::journal::UnpackBuffer;
+use crate::journal::ExpandBuffer;
 use crate::sparkplug::{DeviceId, EdgeNode, Order, PublishContext, Signal, Tags, Undelivered, parts, time_of};
 use crate::time::Now;
 
@@ -391,7 +391,7 @@ impl RecordPublisher {
 
     /// Sends waiting records while there is room. Fails with the time to go on, unless an event will tell.
     fn publish_backlog(&mut self, wire: &mut impl Wire, tags: &Tags, now: Now) -> Result<(), Instant> {
-        let mut buffer = UnpackBuffer::default();
+        let mut buffer = ExpandBuffer::default();
         while let Some(id) = self.cursor.peek() {
             let is_old = id <= self.replay_end.max(self.spool_end);
             self.is_paced |= is_old;
@@ -413,7 +413,7 @@ impl RecordPublisher {
                 self.pacer.admit_replay(now.instant)?;
             }
             let Some((id, body)) = self.cursor.take() else { break };
-            let Some(body) = body.unpack(&mut buffer) else {
+            let Some(body) = body.expand(&mut buffer) else {
                 self.refused.push((id, "its stored form is damaged".into()));
                 continue;
             };

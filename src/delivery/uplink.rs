@@ -181,6 +181,9 @@ impl Uplink {
             }
         }
         self.end(EndReason::Done, false, Now::read());
+        if let Some(memory) = self.host.as_ref().and_then(HostSessions::last_memory) {
+            self.journal.save_host_memory(memory);
+        }
         self.dialer.closed().await;
     }
 

@@ -44,7 +44,7 @@ impl AuditEntry {
         self.parameters == stored || self.parameters == abridged(&stored, BRIEF_TEXT)
     }
 
-    /// Gives up a long reply, and most of long parameters. The entry still stops a repeat, and answers it.
+    /// Drops a long reply, and cuts long parameters short. The entry still stops a repeat, and answers it.
     pub(super) fn in_brief(mut self) -> Self {
         const NO_REPLY: &str = "the reply is no longer kept";
         for text in [&mut self.parameters, &mut self.text].into_iter().filter(|text| text.len() > LONGEST_IN_BRIEF) {

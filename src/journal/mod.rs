@@ -14,6 +14,7 @@ mod audit;
 mod audit_budget;
 mod batch;
 mod catalog;
+mod compact_body;
 mod database;
 mod disk_watch;
 mod error;
@@ -41,7 +42,6 @@ mod slot;
 mod space;
 mod sql;
 mod store;
-mod stored_body;
 #[cfg(test)]
 mod tests;
 mod usage;
@@ -54,6 +54,7 @@ use std::sync::Arc;
 
 pub(crate) use audit::{AuditEntry, AuditKey};
 pub(crate) use batch::Ticket;
+pub(crate) use compact_body::{CompactBody, ExpandBuffer};
 pub(crate) use disk_watch::{DiskState, DiskWatch};
 pub(crate) use error::Error;
 pub(crate) use folder_mark::folder_mark;
@@ -63,7 +64,6 @@ pub(crate) use migration::downgrade;
 pub(crate) use node::{JournalEvent, NodeJournal};
 pub(crate) use page::{Page, Record};
 pub(crate) use reader::Reader;
-pub(crate) use stored_body::{StoredBody, UnpackBuffer};
 
 use crate::config;
 use mailbox::Mailbox;

@@ -30,7 +30,7 @@ pub(crate) enum JournalEvent {
     Damaged(String),
 }
 
-/// A record counts for this much more than it takes, which bounds the IDs that are given out and not yet stored.
+/// Each record adds this to the pending bytes, so that a limit on those also limits the number of unstored records.
 const RECORD_OVERHEAD: usize = 128;
 
 /// A batch that the writer has.

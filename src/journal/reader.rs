@@ -4,8 +4,9 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::batch::Batch;
+use super::compact_body::CompactBody;
 use super::mailbox::{Mailbox, Reply};
-use super::page::Page;
+use super::page::{Page, PageBody};
 use super::refused;
 use super::shared::Shared;
 
@@ -26,18 +27,21 @@ impl Reader {
 
     /// The records after an ID: as many as the bounds allow, and at least one if there is any.
     pub(crate) fn read(&self, after: u64, max_records: usize, max_bytes: usize) -> Reply<Page> {
-        self.fill(move || Page::new(after, max_records, max_bytes.min(MAX_READ)))
+        self.read_as(after, max_records, max_bytes)
     }
 
-    /// The same, with the records left packed. The journal's thread, which all nodes share, then only copies them.
-    pub(crate) fn read_packed(&self, after: u64, max_records: usize, max_bytes: usize) -> Reply<Page> {
-        self.fill(move || Page::new(after, max_records, max_bytes.min(MAX_READ)).packed())
+    /// The same, with the records left compact. The journal's thread, which all nodes share, then only copies them.
+    pub(crate) fn read_compact(&self, after: u64, max_records: usize, max_bytes: usize) -> Reply<Page<CompactBody>> {
+        self.read_as(after, max_records, max_bytes)
     }
 
-    fn fill(&self, new_page: impl Fn() -> Page + Send + 'static) -> Reply<Page> {
+    fn read_as<Body>(&self, after: u64, max_records: usize, max_bytes: usize) -> Reply<Page<Body>>
+    where
+        Body: PageBody + Send + 'static,
+    {
         let name = self.shared.name.clone();
         self.mailbox.ask(move |writer| {
-            let mut page = new_page();
+            let mut page = Page::empty(after, max_records, max_bytes.min(MAX_READ));
             writer.read(&name, &mut page)?;
             Ok(page)
         })

@@ -156,7 +156,10 @@ impl NodeSlot {
                 let effect = if leaves_tool { "" } else { ", so the oldest are dropped" };
                 let disk_is_full = database.space().is_squeezed();
                 let remedy = if disk_is_full { "free some disk space" } else { "raise [journal] max_size" };
-                format!("the journal is full of undelivered records{effect}; restore delivery, or {remedy}")
+                format!(
+                    "the journal is full of undelivered records{effect}; restore delivery, or {remedy} (without \
+                     receipts, a record that was sent stays undelivered for `rewind`)"
+                )
             }),
         };
         Health { full: leaves_tool && problem.is_some(), failing: failure.is_some(), problem }

@@ -13,7 +13,7 @@ use super::catalog::Catalog;
 use super::error::{Error, Result};
 use super::folder::PAGE;
 use super::marks::MarkTable;
-use super::page::Page;
+use super::page::{Page, PageBody};
 use super::records::RecordsView;
 use super::row::{StoredRow, rows};
 use super::run::Run;
@@ -129,7 +129,12 @@ impl Store {
     }
 
     /// Fills a page with a node's records, and then with the `later` ones that are not in the database yet.
-    pub(super) fn read<'a>(&self, node: &str, later: impl Iterator<Item = &'a Batch>, page: &mut Page) -> Result<()> {
+    pub(super) fn read<'a>(
+        &self,
+        node: &str,
+        later: impl Iterator<Item = &'a Batch>,
+        page: &mut Page<impl PageBody>,
+    ) -> Result<()> {
         self.catalog.runs_after(&self.db, node, page.reached(), |run| {
             self.open_run(node, run, |records| page.fill(records))?;
             Ok(page.end)

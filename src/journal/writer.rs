@@ -11,7 +11,7 @@ use super::error::{Error, Result};
 use super::housekeeping::{self, Housekeeper};
 use super::mailbox::Mailbox;
 use super::node::NodeJournal;
-use super::page::Page;
+use super::page::{Page, PageBody};
 use super::shared::Shared;
 use super::slot::{NodeSlot, Slots};
 use super::sql::LIMIT;
@@ -20,7 +20,8 @@ use super::{Stored, audit};
 use crate::config;
 use crate::time::wall_micros;
 
-/// This is more IDs than a node can have given out, and published, beyond those that reached the disk.
+/// A node publishes records before they are stored, so after a crash it skips this many IDs, which is more than can
+/// have been lost with it.
 const ID_GAP: u64 = 1 << 17;
 
 pub(super) struct Writer {
@@ -38,6 +39,8 @@ impl Writer {
         // If the disk fails now, each node has another try when it is opened.
         let _ = database.merge(&[]);
         let _ = database.transact(|store| store.marks().nodes().try_for_each(|node| audit::give_up(store.db(), node)));
+        // A disk that hangs is met here, where a caller with an MES can go on without it.
+        let _ = database.sync();
         let notice = database.take_notice();
         Ok((Self { database, slots: Slots::new(), housekeeper: Housekeeper::default(), group: Vec::new() }, notice))
     }
@@ -259,7 +262,7 @@ impl Writer {
     }
 
     /// Fills a page with a node's records, the unwritten ones included.
-    pub(super) fn read(&mut self, node: &str, page: &mut Page) -> Result<()> {
+    pub(super) fn read(&mut self, node: &str, page: &mut Page<impl PageBody>) -> Result<()> {
         let (store, later) = Self::sources(&mut self.database, &self.slots, node)?;
         store.read(node, later, page)
     }

@@ -114,6 +114,8 @@ pub(crate) struct ToolStats {
     /// Whether the task has failed, and waits to be started again.
     pub(crate) failed: Flag,
     pub(crate) restarts: Count,
+    /// Whether there is no task, because a reload could not start one.
+    unstarted: Flag,
     /// Whether a commit has been under way for seconds.
     pub(crate) disk_slow: Flag,
     pub(crate) journal_failing: Flag,
@@ -189,7 +191,8 @@ impl ToolStats {
     }
 
     pub(super) fn is_live(&self) -> bool {
-        self.heartbeat.origin.elapsed() < Duration::from_millis(self.heartbeat.millis.get()) + STUCK_AFTER
+        self.unstarted.get()
+            || self.heartbeat.origin.elapsed() < Duration::from_millis(self.heartbeat.millis.get()) + STUCK_AFTER
     }
 
     /// Returns what is wrong with the daemon itself. A restart would cut off an MES, so beside one the disk is left out.
@@ -206,6 +209,7 @@ impl ToolStats {
         };
         let needs = [
             (self.is_live(), "its task is stuck"),
+            (!self.unstarted.get(), "it could not be started"),
             (!self.failed.get(), "its task has failed, and is being started again"),
             (!self.disk_slow.get(), "the disk has not finished a write to the journal"),
             (!self.journal_failing.get(), "the journal cannot be written"),
@@ -234,9 +238,16 @@ impl Monitor {
         stats
     }
 
-    /// Removes a tool that was stopped on purpose. A tool whose task vanishes stays, and goes stale.
-    pub(crate) fn remove(&self, node: &str) {
-        self.lock().remove(node);
+    /// Shows a node of the site that has no task, and why. It is never ready, but restarting the daemon would not help.
+    pub(crate) fn register_unstarted(&self, node: &str, description: NodeDescription, cause: &str) {
+        let stats = self.register(node, description);
+        stats.unstarted.set(true);
+        stats.report(&None, None, &format!("it could not be started: {cause}; mend that and reload"));
+    }
+
+    /// Removes the nodes that have left the site. One whose task has vanished or is slow to return stays, and goes stale.
+    pub(crate) fn retain(&self, is_in_site: impl Fn(&str) -> bool) {
+        self.lock().retain(|node, _| is_in_site(node));
     }
 
     /// Whether every tool's task is running. A tool or a broker that is down does not count against it.
@@ -278,7 +289,17 @@ mod tests {
         tokio::time::advance(STUCK_AFTER).await;
         first.beat();
         assert!(!monitor.is_live());
-        monitor.remove("B");
+        monitor.retain(|node| node != "B");
         assert!(monitor.is_live());
+    }
+
+    #[tokio::test(start_paused = true)]
+    async fn a_node_that_could_not_be_started_shows_its_cause_and_asks_for_no_restart() {
+        let monitor = Monitor::default();
+        monitor.register_unstarted("A", Default::default(), "the journal is closed");
+        tokio::time::advance(STUCK_AFTER).await;
+        let status = monitor.status(false);
+        assert!(!status.ok && status.tools[0].problem.contains("the journal is closed"));
+        assert!(monitor.is_live() && monitor.tool("A").unwrap().unhealthy_reason().is_none());
     }
 }

@@ -181,7 +181,8 @@ pub(super) fn first_timestamp(mut part: &[u8]) -> u64 {
 /// Whether a payload has more fields than `limit`, counting those of its metrics.
 pub(super) fn has_more_fields(payload: &[u8], limit: usize) -> bool {
     let mut budget = limit;
-    count(payload, Shape::Payload, 0, &mut budget).is_none() && budget == 0
+    // A field takes a byte at least.
+    payload.len() >= limit && count(payload, Shape::Payload, 0, &mut budget).is_none() && budget == 0
 }
 
 #[derive(Clone, Copy)]

@@ -18,7 +18,7 @@ fn a_clock_that_has_gone_back_is_a_problem_until_it_has_caught_up_also_after_a_r
     let bench = Bench::oven().play("wait 100s\nstep -2");
     assert_eq!(bench.machine.clock_problem(), None);
     let bench = bench.play("step -3598\nrestart\nwait 3590s");
-    assert!(bench.machine.clock_problem().unwrap().contains("has gone back"));
+    assert!(bench.machine.clock_problem().unwrap().contains("is behind the journal"));
     assert_eq!(bench.play("wait 10s").machine.clock_problem(), None);
 }
 

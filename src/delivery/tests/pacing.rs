@@ -188,7 +188,7 @@ fn a_loss_that_the_host_notices_on_one_node_is_mended_on_all() {
 fn a_host_that_lags_by_more_than_rewind_still_gets_everything() {
     let case = Case { backlog: 20_000, queue: 15_000, speed: 100, manner: Manner::Reordering, ..SLOW_HOST };
     assert_within_three_times(case);
-    assert!(time_to_deliver(Case { live: 6, ..case }) < 1_800_000);
+    assert_within_three_times(Case { backlog: 35_000, queue: 30_000, speed: 200, live: 5, ..case });
     assert_within_three_times(Case { nodes: 4, unnoticed: 2, backlog: 5000, ..case });
 }
 

@@ -176,7 +176,7 @@ fn heartbeats_follow_a_record_until_it_is_delivered() {
     assert_eq!(rig.run(60_000), NOTHING);
     rig.event();
     assert_eq!(rig.run(10_000), ["DDATA Event 1", "NDATA", "NDATA"]);
-    assert_eq!(rig.run(115_000), ["NDATA"; 15]);
+    assert_eq!(rig.run(115_000), ["NDATA"; 16]);
     assert_eq!(rig.delivered(), 1);
     assert_eq!(rig.run(60_000), NOTHING);
 }

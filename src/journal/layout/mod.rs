@@ -142,6 +142,13 @@ impl Layout {
         }
     }
 
+    /// Makes `out` the record of this `length` that has these `values`. Returns `None` if there is none.
+    pub(super) fn expand(&self, values: &[u8], length: usize, scratch: &mut Scratch, out: &mut Vec<u8>) -> Option<()> {
+        out.clear();
+        out.reserve_exact(length);
+        self.fill(values, scratch, out).filter(|()| out.len() == length)
+    }
+
     /// Appends the record that has these `values` in its slots. Returns `None` if they do not belong to this layout.
     pub(super) fn fill(&self, mut values: &[u8], Scratch(places): &mut Scratch, out: &mut Vec<u8>) -> Option<()> {
         places.clear();

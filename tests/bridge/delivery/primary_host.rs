@@ -60,11 +60,11 @@ fn a_restart_under_a_stale_state_does_not_make_the_records_before_it_heard() {
     wait_until("all counts as delivered", || site.export("undelivered").is_empty());
     daemon.terminate().success();
     bystander.next("NDEATH", NODE);
+    bystander.skip();
     let _daemon = site.run();
     bystander.next("NBIRTH", NODE);
 
     publish_state(&bystander, true, 2000);
-    bystander.next("NBIRTH", NODE);
     (1..=3).for_each(|number| assert!(bystander.lot(number).is_historical()));
 }
 

@@ -1,6 +1,7 @@
 //! A disk that hangs, and a state folder that vanishes.
 
 use std::fs;
+use std::net::TcpStream;
 use std::process::Command;
 
 use super::{Faults, expect_problem};
@@ -33,6 +34,39 @@ fn a_sync_that_hangs_is_told_everywhere_and_the_tool_is_left_to_spool() {
     host.wait_for_tag(NODE, "Status/Problem", |problem| problem == "");
     expect_page(http, "/healthz", 200, "ok\n");
     assert!((1..=4).all(|number| host.numbers().contains(&number)), "{:?}", host.numbers());
+}
+
+#[test]
+fn a_reload_that_waits_for_the_disk_does_not_make_the_tool_look_well() {
+    let (broker, tool, faults, http) = (Broker::start(), Line::start(&[]), Faults::new(), free_address());
+    let site = tool.site(&broker.url()).set(&format!("tool.timers.t3 = '6s'\nhttp.listen = '{http}'"));
+    let mut host = Host::primary(broker.address, PRIMARY_HOST);
+    let mut daemon = faults.run(&site);
+    tool.expect_set_up();
+    faults.set_hang(true);
+    tool.raise(1, 0);
+    expect_problem(&host, "the disk has not finished a write");
+
+    let site = site.set("tool.timers.t3 = '7s'");
+    site.file();
+    daemon.signal("HUP");
+    host.next("NDEATH", NODE);
+    expect_page(http, "/healthz", 503, "GEMHost: its task is stuck\n");
+    faults.set_hang(false);
+    daemon.wait_for_stderr("reloaded the settings");
+    expect_page(http, "/healthz", 200, "ok\n");
+}
+
+#[test]
+fn a_disk_that_hangs_from_the_start_does_not_keep_an_mes_waiting() {
+    let (broker, tool, faults, mes) = (Broker::start(), Line::start(&[]), Faults::new(), free_address());
+    let site = tool.site(&broker.url()).set(&format!("tool.mes_listen = '{mes}'"));
+    faults.set_hang(true);
+    let mut daemon = faults.run(&site);
+    daemon.wait_for_stderr("the disk has not finished a write");
+    wait_until("the MES's port is open", || TcpStream::connect(mes).is_ok());
+    faults.set_hang(false);
+    daemon.wait_for_stderr("can be used now");
 }
 
 #[test]

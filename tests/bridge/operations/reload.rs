@@ -114,3 +114,19 @@ fn a_reload_waits_for_a_command_that_is_under_way_and_serves_the_tool_meanwhile(
     assert_eq!(rig.outcome("HostCommandSTART")["responseStatus"], 0);
     rig.daemon.wait_for_stderr("reloaded the settings");
 }
+
+#[test]
+fn a_stop_ends_the_wait_of_a_reload_for_a_command() {
+    let (mut rig, mut tool) = Raw::set_up("[commands.START]", "tool.timers.t3 = '120s'");
+    rig.write("HostCommandSTART", json!({"sendMessage": true}));
+    tool.expect("S2F41");
+    rig.site = rig.site.set("tool.command_rate = 999");
+    rig.site.file();
+    rig.daemon.signal("HUP");
+    wait_until("the reload has begun", || {
+        rig.ask("TerminalBroadcast", json!({}))["responseText"] == "not sent: the bridge is taking new settings"
+    });
+    rig.daemon.signal("TERM");
+    assert_eq!(rig.outcome("HostCommandSTART")["responseStatus"], 2);
+    rig.daemon.finish().success();
+}
