@@ -146,6 +146,11 @@ impl Bridge {
         file_limit::ensure(&config).map_err(|error| BridgeError(format!("all goes on as before, since {error}")))?;
         let same_site = (&config.mqtt, &config.sparkplug, config.journal) == (&old.mqtt, &old.sparkplug, old.journal)
             && config.json == old.json;
+        let config = Arc::new(config);
+        // The equipments are back before the tools stop, so that neither is away while the other waits for an answer.
+        self.connectors.stop_all_but(if same_site { &config.equipments } else { &[] }).await;
+        // One that cannot start yet has another try below, whose error is reported.
+        let _ = self.connectors.start_missing(&config).await;
         let tools: BTreeMap<&str, &Arc<Tool>> = config.tools.iter().map(|tool| (tool.node.as_str(), tool)).collect();
         let mut relays = BTreeMap::new();
         let has_changed = |tool: &Tool| !same_site || tools.get(tool.node.as_str()).is_none_or(|new| ***new != *tool);
@@ -155,14 +160,13 @@ impl Bridge {
                 _ => relay.close().await,
             }
         }
-        self.connectors.stop_all_but(if same_site { &config.equipments } else { &[] }).await;
         let equipments: BTreeSet<&str> = config.equipments.iter().map(|equipment| equipment.name.as_str()).collect();
         self.monitor.retain(|node| tools.contains_key(node) || equipments.contains(node));
         if !same_site {
             self.budget = Budget::new(config.journal.rewind);
         }
         self.journal.reconfigure(config.journal);
-        self.config = Arc::new(config);
+        self.config = config.clone();
         self.start_missing(relays).await
     }
 

@@ -137,8 +137,9 @@ impl RecordSink {
         self.drops_oldest
     }
 
-    /// Looks at how long the disk is taking. A disk that reports errors is the journal's own to deal with.
+    /// Looks at the journal's room and the disk's speed. A disk that reports errors is the journal's own to deal with.
     pub(super) fn watch_disk(&mut self) {
+        self.uplink.set_journal_full(self.journal.problem().is_some() && !self.journal.is_failing());
         self.disk.observe(if self.journal.is_failing() { Duration::ZERO } else { self.journal.longest_wait() });
     }
 

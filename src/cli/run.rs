@@ -69,6 +69,8 @@ pub(super) fn run(args: Args) -> Result<(), Failure> {
     let runtime = runtime.enable_all().build()?;
     let outcome = runtime.block_on(serve(&args, config, &logging));
     ops::sml_log::flush();
+    // Dropping the runtime would wait for a thread that a disk keeps hanging.
+    runtime.shutdown_background();
     outcome
 }
 

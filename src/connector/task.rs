@@ -27,8 +27,8 @@ use crate::transport::{LinkEvent, Reason, Tap};
 const TICK: Duration = Duration::from_secs(1);
 /// How long a stop or a reload waits for the MES's answer to a message that is out.
 const LAST_ANSWER: Duration = Duration::from_secs(2);
-/// A write may then run on to its `write_timeout`, but no longer than a service manager lets us.
-const LAST_WRITE: Duration = Duration::from_secs(15);
+/// A write may then run on to its `write_timeout`, but not for so long that other equipments pass for stuck.
+const LAST_WRITE: Duration = Duration::from_secs(10);
 
 pub(super) struct EquipmentTask {
     machine: TagEquipment,

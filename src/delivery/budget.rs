@@ -16,6 +16,8 @@ const SHORTEST_TURN: Duration = Duration::from_millis(10);
 const SLOWEST_READ: Duration = Duration::from_millis(20);
 /// That host needs this long for 30,000 messages, which is about what a stock broker and its sockets hold.
 pub(super) const LONGEST_READ: Duration = Duration::from_secs(600);
+/// A host that is so many messages behind is about to lose some.
+const NEARLY_FULL: u32 = 750;
 /// The messages that may await receipts, on all nodes together.
 const ALL_WINDOWS: u64 = 600;
 /// One node's window stays below 256 messages, so that `seq` cannot come round within it and hide a gap.
@@ -108,6 +110,11 @@ impl Budget {
     pub(super) fn count_steady(&self, messages: u64) {
         let mut shared = self.lock();
         shared.read_at = shared.read_at.and_then(|at| at.checked_sub(SLOWEST_READ * messages as u32));
+    }
+
+    /// Whether the slowest host would by now have the broker's queue nearly full.
+    pub(super) fn may_overflow(&self, now: Instant) -> bool {
+        self.lock().read_at > Some(now + SLOWEST_READ * NEARLY_FULL)
     }
 
     pub(super) fn queue_state(&self) -> QueueState {

@@ -1,4 +1,4 @@
-//! When a record counts as delivered: by the consumer's receipt, or else by the broker's word and the passing of
+//! When a record counts as delivered: by the consumer's receipt, or else by the broker's confirmation and the passing of
 //! `rewind` with no sign of a loss.
 
 use std::time::{Duration, Instant};
@@ -19,6 +19,9 @@ const UNCONFIRMED_BYTES: u64 = 512 << 10;
 const PINGS_PER_REWIND: u32 = 60;
 const PING_DELAYS: [Duration; 2] = [Duration::from_millis(500), Duration::from_secs(2)];
 
+/// Records are sent again for other nodes' losses only this often, or requests to one node would hold up all for ever.
+const MOST_SHARED_LOSSES: u32 = 2;
+
 /// Who can tell us of a loss.
 #[derive(Debug)]
 enum Consumer {
@@ -37,9 +40,9 @@ pub(super) struct GivenUp {
 #[derive(Debug)]
 pub(super) struct Confirmation {
     delivered: u64,
-    /// It is below `delivered` during a replay that was asked for, which a loss must not cut short.
-    heard: u64,
-    /// The last record that a receipt covers. It is above `heard` only while the broker's word is awaited too.
+    /// Sending starts again after this record at a loss. It is below `delivered` during a replay that was asked for.
+    resend_after: u64,
+    /// The last record that a receipt covers. It is above `resend_after` only while the broker is awaited too.
     receipted: u64,
     /// Whether a receipt is not enough, as it says nothing of the plain JSON.
     needs_broker: bool,
@@ -51,6 +54,9 @@ pub(super) struct Confirmation {
     ping_delay: Duration,
     ping_at: Option<Instant>,
     is_receipt_overdue: bool,
+    /// How often records were sent again for another node's loss, since any were last delivered.
+    shared_losses: u32,
+    is_journal_full: bool,
 }
 
 impl Confirmation {
@@ -64,7 +70,7 @@ impl Confirmation {
         };
         Self {
             delivered,
-            heard: delivered,
+            resend_after: delivered,
             receipted: delivered,
             needs_broker: false,
             consumer,
@@ -75,6 +81,8 @@ impl Confirmation {
             ping_delay: (settings.rewind / PINGS_PER_REWIND).clamp(PING_DELAYS[0], PING_DELAYS[1]),
             ping_at: None,
             is_receipt_overdue: false,
+            shared_losses: 0,
+            is_journal_full: false,
         }
     }
 
@@ -89,8 +97,8 @@ impl Confirmation {
     }
 
     /// The record after which sending starts again at a loss in this session.
-    pub(super) fn heard(&self) -> u64 {
-        self.heard
+    pub(super) fn resend_after(&self) -> u64 {
+        self.resend_after
     }
 
     /// Whether the broker's queue may have overflowed lately, and the primary host has had no chance to say so.
@@ -115,13 +123,27 @@ impl Confirmation {
     /// Whether the host has lost another node's messages while ours were in the same queue. It may never ask for ours,
     /// since `seq` cannot show a gap of 256 messages.
     pub(super) fn shares_a_loss(&self) -> bool {
-        self.unchecked_since().is_some_and(|since| self.budget.queue_state().lost_at > Some(since))
+        self.is_lost_since(self.unchecked_since())
     }
 
     /// The same, for messages that have had their silences, and that only a very slow host could still lack.
     pub(super) fn shares_an_old_loss(&self) -> bool {
         let Consumer::PrimaryHost(check) = &self.consumer else { return false };
-        check.slow_host_since().is_some_and(|since| self.budget.queue_state().lost_at > Some(since))
+        self.is_lost_since(check.slow_host_since())
+    }
+
+    fn is_lost_since(&self, since: Option<Instant>) -> bool {
+        self.shared_losses < MOST_SHARED_LOSSES && since.is_some() && self.budget.queue_state().lost_at > since
+    }
+
+    /// Takes note that records are sent again for another node's loss.
+    pub(super) fn on_shared_loss(&mut self) {
+        self.shared_losses += 1;
+    }
+
+    /// A full journal keeps the tool away, which is worse than not waiting for the slowest host.
+    pub(super) fn set_journal_full(&mut self, is_full: bool) {
+        self.is_journal_full = is_full;
     }
 
     pub(super) fn is_receipt_overdue(&self) -> bool {
@@ -173,7 +195,8 @@ impl Confirmation {
     ) -> (Hold, Option<Instant>) {
         let Consumer::PrimaryHost(check) = &mut self.consumer else { return (Hold::Nothing, None) };
         check.observe(wire.messages(), now);
-        let queue = self.budget.queue_state();
+        let mut queue = self.budget.queue_state();
+        queue.read_at.take_if(|_| self.is_journal_full);
         if check.last_data().is_some() {
             check.note_strain(queue.strained_at, own_strain);
         }
@@ -196,7 +219,7 @@ impl Confirmation {
                 let overdue_at = overdue_at.filter(|at| *at > now.instant);
                 checkpoint.map(Signal::Checkpoint).map_err(|due| super::earliest([due, overdue_at]))
             }
-            Consumer::PrimaryHost(check) if sent > self.heard && hold != Hold::Records => {
+            Consumer::PrimaryHost(check) if sent > self.resend_after && hold != Hold::Records => {
                 check.observe(wire.messages(), now.instant);
                 let due = check.heartbeat_at().ok_or(None)?;
                 if due > now.instant {
@@ -257,7 +280,7 @@ impl Confirmation {
         self.budget.on_loss(last_data, now);
     }
 
-    /// At a planned end the broker's word is enough, unless its queue may have overflowed or receipts are in use.
+    /// At a planned end the broker's confirmation is enough, unless its queue may have overflowed or receipts are in use.
     pub(super) fn settle(&mut self) {
         if let Some(record) = self.tracker.confirmed_before(self.unchecked_since()).filter(|_| !self.uses_receipts()) {
             self.deliver(record);
@@ -267,17 +290,17 @@ impl Confirmation {
     /// Takes back the delivery of the records after `id`. [`Self::start_over`] must follow.
     pub(super) fn revoke(&mut self, id: u64) {
         self.delivered = self.delivered.min(id);
-        self.heard = self.heard.min(id);
+        self.resend_after = self.resend_after.min(id);
         self.resends.reset();
     }
 
     /// The records after `id` will be sent again on request, and are to be confirmed like any others.
     pub(super) fn replay_after(&mut self, id: u64) {
-        self.heard = self.heard.min(id);
-        self.receipted = self.heard;
-        self.tracker.start_over(self.heard);
+        self.resend_after = self.resend_after.min(id);
+        self.receipted = self.resend_after;
+        self.tracker.start_over(self.resend_after);
         if let Consumer::WithReceipts(receipts) = &mut self.consumer {
-            receipts.start_over(self.heard);
+            receipts.start_over(self.resend_after);
         }
     }
 
@@ -291,37 +314,38 @@ impl Confirmation {
             let after = self.given_up.map_or(self.delivered, |earlier| earlier.after);
             self.given_up = Some(GivenUp { after, last });
             self.delivered = last;
-            self.heard = last;
+            self.resend_after = last;
         }
-        self.receipted = self.heard;
-        self.tracker.start_over(self.heard);
+        self.receipted = self.resend_after;
+        self.tracker.start_over(self.resend_after);
         match &mut self.consumer {
             Consumer::Nobody => {}
             Consumer::PrimaryHost(check) => check.start_over(now),
-            Consumer::WithReceipts(receipts) => receipts.start_over(self.heard),
+            Consumer::WithReceipts(receipts) => receipts.start_over(self.resend_after),
         }
     }
 
     pub(super) fn disconnected(&mut self) {
-        self.heard = self.delivered;
+        self.resend_after = self.delivered;
         self.tracker.disconnected();
         self.ping_at = None;
     }
 
     fn receipt_awaits_broker(&self) -> bool {
-        self.receipted > self.heard
+        self.receipted > self.resend_after
     }
 
     fn deliver_receipted(&mut self) {
         let record = if self.needs_broker { self.receipted.min(self.tracker.confirmed()) } else { self.receipted };
-        if record > self.heard {
+        if record > self.resend_after {
             self.deliver(record);
         }
     }
 
     fn deliver(&mut self, record: u64) {
         self.delivered = self.delivered.max(record);
-        self.heard = self.heard.max(record);
+        self.resend_after = self.resend_after.max(record);
+        self.shared_losses = 0;
         self.resends.reset();
     }
 

@@ -52,6 +52,14 @@ struct SlowHostWait {
     since: Instant,
     /// When its silence starts. Live traffic brings this forward, and later strains do not put it off.
     silence_at: Instant,
+    /// When the first of those later strains began. They get the next wait.
+    next_since: Option<Instant>,
+}
+
+impl SlowHostWait {
+    fn new(since: Instant, now: Instant) -> Self {
+        Self { since, silence_at: now + LONGEST_READ, next_since: None }
+    }
 }
 
 #[derive(Debug)]
@@ -147,8 +155,9 @@ impl GapCheck {
         if now < end {
             return (Hold::Records, super::earliest([until, Some(end)]));
         }
-        self.slow_host = None;
-        (hold, until)
+        let next_since = self.slow_host.and_then(|wait| wait.next_since).filter(|_| queue.read_at > Some(now));
+        self.slow_host = next_since.map(|since| SlowHostWait::new(since, now));
+        (hold, super::earliest([until, next_since.map(|_| now)]))
     }
 
     fn hold_for_strain(&mut self, queue: QueueState, now: Instant) -> (Hold, Option<Instant>) {
@@ -166,7 +175,10 @@ impl GapCheck {
             self.strain = has_another.then_some(Strain { wants_early_silence: false, ..strain });
             // A host that has told of a loss since then has got through the queue.
             if !has_another && queue.read_at > Some(now) && queue.lost_at <= Some(strain.since) {
-                self.slow_host.get_or_insert(SlowHostWait { since: strain.since, silence_at: now + LONGEST_READ });
+                match &mut self.slow_host {
+                    Some(wait) => wait.next_since = wait.next_since.or(Some(strain.since)),
+                    None => self.slow_host = Some(SlowHostWait::new(strain.since, now)),
+                }
             }
         }
         (Hold::Nothing, None)

@@ -66,6 +66,18 @@ impl Pacer {
         Ok(())
     }
 
+    /// Succeeds if a record of a backlog or a spool may go now, and otherwise says when to ask again.
+    ///
+    /// A spool that comes more slowly than the budget allows can still be too fast for the host.
+    pub(super) fn admit_old_record(&mut self, now: Instant) -> Result<(), Instant> {
+        let needs_turn = self.credit < 1;
+        let admitted = self.admit(1, now);
+        if admitted.is_err() || needs_turn && self.budget.may_overflow(now) {
+            self.note_strain(now);
+        }
+        admitted
+    }
+
     pub(super) fn spend(&mut self, messages: u64, bytes: u64) {
         self.credit -= messages.cast_signed();
         if let Some(size) = bytes.checked_div(messages) {
@@ -108,7 +120,7 @@ impl Pacer {
         2 * self.live[1].min(self.live[2]) + ALWAYS_STEADY
     }
 
-    pub(super) fn note_strain(&mut self, now: Instant) {
+    fn note_strain(&mut self, now: Instant) {
         self.strained_at = Some(now);
         self.budget.note_strain(now);
     }

@@ -125,6 +125,10 @@ impl RecordPublisher {
         &self.confirmation
     }
 
+    pub(super) fn set_journal_full(&mut self, is_full: bool) {
+        self.confirmation.set_journal_full(is_full);
+    }
+
     pub(super) fn set_mode(&mut self, mode: Mode) {
         self.mode = mode;
     }
@@ -204,18 +208,21 @@ impl RecordPublisher {
             return None;
         }
         // No silence is due soon, so a new birth ends whatever gap the host has yet to find.
-        if self.confirmation.shares_an_old_loss() {
+        let has_undelivered = self.cursor.sent() > self.confirmation.resend_after();
+        if has_undelivered && self.confirmation.shares_an_old_loss() {
+            self.confirmation.on_shared_loss();
             self.rebirth(now.instant);
         }
         let births_at = self.update_births(wire, tags, now.millis, false, now).err();
         if self.node.is_silent() || self.node.is_node_birth_due(tags) {
             return births_at;
         }
-        let shares_a_loss = self.confirmation.shares_a_loss();
+        let shares_a_loss = has_undelivered && self.confirmation.shares_a_loss();
         let (hold, hold_at) = self.confirmation.hold(wire, self.pacer.strained_at(), now.instant);
         self.hold = if self.mode == Mode::Running { hold } else { Hold::Nothing };
         // Sending again any sooner would break the silence in which the host finds this node's own gap.
         if shares_a_loss && !self.confirmation.birth_would_hide_a_gap() {
+            self.confirmation.on_shared_loss();
             self.rewind(now.instant);
         }
         let data_at = births_at.or_else(|| self.publish_data(wire, tags, now));
@@ -241,7 +248,7 @@ impl RecordPublisher {
 
     /// A consumer has asked for a rebirth. If it is one that we answer to, it has lost what is not delivered.
     pub(super) fn on_rebirth_request(&mut self, now: Instant) {
-        if self.confirmation.hears_of_losses() && self.cursor.sent() > self.confirmation.heard() {
+        if self.confirmation.hears_of_losses() && self.cursor.sent() > self.confirmation.resend_after() {
             self.confirmation.on_loss(now);
         }
         self.on_onlooker_request(now);
@@ -306,7 +313,7 @@ impl RecordPublisher {
         self.confirmation.start_over(self.cursor.sent() >= self.replay_end, now);
         self.pacer.reset();
         self.hold = Hold::Nothing;
-        self.move_back(self.confirmation.heard());
+        self.move_back(self.confirmation.resend_after());
         if !self.cursor.is_behind() {
             self.confirmation.expect_no_receipt();
         }
@@ -402,11 +409,10 @@ impl RecordPublisher {
             }
             // With receipts, the consumer sets the pace.
             let draws_on_budget = self.is_paced && !self.confirmation.uses_receipts();
-            if draws_on_budget && let Err(at) = self.pacer.admit(1, now.instant) {
-                if is_old {
-                    self.pacer.note_strain(now.instant);
-                }
-                return Err(at);
+            match (draws_on_budget, is_old) {
+                (true, true) => self.pacer.admit_old_record(now.instant)?,
+                (true, false) => self.pacer.admit(1, now.instant)?,
+                (false, _) => {}
             }
             let is_replay = id <= self.replay_end || is_old && self.settings.replay_as == ReplayAs::Live;
             if is_replay {

@@ -127,6 +127,11 @@ impl Uplink {
         self.publisher.set_mode(if alive { Mode::Running } else { Mode::Finishing });
     }
 
+    /// Says whether the journal is out of room, so that delivered records are needed soon.
+    pub(crate) fn set_journal_full(&mut self, is_full: bool) {
+        self.publisher.set_journal_full(is_full);
+    }
+
     /// Has the node born again, since the clock has stepped.
     pub(crate) fn follow_clock(&mut self) {
         if self.born() {

@@ -51,6 +51,7 @@ mod writer_thread;
 use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
+use std::time::Duration;
 
 pub(crate) use audit::{AuditEntry, AuditKey};
 pub(crate) use batch::Ticket;
@@ -142,6 +143,10 @@ impl Journal {
 
     /// Stores what was handed over, and unlocks the folder.
     pub(crate) async fn close(&self) -> Result<(), Error> {
-        self.mailbox.close().await
+        if self.failure().is_none() {
+            return self.mailbox.close().await;
+        }
+        // Nothing has been stored, and the attempt to open may hang.
+        tokio::time::timeout(Duration::from_secs(2), self.mailbox.close()).await.unwrap_or(Ok(()))
     }
 }

@@ -78,6 +78,7 @@ struct Case {
     /// So many of the nodes have gaps that the host never notices.
     unnoticed: usize,
     backlog: u64,
+    replay_rate: Option<u32>,
     /// So many new records come on each node, every so many milliseconds.
     live: u64,
     every: u64,
@@ -89,7 +90,8 @@ struct Case {
 
 /// The milliseconds until the host has every record of the backlog.
 fn time_to_deliver(case: Case) -> u64 {
-    let (settings, budget) = (Journal::default(), Budget::new(Journal::default().rewind));
+    let settings = Journal { replay_rate: case.replay_rate, ..Journal::default() };
+    let budget = Budget::new(settings.rewind);
     let sparkplug = Sparkplug { primary_host: Some("H".into()), ..Sparkplug::default() };
     let mut rigs: Vec<_> = (0..case.nodes).map(|_| Rig::sharing(settings, sparkplug.clone(), budget.clone())).collect();
     let mut followed: Vec<_> = rigs.iter().map(|_| Followed::default()).collect();
@@ -150,6 +152,7 @@ const SLOW_HOST: Case = Case {
     nodes: 1,
     unnoticed: 0,
     backlog: 30_000,
+    replay_rate: None,
     live: 0,
     every: STEP,
     queue: 12_000,
@@ -168,6 +171,12 @@ fn a_host_that_reorders_is_given_the_silence_in_which_to_notice_a_gap() {
     let case = Case { manner: Manner::Reordering, speed: 1000, ..SLOW_HOST };
     assert_within_three_times(case);
     assert!(time_to_deliver(Case { live: 10, ..case }) < 180_000);
+}
+
+#[test]
+fn records_that_come_too_slowly_to_use_up_the_budget_are_followed_by_a_silence_too() {
+    let case = Case { backlog: 8000, queue: 1200, speed: 150, live: 6, manner: Manner::Reordering, ..SLOW_HOST };
+    assert!(time_to_deliver(Case { replay_rate: Some(900), ..case }) < 1_200_000);
 }
 
 #[test]
@@ -192,28 +201,61 @@ fn a_host_that_lags_by_more_than_rewind_still_gets_everything() {
     assert_within_three_times(Case { nodes: 4, unnoticed: 2, backlog: 5000, ..case });
 }
 
-/// The seconds after which a backlog counts as delivered, with so many new records in each step.
-fn seconds_until_delivered(backlog: u64, live: u64) -> u64 {
-    let mut rig = Rig::new(Journal::default(), Sparkplug { primary_host: Some("H".into()), ..Sparkplug::default() });
+fn with_backlog(backlog: u64, budget: Budget) -> Rig {
+    let sparkplug = Sparkplug { primary_host: Some("H".into()), ..Sparkplug::default() };
+    let mut rig = Rig::sharing(Journal::default(), sparkplug, budget);
     (0..backlog).for_each(|_| rig.event());
     rig.connect();
-    let is_delivered = |_: &u64| {
+    rig
+}
+
+/// The seconds after which the records up to `last` count as delivered. `each_second` is told how many have passed.
+fn seconds_until_delivered(mut rig: Rig, last: u64, each_second: impl Fn(&mut Rig, u64)) -> u64 {
+    let is_delivered = |second: &u64| {
         rig.now = rig.now + Duration::from_secs(1);
-        (0..live).for_each(|_| rig.event());
+        each_second(&mut rig, *second);
         rig.publish_due();
         while rig.take_message().is_some() || rig.read(500) {
             rig.publish_due();
         }
-        rig.delivered() >= backlog
+        rig.delivered() >= last
     };
-    (0..1000).find(is_delivered).unwrap()
+    (0..3000).find(is_delivered).unwrap()
+}
+
+fn new_budget() -> Budget {
+    Budget::new(Journal::default().rewind)
 }
 
 #[test]
-fn the_slowest_host_is_waited_for_only_after_a_large_backlog_and_less_under_live_traffic() {
-    assert!((120..140).contains(&seconds_until_delivered(2000, 0)));
-    assert!((200..240).contains(&seconds_until_delivered(10_000, 0)));
-    assert!((120..160).contains(&seconds_until_delivered(10_000, 50)));
+fn the_slowest_host_is_waited_for_after_a_large_backlog_but_less_under_live_traffic_and_not_with_a_full_journal() {
+    let seconds = |backlog, each_second: fn(&mut Rig, u64)| {
+        seconds_until_delivered(with_backlog(backlog, new_budget()), backlog, each_second)
+    };
+    assert!((120..140).contains(&seconds(2000, |_, _| ())));
+    assert!((200..240).contains(&seconds(10_000, |_, _| ())));
+    assert!((120..160).contains(&seconds(10_000, |rig, _| (0..50).for_each(|_| rig.event()))));
+    assert!((120..150).contains(&seconds(10_000, |rig, _| rig.publisher.set_journal_full(true))));
+}
+
+#[test]
+fn a_spool_during_the_wait_for_the_slowest_host_gets_a_wait_of_its_own() {
+    let spool = |rig: &mut Rig, second| {
+        (0..15_000).filter(|_| second == 160).for_each(|number| rig.record("Event", number, 0, true, false));
+    };
+    // That host reads 30,000 messages in 600 s.
+    assert!((590..660).contains(&seconds_until_delivered(with_backlog(15_000, new_budget()), 30_000, spool)));
+}
+
+#[test]
+fn requests_to_another_node_do_not_keep_a_backlog_from_being_delivered() {
+    let budget = new_budget();
+    let request = |rig: &mut Rig, second| {
+        if second % 150 == 149 {
+            budget.on_loss(None, rig.now.instant);
+        }
+    };
+    assert!(seconds_until_delivered(with_backlog(10_000, budget.clone()), 10_000, request) < 1500);
 }
 
 #[test]

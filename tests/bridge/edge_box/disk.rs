@@ -58,13 +58,17 @@ fn a_reload_that_waits_for_the_disk_does_not_make_the_tool_look_well() {
 }
 
 #[test]
-fn a_disk_that_hangs_from_the_start_does_not_keep_an_mes_waiting() {
+fn a_disk_that_hangs_from_the_start_keeps_neither_an_mes_nor_a_stop_waiting() {
     let (broker, tool, faults, mes) = (Broker::start(), Line::start(&[]), Faults::new(), free_address());
     let site = tool.site(&broker.url()).set(&format!("tool.mes_listen = '{mes}'"));
     faults.set_hang(true);
     let mut daemon = faults.run(&site);
     daemon.wait_for_stderr("the disk has not finished a write");
     wait_until("the MES's port is open", || TcpStream::connect(mes).is_ok());
+    daemon.terminate().success();
+
+    let mut daemon = faults.run(&site);
+    daemon.wait_for_stderr("the disk has not finished a write");
     faults.set_hang(false);
     daemon.wait_for_stderr("can be used now");
 }
