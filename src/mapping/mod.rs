@@ -176,7 +176,7 @@ impl Mapper {
 
     /// Makes the state of all objects unknown, as messages may have been missed.
     pub(crate) fn doubt_objects(&mut self, out: &mut TagWriter<'_>) {
-        self.objects.on_gap(out);
+        self.objects.on_interruption(out);
     }
 
     /// Whether the objects are to be read from the tool again. Asking resets it.

@@ -64,7 +64,7 @@ impl Followed {
     }
 
     /// Makes every field unknown, and publishes that.
-    pub(super) fn on_gap(&mut self, out: &mut TagWriter<'_>) {
+    pub(super) fn on_interruption(&mut self, out: &mut TagWriter<'_>) {
         self.objects.forget_fields();
         self.device.mark_stale();
         self.device.refresh(out, &self.objects);

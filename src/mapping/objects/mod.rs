@@ -103,8 +103,8 @@ impl Objects {
     }
 
     /// Makes every field unknown, as messages may have been missed.
-    pub(super) fn on_gap(&mut self, out: &mut TagWriter<'_>) {
-        self.followed.iter_mut().for_each(|followed| followed.on_gap(out));
+    pub(super) fn on_interruption(&mut self, out: &mut TagWriter<'_>) {
+        self.followed.iter_mut().for_each(|followed| followed.on_interruption(out));
     }
 
     /// Runs once a second. It publishes the tables that are behind, and drops what has run out.
