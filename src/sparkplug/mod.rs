@@ -34,7 +34,7 @@ pub(crate) use tags::{Device, DeviceId, Fallback, Property, Tag, TagId, Tags};
 pub(crate) use topic::{Topic, Verb, is_sparkplug};
 pub(crate) use update::{Body, LARGEST_KEPT, Update};
 pub(crate) use value::{DataType, Kind, Template, Value};
-pub(crate) use wire::parts;
+pub(crate) use wire::{field_keys, parts};
 
 /// The payload types, generated from `proto/`.
 #[allow(unreachable_pub, clippy::enum_variant_names)]

@@ -1,16 +1,31 @@
-//! All protobuf that is written or read by hand: where prost would cost too much time, or too much memory.
+//! Payloads and records, written or read by hand where prost would cost too much time or too much memory.
 //!
 //! The field numbers are those of `proto/`. A test compares the bytes with prost's.
+//!
+//! One other place reads protobuf by hand: `journal/layout` walks a record's fields to store it compactly. It takes its
+//! [`field_keys`] from here, but has varints of its own, as its stored format must not follow a change to this file.
 
 use prost::Message as _;
 use prost::encoding::{DecodeContext, WireType, decode_key, decode_varint, encode_varint, skip_field};
 
+use self::field_keys::{DATATYPE, METRIC, NAME, STRING, TIMESTAMP};
 use super::proto::Metric;
 use super::{Kind, Value};
 
 const PART: u8 = 1 << 3 | 2;
 const DEVICE: u8 = 1 << 3 | 2;
-const METRIC: u8 = 2 << 3 | 2;
+
+/// The keys that the journal needs too. A key is a field's number and its wire type.
+pub(crate) mod field_keys {
+    /// A metric in a payload, in a template or in a part of a record. The other keys are those of a metric's fields.
+    pub(crate) const METRIC: u8 = 2 << 3 | 2;
+    pub(crate) const NAME: u8 = 1 << 3 | 2;
+    pub(crate) const TIMESTAMP: u8 = 3 << 3;
+    pub(crate) const DATATYPE: u8 = 4 << 3;
+    pub(crate) const STRING: u8 = 15 << 3 | 2;
+    /// As a varint this key takes two bytes, so it cannot be written as it stands.
+    pub(crate) const TEMPLATE: u8 = 18 << 3 | 2;
+}
 
 /// A field that holds a number, encoded without allocating.
 pub(super) struct NumberField {
@@ -48,7 +63,7 @@ pub(super) struct Timestamp {
 
 impl Timestamp {
     pub(super) fn new(millis: u64) -> Self {
-        Self { millis, field: NumberField::new(3, millis) }
+        Self { millis, field: NumberField::new(TIMESTAMP >> 3, millis) }
     }
 
     pub(super) fn millis(&self) -> u64 {
@@ -99,11 +114,11 @@ pub(super) fn put_metric(
     let start = out.len();
     out.extend_from_slice(&[METRIC, 0]);
     if matches!(kind, Kind::Plain(_)) {
-        put_field(out, 1 << 3 | 2, name.as_bytes());
+        put_field(out, NAME, name.as_bytes());
         // Copying a fixed size and cutting back is quicker than copying a size that varies.
         out.extend_from_slice(&stamp.field.buffer);
         out.truncate(out.len() - (stamp.field.buffer.len() - stamp.field.size));
-        out.extend_from_slice(&[4 << 3, kind.datatype() as u8]);
+        out.extend_from_slice(&[DATATYPE, kind.datatype() as u8]);
         if historical {
             out.extend_from_slice(&[5 << 3, 1]);
         }
@@ -144,7 +159,7 @@ fn put_scalar(out: &mut Vec<u8>, value: &Value) {
             out.push(13 << 3 | 1);
             out.extend_from_slice(&value.to_le_bytes());
         }
-        Value::String(text) => put_field(out, 15 << 3 | 2, text.as_bytes()),
+        Value::String(text) => put_field(out, STRING, text.as_bytes()),
         Value::Bytes(bytes) => {
             // Field 16 takes a key of two bytes.
             out.push(0x82);
@@ -174,8 +189,8 @@ pub(super) fn first_timestamp(mut part: &[u8]) -> u64 {
         *bytes = bytes.strip_prefix(&[key])?;
         decode_varint(bytes).ok()
     }
-    let name = number(&mut part, 2 << 3 | 2).and_then(|_| number(&mut part, 1 << 3 | 2));
-    name.and_then(|length| number(&mut part.get(usize::try_from(length).ok()?..)?, 3 << 3)).unwrap_or(0)
+    let name = number(&mut part, METRIC).and_then(|_| number(&mut part, NAME));
+    name.and_then(|length| number(&mut part.get(usize::try_from(length).ok()?..)?, TIMESTAMP)).unwrap_or(0)
 }
 
 /// Whether a payload has more fields than `limit`, counting those of its metrics.

@@ -1,20 +1,14 @@
 //! Works out the layout of a `RecordBody`: which of its bytes the next such record will have too.
 //!
-//! A poor guess costs space and nothing else, because a record is only ever stored with a layout that it fits.
+//! A poor guess costs space and nothing else, because a record is only ever stored with a layout that it fits. That is
+//! why the keys of the fields can come from `sparkplug`: reading a stored record never uses them.
 
 use std::collections::HashMap;
 use std::ops::Range;
 
 use super::wire::{delimited_at, put_delimited, put_varint, take_varint};
-use super::{Slot, echo, json_value};
-
-/// The keys of the fields in `proto/record.proto` and `proto/sparkplug_b.proto` that get special treatment.
-const PART_METRIC: u64 = 2 << 3 | 2;
-const NAME: u64 = 1 << 3 | 2;
-const TIMESTAMP: u64 = 3 << 3;
-const DATATYPE: u64 = 4 << 3;
-const STRING: u64 = 15 << 3 | 2;
-const TEMPLATE: u64 = 18 << 3 | 2;
+use super::{Slot, back_references, json_value};
+use crate::sparkplug::field_keys::{DATATYPE, METRIC, NAME, STRING, TEMPLATE, TIMESTAMP};
 
 /// Templates and JSON objects that are nested deeper than this are one value.
 const DEEPEST: usize = 4;
@@ -33,7 +27,8 @@ pub(super) fn learn(body: &[u8]) -> Option<Vec<u8>> {
 }
 
 struct Field {
-    key: u64,
+    /// The key, or 0 if it is larger than any that gets special treatment.
+    key: u8,
     /// Where the field begins, with its key.
     start: usize,
     /// The bytes after the key, and the slot that suits them.
@@ -56,6 +51,7 @@ fn fields(body: &[u8], message: Range<usize>) -> Option<Vec<Field>> {
         };
         let value_start = message.end - rest.len();
         rest.split_off(..slot.size(rest)?)?;
+        let key = u8::try_from(key).unwrap_or(0);
         fields.push(Field { key, start, value: value_start..message.end - rest.len(), slot });
     }
     Some(fields)
@@ -94,10 +90,10 @@ impl<'a> Learner<'a> {
 
     fn part(&mut self, part: &Field) -> Option<()> {
         let contents = self.length(part)?;
-        let metrics: Vec<_> = fields(self.body, contents)?.into_iter().filter(|it| it.key == PART_METRIC).collect();
+        let metrics: Vec<_> = fields(self.body, contents)?.into_iter().filter(|it| it.key == METRIC).collect();
         let all = metrics.first()?.start..part.value.end;
-        if part.start > 0 && echo::take(self.body, part.start, all.clone(), &mut Vec::new()).is_some() {
-            self.slot(Slot::Echo, all);
+        if part.start > 0 && back_references::take(self.body, part.start, all.clone(), &mut Vec::new()).is_some() {
+            self.slot(Slot::BackReferences, all);
             return Some(());
         }
         metrics.iter().try_for_each(|metric| self.metric(metric, 0))
@@ -135,7 +131,7 @@ impl<'a> Learner<'a> {
     fn template(&mut self, template: &Field, depth: usize) -> Option<()> {
         let contents = self.length(template)?;
         let members = fields(self.body, contents)?;
-        members.iter().filter(|field| field.key == PART_METRIC).try_for_each(|member| self.metric(member, depth))
+        members.iter().filter(|field| field.key == METRIC).try_for_each(|member| self.metric(member, depth))
     }
 
     /// Adds the steps for a string that holds a JSON object. If it holds anything else, this returns false.

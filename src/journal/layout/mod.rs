@@ -7,9 +7,9 @@
 //! A layout is itself stored. It is a row of steps, each a varint length, that many literal bytes, and the number of
 //! a [`Slot`]. The slot `JsonOf` is followed by a varint. None of this may change.
 
+mod back_references;
 mod cache;
 mod decimal;
-mod echo;
 mod json_value;
 mod learn;
 #[cfg(test)]
@@ -42,8 +42,8 @@ enum Slot {
     Timestamp = 6,
     /// The last timestamp again. Nothing is stored.
     SameTimestamp = 7,
-    /// The rest of what the last length covers, most of which has stood earlier in the record.
-    Echo = 8,
+    /// The rest of what the last length covers: metrics, stored mostly as references to earlier bytes of the record.
+    BackReferences = 8,
     /// A value in JSON text.
     Json = 9,
     /// A value in JSON text that is likely to be that of an earlier slot.
@@ -60,7 +60,7 @@ impl Slot {
         Self::Length,
         Self::Timestamp,
         Self::SameTimestamp,
-        Self::Echo,
+        Self::BackReferences,
         Self::Json,
         Self::JsonOf,
     ];
@@ -120,7 +120,9 @@ impl Layout {
             at += match slot {
                 Slot::End => return rest.is_empty().then_some(()),
                 Slot::SameTimestamp => rest.starts_with(timestamp).then_some(timestamp.len())?,
-                Slot::Echo => echo::take(body, covered.start.checked_sub(1)?, at..covered.end, out)?,
+                Slot::BackReferences => {
+                    back_references::take(body, covered.start.checked_sub(1)?, at..covered.end, out)?
+                }
                 Slot::Json => json_value::take(body, at, Source::None, out)?,
                 Slot::JsonOf => json_value::take(body, at, source(&mut steps, places, body)?, out)?,
                 Slot::Double => {
@@ -161,7 +163,7 @@ impl Layout {
             match slot {
                 Slot::End => return values.is_empty().then_some(()),
                 Slot::SameTimestamp => out.extend_from_slice(timestamp),
-                Slot::Echo => echo::fill(&mut values, start, out)?,
+                Slot::BackReferences => back_references::fill(&mut values, start, out)?,
                 Slot::Json => json_value::fill(&mut values, Source::None, out)?,
                 Slot::JsonOf => json_value::fill(&mut values, source(&mut steps, places, out)?, out)?,
                 _ => {

@@ -1,4 +1,7 @@
 //! Varints, and bytes with a varint length in front, as protobuf has them.
+//!
+//! `sparkplug/wire.rs` has the like for payloads. These are kept apart on purpose: the journal's stored format is made
+//! of them, and must not follow a change there.
 
 use std::ops::Range;
 

@@ -1,6 +1,7 @@
-//! Metrics that have stood in an earlier part of the same record, as those of `Variables` have in a report's.
+//! Stores metrics that a record repeats as back-references: the place and the length of their earlier bytes.
 //!
-//! Which of them are there differs from record to record, so they have no slots of their own. They are stored as
+//! The usual case is an event, whose part for `Variables` repeats the metrics of its part for a report.
+//! Which are repeated differs from record to record, so they share one slot, `BackReferences`. They are stored as
 //! pieces, each opening with a varint. An odd one is twice the length of a copy plus one, and the copy's place in the
 //! record follows. An even one is twice the length of the bytes that follow. A zero ends the pieces.
 
