@@ -46,7 +46,8 @@ impl Tag {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Device {
     pub(crate) name: String,
-    /// Rises when a tag is added or changes its type or properties: DDEATH, then DBIRTH.
+    /// Rises when a tag is added or changes its name, type or properties. That calls for a new DBIRTH. A DDEATH goes
+    /// before it, unless tags were only added.
     pub(crate) revision: u32,
     /// Whether the device is left out of births, as it no longer gets data.
     pub(crate) retired: bool,
