@@ -1,6 +1,5 @@
 //! `requests`: which of the standard request devices a tool's node has.
 
-use super::Tool;
 use super::error::nearest;
 use super::reader::Value;
 use crate::model::names::REQUEST_DEVICES;
@@ -22,6 +21,15 @@ impl RequestChoice {
         value.parse(Self::parse)
     }
 
+    /// Whether this entry chooses the standard request of this name. `is_allowed` says whether `allow` matches it.
+    pub(super) fn includes(self, name: &str, is_allowed: bool) -> bool {
+        match self {
+            Self::All => true,
+            Self::Common => COMMON.contains(&name) || is_allowed,
+            Self::Named(chosen) => chosen == name,
+        }
+    }
+
     fn parse(text: &str) -> Result<Self, String> {
         let names = || ["all", "common"].into_iter().chain(REQUEST_DEVICES);
         match names().find(|name| name.eq_ignore_ascii_case(text)) {
@@ -34,16 +42,5 @@ impl RequestChoice {
                 None => r#"expected "all", "common", or a list of standard requests such as ["RecipeList"]"#.into(),
             }),
         }
-    }
-}
-
-impl Tool {
-    /// Whether the node has the device of this standard request.
-    pub(crate) fn has_request(&self, name: &str) -> bool {
-        self.requests.iter().any(|choice| match choice {
-            RequestChoice::All => true,
-            RequestChoice::Common => COMMON.contains(&name) || self.allows(name),
-            RequestChoice::Named(chosen) => *chosen == name,
-        })
     }
 }

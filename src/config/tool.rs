@@ -100,6 +100,18 @@ impl Tool {
         }
     }
 
+    /// Takes a model, and the defaults that come with it.
+    pub(super) fn set_model(&mut self, model: Arc<Model>) {
+        (self.discover, self.dialect, self.clock_format) = (false, model.dialect, model.clock_format);
+        self.model = model;
+    }
+
+    /// Whether the node has the device of this standard request.
+    pub(crate) fn has_request(&self, name: &str) -> bool {
+        let is_allowed = self.allows(name);
+        self.requests.iter().any(|choice| choice.includes(name, is_allowed))
+    }
+
     /// Whether `allow` matches this device or constant.
     pub(crate) fn allows(&self, name: &str) -> bool {
         is_allowed(&self.allow, name)

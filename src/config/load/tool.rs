@@ -19,14 +19,6 @@ use crate::model::names::Names;
 use crate::secs::Dialect;
 use crate::transport::{Endpoint, LinkSettings, Protocol, Role};
 
-impl Tool {
-    /// Takes a model, and the defaults that come with it.
-    pub(super) fn set_model(&mut self, model: Arc<Model>) {
-        (self.discover, self.dialect, self.clock_format) = (false, model.dialect, model.clock_format);
-        self.model = model;
-    }
-}
-
 /// A model file, with the checks that its tools need done only once.
 pub(super) struct LoadedModel {
     pub(super) model: Arc<Model>,
