@@ -36,8 +36,8 @@ pub(super) struct ToolSession {
     time_request: Option<Header>,
     /// Whether messages are taken from the tool. This ends shortly before the task leaves it.
     reading: bool,
-    /// The host's count of gaps when the objects were last put in doubt.
-    gaps: u64,
+    /// The host's count of interruptions when the objects were last put in doubt.
+    interruptions: u64,
 }
 
 impl ToolSession {
@@ -48,7 +48,7 @@ impl ToolSession {
             answers: PendingAnswers::default(),
             time_request: None,
             reading: true,
-            gaps: 0,
+            interruptions: 0,
             tool,
             link,
             host,
@@ -226,9 +226,9 @@ impl ToolSession {
         outputs.publisher.doubt_objects(outputs.now);
     }
 
-    /// Puts the objects in doubt if the host has found a gap. This comes before the message that showed the gap.
-    fn follow_gaps(&mut self, outputs: &mut Outputs<'_>) {
-        if std::mem::replace(&mut self.gaps, self.host.gaps()) != self.host.gaps() {
+    /// Puts the objects in doubt if the host has found an interruption. This precedes the message that showed it.
+    fn follow_interruptions(&mut self, outputs: &mut Outputs<'_>) {
+        if std::mem::replace(&mut self.interruptions, self.host.interruptions()) != self.host.interruptions() {
             outputs.publisher.doubt_objects(outputs.now);
         }
     }
@@ -237,7 +237,7 @@ impl ToolSession {
     fn on_message(&mut self, header: Header, mut message: Message, outputs: &mut Outputs<'_>) {
         self.host.on_device_id(header.session_id);
         let Received { facts, spooled, mut answer } = self.host.on_message(&message, outputs.now);
-        self.follow_gaps(outputs);
+        self.follow_interruptions(outputs);
         outputs.publisher.sink_mut().set_communicating(self.host.is_established());
         let (mapper, mut out) = outputs.publisher.record(outputs.now, spooled);
         let unexplained = matches!(facts[..], [Fact::Unexplained]);
@@ -298,7 +298,7 @@ impl ToolSession {
     /// Runs the host, and publishes what it has to tell in one record with the facts of the `reply`, if any.
     fn run_host(&mut self, reply: Option<(&Message, &[Fact<'_>])>, outputs: &mut Outputs<'_>) {
         self.host.advance(&mut self.link, outputs.now);
-        self.follow_gaps(outputs);
+        self.follow_interruptions(outputs);
         let notices: Vec<Notice> = std::iter::from_fn(|| self.host.next_notice()).collect();
         if notices.iter().any(|notice| matches!(notice, Notice::ModelChanged)) {
             outputs.publisher.adopt(self.host.model());

@@ -139,7 +139,7 @@ impl Mapper {
     pub(crate) fn show_notice(&mut self, out: &mut TagWriter<'_>, notice: &Notice) {
         match notice {
             Notice::Polled(poll) => self.commands.show_cycle(out, *poll),
-            Notice::Gap => self.alarms.doubt(),
+            Notice::Interruption => self.alarms.doubt(),
             Notice::AlarmsUnknown => self.alarms.forget_doubted(out),
             Notice::ValuesUnknown { ids, are_constants } => self.variables.show_unknown(out, ids, *are_constants),
             Notice::RequestDone(..) | Notice::Time(_) | Notice::ModelChanged => {}

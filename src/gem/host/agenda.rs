@@ -46,8 +46,8 @@ pub(super) struct Agenda {
     progress: Progress,
     backoff: HintBackoff,
     retry: RetryPolicy,
-    /// A *gap* is a time in which the tool may have changed without a message. This counts them.
-    gaps: u64,
+    /// How often we have been out of touch with the tool, so that it may have changed without a message.
+    interruptions: u64,
     notices: Notices,
 }
 
@@ -60,7 +60,7 @@ impl Agenda {
             schedule: Schedule::default(),
             progress: Progress::default(),
             backoff: HintBackoff::default(),
-            gaps: 0,
+            interruptions: 0,
             notices: Notices::new(),
         }
     }
@@ -171,7 +171,7 @@ impl Agenda {
             // A tool that ignores S1F17 may be on-line all the same.
             self.plan(Step::CheckOnline, now + PATIENCE);
         } else {
-            self.on_gap();
+            self.on_interruption();
         }
         if let (Role::Host, Some(period)) = (self.role, self.tool.heartbeat) {
             self.plan(Step::Heartbeat, now + period);
@@ -184,7 +184,7 @@ impl Agenda {
         if !self.role.asks() {
             return;
         }
-        self.on_gap();
+        self.on_interruption();
         self.progress.begun = true;
         let steps = plan::set_up(self.discovers()).into_iter();
         let wanted = steps.filter(|step| plan::is_wanted(*step, &self.tool, self.role));
@@ -196,16 +196,16 @@ impl Agenda {
     }
 
     /// Takes note that the tool may have changed without a message.
-    pub(super) fn on_gap(&mut self) {
-        self.gaps += 1;
-        self.notify(Notice::Gap);
+    pub(super) fn on_interruption(&mut self) {
+        self.interruptions += 1;
+        self.notify(Notice::Interruption);
         if !self.role.asks() {
             self.notify(Notice::AlarmsUnknown);
         }
     }
 
-    pub(super) fn gaps(&self) -> u64 {
-        self.gaps
+    pub(super) fn interruptions(&self) -> u64 {
+        self.interruptions
     }
 
     /// Takes note that a check has found the tool changed, so that the next hints are acted on soon.
@@ -243,7 +243,7 @@ impl Agenda {
     pub(super) fn act_on(&mut self, hint: Hint, now: Instant) {
         self.backoff.act(hint, self.tool.recheck.unwrap_or(Tool::RECHECK), now);
         match hint {
-            Hint::UnexpectedS1F1 | Hint::DefinitionLost => self.on_gap(),
+            Hint::UnexpectedS1F1 | Hint::DefinitionLost => self.on_interruption(),
             Hint::Revision => self.set_up(now),
             _ => {}
         }

@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
+use std::time::Instant;
 
 use super::agenda::Agenda;
 use super::alarm_rows::{is_unknown, standard};
@@ -45,8 +46,8 @@ pub(super) struct Alarms {
     top_bit: TopBit,
     /// The length of the last whole list.
     rows: Option<usize>,
-    /// The agenda's count of gaps when the states were last read, or found to be unknown.
-    settled_gap: u64,
+    /// The agenda's count of interruptions when the states were last read, or found to be unknown.
+    settled_interruptions: u64,
     /// Whether a user has disabled an alarm, which enabling all of them again would undo.
     disabled_by_user: bool,
 }
@@ -61,7 +62,7 @@ impl Alarms {
             set: BTreeSet::new(),
             top_bit: TopBit::Untested,
             rows: None,
-            settled_gap: 0,
+            settled_interruptions: 0,
             disabled_by_user: false,
         }
     }
@@ -70,21 +71,31 @@ impl Alarms {
         (self.top_bit == TopBit::Enabled).then_some(ALL_SET)
     }
 
-    pub(super) fn has_listed(&self) -> bool {
-        self.rows.is_some()
+    /// Whether the next reading of the states is also to fetch the texts, which the set-up does once.
+    pub(super) fn wants_texts(&self, agenda: &Agenda) -> bool {
+        self.rows.is_none() && !agenda.is_sampling()
     }
 
-    pub(super) fn is_disabled_by_user(&self) -> bool {
-        self.disabled_by_user
+    /// Takes in the body of a user's S5F3 that the tool has accepted. An empty ALID means all alarms.
+    pub(super) fn on_users_choice(&mut self, request: ItemRef<'_>) -> Option<()> {
+        let [enable, alarm] = request.fields()?;
+        let disables = enable.integer()? & 0x80 == 0;
+        self.disabled_by_user = disables || (self.disabled_by_user && !alarm.is_empty());
+        Some(())
     }
 
-    pub(super) fn set_disabled_by_user(&mut self, disabled: bool) {
-        self.disabled_by_user = disabled;
+    /// Says whether to enable all alarms now. The set-up does, and so undoes a user's choice. The checks after it
+    /// respect what a user has disabled since.
+    pub(super) fn begin_enabling(&mut self, agenda: &Agenda) -> bool {
+        self.disabled_by_user &= agenda.is_sampling();
+        !self.disabled_by_user
     }
 
-    /// Whether an alarm is set, and a short list would show if it still is.
-    pub(super) fn is_cheap_to_confirm(&self) -> bool {
-        !self.set.is_empty() && self.top_bit == TopBit::State && self.rows.is_some_and(|rows| rows <= LONG_LIST)
+    /// Takes the tool's heartbeat for a hint if an alarm is set, and a short list would show whether it still is.
+    pub(super) fn on_heartbeat(&self, agenda: &mut Agenda, now: Instant) {
+        if !self.set.is_empty() && self.top_bit == TopBit::State && self.rows.is_some_and(|rows| rows <= LONG_LIST) {
+            agenda.hint(Hint::HeartbeatWithAlarm, now);
+        }
     }
 
     /// The set alarms that are worth asking about on their own.
@@ -97,8 +108,25 @@ impl Alarms {
         self.set.iter().take(if is_worth { MOST_ASKED } else { 0 }).cloned().collect()
     }
 
-    /// Reads the alarms in S5F1, S5F71 or S5F73.
-    pub(super) fn read(&self, body: ItemRef<'_>, function: u8) -> Option<Vec<Alarm>> {
+    /// Takes in S5F1, S5F71 or S5F73, and gives its alarms. Those from the spool are too old to be hints.
+    pub(super) fn receive(
+        &mut self,
+        body: ItemRef<'_>,
+        function: u8,
+        spooled: bool,
+        agenda: &mut Agenda,
+        now: Instant,
+    ) -> Option<Vec<Alarm>> {
+        let alarms = self.read(body, function)?;
+        for alarm in &alarms {
+            if let Some(hint) = self.on_alarm(alarm).filter(|_| !spooled) {
+                agenda.hint(hint, now);
+            }
+        }
+        Some(alarms)
+    }
+
+    fn read(&self, body: ItemRef<'_>, function: u8) -> Option<Vec<Alarm>> {
         let dialect = &self.dialect;
         let legacy = |entry: ItemRef<'_>| {
             let [id, state] = entry.fields()?;
@@ -123,7 +151,7 @@ impl Alarms {
     }
 
     /// Notes the state that an alarm message gives, and gives the hint that a live one is.
-    pub(super) fn on_alarm(&mut self, alarm: &Alarm) -> Option<Hint> {
+    fn on_alarm(&mut self, alarm: &Alarm) -> Option<Hint> {
         if !alarm.set {
             self.set.remove(&alarm.id);
         } else if self.set.len() < self.limit {
@@ -210,14 +238,15 @@ impl Alarms {
             agenda.on_change_found();
         }
         if complete {
-            self.settled_gap = agenda.gaps();
+            self.settled_interruptions = agenda.interruptions();
         }
         Fact::AlarmStates { alarms, complete }
     }
 
-    /// Takes note that the states were asked for. If that has not told them since the last gap, they are unknown.
+    /// Takes note that the states were asked for. If no reply has told them since the last interruption, they are
+    /// unknown.
     pub(super) fn on_read(&mut self, agenda: &mut Agenda) {
-        if std::mem::replace(&mut self.settled_gap, agenda.gaps()) != agenda.gaps() {
+        if std::mem::replace(&mut self.settled_interruptions, agenda.interruptions()) != agenda.interruptions() {
             self.set.clear();
             agenda.notify(Notice::AlarmsUnknown);
         }

@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::agenda::Agenda;
 use super::procedure::{Action, Outcome, ProcedureContext};
 use super::step::Step;
-use super::{Cause, RequestError};
+use super::{Cause, RequestError, Role};
 use crate::config::Tool;
 use crate::secs::{ClockFormat, ItemRef, Message, clock};
 use crate::stored::{Save, State, StoredMap};
@@ -56,6 +56,15 @@ pub(super) struct Stamp {
     pub(super) error: u64,
     /// Whether the tool's clock has been compared with ours. If not, it is taken to agree.
     pub(super) is_compared: bool,
+}
+
+/// What becomes of the tool's request for the time.
+pub(super) enum TimeAnswer {
+    /// We do not tell the time, so the request is aborted.
+    Refused,
+    /// The tool's own clock is read first, and the answer follows as a notice.
+    Later,
+    Now(Message),
 }
 
 pub(super) struct ToolClock {
@@ -114,8 +123,24 @@ impl ToolClock {
         self.asked_first = false;
     }
 
+    /// Decides on the tool's S2F17. Only its host tells it the time, and only by a clock that can be believed.
+    pub(super) fn on_time_request(&mut self, role: Role, agenda: &mut Agenda, now: Now) -> TimeAnswer {
+        if role != Role::Host {
+            // An MES may answer, and so set the tool's clock.
+            on_set(agenda, now);
+            TimeAnswer::Refused
+        } else if !self.ours_is_trusted {
+            TimeAnswer::Refused
+        } else if self.must_ask_first() {
+            agenda.plan(Step::TellTime, now.instant);
+            TimeAnswer::Later
+        } else {
+            TimeAnswer::Now(self.tell(agenda, now))
+        }
+    }
+
     /// Whether to read the tool's clock before telling it the time, as its form or its zone is not known.
-    pub(super) fn must_ask_first(&mut self) -> bool {
+    fn must_ask_first(&mut self) -> bool {
         let knows_format = self.tool.clock_format.or(self.tool.model.clock_format).is_some() || !self.format.is_empty();
         let knows_zone = self.tool.has_timezone || !self.zone_shift.is_empty();
         let is_known = knows_format && knows_zone;
@@ -132,8 +157,9 @@ impl ToolClock {
         }
     }
 
-    pub(super) fn may_tell_time(&self) -> bool {
-        self.ours_is_trusted
+    /// The time to send in S2F31, unless our own clock cannot be believed.
+    pub(super) fn time_to_set(&mut self, now: Now) -> Option<String> {
+        self.ours_is_trusted.then(|| self.text(now))
     }
 
     /// How many milliseconds the tool's clock is ahead of ours.
@@ -142,7 +168,7 @@ impl ToolClock {
     }
 
     /// Writes the present time in the tool's form and zone, for the tool to set its clock by.
-    pub(super) fn text(&mut self, now: Now) -> String {
+    fn text(&mut self, now: Now) -> String {
         let format = self.tool.clock_format.or(self.tool.model.clock_format).or(self.format.get(&()).copied());
         let shift = self.zone_shift.get(&()).copied().filter(|_| !self.tool.has_timezone).unwrap_or(0);
         self.problem = (shift != 0).then(|| {

@@ -5,8 +5,9 @@ use std::time::{Duration, Instant};
 use super::agenda::Agenda;
 use super::health::Health;
 use super::hint::{HeartbeatDetector, Hint};
+use super::procedure::acknowledge_code;
 use super::step::Step;
-use super::{Cause, ControlState, RequestError, Role};
+use super::{Asker, Cause, ControlState, RequestError, Role};
 use crate::secs::{Dialect, ItemRef, Message};
 
 /// Both sides may open at once. An S1F13 later than this means that the tool's GEM has restarted.
@@ -154,6 +155,48 @@ impl Communication {
         std::mem::take(&mut self.talks_while_offline)
     }
 
+    /// Takes in the body of the tool's S1F13 or S1F65. Beside an MES, it is the MES's answer that opens communication.
+    pub(super) fn on_establish_request(
+        &mut self,
+        body: ItemRef<'_>,
+        dialect: &Dialect,
+        agenda: &mut Agenda,
+        now: Instant,
+    ) {
+        self.set_identity(body, dialect, agenda, now);
+        if !self.role.is_listener() {
+            self.on_opening(agenda, now);
+        }
+    }
+
+    /// Learns from the reply to a request of stream 1, unless that concerns neither communication nor control.
+    pub(super) fn observe(
+        &mut self,
+        function: u8,
+        reply: ItemRef<'_>,
+        asker: Asker,
+        dialect: &Dialect,
+        agenda: &mut Agenda,
+        now: Instant,
+    ) -> Option<()> {
+        let code = acknowledge_code(reply);
+        match function {
+            1 => self.set_identity(reply, dialect, agenda, now),
+            13 | 65 => {
+                self.set_identity(reply.items().nth(1).unwrap_or(ItemRef::EMPTY_LIST), dialect, agenda, now);
+                if asker == Asker::Mes && code? == 0 {
+                    self.on_opening(agenda, now);
+                }
+            }
+            15 if code? == 0 => self.set_control(ControlState::HostOffline, agenda, now),
+            15 => {}
+            17 if matches!(code?, 0 | 2) => self.set_control(ControlState::Online, agenda, now),
+            17 => self.set_control(ControlState::EquipmentOffline, agenda, now),
+            _ => return None,
+        }
+        Some(())
+    }
+
     /// Takes note that communication was opened with S1F13 or S1F65.
     pub(super) fn on_opening(&mut self, agenda: &mut Agenda, now: Instant) {
         if self.communicating_since.is_none_or(|since| now > since + OPENING) {
@@ -189,7 +232,7 @@ impl Communication {
         self.on_sign_of_life(agenda, now);
         let hint = self.heartbeats.on_s1f1(now);
         if hint == Hint::UnexpectedS1F1 && !self.role.asks() {
-            agenda.on_gap();
+            agenda.on_interruption();
             self.doubt_mode(agenda);
         }
         agenda.hint(hint, now);
@@ -200,7 +243,7 @@ impl Communication {
     }
 
     /// Takes MDLN and SOFTREV from any message that carries them. New software may have changed anything.
-    pub(super) fn set_identity(&mut self, pair: ItemRef<'_>, dialect: &Dialect, agenda: &mut Agenda, now: Instant) {
+    fn set_identity(&mut self, pair: ItemRef<'_>, dialect: &Dialect, agenda: &mut Agenda, now: Instant) {
         let text = |item| dialect.text(item).map(String::from);
         let identity = pair.fields().and_then(|[model, revision]| text(model).zip(text(revision)));
         if identity.is_some() && identity != self.status.identity {

@@ -4,13 +4,13 @@
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
-const FIRST_GAP: Duration = Duration::from_secs(2);
-/// The gap between two rounds of checks for one hint grows by this factor while they find nothing.
+const FIRST_DELAY: Duration = Duration::from_secs(2);
+/// The delay between two rounds of checks for one hint grows by this factor while they find nothing.
 const GROWTH: u32 = 3;
-/// The gap for a hint that is sure to mean a change.
-const CERTAIN_GAP: Duration = Duration::from_secs(1);
-/// The longest gap between two looks at the alarms that are set, on a tool that sends a heartbeat and has few alarms.
-const LONGEST_ALARM_GAP: Duration = Duration::from_secs(12);
+/// The delay for a hint that is sure to mean a change.
+const CERTAIN_DELAY: Duration = Duration::from_secs(1);
+/// The longest delay between two looks at the alarms that are set, on a tool that sends a heartbeat and has few alarms.
+const LONGEST_ALARM_DELAY: Duration = Duration::from_secs(12);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Hint {
@@ -61,7 +61,7 @@ impl Hint {
 
 struct Wait {
     acted: Instant,
-    gap: Duration,
+    delay: Duration,
 }
 
 /// When each hint was last acted on, and how long it has to wait since.
@@ -71,23 +71,23 @@ pub(super) struct HintBackoff(BTreeMap<Hint, Wait>);
 impl HintBackoff {
     /// When a hint that comes now is to be acted on.
     pub(super) fn due(&self, hint: Hint, now: Instant) -> Instant {
-        self.0.get(&hint).map_or(now, |wait| now.max(wait.acted + wait.gap))
+        self.0.get(&hint).map_or(now, |wait| now.max(wait.acted + wait.delay))
     }
 
-    /// Notes that a hint is acted on. Its gap grows up to `longest`, and starts afresh after a long rest.
+    /// Notes that a hint is acted on. Its delay grows up to `longest`, and starts afresh after a long rest.
     pub(super) fn act(&mut self, hint: Hint, longest: Duration, now: Instant) {
-        let longest = if hint == Hint::HeartbeatWithAlarm { longest.min(LONGEST_ALARM_GAP) } else { longest };
-        let gap = match self.0.get(&hint) {
-            _ if hint.is_certain() => CERTAIN_GAP,
-            Some(wait) if now < wait.acted + longest.max(wait.gap) * 2 => (wait.gap * GROWTH).min(longest),
-            _ => FIRST_GAP.min(longest),
+        let longest = if hint == Hint::HeartbeatWithAlarm { longest.min(LONGEST_ALARM_DELAY) } else { longest };
+        let delay = match self.0.get(&hint) {
+            _ if hint.is_certain() => CERTAIN_DELAY,
+            Some(wait) if now < wait.acted + longest.max(wait.delay) * 2 => (wait.delay * GROWTH).min(longest),
+            _ => FIRST_DELAY.min(longest),
         };
-        self.0.insert(hint, Wait { acted: now, gap });
+        self.0.insert(hint, Wait { acted: now, delay });
     }
 
-    /// Shortens every gap, as a check has found a change.
+    /// Shortens every delay, as a check has found a change.
     pub(super) fn reset(&mut self) {
-        self.0.values_mut().for_each(|wait| wait.gap = wait.gap.min(FIRST_GAP));
+        self.0.values_mut().for_each(|wait| wait.delay = wait.delay.min(FIRST_DELAY));
     }
 }
 

@@ -25,13 +25,14 @@ use crate::secs::{Id, Message};
 use crate::stored::{Save, State};
 use crate::time::Now;
 
-/// The least time between two readings of the objects that doubts call for.
+/// The owner asks for the GEM300 objects to be read again whenever it may have missed a change to them. So that this
+/// does not keep the tool busy, two such readings are at least this far apart.
 const OBJECTS_PAUSE: Duration = Duration::from_secs(10);
 
 pub(crate) struct Host {
     capabilities: Capabilities,
     agenda: Agenda,
-    /// When the objects were last to be read because of a doubt.
+    /// The time for which [`Host::read_objects`] last planned a reading.
     objects_due: Option<Instant>,
 }
 
@@ -149,8 +150,8 @@ impl Host {
     }
 
     /// The number of times so far that the tool may have changed without a message.
-    pub(crate) fn gaps(&self) -> u64 {
-        self.agenda.gaps()
+    pub(crate) fn interruptions(&self) -> u64 {
+        self.agenda.interruptions()
     }
 
     /// Reads the state of the objects again soon, if this host asks questions at all.

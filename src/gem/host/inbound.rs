@@ -2,13 +2,14 @@
 
 use super::agenda::Agenda;
 use super::capabilities::Capabilities;
+use super::clock::TimeAnswer;
 use super::events::{self, EventReader};
 use super::hint::Hint;
 use super::list::Subject;
 use super::samples::{TraceLayout, TraceMessage};
 use super::standard_names::Meaning;
 use super::step::Step;
-use super::{Event, Fact, Role, Sampler, Samples, clock};
+use super::{Event, Fact, Sampler, Samples};
 use crate::secs::{Format, Item, ItemRef, Message};
 use crate::time::Now;
 
@@ -95,12 +96,7 @@ impl<'h> Inbound<'h> {
     }
 
     fn on_alarms<'a>(&mut self, body: ItemRef<'_>, function: u8, spooled: bool) -> Option<Vec<Fact<'a>>> {
-        let alarms = self.capabilities.alarms.read(body, function)?;
-        for alarm in &alarms {
-            if let Some(hint) = self.capabilities.alarms.on_alarm(alarm).filter(|_| !spooled) {
-                self.agenda.hint(hint, self.now.instant);
-            }
-        }
+        let alarms = self.capabilities.alarms.receive(body, function, spooled, self.agenda, self.now.instant)?;
         Some(alarms.into_iter().map(Fact::Alarm).collect())
     }
 
@@ -198,35 +194,23 @@ impl<'h> Inbound<'h> {
             |item: ItemRef<'_>| dialect.text(item).map(String::from).or_else(|| Some(dialect.id(item)?.to_string()));
         let reply = match message.kind() {
             (1, 1) => {
-                let hint = communication.on_s1f1(self.agenda, self.now.instant);
-                if hint == Hint::Heartbeat && alarms.is_cheap_to_confirm() {
-                    self.agenda.hint(Hint::HeartbeatWithAlarm, self.now.instant);
+                if communication.on_s1f1(self.agenda, self.now.instant) == Hint::Heartbeat {
+                    alarms.on_heartbeat(self.agenda, self.now.instant);
                 }
                 message.reply(Item::empty(Format::L))
             }
             (1, 13 | 65) => {
-                communication.set_identity(body, &dialect, self.agenda, self.now.instant);
-                // Beside an MES, its answer decides.
-                if !role.is_listener() {
-                    communication.on_opening(self.agenda, self.now.instant);
-                }
+                communication.on_establish_request(body, &dialect, self.agenda, self.now.instant);
                 message.reply(Item::of([Item::byte(0), Item::empty(Format::L)]))
             }
             (2, 17) => {
-                if *role != Role::Host {
-                    // The MES answers, or nobody does.
-                    clock::on_set(self.agenda, self.now);
-                    return Some((Vec::new(), Answer::Now(message.abort())));
-                }
-                if !clock.may_tell_time() {
-                    return Some((Vec::new(), Answer::Now(message.abort())));
-                }
+                let answer = match clock.on_time_request(*role, self.agenda, self.now) {
+                    TimeAnswer::Refused => return Some((Vec::new(), Answer::Now(message.abort()))),
+                    TimeAnswer::Later => Answer::Time,
+                    TimeAnswer::Now(time) => Answer::Now(time),
+                };
                 changes.on_time_told();
-                if clock.must_ask_first() {
-                    self.agenda.plan(Step::TellTime, self.now.instant);
-                    return Some((Vec::new(), Answer::Time));
-                }
-                clock.tell(self.agenda, self.now)
+                return Some((Vec::new(), answer));
             }
             (2, 25) => Message { body: message.body.clone(), ..message.reply(None) },
             (6, 5) => accepted(message),

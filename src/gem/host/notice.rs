@@ -12,12 +12,12 @@ pub(crate) enum Notice {
     /// A cycle of this poll is complete.
     Polled(usize),
     /// The set-up begins, or the tool may have been out of touch: any state may have changed without a message.
-    Gap,
+    Interruption,
     /// The values of these variables, or constants, are no longer known.
     ValuesUnknown { ids: Vec<Id>, are_constants: bool },
     /// This is the answer to the tool's S2F17, which was put off.
     Time(Message),
-    /// The tool cannot say which alarms are set, so those from before the last gap are in doubt.
+    /// The tool cannot say which alarms are set, so those from before the last interruption are in doubt.
     AlarmsUnknown,
     /// The tool listed something new, which the host's model now has.
     ModelChanged,

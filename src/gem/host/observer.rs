@@ -7,7 +7,7 @@ use super::hint::Hint;
 use super::list::{List, Subject};
 use super::procedure::acknowledge_code;
 use super::step::Step;
-use super::{Asker, Cause, ControlState, Fact, RequestError, clock};
+use super::{Asker, Cause, Fact, RequestError, clock};
 use crate::config::Tool;
 use crate::secs::{Id, ItemRef, Message, is_set_up_request};
 use crate::time::Now;
@@ -58,9 +58,8 @@ impl<'h> Observer<'h> {
         if error.cause == Cause::Rejected && !step.is_users() {
             catalog.on_rejection();
         }
-        // The user's request to go off-line holds though the answer is lost, or the tool is off-line already.
-        if step.is_users() && request.kind() == (1, 15) && matches!(error.cause, Cause::Unanswered | Cause::Aborted) {
-            switches.hold_offline();
+        if step.is_users() {
+            switches.on_users_error(request.kind(), error.cause);
         }
         if error.cause == Cause::Unanswered {
             return;
@@ -97,37 +96,10 @@ impl<'h> Observer<'h> {
     /// Learns from the messages of stream 1 that concern communication and control.
     fn on_state(&mut self, function: u8, told: ItemRef<'_>) -> Option<()> {
         let Capabilities { tool, communication, switches, .. } = &mut *self.capabilities;
-        let (code, now) = (acknowledge_code(told), self.now.instant);
-        match function {
-            1 => communication.set_identity(told, &tool.dialect, self.agenda, now),
-            13 | 65 => {
-                communication.set_identity(
-                    told.items().nth(1).unwrap_or(ItemRef::EMPTY_LIST),
-                    &tool.dialect,
-                    self.agenda,
-                    now,
-                );
-                if self.asker == Asker::Mes && code? == 0 {
-                    communication.on_opening(self.agenda, now);
-                }
-            }
-            15 if code? == 0 => {
-                if self.asker == Asker::User {
-                    switches.hold_offline();
-                }
-                communication.set_control(ControlState::HostOffline, self.agenda, now);
-            }
-            15 => {}
-            17 => {
-                let state = if matches!(code?, 0 | 2) { ControlState::Online } else { ControlState::EquipmentOffline };
-                if self.asker == Asker::User {
-                    switches.release_offline();
-                }
-                communication.set_control(state, self.agenda, now);
-            }
-            _ => return None,
+        if let (Asker::User, Some(code)) = (self.asker, acknowledge_code(told)) {
+            switches.on_users_reply((1, function), code);
         }
-        Some(())
+        communication.observe(function, told, self.asker, &tool.dialect, self.agenda, self.now.instant)
     }
 
     /// Learns from the messages that read the clock or change a setting of the tool's.
@@ -151,18 +123,9 @@ impl<'h> Observer<'h> {
             (2, 35) if code? == 0 => definitions.observe_links(asked, ours, &tool.dialect)?,
             (6, 23) => spool.observe(asked, code?, self.asker, self.now),
             (2, 37) if self.asker == Asker::User && code? == 0 => {
-                let [enable, events] = asked.fields()?;
-                let (enable, mut events) = (enable.integer()? != 0, tool.dialect.id_list(events)?);
-                if events.is_empty() && !enable {
-                    events.extend(catalog.model().events.iter().map(|event| event.id.clone()));
-                }
-                report_watch.on_users_choice(events, enable);
+                report_watch.on_users_choice(asked, catalog.model(), &tool.dialect)?;
             }
-            (5, 3) if self.asker == Asker::User && code? == 0 => {
-                let [enable, alarm] = asked.fields()?;
-                let disables = enable.integer()? & 0x80 == 0;
-                alarms.set_disabled_by_user(disables || (alarms.is_disabled_by_user() && !alarm.is_empty()));
-            }
+            (5, 3) if self.asker == Asker::User && code? == 0 => alarms.on_users_choice(asked)?,
             // These teach nothing more, but they are understood, and so are not shown as unexplained.
             _ if is_set_up_request(kind) || kind == (2, 39) => {}
             _ => return None,

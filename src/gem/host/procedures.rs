@@ -29,7 +29,7 @@ pub(super) fn for_step(
     match step {
         Step::Hint(hint) => {
             agenda.act_on(hint, now.instant);
-            // A tool that lacks the message is not asked again, so after a gap its alarms are unknown at once.
+            // A tool that lacks the message is not asked again, so an interruption makes its alarms unknown at once.
             if agenda.schedule().is_unsupported(Step::AlarmStates) {
                 capabilities.alarms.on_read(agenda);
             }
@@ -44,9 +44,8 @@ pub(super) fn for_step(
         Step::Heartbeat => return Some(capabilities.procedure(opening::heartbeat)),
         Step::Clock => return Some(capabilities.procedure(clock::read)),
         Step::TellTime => return Some(capabilities.procedure(clock::read_briefly)),
-        Step::SetClock if !capabilities.clock.may_tell_time() => {}
         Step::SetClock => {
-            let time = capabilities.clock.text(now);
+            let time = capabilities.clock.time_to_set(now)?;
             return Some(capabilities.procedure(|context| clock::set(context, time)));
         }
         Step::Spool => {
@@ -102,13 +101,10 @@ fn alarms(step: Step, capabilities: &mut Capabilities, agenda: &Agenda) -> Optio
     let variable = capabilities.catalog.standard().alarms_set().cloned();
     match step {
         Step::Alarms => {
-            // The set-up enables them all, and the checks after it respect what a user has disabled since.
-            let is_respected = capabilities.alarms.is_disabled_by_user() && agenda.is_sampling();
-            capabilities.alarms.set_disabled_by_user(is_respected);
-            (!is_respected).then(|| capabilities.procedure(alarm_requests::enable_all))
+            capabilities.alarms.begin_enabling(agenda).then(|| capabilities.procedure(alarm_requests::enable_all))
         }
         Step::AlarmStates => {
-            let wants_texts = !capabilities.alarms.has_listed() && !agenda.is_sampling();
+            let wants_texts = capabilities.alarms.wants_texts(agenda);
             Some(capabilities.procedure(|context| alarm_requests::read_states(context, variable, wants_texts)))
         }
         _ => {

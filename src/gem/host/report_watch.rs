@@ -10,7 +10,8 @@ use super::plan::Depth;
 use super::procedure::ProcedureContext;
 use super::read_back;
 use super::step::Step;
-use crate::secs::Id;
+use crate::model::Model;
+use crate::secs::{Dialect, Id, ItemRef};
 use crate::time::Now;
 
 /// How many links, and how many reports, one round of checks looks at.
@@ -42,34 +43,36 @@ pub(super) struct Scope {
 
 /// The reports and links that are to be sent again, as the tool may have lost them.
 #[derive(Default)]
-pub(super) struct Doubts {
+pub(super) struct DefinitionsToResend {
     pub(super) reports: HashSet<Id>,
     pub(super) events: HashSet<Id>,
 }
 
 impl Scope {
-    /// Reads back what is in turn, and gives what differs, along with what is suspect.
-    pub(super) async fn doubts(&self, context: &ProcedureContext, stored: &Definitions) -> Doubts {
-        let mut doubts = Doubts { events: self.suspects.keys().cloned().collect(), reports: HashSet::new() };
-        // Where nothing can disprove an empty reply, it would have the same report sent again for ever.
+    /// Reads back the links and reports whose turn it is. Gives those that differ from ours, and the suspect events.
+    pub(super) async fn find_lost(&self, context: &ProcedureContext, stored: &Definitions) -> DefinitionsToResend {
+        let mut lost = DefinitionsToResend { events: self.suspects.keys().cloned().collect(), reports: HashSet::new() };
+        // An empty reply may mean that the definition is lost, or only that the tool does not show it. Sending it again
+        // tells which, unless the tool accepts a definition that it already has. On such a tool an empty reply is
+        // ignored, as the same report would otherwise be sent again in every round.
         let is_evidence = |found: &Vec<Id>| !found.is_empty() || !context.request_style().accepts_repeats;
         let mut has_told = false;
         for (event, ours) in self.links.iter().filter_map(|event| Some((event, stored.links().get(event)?))) {
             let Some(found) = read_back::linked(context, event).await.filter(is_evidence) else { continue };
             has_told = true;
-            doubts.events.extend((!ours.iter().all(|id| found.contains(id))).then(|| event.clone()));
+            lost.events.extend((!ours.iter().all(|id| found.contains(id))).then(|| event.clone()));
         }
         for report in &self.reports {
             let Some(found) = read_back::layout(context, report).await.filter(is_evidence) else { continue };
             has_told = true;
-            doubts.reports.extend((!stored.is_ours(report, &found)).then(|| report.clone()));
+            lost.reports.extend((!stored.is_ours(report, &found)).then(|| report.clone()));
         }
         if !has_told && !context.request_style().accepts_repeats {
-            doubts.reports.extend(self.to_resend.clone());
+            lost.reports.extend(self.to_resend.clone());
         }
-        let of_doubted_events = doubts.events.iter().filter_map(|event| stored.links().get(event)).flatten();
-        doubts.reports.extend(of_doubted_events.cloned());
-        doubts
+        let of_lost_links = lost.events.iter().filter_map(|event| stored.links().get(event)).flatten();
+        lost.reports.extend(of_lost_links.cloned());
+        lost
     }
 }
 
@@ -103,13 +106,17 @@ impl ReportWatch {
         self.unknown.clear();
     }
 
-    /// Takes note that a user has enabled or disabled these events.
-    pub(super) fn on_users_choice(&mut self, events: Vec<Id>, enabled: bool) {
-        if enabled {
-            self.disabled_by_user.retain(|id| !events.is_empty() && !events.contains(id));
-        } else {
-            self.disabled_by_user.extend(events);
+    /// Takes in the body of a user's S2F37 that the tool has accepted. An empty list means all events.
+    pub(super) fn on_users_choice(&mut self, request: ItemRef<'_>, model: &Model, dialect: &Dialect) -> Option<()> {
+        let [enable, events] = request.fields()?;
+        let (enable, events) = (enable.integer()? != 0, dialect.id_list(events)?);
+        match (enable, events.is_empty()) {
+            (true, true) => self.disabled_by_user.clear(),
+            (true, false) => self.disabled_by_user.retain(|id| !events.contains(id)),
+            (false, true) => self.disabled_by_user.extend(model.events.iter().map(|event| event.id.clone())),
+            (false, false) => self.disabled_by_user.extend(events),
         }
+        Some(())
     }
 
     /// Has the tool asked what a report holds that came with values which we cannot name.

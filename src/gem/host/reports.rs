@@ -11,7 +11,7 @@ use super::definitions::Definitions;
 use super::event_links::{EventLinks, Linked};
 use super::plan::Depth;
 use super::procedure::{Note, Outcome, ProcedureContext};
-use super::report_watch::{Doubts, Scope};
+use super::report_watch::{DefinitionsToResend, Scope};
 use super::{Cause, RequestError, definition_requests, read_back};
 use crate::config::ExistingReports;
 use crate::model::Event;
@@ -25,13 +25,13 @@ const MOST_SCANNED: usize = 32;
 /// `cleared` says that `existing_reports = "delete-all"` was carried out on an earlier connection.
 pub(super) async fn reconcile(context: ProcedureContext, stored: Definitions, scope: Scope, cleared: bool) -> Outcome {
     let is_full = scope.depth == Depth::Full;
-    let doubts = if is_full { Doubts::default() } else { scope.doubts(&context, &stored).await };
+    let to_resend = if is_full { DefinitionsToResend::default() } else { scope.find_lost(&context, &stored).await };
     let mut run = Reconciliation {
         context: &context,
         links: EventLinks::new(&context, &stored),
         definer: Definer::new(&context, stored),
         scope: &scope,
-        doubts,
+        to_resend,
         is_full,
         took_over: false,
         errors: Vec::new(),
@@ -54,7 +54,7 @@ struct Reconciliation<'a> {
     definer: Definer<'a>,
     links: EventLinks<'a>,
     scope: &'a Scope,
-    doubts: Doubts,
+    to_resend: DefinitionsToResend,
     /// Whether everything is sent, and not only what is missing or in doubt.
     is_full: bool,
     /// Whether a link of another host's was in the way, and was replaced.
@@ -123,7 +123,7 @@ impl<'a> Reconciliation<'a> {
         let mut defined = Defined::new();
         for report in &self.context.model.reports {
             let ids = self.definer.ids_of(report);
-            let is_doubted = ids.iter().flatten().any(|id| self.doubts.reports.contains(id));
+            let is_doubted = ids.iter().flatten().any(|id| self.to_resend.reports.contains(id));
             let (resend, retry) = (self.is_full || is_doubted, self.scope.depth != Depth::Quick);
             let result = self.definer.define(report, resend, retry, &mut self.links).await;
             if result.as_ref().is_err_and(|error| error.cause == Cause::Unsupported) {
@@ -145,7 +145,7 @@ impl<'a> Reconciliation<'a> {
         for event in &self.context.model.events {
             let wanted: Vec<Id> = event.reports.iter().filter_map(|id| defined.get(id)).flatten().cloned().collect();
             let is_doubted =
-                self.doubts.events.contains(&event.id) || wanted.iter().any(|id| self.definer.has_sent(id));
+                self.to_resend.events.contains(&event.id) || wanted.iter().any(|id| self.definer.has_sent(id));
             let is_needed = self.is_full || is_doubted || self.links.of(&event.id) != Some(&wanted);
             if wanted.is_empty() || !is_needed || !done.insert(&event.id) {
                 continue;

@@ -1,5 +1,6 @@
 //! The choices that outlive a restart: which traces and polls run, and whether the tool is held off-line.
 
+use super::Cause;
 use crate::config::{ExistingReports, Tool};
 use crate::model::{Model, Sampling};
 use crate::stored::{Save, State, StoredMap};
@@ -72,12 +73,24 @@ impl Switches {
         self.stored.contains_key(OFFLINE)
     }
 
-    pub(super) fn hold_offline(&mut self) {
-        self.stored.insert(OFFLINE.into(), true);
+    /// Takes the acknowledge code for a user's request. An accepted S1F15 holds the tool off-line until an S1F17.
+    pub(super) fn on_users_reply(&mut self, request: (u8, u8), code: i128) {
+        match (request, code) {
+            ((1, 15), 0) => self.hold_offline(),
+            ((1, 17), _) => _ = self.stored.remove(&OFFLINE.into()),
+            _ => {}
+        }
     }
 
-    pub(super) fn release_offline(&mut self) {
-        self.stored.remove(&OFFLINE.into());
+    /// Takes the failure of a user's request. S1F15 holds though its answer is lost, or the tool is off-line already.
+    pub(super) fn on_users_error(&mut self, request: (u8, u8), cause: Cause) {
+        if request == (1, 15) && matches!(cause, Cause::Unanswered | Cause::Aborted) {
+            self.hold_offline();
+        }
+    }
+
+    fn hold_offline(&mut self) {
+        self.stored.insert(OFFLINE.into(), true);
     }
 
     /// Whether `existing_reports = "delete-all"` has been carried out.

@@ -117,7 +117,7 @@ fn a_tools_own_heartbeat_does_not_cost_it_an_alarm_list_each_time() {
         assert_eq!(bench.tell(&"S1F1 W".parse().unwrap()).unwrap().to_string(), "S1F2 <L>");
         bench.wait(30);
     }
-    // The set-up, two heartbeats before the rhythm shows, ten rounds, and the heartbeats at ever longer gaps.
+    // The set-up, two heartbeats before the rhythm shows, ten rounds, and the heartbeats at ever longer delays.
     assert_eq!(bench.sent("S5F5").len(), 27);
 }
 
