@@ -7,7 +7,7 @@
 //!
 //! No capability sees this struct. Only the [`Host`](super::Host) does, and the four parts that route for it:
 //! `inbound` for the tool's own messages, `observer` for replies, `procedures` for the start of a step, and `runner`
-//! for its end.
+//! for its end. A decision that concerns one capability belongs in that capability.
 
 use std::sync::Arc;
 use std::time::Instant;

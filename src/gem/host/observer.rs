@@ -186,15 +186,7 @@ impl<'h> Observer<'h> {
         // What the set-up reads in order to check a definition is no news for any device.
         let is_news = self.asker != Asker::SetUp;
         let Some(mut reports) = reports else { return (!is_news).then(Vec::new) };
-        for report in reports.iter().filter(|report| !report.values.is_empty()) {
-            match &report.variables {
-                Some(variables) if function == 21 && definitions.observe_layout(&report.id, variables) => {
-                    report_watch.on_new_layout(&report.id);
-                }
-                None if function != 21 => report_watch.on_unknown_layout(&report.id, self.agenda, self.now),
-                _ => {}
-            }
-        }
+        report_watch.on_reports_read(&reports, function == 21, definitions, self.agenda, self.now);
         EventReader::new(definitions, &tool.dialect).join_parts(&mut reports);
         let has_values = matches!(function, 15 | 17) || reports.iter().any(|report| !report.values.is_empty());
         Some(if is_news && has_values { vec![Fact::Reports(reports)] } else { Vec::new() })

@@ -5,7 +5,6 @@ use std::time::{Duration, Instant};
 use super::agenda::{Agenda, CONTROL_PERIOD};
 use super::capabilities::Capabilities;
 use super::list::List;
-use super::plan::Depth;
 use super::procedure::{Outcome, Procedure};
 use super::step::Step;
 use super::{
@@ -63,8 +62,7 @@ pub(super) fn for_step(
         }
         Step::Alarms | Step::AlarmStates | Step::SetAlarms => return alarms(step, capabilities, agenda),
         Step::StrayTraces => {
-            let is_stray = |id: &_| capabilities.traces.index_of(id, &capabilities.definitions).is_none();
-            let strays = capabilities.traces.stop_requests(&capabilities.definitions, is_stray);
+            let strays = capabilities.traces.stop_stray_requests(&capabilities.definitions);
             return Some(capabilities.procedure(|context| trace_requests::stop_all(context, strays)));
         }
         Step::Sample(Sampler::Trace(i)) => return trace(i, capabilities, now.instant),
@@ -149,11 +147,7 @@ fn reconcile_reports(capabilities: &mut Capabilities, agenda: &mut Agenda) -> Op
     {
         return None;
     }
-    let depth = agenda.take_depth();
-    if depth == Depth::Full {
-        capabilities.report_watch.clear();
-    }
-    let scope = capabilities.report_watch.scope(depth, &capabilities.definitions);
+    let scope = capabilities.report_watch.scope(agenda.take_depth(), &capabilities.definitions);
     Some(
         capabilities.procedure(|context| reports::reconcile(context, capabilities.definitions.clone(), scope, cleared)),
     )

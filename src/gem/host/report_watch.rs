@@ -2,7 +2,6 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
-use super::Event;
 use super::agenda::Agenda;
 use super::definitions::Definitions;
 use super::hint::Hint;
@@ -10,6 +9,7 @@ use super::plan::Depth;
 use super::procedure::ProcedureContext;
 use super::read_back;
 use super::step::Step;
+use super::{Event, Report};
 use crate::model::Model;
 use crate::secs::{Dialect, Id, ItemRef};
 use crate::time::Now;
@@ -119,8 +119,29 @@ impl ReportWatch {
         Some(())
     }
 
+    /// Takes in the reports of a reply. If that `is_annotated`, as S6F22 is, it tells their layouts.
+    pub(super) fn on_reports_read(
+        &mut self,
+        reports: &[Report<'_>],
+        is_annotated: bool,
+        definitions: &mut Definitions,
+        agenda: &mut Agenda,
+        now: Now,
+    ) {
+        for report in reports.iter().filter(|report| !report.values.is_empty()) {
+            match &report.variables {
+                Some(variables) if is_annotated && definitions.observe_layout(&report.id, variables) => {
+                    // The tool is asked again if this layout stops fitting.
+                    self.unknown.remove(&report.id);
+                }
+                None if !is_annotated => self.on_unknown_layout(&report.id, agenda, now),
+                _ => {}
+            }
+        }
+    }
+
     /// Has the tool asked what a report holds that came with values which we cannot name.
-    pub(super) fn on_unknown_layout(&mut self, report: &Id, agenda: &mut Agenda, now: Now) {
+    fn on_unknown_layout(&mut self, report: &Id, agenda: &mut Agenda, now: Now) {
         if self.unknown.len() < MOST_UNKNOWN && !self.unknown.contains_key(report) {
             self.unknown.insert(report.clone(), false);
             agenda.queue(Step::Layouts, now.instant);
@@ -152,7 +173,7 @@ impl ReportWatch {
         agenda.hint(Hint::LackingReports, now.instant);
     }
 
-    /// Says what the next run of the reports is to look at.
+    /// Says what the next run of the reports is to look at. A full run starts afresh.
     pub(super) fn scope(&mut self, depth: Depth, definitions: &Definitions) -> Scope {
         let (links, reports) = match depth {
             Depth::Quick => (1, 0),
@@ -160,6 +181,7 @@ impl ReportWatch {
             Depth::Full => (0, 0),
         };
         if depth == Depth::Full {
+            self.clear();
             self.disabled_by_user.clear();
         }
         let ours = || definitions.reports().iter().filter(|(_, report)| report.ours).map(|(id, _)| id);
@@ -189,10 +211,5 @@ impl ReportWatch {
         }
         ids.extend(reports.filter(|(_, report)| report.doubted).map(|(id, _)| id.clone()));
         ids.into_iter().collect()
-    }
-
-    /// Takes note that the tool has told a report's layout, so that it is asked again if that stops fitting.
-    pub(super) fn on_new_layout(&mut self, report: &Id) {
-        self.unknown.remove(report);
     }
 }

@@ -3,7 +3,6 @@
 
 use super::agenda::Agenda;
 use super::capabilities::Capabilities;
-use super::hint::Hint;
 use super::observer::Observer;
 use super::procedure::Outcome;
 use super::run::{Run, Stop};
@@ -88,11 +87,8 @@ impl<'h> Runner<'h> {
             let answer = self.capabilities.clock.tell(self.agenda, now);
             return self.agenda.notify(Notice::Time(answer));
         }
-        if step == Step::Spool && self.capabilities.spool.end(outcome.is_err(), now.instant) {
-            self.agenda.on_change_found();
-            if self.agenda.is_sampling() {
-                self.agenda.hint(Hint::Spooled, now.instant);
-            }
+        if step == Step::Spool {
+            self.capabilities.spool.end(outcome.is_err(), self.agenda, now.instant);
         }
         let period = procedures::period(step, &outcome, self.capabilities);
         self.agenda.finish(step, outcome, run, period, now.instant);

@@ -6,7 +6,9 @@
 use std::time::{Duration, Instant};
 
 use super::Asker;
+use super::agenda::Agenda;
 use super::clock::Stamp;
+use super::hint::Hint;
 use super::spool_requests::{LONG_DRAIN, LONGEST_PAUSE, SURELY_EMPTY};
 use crate::secs::ItemRef;
 use crate::stored::{Save, State, StoredMap};
@@ -98,15 +100,20 @@ impl Spool {
         self.progress.is_quiet = true;
     }
 
-    /// Ends a drain of ours, and says whether anything came from the spool.
-    pub(super) fn end(&mut self, has_failed: bool, now: Instant) -> bool {
+    /// Ends a drain of ours. If anything came from the spool, the tool was out of touch and may have changed.
+    pub(super) fn end(&mut self, has_failed: bool, agenda: &mut Agenda, now: Instant) {
         if self.drain == Drain::Ours {
             self.drain = Drain::Ended(now + SURELY_EMPTY);
             if self.progress.is_quiet && !has_failed {
                 self.reports_empty.insert((), false);
             }
         }
-        std::mem::take(&mut self.progress.spooled)
+        if std::mem::take(&mut self.progress.spooled) {
+            agenda.on_change_found();
+            if agenda.is_sampling() {
+                agenda.hint(Hint::Spooled, now);
+            }
+        }
     }
 
     /// Takes in an S6F23 and its RSDA.

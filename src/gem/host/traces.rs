@@ -87,6 +87,11 @@ impl Traces {
         running.filter_map(stop).collect()
     }
 
+    /// The requests that stop those of our running traces that the model no longer has.
+    pub(super) fn stop_stray_requests(&self, definitions: &Definitions) -> Vec<Item> {
+        self.stop_requests(definitions, |id| self.index_of(id, definitions).is_none())
+    }
+
     /// The requests that stop all our traces. Those in `starting` have no answer yet, but may well be running.
     pub(super) fn stop_all_requests(&self, definitions: &Definitions, starting: &[usize]) -> Vec<Item> {
         let ids: Vec<Id> = starting.iter().map(|index| self.wire_id(*index, definitions)).collect();
