@@ -171,18 +171,33 @@ fn several_variables_that_the_tool_will_not_trace_cost_only_themselves_however_i
     }
 }
 
+/// The model with a trace of so many variables, from V1 on.
+fn with_long_trace(count: u64) -> String {
+    let variables: Vec<String> = (1..=count).map(|id| format!("V{id} = {id}")).collect();
+    let members: Vec<u64> = (1..=count).collect();
+    MODEL.replace("[variables]", &format!("[variables]\n{}", variables.join("\n")))
+        + &format!("[traces.T]\nid = 30\nperiod = '1s'\nvariables = {members:?}")
+}
+
+#[test]
+fn a_tool_that_refuses_every_trace_is_not_asked_for_each_variable() {
+    for objection in ["S2F24 <B 6>", "S2F0", "S9F7"] {
+        let quirk = move |request: &Message| trace_of(request).map(|_| objection.into());
+        let rig = with_quirk(&with_long_trace(200), with_many(200, Class::Status), quirk);
+        rig.assert_problem("trace T was not started");
+        assert!(rig.sent("S2F23").len() <= 40, "{objection}: {}", rig.sent("S2F23").len());
+    }
+}
+
 #[test]
 fn a_trace_runs_however_many_of_its_first_variables_are_refused() {
-    let variables: Vec<String> = (1..=24).map(|id| format!("V{id} = {id}")).collect();
-    let members: Vec<u64> = (1..=24).collect();
-    let model = MODEL.replace("[variables]", &format!("[variables]\n{}", variables.join("\n")))
-        + &format!("[traces.T]\nid = 30\nperiod = '1s'\nvariables = {members:?}");
-    for objection in ["S2F24 <B 4>", "S9F7"] {
+    for (objection, taken) in [("S2F24 <B 4>", vec![21, 23]), ("S9F7", Vec::from_iter(13..=24_u64))] {
+        let values: String = taken.iter().map(|id| format!(" <U4 {id}0>")).collect();
         let quirk = move |request: &Message| {
-            trace_of(request)?.1.iter().any(|id| ![21, 23].contains(id)).then(|| objection.into())
+            trace_of(request)?.1.iter().any(|id| !taken.contains(id)).then(|| objection.into())
         };
-        let mut rig = with_quirk(&model, with_many(24, Class::Status), quirk);
-        rig.tell("S6F1 <L <U4 30> <U4 1> <A> <L <U4 210> <U4 230>>>");
+        let mut rig = with_quirk(&with_long_trace(24), with_many(24, Class::Status), quirk);
+        rig.tell(&format!("S6F1 <L <U4 30> <U4 1> <A> <L{values}>>"));
         rig.assert("T/V21", 210_i64);
         rig.assert("T/V23", 230_i64);
         rig.assert_problem("it runs without V1 (1), V2 (2)");

@@ -9,8 +9,10 @@ use super::{Cause, RequestError, variables};
 use crate::model::Trace;
 use crate::secs::{Dialect, Format, Id, IdKind, Item, clock};
 
-/// How many refused requests one start of a trace may halve. That bounds the cost of a tool that refuses them all.
+/// How many refused requests one start of a trace may halve.
 const MOST_SPLITS: usize = 100;
+/// How many variables a tool may refuse, with none taken, before they stop counting as the cause.
+const MOST_REFUSED_FIRST: usize = 8;
 
 /// TOTSMP and REPGSZ take the format of TRID, as tools with narrow IDs have narrow counts.
 pub(super) fn count_format(dialect: &Dialect) -> Format {
@@ -85,17 +87,22 @@ impl Start<'_> {
         let mut search = RefusedItemSearch::new([&first[..], &second[..]].into_iter(), MOST_SPLITS);
         let mut taken = HashSet::<Id>::new();
         let mut is_running = false;
+        let mut refused = 0;
         while let Some(chunk) = search.next() {
             self.variables = all.iter().filter(|id| taken.contains(*id) || chunk.contains(id)).cloned().collect();
-            is_running = match self.ask().await {
+            let code = match self.ask().await {
                 Err(error) if error.is_general() => return Err(error),
-                code => code == Ok(0),
+                code => code.ok(),
             };
+            is_running = code == Some(0);
+            // A tool that has taken nothing, and blames no variable, may object to something else. The chunks that are
+            // left are then still tried, but not halved.
+            let is_worth_halving = !taken.is_empty() || refused < MOST_REFUSED_FIRST || code == Some(4);
             if is_running {
                 taken.extend(chunk.iter().cloned());
                 self.stop = Some(request(&self.context.dialect(), &self.id, self.period, 0, 1, &self.variables)?);
-            } else {
-                search.split(chunk);
+            } else if !(is_worth_halving && search.split(chunk)) {
+                refused += chunk.len();
             }
         }
         let (kept, left_out): (Vec<Id>, Vec<Id>) = all.into_iter().partition(|id| taken.contains(id));
