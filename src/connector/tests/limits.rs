@@ -77,3 +77,31 @@ fn a_history_with_more_crossings_than_are_remembered_fires_them_all() {
         bench = bench.play(&lines(&[&value, &crossing(number, direction, degrees)]));
     }
 }
+
+/// The lines in which the temperature crosses upwards and back, a second apart, from this DATAID on.
+fn up_and_down(dataid: u32) -> String {
+    let (up, down) = (crossing(dataid, UP, 70), crossing(dataid + 1, DOWN, 40));
+    lines(&["wait 1s\ndata {\"Temp\": 70.0}", &up, "wait 1s\ndata {\"Temp\": 40.0}", &down])
+}
+
+#[test]
+fn births_in_one_zone_do_not_push_out_the_crossings_that_were_reported() {
+    let births = "wait 1s\nbirth {}\n".repeat(40);
+    let replay = r#"past 42 {"Temp": 20.0}; 41 {"Temp": 70.0}; 40 {"Temp": 40.0}"#;
+    let unseen = r#"past 20 {"Temp": 65.0}"#;
+    Bench::oven().play(SET_LIMIT).play(&lines(&[&up_and_down(1), &births, replay, unseen, &crossing(3, UP, 65)]));
+}
+
+#[test]
+fn a_value_from_the_future_does_not_make_a_replay_repeat_the_crossings_after_it() {
+    let mut bench = Bench::oven().play(SET_LIMIT);
+    bench.hear(Verb::DData, metrics(&json!({ "Temp": 70.0 }), bench.now.millis + 86_400_000));
+    bench.collect();
+    bench.play(&lines(&[
+        &crossing(1, UP, 70),
+        "wait 1s\ndata {\"Temp\": 40.0}",
+        &crossing(2, DOWN, 40),
+        &up_and_down(3),
+        r#"past 2 {"Temp": 40.0}; 1 {"Temp": 70.0}; 0 {"Temp": 40.0}"#,
+    ]));
+}

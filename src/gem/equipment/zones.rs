@@ -54,12 +54,20 @@ impl ZoneLog {
         let previous = at.checked_sub(1).and_then(|last| self.0.get(last)).copied();
         let before = previous.map_or(Zone::Unknown, |entry| entry.zone);
         let entry = Entry {
-            time: previous.map_or(time, |entry| entry.time.max(time)),
+            // A value that was found may be dated long before what is known already.
+            time: previous.filter(|_| origin == Origin::Found).map_or(time, |entry| entry.time.max(time)),
             zone: next(before),
             is_found: origin == Origin::Found,
         };
         if previous == Some(entry) || (entry.zone == before && !entry.is_found) {
             return None;
+        }
+        if origin == Origin::Live {
+            // What came earlier with a later time was dated wrongly.
+            self.0.iter_mut().for_each(|earlier| earlier.time = earlier.time.min(time));
+        } else if entry.is_found && self.ends_with_repeat_of(entry.zone) {
+            self.0[at - 1] = entry;
+            return Some([before, entry.zone]);
         }
         self.0.insert(at, entry);
         // The new entry stays even if it is the oldest, as the next historical value is held against it.
@@ -67,5 +75,12 @@ impl ZoneLog {
             self.0.remove(usize::from(at == 0));
         }
         Some([before, entry.zone])
+    }
+
+    /// Whether the last entry only found this zone again. The one before it says since when the zone has held.
+    fn ends_with_repeat_of(&self, zone: Zone) -> bool {
+        let mut newest = self.0.iter().rev();
+        newest.next().is_some_and(|last| last.is_found && last.zone == zone)
+            && newest.next().is_some_and(|entry| entry.zone == zone)
     }
 }
