@@ -80,8 +80,8 @@ impl LastValues {
         }
         self.obsolete.drain(..).for_each(|key| save(&key, None));
         while let Some(at) = self.heard.pop_first() {
-            let Some((path, seen)) = store.seen_mut(at) else { continue };
-            for (place, number, mark) in seen.take_unsaved() {
+            let Some((path, recent)) = store.recent_changes_mut(at) else { continue };
+            for (place, number, mark) in recent.take_unsaved() {
                 save(&format!("{SEEN_PREFIX}{place}/{path}"), serde_json::to_vec(&(number, mark)).ok());
             }
         }
@@ -104,6 +104,6 @@ fn restore_value(path: &str, bytes: &[u8], store: &mut TagStore) -> Option<()> {
 fn restore_mark(place: &str, bytes: &[u8], store: &mut TagStore) -> Option<()> {
     let slot = store.find_path(place.split_once('/')?.1)?;
     let (number, mark) = serde_json::from_slice(bytes).ok()?;
-    store.seen_mut(slot)?.1.restore(number, mark);
+    store.recent_changes_mut(slot)?.1.restore(number, mark);
     Some(())
 }

@@ -5,53 +5,107 @@
 
 use std::time::{Duration, Instant};
 
+use serde::{Deserialize, Serialize};
+
+use super::tag_slot::Sample;
 use super::tag_store::TagStore;
 use crate::stored::{Save, State};
 
-/// The value is a list with the path of the result tag of each command that has had no result. This is a stored format.
+/// The value is a list with the path and the [`Reading`] of the result tag of each command that has had no result.
+/// This is a stored format.
 const KEY: &str = "equipment/results-owed";
 
 /// A result that is this much later than its `write_timeout` is no longer expected.
 const PATIENCE: Duration = Duration::from_secs(60);
 
+/// A value of a result tag.
+#[derive(Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub(super) struct Reading {
+    /// A value that is no HCACK, such as -1, says that there is no result yet.
+    pub(super) hcack: Option<u8>,
+    time: u64,
+}
+
+impl Reading {
+    pub(super) fn of(sample: Option<&Sample>) -> Self {
+        sample.map_or_else(Self::default, |sample| Self {
+            hcack: sample.value.as_u64().and_then(|number| u8::try_from(number).ok()),
+            time: sample.time,
+        })
+    }
+}
+
+struct Owed {
+    slot: usize,
+    /// The tag's last reading, by which a new result is told from an old one in a birth or in history.
+    last: Reading,
+    until: Instant,
+}
+
 pub(super) struct LateResults {
-    /// The slot of each result and the time until which it is expected, oldest first.
-    owed: Vec<(usize, Instant)>,
-    saved: Vec<usize>,
+    /// The oldest comes first.
+    owed: Vec<Owed>,
+    saved: Vec<(usize, Reading)>,
 }
 
 impl LateResults {
     pub(super) fn restore(state: &State, store: &TagStore, now: Instant) -> Self {
-        let paths: Vec<String> = state.get(KEY).and_then(|list| serde_json::from_slice(list).ok()).unwrap_or_default();
-        let saved: Vec<_> = paths.iter().filter_map(|path| store.find_path(path)).collect();
-        Self { owed: saved.iter().map(|slot| (*slot, now + PATIENCE)).collect(), saved }
+        let tags: Vec<(String, Reading)> =
+            state.get(KEY).and_then(|list| serde_json::from_slice(list).ok()).unwrap_or_default();
+        let saved: Vec<_> = tags.iter().filter_map(|(path, last)| Some((store.find_path(path)?, *last))).collect();
+        Self { owed: saved.iter().map(|&(slot, last)| Owed { slot, last, until: now + PATIENCE }).collect(), saved }
     }
 
     /// The slot of the oldest result that is owed.
     pub(super) fn oldest(&self) -> Option<usize> {
-        self.owed.first().map(|(slot, _)| *slot)
+        self.owed.first().map(|owed| owed.slot)
     }
 
     /// Notes that a command was answered before its result came to this slot.
-    pub(super) fn owe(&mut self, slot: usize, now: Instant) {
-        self.owed.push((slot, now + PATIENCE));
+    pub(super) fn owe(&mut self, slot: usize, store: &TagStore, now: Instant) {
+        self.owed.push(Owed { slot, last: Reading::of(store.slots()[slot].last_seen()), until: now + PATIENCE });
     }
 
-    /// Takes a result that has come to this slot. Returns whether it is a late one.
-    pub(super) fn take(&mut self, slot: usize) -> bool {
-        self.owed.iter().position(|(owed, _)| *owed == slot).map(|at| self.owed.remove(at)).is_some()
+    /// Takes a live value of this slot. Returns whether it is a late result.
+    pub(super) fn take(&mut self, slot: usize, reading: Reading) -> bool {
+        self.owed.iter_mut().filter(|owed| owed.slot == slot).for_each(|owed| owed.last = reading);
+        let oldest = self.owed.iter().position(|owed| owed.slot == slot && reading.hcack.is_some());
+        oldest.map(|at| self.owed.remove(at)).is_some()
+    }
+
+    /// Takes a historical value, which is a result only if it is later than the last reading.
+    pub(super) fn take_past(&mut self, slot: usize, reading: Reading) {
+        if self.owed.iter().any(|owed| owed.slot == slot && owed.last.time < reading.time) {
+            self.take(slot, reading);
+        }
+    }
+
+    /// Takes the value in a birth, which is a result only if it differs from the last reading.
+    pub(super) fn take_birth(&mut self, slot: usize, store: &TagStore) {
+        let Some(last) = self.owed.iter().find(|owed| owed.slot == slot).map(|owed| owed.last) else { return };
+        let reading = Reading::of(store.slots()[slot].sample(None));
+        if reading.hcack.is_some() && reading.hcack != last.hcack {
+            self.take(slot, reading);
+        }
+    }
+
+    /// Expects no more results in the slots for which `is_dead` holds.
+    pub(super) fn forget(&mut self, is_dead: impl Fn(usize) -> bool) {
+        self.owed.retain(|owed| !is_dead(owed.slot));
     }
 
     pub(super) fn advance(&mut self, now: Instant) {
-        self.owed.retain(|(_, until)| *until > now);
+        self.owed.retain(|owed| owed.until > now);
     }
 
     /// Stores what is owed, together with the slots that open commands await, if any of that has changed.
     pub(super) fn save(&mut self, awaited: impl Iterator<Item = usize>, store: &TagStore, save: Save<'_>) {
-        let slots: Vec<_> = self.owed.iter().map(|(slot, _)| *slot).chain(awaited).collect();
+        let awaited = awaited.map(|slot| (slot, Reading::of(store.slots()[slot].last_seen())));
+        let slots: Vec<_> = self.owed.iter().map(|owed| (owed.slot, owed.last)).chain(awaited).collect();
         if slots != self.saved {
-            let paths: Vec<_> = slots.iter().map(|slot| store.slots()[*slot].path().to_string()).collect();
-            save(KEY, serde_json::to_vec(&paths).ok().filter(|_| !paths.is_empty()));
+            let tags: Vec<_> =
+                slots.iter().map(|(slot, last)| (store.slots()[*slot].path().to_string(), last)).collect();
+            save(KEY, serde_json::to_vec(&tags).ok().filter(|_| !tags.is_empty()));
             self.saved = slots;
         }
     }

@@ -118,8 +118,8 @@ impl Reactions {
             }
             Role::Variable(at) => equipment.check_limits(at, if is_live { Origin::Live } else { Origin::History }),
             // Several commands may share a result tag, whose value is one result all the same.
-            Role::Result(_) if is_live && first_result_role(slot, equipment) == Some(role) => {
-                writes.take_result(slot, equipment);
+            Role::Result(_) if first_result_role(slot, equipment) == Some(role) => {
+                writes.take_result(slot, past, equipment);
             }
             Role::TerminalInput if changed => {
                 let text: Vec<char> =

@@ -15,6 +15,8 @@ pub(super) struct SourceAlarms {
     owes_gap: bool,
     /// How many messages had been lost unnoticed when a gap was last told for that.
     told_losses: u64,
+    /// The MES has not communicated since the start, or since its link went down.
+    awaits_link: bool,
 }
 
 impl SourceAlarms {
@@ -26,11 +28,16 @@ impl SourceAlarms {
             has_gap: false,
             owes_gap: false,
             told_losses: 0,
+            awaits_link: true,
         }
     }
 
     pub(super) fn is_offline(&self) -> bool {
         self.is_offline
+    }
+
+    pub(super) fn link_down(&mut self) {
+        self.awaits_link = true;
     }
 
     /// Tells of a gap that lasts until the source is born again.
@@ -54,6 +61,11 @@ impl SourceAlarms {
 
     /// Tells of the gaps and the lost messages that the MES knows nothing of, if it can now be told.
     pub(super) fn catch_up(&mut self, equipment: &mut Equipment<TagValues>) {
+        // A lost alarm of these two is made up for on the next link only, as the MES may never answer any.
+        if self.awaits_link && equipment.is_communicating() {
+            self.awaits_link = false;
+            self.owes_gap |= equipment.take_lost_source_alarm();
+        }
         // While the MES is away, one alarm for each lost message would only fill the spool.
         let has_lost = equipment.losses().unnoticed() > self.told_losses && equipment.is_communicating();
         if (self.owes_gap || has_lost) && !self.has_gap && equipment.can_report_alarms() {
@@ -77,7 +89,7 @@ impl SourceAlarms {
     fn set(&mut self, alarm: Option<usize>, set: bool, equipment: &mut Equipment<TagValues>) {
         self.owes_gap |= set && !equipment.can_report_alarms();
         if let Some(alarm) = alarm {
-            equipment.set_alarm(alarm, set);
+            equipment.set_source_alarm(alarm, set);
         }
     }
 }

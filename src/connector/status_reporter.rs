@@ -25,7 +25,8 @@ const CONTROL_STATES: [&str; 5] = ["EquipmentOffline", "AttemptOnline", "HostOff
 /// How long the cause of a loss stays among the problems. The count stays for good.
 const LOSS_SHOWN_FOR: Duration = Duration::from_secs(300);
 
-const LOST_OFFLINE: &str = "events or alarms were dropped, as GEM reports nothing while off-line; bring it on-line";
+const LOST_OFFLINE: &str = "events or alarms were dropped, as GEM reports nothing while off-line";
+const STILL_OFFLINE: &str = "the equipment is still off-line; bring it on-line";
 const LOST_UNSPOOLED: &str =
     "events or alarms were dropped, as the MES did not take them and its S2F43 leaves them out of the spool";
 const LOST_TO_FULL_JOURNAL: &str = "the journal has dropped messages for the MES; raise its `max_size`";
@@ -257,7 +258,24 @@ impl StatusReporter {
             ));
         }
         problems.extend(machine.clock_problem());
-        problems.extend(self.loss_causes.keys().map(ToString::to_string));
+        problems.extend(loss_problems(&self.loss_causes, flags.control).map(String::from));
         problems
+    }
+}
+
+/// The causes of recent losses, and the remedy for being off-line while the control state's number calls for it.
+fn loss_problems(causes: &BTreeMap<&'static str, Instant>, control: u8) -> impl Iterator<Item = &'static str> {
+    causes.keys().copied().chain((control < 4 && causes.contains_key(LOST_OFFLINE)).then_some(STILL_OFFLINE))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_advice_to_go_online_ends_once_online_and_the_cause_stays() {
+        let causes = BTreeMap::from([(LOST_OFFLINE, Instant::now())]);
+        assert_eq!(Vec::from_iter(loss_problems(&causes, 3)), [LOST_OFFLINE, STILL_OFFLINE]);
+        assert_eq!(Vec::from_iter(loss_problems(&causes, 4)), [LOST_OFFLINE]);
     }
 }

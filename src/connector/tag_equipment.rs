@@ -128,7 +128,7 @@ impl TagEquipment {
         self.reactions.advance(&mut self.equipment);
         if self.source.deadline().is_some_and(|due| due <= now.instant) {
             if self.source.expire_doubt(now.instant) {
-                self.equipment.backend_mut().store_mut().death(None);
+                self.take_death(None);
             }
             self.review_source();
         }
@@ -168,13 +168,15 @@ impl TagEquipment {
         let device = message.device.as_deref().unwrap_or_default();
         if self.source.has_died_unseen(message) {
             self.alarms.begin_gap(&mut self.equipment);
+            self.writes.take_death(None, self.equipment.backend().store());
         }
         if self.source.hear(message, now.instant) {
             self.lose_values();
         }
         match message.verb {
-            Verb::NBirth | Verb::NDeath => self.equipment.backend_mut().store_mut().death(None),
-            Verb::DDeath => self.equipment.backend_mut().store_mut().death(Some(device)),
+            Verb::NBirth => self.equipment.backend_mut().store_mut().death(None),
+            Verb::NDeath => self.take_death(None),
+            Verb::DDeath => self.take_death(Some(device)),
             _ => {}
         }
         match message.verb {
@@ -206,9 +208,14 @@ impl TagEquipment {
         }
         self.last_values.note(slots.iter().copied(), true);
         self.reactions.settle(&slots, &mut self.equipment);
-        // A birth may be the first word of a value that was written.
-        slots.into_iter().for_each(|slot| _ = self.writes.take_echo(slot, &mut self.equipment));
+        self.writes.take_birth(&slots, &mut self.equipment);
         self.review_source();
+    }
+
+    /// Takes the death of one device, or of the node.
+    fn take_death(&mut self, device: Option<&str>) {
+        self.equipment.backend_mut().store_mut().death(device);
+        self.writes.take_death(device, self.equipment.backend().store());
     }
 
     /// Takes a message of the source that could not be read. Returns whether the node is to be asked for its births.
@@ -270,6 +277,7 @@ impl TagEquipment {
     pub(super) fn link_down(&mut self) {
         self.writes.link_down(&mut self.equipment);
         self.equipment.link_down();
+        self.alarms.link_down();
     }
 
     pub(super) fn has_open_writes(&self) -> bool {

@@ -4,8 +4,8 @@
 
 use serde_json::Value as Json;
 
+use super::recent_changes::{RecentChanges, digest};
 use super::roles::Role;
-use super::seen::{Seen, digest};
 use crate::model::{Model, TagPath};
 use crate::sparkplug::host::{Leaf, Shape};
 
@@ -32,7 +32,7 @@ pub(super) struct Slot {
     /// The tag was born with a bad quality and has never had a value, so its first is no change.
     is_unread: bool,
     /// The recent changes, if a change of the tag is reported.
-    seen: Option<Seen>,
+    recent_changes: Option<RecentChanges>,
 }
 
 impl Slot {
@@ -46,14 +46,14 @@ impl Slot {
             before_break: None,
             past: None,
             is_unread: false,
-            seen: None,
+            recent_changes: None,
         }
     }
 
     pub(super) fn add_role(&mut self, role: Role, model: &Model) {
         self.roles.push(role);
         if role.is_reported(model) {
-            self.seen = Some(Seen::default());
+            self.recent_changes = Some(RecentChanges::default());
         }
     }
 
@@ -71,12 +71,12 @@ impl Slot {
 
     /// Whether a change of the tag is reported, so that its recent changes are remembered.
     pub(super) fn is_reported(&self) -> bool {
-        self.seen.is_some()
+        self.recent_changes.is_some()
     }
 
     /// The path and the recent changes of a tag whose changes are reported.
-    pub(super) fn seen_mut(&mut self) -> Option<(&TagPath, &mut Seen)> {
-        Some((&self.path, self.seen.as_mut()?))
+    pub(super) fn recent_changes_mut(&mut self) -> Option<(&TagPath, &mut RecentChanges)> {
+        Some((&self.path, self.recent_changes.as_mut()?))
     }
 
     /// The last live value, even if it is no longer known to be current.
@@ -155,14 +155,14 @@ impl Slot {
         // A birth may carry the time of its value's last change, which is still to come in the history.
         let known = self.earlier(sample.time, sample.time.saturating_sub(1)).filter(|each| !each.value.is_null());
         let known = known.max_by_key(|each| each.time).map(|each| (each.time, digest(&each.value)));
-        let Some(seen) = &mut self.seen else { return false };
+        let Some(recent) = &mut self.recent_changes else { return false };
         let mark = (sample.time, digest(&sample.value));
-        if seen.is_repeat(mark) {
+        if recent.is_repeat(mark) {
             return false;
         }
-        let before = seen.latest(sample.time).into_iter().chain(known).max_by_key(|(time, _)| *time);
+        let before = recent.latest(sample.time).into_iter().chain(known).max_by_key(|(time, _)| *time);
         let changed = before.is_none_or(|(_, before)| before != mark.1);
-        seen.note(mark, changed);
+        recent.note(mark, changed);
         changed
     }
 

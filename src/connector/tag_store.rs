@@ -2,8 +2,8 @@
 
 use std::collections::{BTreeMap, HashMap};
 
+use super::recent_changes::{RecentChanges, digest};
 use super::roles::roles;
-use super::seen::{Seen, digest};
 use super::tag_slot::{Sample, Slot};
 use crate::model::{Model, ServedModel, TagPath};
 use crate::sparkplug::host::{Shape, leaves};
@@ -116,8 +116,8 @@ impl TagStore {
     }
 
     /// The path and the recent changes of a tag whose changes are reported.
-    pub(super) fn seen_mut(&mut self, slot: usize) -> Option<(&TagPath, &mut Seen)> {
-        self.slots.get_mut(slot)?.seen_mut()
+    pub(super) fn recent_changes_mut(&mut self, slot: usize) -> Option<(&TagPath, &mut RecentChanges)> {
+        self.slots.get_mut(slot)?.recent_changes_mut()
     }
 
     /// Makes every value unknown until it is heard again, as any of them may have changed unseen.
@@ -141,8 +141,8 @@ impl TagStore {
     /// Puts the live values that have come since the last call among the recent changes of their tags.
     pub(super) fn note_changes(&mut self) {
         for (at, sample, changed) in self.unnoted.drain(..) {
-            if let Some((_, seen)) = self.slots[at].seen_mut() {
-                seen.note((sample.time, digest(&sample.value)), changed);
+            if let Some((_, recent)) = self.slots[at].recent_changes_mut() {
+                recent.note((sample.time, digest(&sample.value)), changed);
             }
         }
     }

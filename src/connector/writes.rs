@@ -9,7 +9,7 @@ use std::time::Instant;
 
 use serde_json::Value as Json;
 
-use super::late_results::LateResults;
+use super::late_results::{LateResults, Reading};
 use super::tag_store::TagStore;
 use super::tag_values::TagValues;
 use super::write_plan::{Refusal, WriteKind, WritePlan, WriteRequest};
@@ -39,6 +39,8 @@ struct OpenWrite {
     ticket: Ticket,
     plan: WritePlan,
     is_sent: bool,
+    /// The slot in which a result is still expected if the write is given up.
+    late_result: Option<usize>,
     /// The constants whose echo has come.
     echoed: Vec<usize>,
     deadline: Instant,
@@ -63,7 +65,7 @@ impl Writes {
     }
 
     pub(super) fn save(&mut self, store: &TagStore, save: Save<'_>) {
-        self.late_results.save(self.open.values().filter_map(|write| write.plan.result), store, save);
+        self.late_results.save(self.open.values().filter_map(|write| write.late_result), store, save);
     }
 
     pub(super) fn take_audits(&mut self) -> Vec<Audit> {
@@ -99,9 +101,10 @@ impl Writes {
                 let entry = AuditEntry { time: now.millis, device: name, parameters, status, ..AuditEntry::default() };
                 self.audits.push(Audit::Intent(self.last_number, entry));
                 let deadline = now.instant + self.settings.write_timeout;
+                let late_result = plan.result;
                 self.open.insert(
                     self.last_number,
-                    OpenWrite { kind, ticket, plan, is_sent: false, echoed: Vec::new(), deadline },
+                    OpenWrite { kind, ticket, plan, is_sent: false, late_result, echoed: Vec::new(), deadline },
                 );
             }
             Err(refusal) => {
@@ -170,16 +173,41 @@ impl Writes {
         is_echo
     }
 
-    /// Takes a new value of a result tag. One that is no HCACK, such as -1, says that there is no result yet.
-    pub(super) fn take_result(&mut self, slot: usize, equipment: &mut Equipment<TagValues>) {
+    /// Takes a new value of a result tag. One from the `past` answers no open command.
+    pub(super) fn take_result(&mut self, slot: usize, past: Option<u64>, equipment: &mut Equipment<TagValues>) {
         let tag = &equipment.backend().store().slots()[slot];
-        let hcack = tag.value(None).and_then(Json::as_u64).and_then(|number| u8::try_from(number).ok());
-        let Some(hcack) = hcack else { return };
-        let awaiting = self.open.iter().find(|(_, write)| write.is_sent && write.plan.result == Some(slot));
-        if self.late_results.take(slot) {
+        let reading = Reading::of(tag.sample(past));
+        if past.is_some() {
+            return self.late_results.take_past(slot, reading);
+        }
+        let is_late = self.late_results.take(slot, reading);
+        let Some(hcack) = reading.hcack else { return };
+        let awaiting = self.open.iter_mut().find(|(_, write)| write.is_sent && write.plan.result == Some(slot));
+        if is_late {
             tracing::info!("the result {hcack} in {} is taken for that of a command that was answered", tag.path());
-        } else if let Some((number, _)) = awaiting {
-            self.finish(*number, hcack, &format!("the PLC answered with HCACK {hcack}"), equipment);
+            // It may have been the open command's own. To expect another would hand the doubt on for ever.
+            if let Some((_, write)) = awaiting {
+                write.late_result = None;
+            }
+        } else if let Some(number) = awaiting.map(|(number, _)| *number) {
+            self.finish(number, hcack, &format!("the PLC answered with HCACK {hcack}"), equipment);
+        }
+    }
+
+    /// Takes the values that a birth gave these slots, which may be the first word of an echo or of a late result.
+    pub(super) fn take_birth(&mut self, slots: &[usize], equipment: &mut Equipment<TagValues>) {
+        for slot in slots {
+            self.take_echo(*slot, equipment);
+            self.late_results.take_birth(*slot, equipment.backend().store());
+        }
+    }
+
+    /// Takes the death of one device, or of all of them, after which their late results are not expected.
+    pub(super) fn take_death(&mut self, device: Option<&str>, store: &TagStore) {
+        let is_dead = |slot: usize| device.is_none_or(|device| store.slots()[slot].path().device == device);
+        self.late_results.forget(is_dead);
+        for write in self.open.values_mut().filter(|write| write.is_sent) {
+            write.late_result.take_if(|slot| is_dead(*slot));
         }
     }
 
@@ -224,8 +252,8 @@ impl Writes {
             WriteKind::Command if write.is_sent => equipment.finish(write.ticket, 4),
             kind => refuse(kind, write.ticket, &refusal, equipment),
         }
-        if let Some(slot) = write.plan.result.filter(|_| write.is_sent) {
-            self.late_results.owe(slot, equipment.now().instant);
+        if let Some(slot) = write.late_result.filter(|_| write.is_sent) {
+            self.late_results.owe(slot, equipment.backend().store(), equipment.now().instant);
         }
         // The MES takes a refusal to mean that nothing has changed, so it is told of what has.
         write.echoed.into_iter().for_each(|constant| equipment.constant_changed(constant));

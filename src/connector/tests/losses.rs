@@ -43,3 +43,21 @@ fn an_event_that_the_mes_refuses_is_counted_and_one_that_is_tried_again_is_not()
     let retried = [OPEN, SENT, "H S6F0\nwait 1s", SENT, "timeout\nwait 1s", SENT, "down", CONNECT, &door(1, "20")];
     assert_eq!(losses(&retried), Losses::default());
 }
+
+#[test]
+fn a_gap_alarm_that_the_mes_never_answers_is_no_loss_and_is_repeated_only_on_the_next_link() {
+    let no_spool = "H S2F43 W <L>\nE S2F44 <L <B 0> <L>>\nwait 1s";
+    let unanswered: Vec<_> = gap().lines().filter(|line| !line.starts_with('H')).map(String::from).collect();
+    let unanswered = unanswered.join("\n") + "\ntimeout\ntimeout\nwait 60s";
+    let script = [no_spool, OPEN, SENT, "timeout", &unanswered, "down", CONNECT, &unanswered];
+    assert_eq!(losses(&script), Losses { unspooled: 1, ..Losses::default() });
+}
+
+#[test]
+fn a_restart_that_begins_offline_loses_nothing() {
+    let enable_events = "H S2F37 W <L <BOOLEAN TRUE> <L <U4 1060001> <U4 2060001>>>\nE S2F38 <B 0>";
+    let bench = Bench::new(OVEN, "initial_state = 'host-offline'");
+    let bench =
+        bench.play(&lines(&[ONLINE, ENABLE_ALARMS, enable_events, "restart\nbirth {}", CONNECT, ONLINE, &gap()]));
+    assert_eq!(bench.machine.equipment().losses(), Losses::default());
+}

@@ -41,11 +41,37 @@ fn a_late_result_is_never_credited_to_the_next_command_even_after_a_restart() {
 }
 
 #[test]
-fn a_result_that_may_be_an_earlier_commands_is_not_passed_on_until_that_one_is_no_longer_expected() {
+fn a_skipped_result_leaves_one_later_command_in_doubt_and_none_once_it_is_no_longer_expected() {
     let result = r#"data {"Result": 5}"#;
     let in_doubt = [SELECT, WRITTEN, TIMED_OUT, "wait 59s", SELECT, WRITTEN, result, TIMED_OUT];
-    let sure = ["wait 60s", SELECT, WRITTEN, result, "E S2F42 <L <B 5> <L>>"];
+    let sure = [SELECT, WRITTEN, result, "E S2F42 <L <B 5> <L>>"];
     assert_eq!(outcomes(&Bench::oven().play(&in_doubt.join("\n")).play(&sure.join("\n"))), [Unknown, Unknown, Done]);
+    Bench::oven().play(&[SELECT, WRITTEN, TIMED_OUT, "wait 60s"].join("\n")).play(&sure.join("\n"));
+}
+
+/// Checks that the next command gets the PLC's refusal after this script, which follows a command.
+fn assert_nothing_is_owed_after(script: &[&str]) {
+    let bench = Bench::oven().play(&[SELECT, WRITTEN].join("\n")).play(&script.join("\n"));
+    assert_eq!(bench.machine.overdue_result(), None, "{script:?}");
+    bench.play(&[SELECT, WRITTEN, r#"data {"Result": 2}"#, REFUSED].join("\n"));
+}
+
+#[test]
+fn a_result_is_not_expected_of_a_device_that_has_died() {
+    for death in ["death", "device-death", "other-death {\"bdSeq\": 6}\nwait 2s"] {
+        assert_nothing_is_owed_after(&[TIMED_OUT, death, "birth {}"]);
+        assert_nothing_is_owed_after(&[death, "birth {}", TIMED_OUT]);
+    }
+}
+
+#[test]
+fn a_late_result_may_come_in_a_birth_or_in_history_but_an_old_one_does_not_count() {
+    for outage in [format!("restart\n{CONNECT}"), format!("{TIMED_OUT}\nno-broker")] {
+        assert_nothing_is_owed_after(&[&outage, r#"birth {"Result": 2}"#]);
+        assert_nothing_is_owed_after(&[&outage, "wait 9s\nbirth {}", r#"past 1 {"Result": 0}"#]);
+        let old = [SELECT, WRITTEN, &outage, "wait 9s\nbirth {}", r#"past 30 {"Result": 2}"#];
+        assert!(Bench::oven().play(&old.join("\n")).machine.overdue_result().is_some());
+    }
 }
 
 #[test]

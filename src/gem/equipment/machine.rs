@@ -207,6 +207,18 @@ impl<B: Backend> Equipment<B> {
         self.services.set_alarm(alarm, set, &mut self.session);
     }
 
+    /// Sets or clears an alarm about the source of the machine's data. Its messages are not counted if they are lost.
+    pub(crate) fn set_source_alarm(&mut self, alarm: usize, set: bool) {
+        self.session.outbox_mut().set_about_source(true);
+        self.set_alarm(alarm, set);
+        self.session.outbox_mut().set_about_source(false);
+    }
+
+    /// Whether a message of such an alarm was lost on-line since the last call.
+    pub(crate) fn take_lost_source_alarm(&mut self) -> bool {
+        self.session.outbox_mut().take_lost_source_alarm()
+    }
+
     /// The positions of the alarms that are set.
     pub(crate) fn alarms_set(&self) -> impl Iterator<Item = usize> {
         self.services.collection().readings(&self.session).alarms.set()

@@ -58,6 +58,8 @@ pub(super) struct Outgoing {
     purpose: Purpose,
     /// It was taken from the spool.
     spooled: bool,
+    /// It tells of the equipment's own source of data, so its loss is no loss of the machine's data.
+    is_about_source: bool,
 }
 
 #[derive(Default)]
@@ -71,6 +73,9 @@ pub(super) struct Outbox {
     last_token: u64,
     spool: Spool,
     losses: Losses,
+    /// The messages that arise now are about the source.
+    is_about_source: bool,
+    has_lost_source_alarm: bool,
 }
 
 /// Whether a reply is the one for this function of stream 6, with code 0.
@@ -84,8 +89,9 @@ pub(super) fn error_code(reply: &Message) -> Option<i128> {
     reply.item(&Limits::default()).ok().flatten().and_then(ItemRef::integer).filter(|code| *code != 0)
 }
 
-fn is_report(message: &Message) -> bool {
-    REPORTS.contains(&message.kind())
+/// Whether this is a report that the outbox accounts for. The stored spool decides by itself when one is given up.
+fn is_counted(outgoing: &Outgoing) -> bool {
+    REPORTS.contains(&outgoing.message.kind()) && !matches!(outgoing.purpose, Purpose::Stored)
 }
 
 impl Outbox {
@@ -95,6 +101,29 @@ impl Outbox {
 
     pub(super) fn losses_mut(&mut self) -> &mut Losses {
         &mut self.losses
+    }
+
+    /// Says whether the messages that arise from now on are about the source, and so are not counted if lost.
+    pub(super) fn set_about_source(&mut self, is_about_source: bool) {
+        self.is_about_source = is_about_source;
+    }
+
+    /// Whether a message about the source was lost on-line since the last call.
+    pub(super) fn take_lost_source_alarm(&mut self) -> bool {
+        std::mem::take(&mut self.has_lost_source_alarm)
+    }
+
+    /// Counts a message that cannot arise, as the equipment is off-line.
+    pub(super) fn lose_offline(&mut self) {
+        self.losses.offline += u64::from(!self.is_about_source);
+    }
+
+    /// Counts a report that is given up with no answer.
+    fn lose(&mut self, outgoing: &Outgoing) {
+        if is_counted(outgoing) {
+            self.has_lost_source_alarm |= outgoing.is_about_source;
+            self.losses.unspooled += u64::from(!outgoing.is_about_source);
+        }
     }
 
     pub(super) fn spool_mut(&mut self) -> &mut Spool {
@@ -111,22 +140,22 @@ impl Outbox {
 
     /// Queues or spools a message. Returns false if it is lost.
     pub(super) fn post(&mut self, message: Message, purpose: Purpose, communicating: bool, spool_size: usize) -> bool {
-        let outgoing = Outgoing { message, purpose, spooled: false };
+        let outgoing = Outgoing { message, purpose, spooled: false, is_about_source: self.is_about_source };
         if self.spool.takes(outgoing.message.kind()) && (!communicating || self.spool.is_active()) {
             return self.spool.push(outgoing, spool_size);
         }
         let room = communicating && self.waiting.len() < MAX_WAITING;
         if room {
             self.waiting.push_back(outgoing);
-        } else if is_report(&outgoing.message) {
-            self.losses.unspooled += 1;
+        } else {
+            self.lose(&outgoing);
         }
         room
     }
 
     /// Sends a message ahead of all that waits.
     pub(super) fn send_now(&mut self, message: Message, purpose: Purpose) {
-        self.transmit(Outgoing { message, purpose, spooled: false });
+        self.transmit(Outgoing { message, purpose, spooled: false, is_about_source: false });
     }
 
     fn emit(&mut self, message: Message) -> u64 {
@@ -182,10 +211,9 @@ impl Outbox {
             }
             self.spool.delivered();
         }
-        // The stored spool decides by itself when a message is given up.
-        if is_report(&outgoing.message) && !matches!(outgoing.purpose, Purpose::Stored) {
+        if is_counted(&outgoing) {
             match reply {
-                None => self.losses.unspooled += 1,
+                None => self.lose(&outgoing),
                 Some(reply) if reply.stream == 9 || reply.function == 0 || error_code(reply).is_some() => {
                     self.losses.refused += 1;
                 }
@@ -207,8 +235,7 @@ impl Outbox {
         let unanswered = std::mem::take(&mut self.open).into_values().chain(std::mem::take(&mut self.waiting));
         let (kept, dropped): (Vec<_>, Vec<_>) =
             unanswered.partition(|outgoing| outgoing.spooled || self.spool.takes(outgoing.message.kind()));
-        let is_lost = |each: &&Outgoing| is_report(&each.message) && !matches!(each.purpose, Purpose::Stored);
-        self.losses.unspooled += dropped.iter().filter(is_lost).count() as u64;
+        dropped.iter().for_each(|outgoing| self.lose(outgoing));
         self.spool.put_back(kept);
     }
 }

@@ -225,6 +225,10 @@ impl Session {
         self.outbox.post(message, purpose, communicating, self.options.spool_size)
     }
 
+    pub(super) fn outbox_mut(&mut self) -> &mut Outbox {
+        &mut self.outbox
+    }
+
     pub(super) fn losses(&self) -> Losses {
         self.outbox.losses()
     }
@@ -232,7 +236,9 @@ impl Session {
     /// Whether a message that the host has enabled may go. One that may not is counted as lost.
     pub(super) fn may_report(&mut self) -> bool {
         let is_online = self.is_online();
-        self.outbox.losses_mut().offline += u64::from(!is_online);
+        if !is_online {
+            self.outbox.lose_offline();
+        }
         is_online
     }
 

@@ -188,6 +188,7 @@ impl StoredSpool {
             _ if self.in_flight || (self.released > 0 && !self.is_refused()) => return code(1),
             0 => self.released = if most == 0 { usize::MAX } else { most },
             1 => {
+                tracing::warn!(messages = self.queue.len(), "the MES has purged the spool with S6F23");
                 self.queue.clear();
                 self.retry_at = None;
                 self.refusals = 0;

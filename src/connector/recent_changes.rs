@@ -17,7 +17,7 @@ pub(super) fn digest(value: &Json) -> u64 {
 }
 
 #[derive(Default)]
-pub(super) struct Seen {
+pub(super) struct RecentChanges {
     /// The marks in the order in which they came, each under a rising number.
     marks: VecDeque<(u64, Mark)>,
     /// The marks up to this number are stored.
@@ -26,9 +26,8 @@ pub(super) struct Seen {
     run: Vec<Mark>,
 }
 
-impl Seen {
-    /// Takes a historical value. Returns whether it has been seen before, which a tag that has had it twice
-    /// within one millisecond may say twice.
+impl RecentChanges {
+    /// Returns whether this value is already recorded. Each recorded occurrence matches once.
     pub(super) fn is_repeat(&mut self, mark: Mark) -> bool {
         if self.run.len() as u64 >= REMEMBERED || self.run.last().is_some_and(|(time, _)| *time != mark.0) {
             self.run.clear();
