@@ -77,7 +77,7 @@ impl Switches {
     pub(super) fn on_users_reply(&mut self, request: (u8, u8), code: i128) {
         match (request, code) {
             ((1, 15), 0) => self.hold_offline(),
-            ((1, 17), _) => _ = self.stored.remove(&OFFLINE.into()),
+            ((1, 17), _) => self.stored.remove(&OFFLINE.into()),
             _ => {}
         }
     }
