@@ -82,9 +82,11 @@ fn stream_9_in_place_of_a_reply_ends_the_request_at_once_under_either_system_byt
         tool.write(&Frame { body: [&[0x21, 10][..], &request.header].concat(), ..error }.bytes());
         rig.problem("trace Fast was not started (S2F23: rejected with S9F5 (unknown function))");
         tool.send("S9F7 W <B 0 0 0x81 3 0 0 0 0 0 0x73>");
+        // The errors start a round of checks. A loopback is answered before that gets far, whatever the disk does.
+        tool.exchange("S2F25 W <B 7>");
+        assert_eq!((tool.seen("S9").len(), tool.seen("S2F23").len()), (0, 1));
         tool.exchange(&counted(1));
         rig.host.data("Counts", json!({"Count": 1}));
-        assert_eq!((tool.seen("S9").len(), tool.seen("S2F23").len()), (0, 1));
     }
 }
 
