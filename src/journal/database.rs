@@ -10,6 +10,7 @@ use super::batch::Batch;
 use super::error::{Error, Result};
 use super::folder::{self, INTAKE, LOCK};
 use super::intake::{Intake, Progress};
+use super::large_write::OpenIntake;
 use super::recovery::{OpenFiles, is_at};
 use super::space::Space;
 use super::sql::Sql as _;
@@ -153,6 +154,40 @@ impl Database {
             self.sync()?;
         }
         Ok(written)
+    }
+
+    /// Stores a large group in the database on another thread, and lets this one use the intake `meanwhile`.
+    /// Returns the bytes of records that have gone into the database.
+    pub(super) fn write_large(
+        &mut self,
+        group: &[(Arc<str>, Batch)],
+        nodes: usize,
+        meanwhile: impl FnOnce(OpenIntake<'_>),
+    ) -> Result<u64> {
+        if let Some(error) = &self.vanished {
+            return Err(error.clone());
+        }
+        // The earlier records of these nodes must be in the database first.
+        let merged = self.merge(&[])?;
+        let capacity = self.space.intake_size(nodes);
+        if self.open_intake(capacity).is_err() {
+            return Ok(merged + self.write(group, nodes)?);
+        }
+        let (dir, sync) = (self.dir.clone(), self.settings.sync == SyncMode::Always);
+        self.unsynced = true;
+        let (store, intake) = self.store_and_intake()?;
+        let before = store.catalog().bytes();
+        let write = || {
+            store.transact(|store| group.iter().try_for_each(|(node, batch)| store.apply(node, batch)))?;
+            // Left to the next second's sync, so much would hold up the others after all.
+            folder::sync_log(&dir).map(|()| store.catalog().bytes().saturating_sub(before))
+        };
+        let written = std::thread::scope(|scope| {
+            let writing = std::thread::Builder::new().name("journal-large".into()).spawn_scoped(scope, write)?;
+            meanwhile(OpenIntake { intake, capacity, sync, is_write_over: &|| writing.is_finished() });
+            writing.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        });
+        Ok(merged + written.inspect_err(|error| self.recover(error))?)
     }
 
     fn open_intake(&mut self, capacity: usize) -> Result<()> {

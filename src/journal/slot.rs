@@ -87,13 +87,18 @@ impl NodeSlot {
 
     /// Takes a new batch. It is returned for writing, unless it has to wait behind one that is unwritten.
     pub(super) fn receive(&mut self, batch: Batch, database: &Database) -> Option<Batch> {
-        self.last_ticket = self.last_ticket.max(batch.ticket);
-        self.note_issued(batch.issued);
-        self.active = true;
+        self.note_batch(&batch);
         let Some(unwritten) = &mut self.unwritten else { return Some(batch) };
         unwritten.batch.absorb(batch);
         self.report_failure(database);
         None
+    }
+
+    /// Takes note that a batch has come.
+    pub(super) fn note_batch(&mut self, batch: &Batch) {
+        self.last_ticket = self.last_ticket.max(batch.ticket);
+        self.note_issued(batch.issued);
+        self.active = true;
     }
 
     /// Returns whether a batch has come since the last call.

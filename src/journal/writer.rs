@@ -9,6 +9,8 @@ use super::batch::Batch;
 use super::database::Database;
 use super::error::{Error, Result};
 use super::housekeeping::{self, Housekeeper};
+use super::inbox::Inbox;
+use super::large_write::{self, Group};
 use super::mailbox::Mailbox;
 use super::node::NodeJournal;
 use super::page::{Page, PageBody};
@@ -29,7 +31,7 @@ pub(super) struct Writer {
     slots: Slots,
     housekeeper: Housekeeper,
     /// The batches that the next commit stores together.
-    group: Vec<(Arc<str>, Batch)>,
+    group: Group,
 }
 
 impl Writer {
@@ -61,10 +63,21 @@ impl Writer {
     }
 
     /// Stores the batches that have come, and tells their nodes.
-    pub(super) fn commit(&mut self) {
+    pub(super) fn commit(&mut self, inbox: &mut Inbox) {
         let mut group = std::mem::take(&mut self.group);
+        let mut large = large_write::take_large(&mut group);
+        self.commit_group(&mut group, None);
+        self.group = group;
+        if !large.is_empty() {
+            self.commit_group(&mut large, Some(inbox));
+        }
+        self.report_damage();
+    }
+
+    /// Empties a group. With an `inbox` it is a large one, and other nodes are served from that meanwhile.
+    fn commit_group(&mut self, group: &mut Group, inbox: Option<&mut Inbox>) {
         if !group.is_empty()
-            && let Err(error) = self.write(&group)
+            && let Err(error) = self.write(group, inbox)
         {
             for (node, batch) in group.drain(..) {
                 if let Some(slot) = self.slots.get_mut(&node) {
@@ -82,12 +95,10 @@ impl Writer {
                 slot.report_commit(batch.ticket);
             }
         }
-        self.group = group;
-        self.report_damage();
     }
 
     /// The audit trail goes straight to the database, where it is searched. The rest follows it.
-    fn write(&mut self, group: &[(Arc<str>, Batch)]) -> Result<()> {
+    fn write(&mut self, group: &[(Arc<str>, Batch)], inbox: Option<&mut Inbox>) -> Result<()> {
         let audit_bytes: usize = group.iter().flat_map(|(_, batch)| &batch.audit).map(|(_, it)| it.bytes()).sum();
         if audit_bytes > 0 {
             let sent = self.database.settings().audit_records.into();
@@ -98,7 +109,13 @@ impl Writer {
             })?;
             self.housekeeper.note_audit(audit_bytes as u64);
         }
-        let written = self.database.write(group, self.slots.len())?;
+        let (nodes, slots) = (self.slots.len(), &mut self.slots);
+        let written = match inbox {
+            Some(inbox) => {
+                self.database.write_large(group, nodes, |it| large_write::serve_others(it, group, inbox, slots))
+            }
+            None => self.database.write(group, nodes),
+        }?;
         self.housekeeper.note_records(written);
         if group.iter().any(|(_, batch)| batch.sync) { self.database.sync() } else { Ok(()) }
     }
@@ -116,7 +133,7 @@ impl Writer {
         for (_, node) in waiting {
             let Some(batch) = self.slots.get_mut(&node).and_then(NodeSlot::take_unwritten) else { continue };
             let group = [(node, batch)];
-            failure = failure.or_else(|| self.write(&group).err());
+            failure = failure.or_else(|| self.write(&group, None).err());
             let [(node, batch)] = group;
             let Some(slot) = self.slots.get_mut(&node) else { continue };
             match &failure {

@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 use tokio::sync::oneshot;
 
 use super::error::Result;
+use super::inbox::Inbox;
 use super::mailbox::{Call, Mailbox, Request};
 use super::writer::Writer;
 
@@ -25,7 +26,7 @@ pub(super) fn spawn(open: impl FnOnce(&Receiver<Request>) -> Option<Writer> + Se
         let Some(writer) = open(&requests) else { return };
         let thread = WriterThread {
             writer,
-            requests,
+            inbox: Inbox::new(requests),
             calls: VecDeque::new(),
             closers: Vec::new(),
             next_tick: Instant::now() + TICK,
@@ -39,7 +40,7 @@ pub(super) fn spawn(open: impl FnOnce(&Receiver<Request>) -> Option<Writer> + Se
 
 struct WriterThread {
     writer: Writer,
-    requests: Receiver<Request>,
+    inbox: Inbox,
     calls: VecDeque<Call>,
     /// Those who wait for the journal to close.
     closers: Vec<oneshot::Sender<Result<()>>>,
@@ -51,8 +52,8 @@ struct WriterThread {
 
 impl WriterThread {
     fn run(mut self) {
-        while self.closers.is_empty() && self.receive() {
-            self.writer.commit();
+        while (self.closers.is_empty() || self.inbox.has_deferred()) && self.receive() {
+            self.writer.commit(&mut self.inbox);
             let now = Instant::now();
             while let Some(call) = self.calls.pop_front() {
                 call(&mut self.writer);
@@ -65,11 +66,11 @@ impl WriterThread {
                 self.next_tick = Instant::now() + TICK;
             }
         }
-        let Self { mut writer, requests, calls, closers, .. } = self;
+        let Self { mut writer, inbox, calls, closers, .. } = self;
         calls.into_iter().for_each(|call| call(&mut writer));
         let outcome = writer.finish();
         // The folder is unlocked before anybody hears that the journal is closed.
-        drop((writer, requests));
+        drop((writer, inbox));
         for closer in closers {
             let _ = closer.send(outcome.clone());
         }
@@ -79,7 +80,7 @@ impl WriterThread {
     fn receive(&mut self) -> bool {
         let busy = !self.calls.is_empty() || self.writer.has_tidying_to_do();
         let wait = if busy { Duration::ZERO } else { self.next_tick.saturating_duration_since(Instant::now()) };
-        let first = match self.requests.recv_timeout(wait) {
+        let first = match self.inbox.next(wait) {
             Err(RecvTimeoutError::Disconnected) => return false,
             first => first.ok(),
         };
@@ -90,7 +91,7 @@ impl WriterThread {
             // The record that woke us is on its way to the broker, which may be waiting for this core.
             std::thread::yield_now();
         }
-        for request in first.into_iter().chain(self.requests.try_iter().take(MOST_REQUESTS)) {
+        for request in first.into_iter().chain(std::iter::from_fn(|| self.inbox.try_next()).take(MOST_REQUESTS)) {
             match request {
                 Request::Store(node, batch) => self.writer.receive(node, batch),
                 Request::Call(call) => self.calls.push_back(call),

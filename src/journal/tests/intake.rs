@@ -35,6 +35,40 @@ async fn what_only_the_intake_holds_is_seen_beside_the_daemon_and_after_a_kill()
 }
 
 #[tokio::test]
+async fn what_comes_during_a_large_write_is_stored_in_order_and_survives_a_kill() {
+    let dir = tempdir().unwrap();
+    let (journal, mut large, _) = open(dir.path(), settings()).await;
+    let (mut small, _) = journal.node("Etch2").await.unwrap();
+    let mut large_ids = store(&mut large, 3, 100).await;
+    let mut small_ids = Vec::new();
+    for round in 0..3 {
+        large_ids.extend(append(&mut large, 1, 3 << 20));
+        large.commit();
+        // One round's batches are more than the intake holds, and another's include one that must wait for the database.
+        for number in 0..20 {
+            large_ids.extend(append(&mut large, 1, 100));
+            large.commit();
+            small_ids.extend(append(&mut small, 1, if round == 1 { 60_000 } else { 100 }));
+            if (round, number) == (2, 5) {
+                small.audit(command("A", 1));
+            }
+            small.put("latest", [round, number]);
+            small.commit();
+            if number % 4 == 0 {
+                commit(&mut small).await;
+            }
+        }
+        commit(&mut small).await;
+        commit(&mut large).await;
+    }
+    let dir = kill(&journal).await;
+    let (journal, large, _) = open(dir.path(), settings()).await;
+    let (small, stored) = journal.node("Etch2").await.unwrap();
+    assert_eq!((read_all(&large).await, read_all(&small).await), (large_ids, small_ids));
+    assert_eq!((journal.notice(), &stored.state["latest"][..]), (None, &[2, 19][..]));
+}
+
+#[tokio::test]
 async fn a_kill_at_any_point_between_merges_keeps_every_record_and_the_latest_state() {
     let mut dir = tempdir().unwrap();
     let mut random = fastrand::Rng::with_seed(4);
