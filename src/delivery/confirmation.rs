@@ -139,6 +139,12 @@ impl Confirmation {
     /// Takes note that records are sent again for another node's loss.
     pub(super) fn on_shared_loss(&mut self) {
         self.shared_losses += 1;
+        if self.shared_losses == MOST_SHARED_LOSSES {
+            tracing::warn!(
+                "records are sent again for the last time because the primary host has asked another node for a \
+                 rebirth; set confirm = \"receipt\" to be sure that it gets them"
+            );
+        }
     }
 
     /// A full journal keeps the tool away, which is worse than not waiting for the slowest host.

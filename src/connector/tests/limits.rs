@@ -105,3 +105,17 @@ fn a_value_from_the_future_does_not_make_a_replay_repeat_the_crossings_after_it(
         r#"past 2 {"Temp": 40.0}; 1 {"Temp": 70.0}; 0 {"Temp": 40.0}"#,
     ]));
 }
+
+#[test]
+fn a_value_from_1970_does_not_make_a_replay_repeat_the_crossings_before_it() {
+    let mut bench = Bench::oven().play(SET_LIMIT).play(&lines(&[
+        "wait 1s\ndata {\"Temp\": 70.0}",
+        &crossing(1, UP, 70),
+        "wait 1s\ndata {\"Temp\": 40.0}",
+        &crossing(2, DOWN, 40),
+        "wait 1s",
+    ]));
+    bench.hear(Verb::DData, metrics(&json!({ "Temp": 70.0 }), 5000));
+    bench.collect();
+    bench.play(&lines(&[&crossing(3, UP, 70), r#"past 2 {"Temp": 70.0}; 1 {"Temp": 40.0}"#]));
+}

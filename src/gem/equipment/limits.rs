@@ -146,6 +146,13 @@ impl Limits {
         std::mem::take(&mut self.has_moved)
     }
 
+    /// Dates back what a variable's limits remember of the future, as a live value has shown an earlier time.
+    pub(super) fn correct_future(&mut self, variable: usize, readings: Readings<'_>, now: u64) {
+        let time = readings.backend.value_time(variable).unwrap_or_default();
+        let bands = self.bands.get_mut(&variable).into_iter().flat_map(|bands| bands.values_mut());
+        bands.for_each(|band| band.zones.correct_future(time, now));
+    }
+
     /// Moves a variable's limits to the zones of its value. A value that was unknown crosses none.
     pub(super) fn follow(&mut self, variable: usize, origin: Origin, readings: Readings<'_>) -> Vec<Crossing> {
         let Some(bands) = self.bands.get_mut(&variable) else { return Vec::new() };

@@ -96,6 +96,9 @@ impl<B: Backend> Services<B> {
         if !self.limits.is_monitored(variable) {
             return;
         }
+        if origin == Origin::Live {
+            self.limits.correct_future(variable, self.collection.readings(session), session.now().millis);
+        }
         for crossing in self.limits.follow(variable, origin, self.collection.readings(session)) {
             self.collection.raise_builtin(GemEvent::LimitZoneTransition, &Subject::Limit(variable, crossing), session);
         }

@@ -53,19 +53,17 @@ impl ZoneLog {
         };
         let previous = at.checked_sub(1).and_then(|last| self.0.get(last)).copied();
         let before = previous.map_or(Zone::Unknown, |entry| entry.zone);
-        let entry = Entry {
-            // A value that was found may be dated long before what is known already.
-            time: previous.filter(|_| origin == Origin::Found).map_or(time, |entry| entry.time.max(time)),
-            zone: next(before),
-            is_found: origin == Origin::Found,
+        // A value may be dated long before what is known already, as when the PLC's clock has been reset.
+        let time = match (origin, previous) {
+            (Origin::Found, Some(previous)) => time.max(previous.time),
+            (Origin::Live, Some(previous)) if time < previous.time => previous.time.saturating_add(1),
+            _ => time,
         };
+        let entry = Entry { time, zone: next(before), is_found: origin == Origin::Found };
         if previous == Some(entry) || (entry.zone == before && !entry.is_found) {
             return None;
         }
-        if origin == Origin::Live {
-            // What came earlier with a later time was dated wrongly.
-            self.0.iter_mut().for_each(|earlier| earlier.time = earlier.time.min(time));
-        } else if entry.is_found && self.ends_with_repeat_of(entry.zone) {
+        if entry.is_found && self.ends_with_repeat_of(entry.zone) {
             self.0[at - 1] = entry;
             return Some([before, entry.zone]);
         }
@@ -75,6 +73,13 @@ impl ZoneLog {
             self.0.remove(usize::from(at == 0));
         }
         Some([before, entry.zone])
+    }
+
+    /// Takes the time of a live value. What came earlier with a later time, which is not yet `now`, was dated wrongly.
+    pub(super) fn correct_future(&mut self, time: u64, now: u64) {
+        let Some(first) = self.0.iter().position(|entry| entry.time > time.max(now)) else { return };
+        let time = first.checked_sub(1).map_or(time, |before| self.0[before].time.max(time));
+        self.0.range_mut(first..).for_each(|entry| entry.time = time);
     }
 
     /// Whether the last entry only found this zone again. The one before it says since when the zone has held.

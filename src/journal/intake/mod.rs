@@ -204,10 +204,11 @@ impl Intake {
     /// Writes all unmerged batches to the database. Call it in a transaction, and [`Intake::clear`] once that is
     /// committed. The generation takes no more entries, because even a commit that fails may reach the disk.
     pub(super) fn merge_into(&mut self, store: &mut Store) -> Result<()> {
+        // An empty intake closes too. It opens again only after a sync, so no later batch outlives this transaction.
+        self.end = None;
         if self.since.is_none() {
             return Ok(());
         }
-        self.end = None;
         self.unmerged.iter().try_for_each(|(node, batch)| store.apply(node, batch))?;
         store.db().change("UPDATE progress SET intake_merged = ?", [int(self.generation)]).map(drop)
     }
