@@ -11,11 +11,12 @@ use std::time::Duration;
 
 use bytes::Bytes;
 use tokio::io::{AsyncReadExt as _, AsyncWrite as _};
-use tokio::time::{Instant, Sleep};
+use tokio::time::Instant;
 
 use super::codec::{self, Packet, Publish};
 use super::in_flight::InFlight;
 use super::input::Input;
+use super::keep_alive::KeepAlive;
 use super::throttle::Throttle;
 use super::{Error, Socket};
 use crate::config::MqttVersion;
@@ -63,18 +64,11 @@ pub(crate) struct Connection {
     input: Input,
     early: VecDeque<Packet>,
     acknowledged: VecDeque<u16>,
-    keep_alive: Duration,
-    /// Where each unanswered ping ends in the stream.
-    pings: VecDeque<u64>,
-    last_ping: Instant,
-    /// When the oldest unanswered ping last came nearer to its answer.
-    progress: Instant,
-    timer: Pin<Box<Sleep>>,
+    keep_alive: KeepAlive,
 }
 
 impl Connection {
     pub(super) fn new(socket: Socket, version: MqttVersion, keep_alive: u16, max_rate: Option<u32>) -> Self {
-        let now = Instant::now();
         Self {
             socket,
             version,
@@ -89,11 +83,7 @@ impl Connection {
             input: Input::default(),
             early: VecDeque::new(),
             acknowledged: VecDeque::new(),
-            keep_alive: Duration::from_secs(keep_alive.into()),
-            pings: VecDeque::new(),
-            last_ping: now,
-            progress: now,
-            timer: Box::pin(tokio::time::sleep_until(now)),
+            keep_alive: KeepAlive::new(keep_alive),
         }
     }
 
@@ -102,7 +92,7 @@ impl Connection {
         self.in_flight = InFlight::new(receive_maximum);
         self.limit = self.limit.min(limit.unwrap_or(usize::MAX));
         if let Some(seconds @ 1..) = keep_alive {
-            self.keep_alive = self.keep_alive.min(Duration::from_secs(seconds.into()));
+            self.keep_alive.shorten_to(seconds);
         }
     }
 
@@ -174,11 +164,7 @@ impl Connection {
     /// Queues a ping, and returns the [`Self::position`] that its answer will confirm.
     pub(crate) fn ping(&mut self) -> u64 {
         self.output.extend_from_slice(&codec::PING);
-        self.last_ping = Instant::now();
-        if self.pings.is_empty() {
-            self.progress = self.last_ping;
-        }
-        self.pings.push_back(self.position());
+        self.keep_alive.on_ping(self.position());
         self.position()
     }
 
@@ -205,7 +191,7 @@ impl Connection {
     pub(crate) fn poll_next(&mut self, cx: &mut Context<'_>) -> Poll<Result<Incoming, Error>> {
         loop {
             // Not left to the timer, which a steady stream of messages would keep from being polled.
-            if self.next_ping() <= Instant::now() {
+            if self.keep_alive.next_ping() <= Instant::now() {
                 self.ping();
             }
             let was_blocked = self.blocked;
@@ -220,7 +206,10 @@ impl Connection {
                         return Poll::Ready(Ok(incoming));
                     }
                 }
-                Poll::Pending => ready!(self.poll_keep_alive(cx))?,
+                Poll::Pending => {
+                    ready!(self.keep_alive.poll_timer(cx))?;
+                    self.shrink_buffers();
+                }
             }
         }
     }
@@ -240,15 +229,9 @@ impl Connection {
 
     fn receive(&mut self, packet: Packet) -> Option<Incoming> {
         match packet {
-            Packet::Pong => {
-                self.progress = Instant::now();
-                self.pings.pop_front().map(Incoming::Confirmed)
-            }
+            Packet::Pong => self.keep_alive.on_pong().map(Incoming::Confirmed),
             Packet::Publish { topic, payload, retained, id, duplicate } => {
-                // The answer to a ping may be queued behind many messages.
-                if self.pings.len() < REMEMBERED {
-                    self.progress = Instant::now();
-                }
+                self.keep_alive.on_message();
                 if id != 0 {
                     self.output.extend_from_slice(&codec::acknowledge(id));
                     if duplicate && self.acknowledged.contains(&id) {
@@ -260,7 +243,7 @@ impl Connection {
                 Some(Incoming::Message { topic, payload, retained, at_least_once: id != 0 })
             }
             Packet::Acknowledged { id, code } => {
-                self.progress = Instant::now();
+                self.keep_alive.on_acknowledgement();
                 let refusal = (code >= 0x80).then_some(code);
                 self.in_flight.acknowledge(id).then_some(Incoming::Acknowledged { id, refusal })
             }
@@ -296,10 +279,7 @@ impl Connection {
             if count == 0 {
                 return Poll::Ready(Err(Error::Closed));
             }
-            // Once the ping is out, more writing shows only that the kernel has room.
-            if self.pings.front().is_some_and(|end| *end > self.sent) {
-                self.progress = Instant::now();
-            }
+            self.keep_alive.on_write(self.sent);
             self.written += count;
             self.sent += count as u64;
             if self.written >= self.queued() {
@@ -332,32 +312,11 @@ impl Connection {
         }
     }
 
-    fn next_ping(&self) -> Instant {
-        self.last_ping + self.keep_alive / 2
-    }
-
-    /// Ready when a ping is due. The timer is set again only when it is too late or has run out.
-    fn poll_keep_alive(&mut self, cx: &mut Context<'_>) -> Poll<Result<(), Error>> {
-        loop {
-            let next_ping = self.next_ping();
-            let stalled = (!self.pings.is_empty()).then(|| self.progress + self.keep_alive);
-            let due = stalled.map_or(next_ping, |stalled| stalled.min(next_ping));
-            if due < self.timer.deadline() {
-                self.timer.as_mut().reset(due);
-            }
-            ready!(self.timer.as_mut().poll(cx));
-            if self.output.is_empty() {
-                self.output.shrink_to(IDLE_BUFFER);
-            }
-            self.input.shrink();
-            let now = Instant::now();
-            if stalled.is_some_and(|stalled| stalled <= now) {
-                return Poll::Ready(Err(Error::Stalled(self.keep_alive)));
-            }
-            if next_ping <= now {
-                return Poll::Ready(Ok(()));
-            }
-            self.timer.as_mut().reset(due);
+    /// Gives back the memory that a busy time took.
+    fn shrink_buffers(&mut self) {
+        if self.output.is_empty() {
+            self.output.shrink_to(IDLE_BUFFER);
         }
+        self.input.shrink();
     }
 }

@@ -10,6 +10,7 @@ mod connector;
 mod error;
 mod in_flight;
 mod input;
+mod keep_alive;
 #[cfg(test)]
 mod tests;
 mod throttle;
