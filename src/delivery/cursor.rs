@@ -15,6 +15,7 @@ const FAR_BEHIND: i64 = 8192;
 const MAX_RUNS: usize = 4096;
 
 pub(super) type Record = (u64, CompactBody);
+type TailRecord = (u64, Vec<u8>);
 
 /// A question to the journal for the records after `after`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,7 +35,7 @@ pub(super) struct Cursor {
     page: VecDeque<Record>,
     page_end: u64,
     /// All the waiting records after `tail_start`.
-    tail: VecDeque<(u64, Vec<u8>)>,
+    tail: VecDeque<TailRecord>,
     tail_start: u64,
     tail_bytes: usize,
     /// Runs of records that went ahead of their turn: after the first ID, up to the second.
@@ -97,12 +98,12 @@ impl Cursor {
         self.newest = id;
         let body = body.filter(|body| body.len() <= TAIL_BYTES && self.waiting < FAR_BEHIND);
         let Some(body) = body else { return self.drop_tail() };
-        self.tail_bytes += body.len() + size_of::<Record>();
+        self.tail_bytes += body.len() + size_of::<TailRecord>();
         self.tail.push_back((id, body.into()));
         while self.tail_bytes > TAIL_BYTES
             && let Some((id, body)) = self.tail.pop_front()
         {
-            self.tail_bytes -= body.len() + size_of::<Record>();
+            self.tail_bytes -= body.len() + size_of::<TailRecord>();
             self.tail_start = id;
         }
     }

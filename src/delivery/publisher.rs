@@ -208,7 +208,7 @@ impl RecordPublisher {
             return None;
         }
         // No silence is due soon, so a new birth ends whatever gap the host has yet to find.
-        let has_undelivered = self.cursor.sent() > self.confirmation.resend_after();
+        let has_undelivered = self.has_undelivered();
         if has_undelivered && self.confirmation.shares_an_old_loss() {
             self.confirmation.on_shared_loss();
             self.rebirth(now.instant);
@@ -248,7 +248,7 @@ impl RecordPublisher {
 
     /// A consumer has asked for a rebirth. If it is one that we answer to, it has lost what is not delivered.
     pub(super) fn on_rebirth_request(&mut self, now: Instant) {
-        if self.confirmation.hears_of_losses() && self.cursor.sent() > self.confirmation.resend_after() {
+        if self.confirmation.hears_of_losses() && self.has_undelivered() {
             self.confirmation.on_loss(now);
         }
         self.on_onlooker_request(now);
@@ -448,6 +448,11 @@ impl RecordPublisher {
         let messages = wire.messages() - before;
         self.confirmation.count(messages);
         messages
+    }
+
+    /// Whether any record that has been sent may still be lost.
+    fn has_undelivered(&self) -> bool {
+        self.cursor.sent() > self.confirmation.resend_after()
     }
 
     fn is_idle(&self) -> bool {
