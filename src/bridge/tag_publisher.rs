@@ -38,11 +38,10 @@ impl TagPublisher {
         model: &Arc<Model>,
         journal: NodeJournal,
         stored: &Stored,
-        now: Now,
     ) -> Self {
         let mut tree = TagTree::default();
         let mut mapper = Mapper::new(tool.clone(), model, &stored.state, &mut tree.tags);
-        let snapshots = Snapshots::restore(&mut tree.tags, &stored.state, journal.reader(), now).await;
+        let snapshots = Snapshots::restore(&mut tree.tags, &stored.state, journal.reader()).await;
         mapper.restore(&stored.state, &mut tree.tags);
         tree.tags.shrink();
         let settings = UplinkSettings {
@@ -111,7 +110,7 @@ impl TagPublisher {
     /// Has timestamps follow a wall clock that has stepped, and the node born again by it.
     pub(super) fn follow_clock(&mut self, now: Now) {
         self.tree.follow_clock(now.millis);
-        self.sink.uplink_mut().follow_clock();
+        self.sink.uplink_mut().follow_clock(now);
     }
 
     /// Adds the tags for what the tool has listed.

@@ -82,13 +82,13 @@ impl ToolTask {
             Some(error) => (NodeJournal::unavailable(&tool.node, error), Stored::default()),
             None => journal.node(&tool.node).await.map_err(|error| error.to_string())?,
         };
-        let now = Now::read();
         tool.model.warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
         let mut host = Host::new(tool.clone(), role(tool), &stored.state);
         if let Some(mark) = journal::folder_mark(&config.state_dir) {
             host.set_folder(&mark);
         }
-        let publisher = TagPublisher::open(config, budget, tool, host.model(), node_journal, &stored, now).await;
+        let publisher = TagPublisher::open(config, budget, tool, host.model(), node_journal, &stored).await;
+        let now = Now::read();
         let link = match (&tool.mes, relay.take()) {
             (None, _) => ToolLink::direct(tool),
             (Some(_), Some(relay)) => ToolLink::Relay(relay.resume(tool).into()),

@@ -24,7 +24,7 @@ use crate::config::{Journal, JsonTopic, Mqtt, Sparkplug};
 use crate::journal::{Reader, Stored};
 use crate::mqtt::Incoming;
 use crate::sparkplug::{Control, DeviceId, EdgeNode, State, Tags};
-use crate::time::Now;
+use crate::time::{self, Now};
 
 /// On closing, the backlog may take this long, and then its confirmation may.
 const CLOSING_STEP: Duration = Duration::from_secs(2);
@@ -133,9 +133,10 @@ impl Uplink {
     }
 
     /// Has the node born again, since the clock has stepped.
-    pub(crate) fn follow_clock(&mut self) {
+    pub(crate) fn follow_clock(&mut self, now: Now) {
+        self.publisher.node_mut().date_back_to(now.millis);
         if self.born() {
-            self.publisher.rebirth(Now::read().instant);
+            self.publisher.rebirth(now.instant);
         }
     }
 
@@ -190,6 +191,8 @@ impl Uplink {
             self.journal.save_host_memory(memory);
         }
         self.dialer.closed().await;
+        // The next start knows only the timestamps that are stored, and must not date its births before any other.
+        time::catch_up_with(self.publisher.node().latest_timestamp()).await;
     }
 
     fn all_problems(&self) -> impl Iterator<Item = &str> + Clone {

@@ -1,6 +1,7 @@
 //! Each record of a device gets a later millisecond than the one before, since historians key their values on it.
 
-use crate::sparkplug::{DeviceId, MOST_AHEAD};
+use crate::sparkplug::DeviceId;
+use crate::time::BURST_LEAD;
 
 /// Timestamps that rise even when the times that they stand for do not.
 #[derive(Clone, Copy, Debug, Default)]
@@ -13,7 +14,7 @@ struct Rising {
 impl Rising {
     /// The timestamp for `time`, at least `wanted`. A time that is truly older than the last one is not moved up to it.
     fn next(&mut self, time: u64, wanted: u64) -> u64 {
-        let least = if time >= self.time { (self.timestamp + 1).min(time + MOST_AHEAD) } else { time };
+        let least = if time >= self.time { (self.timestamp + 1).min(time + BURST_LEAD) } else { time };
         *self = Self { time, timestamp: wanted.max(least) };
         self.timestamp
     }
@@ -61,7 +62,7 @@ impl RecordTimes {
     /// The timestamp for values that are no record. They must not look older than a record that ran ahead.
     pub(super) fn stamp_live(&self, device: DeviceId, time: u64) -> u64 {
         let latest = self.by_device.get(device.0).map_or(0, |device| device.timestamp);
-        if latest <= time + MOST_AHEAD { time.max(latest) } else { time }
+        if latest <= time + BURST_LEAD { time.max(latest) } else { time }
     }
 }
 

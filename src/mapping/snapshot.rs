@@ -53,23 +53,23 @@ fn size(value: &Value) -> usize {
 }
 
 /// Sets the tags that still exist, with the same type, from their snapshots.
-pub(crate) fn restore(tags: &mut Tags, state: &State, now: u64) {
+pub(crate) fn restore(tags: &mut Tags, state: &State) {
     for (_, part) in state.iter().filter(|(key, _)| key.starts_with(PREFIX)) {
         if let Ok(part) = proto::Part::decode(part.as_slice()) {
-            set(tags, &part, now);
+            set(tags, &part);
         }
     }
     tags.take_changed();
 }
 
 /// Sets tags from a record that is newer than the snapshots.
-pub(crate) fn absorb(tags: &mut Tags, body: &[u8], now: u64) {
+pub(crate) fn absorb(tags: &mut Tags, body: &[u8]) {
     for part in proto::RecordBody::decode(body).map(|body| body.parts).unwrap_or_default() {
-        set(tags, &part, now);
+        set(tags, &part);
     }
 }
 
-fn set(tags: &mut Tags, part: &proto::Part, now: u64) {
+fn set(tags: &mut Tags, part: &proto::Part) {
     let Some(device) = tags.find(&part.device) else { return };
     // History is not the latest value, except that a count includes it.
     for metric in part.metrics.iter().filter(|metric| !metric.is_historical() || metric.name().starts_with(COUNT)) {
@@ -77,7 +77,7 @@ fn set(tags: &mut Tags, part: &proto::Part, now: u64) {
         if metric.encoded_len() <= LARGEST_KEPT
             && let Some(value) = Value::from_metric(metric, &tags[device][tag].kind)
         {
-            tags.preset(device, tag, value, metric.timestamp().min(now));
+            tags.preset(device, tag, value, metric.timestamp());
         }
     }
 }

@@ -24,8 +24,7 @@ pub(crate) use birth::born_metrics;
 pub(crate) use command::{Command, Control, RecentCommands};
 pub(crate) use conform::RECORD_ID;
 pub(crate) use edge::{
-    EdgeNode, HostChange, MOST_AHEAD, Order, Outbox, PrimaryHost, PublishContext, Signal, SmallMessage, Undelivered,
-    time_of,
+    EdgeNode, HostChange, Order, Outbox, PrimaryHost, PublishContext, Signal, SmallMessage, Undelivered, time_of,
 };
 pub(crate) use ignition::NameCheck;
 pub(crate) use payload::{Bounds, decode};

@@ -236,6 +236,11 @@ impl Tags {
         self.devices.shrink_to_fit();
     }
 
+    /// The latest timestamp of any value.
+    pub(crate) fn latest_timestamp(&self) -> u64 {
+        self.devices.iter().flat_map(|device| &device.tags).map(|tag| tag.timestamp).max().unwrap_or(0)
+    }
+
     /// Gives `millis` as its timestamp to every value that has a later one.
     pub(crate) fn date_back_to(&mut self, millis: u64) {
         for tag in self.devices.iter_mut().flat_map(|device| &mut device.tags) {

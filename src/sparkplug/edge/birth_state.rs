@@ -5,9 +5,10 @@
 
 use std::collections::HashMap;
 
-use super::{MOST_AHEAD, Order, PublishContext};
+use super::{Order, PublishContext};
 use crate::sparkplug::proto::Metric;
 use crate::sparkplug::{Device, Tag, TagId};
+use crate::time::{BURST_LEAD, LONGEST_LEAD};
 
 /// How one device's part of a record must go out.
 #[derive(Clone, Copy, Debug)]
@@ -83,10 +84,19 @@ impl BirthState {
 
     /// The time for the next birth, which is no older than anything that has gone out live.
     pub(super) fn time_for_birth(&self, device: &Device, context: &PublishContext<'_>) -> u64 {
-        let times = device.tags().iter().map(|tag| tag.timestamp).chain([self.born_at, self.live_at]);
-        // What is further ahead than a burst can run is from before a step of the clock.
-        let times = times.map(|time| if time > context.now + MOST_AHEAD { context.now } else { time });
+        let times = device.tags().iter().map(|tag| tag.timestamp).chain([self.latest_timestamp()]);
+        let times = times.map(|time| if time > context.now + LONGEST_LEAD { context.now } else { time });
         times.fold(context.birth_time, u64::max)
+    }
+
+    /// The latest timestamp that has gone out live.
+    pub(super) fn latest_timestamp(&self) -> u64 {
+        self.born_at.max(self.live_at)
+    }
+
+    /// Forgets the timestamps after `millis`.
+    pub(super) fn date_back_to(&mut self, millis: u64) {
+        (self.born_at, self.live_at) = (self.born_at.min(millis), self.live_at.min(millis));
     }
 
     pub(super) fn born_at(&self) -> u64 {
@@ -121,14 +131,14 @@ impl BirthState {
 
     /// Gives out the timestamp for a value that is made now.
     pub(super) fn stamp_live(&mut self, now: u64) -> u64 {
-        self.live_at = now.max(self.born_at).max(self.live_at);
+        self.live_at = now.max(self.latest_timestamp());
         self.live_at
     }
 
     /// Gives out the timestamp for a record that is replayed as live. It is later than all before it.
     pub(super) fn stamp_replayed(&mut self, now: u64) -> u64 {
-        let latest = self.born_at.max(self.live_at);
-        self.born_at = (latest + 1).clamp(now, now + MOST_AHEAD).max(latest);
+        let latest = self.latest_timestamp();
+        self.born_at = (latest + 1).clamp(now, now + BURST_LEAD).max(latest);
         self.live_at = self.born_at;
         self.born_at
     }

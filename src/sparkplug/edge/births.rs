@@ -46,6 +46,14 @@ impl Births {
         birth::bd_seq(self.bd_seq, timestamp)
     }
 
+    pub(super) fn latest_timestamp(&self) -> u64 {
+        self.states.iter().map(BirthState::latest_timestamp).max().unwrap_or(0)
+    }
+
+    pub(super) fn date_back_to(&mut self, millis: u64) {
+        self.states.iter_mut().for_each(|state| state.date_back_to(millis));
+    }
+
     pub(super) fn devices_are_alive(&self) -> bool {
         self.devices_alive
     }

@@ -24,9 +24,6 @@ use super::proto::Payload;
 use super::{DeviceId, State, Tags, Verb};
 use crate::config::Sparkplug;
 
-/// The records of a burst get a millisecond each, and so may be dated this far ahead of the clock.
-pub(crate) const MOST_AHEAD: u64 = 1000;
-
 /// Where messages go, in order.
 pub(crate) trait Outbox {
     /// The payload is these pieces. Fails, with the reason, only for a message that is too large.
@@ -129,6 +126,16 @@ impl EdgeNode {
     pub(crate) fn begin(&mut self) {
         self.phase = Phase::BirthDue;
         self.revision = None;
+    }
+
+    /// The latest timestamp that has gone out live.
+    pub(crate) fn latest_timestamp(&self) -> u64 {
+        self.births.latest_timestamp()
+    }
+
+    /// Lets the next births be dated `millis`, since the clock has stepped back to that.
+    pub(crate) fn date_back_to(&mut self, millis: u64) {
+        self.births.date_back_to(millis);
     }
 
     /// The session is over.

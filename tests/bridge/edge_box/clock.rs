@@ -43,6 +43,45 @@ fn timestamps_follow_a_step_either_way_after_a_new_birth_and_nothing_expires_ear
     assert_eq!(exported_numbers(&site.export("records")), [1, 2, 3, 4, 5, 6, 7]);
 }
 
+/// The test host fails at a live timestamp that goes back.
+#[test]
+fn no_timestamp_goes_back_with_a_small_correction_at_a_rebirth_a_reload_or_a_restart() {
+    let (broker, tool, faults) = (Broker::start(), Line::start(&[]), Faults::new());
+    let mut site = tool.site(&broker.url());
+    let mut host = Host::primary(broker.address, PRIMARY_HOST);
+    let mut daemon = faults.run(&site);
+    tool.expect_set_up();
+    tool.produce(1..=1, 0);
+    host.lot(1);
+
+    for (number, occasion) in (2..).zip(["rebirth", "reload", "restart"]) {
+        faults.set_clock(2);
+        tool.produce(number..=number, 0);
+        let before = host.lot(number).metric("Number").timestamp();
+        faults.set_clock(0);
+        host.skip();
+        match occasion {
+            "rebirth" => host.write(NODE, json!({"Node Control/Rebirth": true})),
+            "reload" => {
+                site = site.set("tool.command_rate = 5");
+                site.file();
+                daemon.signal("HUP");
+            }
+            _ => {
+                daemon.signal("TERM");
+                daemon.finish();
+                daemon = faults.run(&site);
+            }
+        }
+        host.next("NBIRTH", NODE);
+        let birth = host.next("DBIRTH", "Lot");
+        assert!(birth.metric("Number").timestamp() >= before, "after a {occasion}: {birth:?}");
+        if occasion != "rebirth" {
+            tool.expect_set_up();
+        }
+    }
+}
+
 #[test]
 fn a_clock_in_1970_sets_no_tool_and_passes_no_command_until_it_is_right() {
     let (broker, tool, faults) = (Broker::start(), Line::start(&[]), Faults::new());
