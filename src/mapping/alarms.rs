@@ -209,3 +209,18 @@ impl Alarms {
         self.show_all(out);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::transport::Endpoint;
+
+    #[test]
+    fn an_active_alarm_is_read_as_release_7bcf085_stores_it() {
+        let stored = br#"{"category":2,"text":"The door is open","since":1797742187832}"#;
+        let tool = Tool::new("Tool".into(), Endpoint::Connect("tool:5000".into()));
+        let alarms = Alarms::new(&tool, &State::from([("active/5001".into(), stored.into())]), &mut Tags::default());
+        let expected = ActiveAlarm { category: 2, text: "The door is open".into(), since: 1_797_742_187_832 };
+        assert_eq!(alarms.active.get(&Id::Number(5001)), Some(&expected));
+    }
+}

@@ -25,6 +25,8 @@ mod snapshot;
 mod standard;
 mod status;
 mod templates;
+#[cfg(test)]
+mod tests;
 mod variable;
 mod variables;
 

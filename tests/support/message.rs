@@ -82,6 +82,13 @@ impl Message {
         datatype_name(self.metric(name).datatype())
     }
 
+    /// The members of a template, as an object of their names and datatypes.
+    #[track_caller]
+    pub(crate) fn member_types(&self, name: &str) -> Option<Value> {
+        let Some(Field::TemplateValue(template)) = &self.metric(name).value else { return None };
+        Some(template.metrics.iter().map(|member| (member.name(), datatype_name(member.datatype()))).collect())
+    }
+
     /// A metric's properties as an object.
     #[track_caller]
     pub(crate) fn properties(&self, name: &str) -> Value {

@@ -117,6 +117,30 @@ fn every_released_command_still_has_its_flags() {
     }
 }
 
+/// Flags that the help does not list, and the words that a flag takes.
+const WORDS: [(&str, &str, &[&str]); 8] = [
+    ("watch", "--user", &["bridge"]),
+    ("write", "--user", &["bridge"]),
+    ("watch", "--mqtt-version", &["3.1.1", "5"]),
+    ("journal", "--export", &["records", "undelivered", "refused", "audit"]),
+    ("journal", "--format", &["jsonl", "csv"]),
+    ("import", "--kind", &["status", "data", "constant", "event", "alarm"]),
+    ("import", "--decimal", &["point", "comma"]),
+    ("import", "--ids", &["hex", "text"]),
+];
+
+/// The help is printed only if all that comes before its flag has been accepted.
+#[test]
+fn every_released_flag_takes_its_words() {
+    gemspark(["journal", "--format", "yaml", "-h"]).finish().failure(2);
+    gemspark(["watch", "--nobody", "bridge", "-h"]).finish().failure(2);
+    for (command, flag, words) in WORDS {
+        for word in words {
+            gemspark([command, flag, word, "-h"]).finish().success();
+        }
+    }
+}
+
 #[test]
 fn the_simulator_takes_every_released_setting() {
     assert!(Tool::start(MODEL, SIMULATOR_SETTINGS).address().ip().is_loopback());

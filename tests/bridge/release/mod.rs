@@ -1,7 +1,10 @@
 //! What has been released keeps working: tags, commands, flags, settings, exported items and stored state.
 //!
 //! The files beside these tests are frozen. The binary of commit 7bcf085 read `site.toml`, `model.toml` and
-//! `gem300.toml`, and wrote `format-1/` and the births in `tags.jsonl`. Add to them; never edit them to make a test pass.
+//! `gem300.toml`, and wrote `format-1/` and the births in `tags.jsonl` and `members.jsonl`. `columns.jsonl` has the
+//! DataSets that its code defines for that model. Add to them; never edit them to make a test pass.
+//!
+//! What a subscriber cannot see is held by unit tests: `src/mapping/tests.rs` and `src/gem/host/tests/released_state.rs`.
 
 mod command_line;
 mod exports;

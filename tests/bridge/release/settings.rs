@@ -21,6 +21,23 @@ fn a_site_and_a_model_with_every_released_key_are_valid_and_mean_the_same() {
 }
 
 #[test]
+fn the_released_words_that_the_frozen_files_lack_are_valid() {
+    let levels = ["error", "warn", "warning", "info", "trace"].map(|level| format!("log.level = '{level}'"));
+    let others = [
+        "log.format = 'text'",
+        "mqtt.version = '3.1.1'",
+        "journal = { sync = 'always', when_full = 'disconnect', replay_order = 'in-order' }",
+        "tool = { timezone = 'local', clock_format = '12' }",
+        "tool = { timezone = 'UTC', clock_format = '16' }",
+    ];
+    for keys in levels.iter().map(String::as_str).chain(others) {
+        let site = Site::new("mqtt://localhost", free_address()).model("variables.Flow = { id = 1, class = 'status' }");
+        let site = site.unset("tool.allow").set(keys);
+        assert!(gemspark(["check", "--config", &site.file()]).finish().success().contains("is valid"), "{keys}");
+    }
+}
+
+#[test]
 fn the_released_keys_for_secrets_and_certificates_are_valid() {
     let identity = rcgen::generate_simple_self_signed(["localhost".to_owned()]).unwrap();
     for keys in [

@@ -5,6 +5,8 @@
 
 use std::fs;
 
+use base64::Engine as _;
+use base64::engine::general_purpose::STANDARD;
 use serde_json::{Value, json};
 
 use super::{frozen, frozen_lines, json_lines, site, tool};
@@ -81,13 +83,30 @@ fn a_released_state_folder_is_delivered_whole_and_keeps_what_it_knew() {
     assert_export_has(&site, "audit", &frozen_lines("format-1/audit.jsonl"));
 }
 
-/// Compares a received value with an exported one. The export writes floats short, and has forms of its own for tables.
+#[test]
+fn the_released_latest_values_are_born_before_the_tool_is_heard() {
+    let broker = Broker::start();
+    let mut host = Host::primary(broker.address, PRIMARY_HOST);
+    let site = with_released_state(site(&broker, crate::support::free_address()));
+    let _daemon = site.run();
+    let last_command = host.next("NBIRTH", NODE).json("Status/LastCommand");
+    assert_eq!((&last_command["requestId"], &last_command["responseStatus"]), (&json!("order-2"), &json!(5)));
+    // No record has this value, so it comes from the snapshot.
+    assert_eq!(host.next("DBIRTH", "HostCommandSTART")["responseStatus"], 5);
+}
+
+/// Compares a received value with an exported one. The export writes floats short, and bytes in Base64.
 #[track_caller]
 fn assert_same(received: &Value, exported: &Value) {
     let value = &exported["value"];
     match exported["type"].as_str().unwrap() {
         "Float" => assert_eq!(received.as_f64().map(|n| n as f32), value.as_f64().map(|n| n as f32), "{exported}"),
-        "Template" | "DataSet" => assert_eq!(received.is_null(), value.is_null(), "{exported}"),
+        "Template" => {
+            for (name, member) in value.as_object().unwrap() {
+                let bytes = member["base64"].as_str().map(|text| json!(STANDARD.decode(text).unwrap()));
+                assert_eq!(&received[name], bytes.as_ref().unwrap_or(member), "{exported}");
+            }
+        }
         _ => assert_eq!(received, value, "{exported}"),
     }
 }

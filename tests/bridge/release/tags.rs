@@ -1,9 +1,11 @@
 //! The released topics, tag names and types, as a subscriber gets them.
 
+use std::sync::Arc;
+
 use serde_json::Value;
 
 use super::{frozen_lines, json_lines, site, tool};
-use crate::support::{Broker, Host, PRIMARY_HOST, gemspark, poll};
+use crate::support::{Broker, Host, Message, PRIMARY_HOST, gemspark, poll};
 
 #[test]
 fn every_released_tag_is_born_on_its_topic_with_its_type() {
@@ -23,6 +25,26 @@ fn every_released_tag_is_born_on_its_topic_with_its_type() {
         lost.is_empty().then_some(())
     });
     assert_eq!(lost, Vec::<String>::new());
+}
+
+#[test]
+fn every_released_template_has_its_members_with_their_types() {
+    let (broker, tool) = (Broker::start(), tool());
+    let host = Host::primary(broker.address, PRIMARY_HOST);
+    let site = site(&broker, tool.address());
+    let _daemon = site.run();
+
+    let released = frozen_lines("members.jsonl");
+    assert!(released.len() > 5);
+    for line in released {
+        let (device, tag) = (line[0].as_str().unwrap(), line[1].as_str().unwrap());
+        let is_its_birth = |message: &Arc<Message>| message.verb.ends_with("BIRTH") && message.device == device;
+        let birth = poll(|| host.messages().into_iter().filter(is_its_birth).find(|birth| birth.has(tag)));
+        let members = birth.and_then(|birth| birth.member_types(tag)).unwrap_or_default();
+        for (member, datatype) in line[2].as_object().unwrap() {
+            assert_eq!(&members[member], datatype, "{member} of {device}/{tag}");
+        }
+    }
 }
 
 /// The tags of a released device that none of its births has.

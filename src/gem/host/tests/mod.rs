@@ -3,6 +3,7 @@
 mod control;
 mod definitions;
 mod random;
+mod released_state;
 mod sampling;
 mod slow_line;
 mod spool;
