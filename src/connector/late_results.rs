@@ -35,7 +35,8 @@ impl Reading {
     }
 }
 
-struct Owed {
+/// A result that the PLC has yet to write for a command that is answered already.
+struct PendingResult {
     slot: usize,
     /// The tag's last reading, by which a new result is told from an old one in a birth or in history.
     last: Reading,
@@ -44,7 +45,7 @@ struct Owed {
 
 pub(super) struct LateResults {
     /// The oldest comes first.
-    owed: Vec<Owed>,
+    owed: Vec<PendingResult>,
     saved: Vec<(usize, Reading)>,
 }
 
@@ -53,7 +54,10 @@ impl LateResults {
         let tags: Vec<(String, Reading)> =
             state.get(KEY).and_then(|list| serde_json::from_slice(list).ok()).unwrap_or_default();
         let saved: Vec<_> = tags.iter().filter_map(|(path, last)| Some((store.find_path(path)?, *last))).collect();
-        Self { owed: saved.iter().map(|&(slot, last)| Owed { slot, last, until: now + PATIENCE }).collect(), saved }
+        Self {
+            owed: saved.iter().map(|&(slot, last)| PendingResult { slot, last, until: now + PATIENCE }).collect(),
+            saved,
+        }
     }
 
     /// The slot of the oldest result that is owed.
@@ -63,7 +67,11 @@ impl LateResults {
 
     /// Notes that a command was answered before its result came to this slot.
     pub(super) fn owe(&mut self, slot: usize, store: &TagStore, now: Instant) {
-        self.owed.push(Owed { slot, last: Reading::of(store.slots()[slot].last_seen()), until: now + PATIENCE });
+        self.owed.push(PendingResult {
+            slot,
+            last: Reading::of(store.slots()[slot].last_seen()),
+            until: now + PATIENCE,
+        });
     }
 
     /// Takes a live value of this slot. Returns whether it is a late result.

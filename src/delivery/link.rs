@@ -14,8 +14,9 @@ use crate::sparkplug::{Outbox, SmallMessage, Topic, Verb, is_sparkplug};
 
 const REMEDY: &str = "raise the broker's maximum packet size";
 
+/// A large packet is sent between two pings, to learn whether it is the one that the broker hangs up on.
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Trial {
+enum SizeTrial {
     /// Waiting for this ping to show that all is well so far.
     Before(u64),
     /// The packet is out, with this ping behind it.
@@ -33,7 +34,7 @@ pub(super) struct Link {
     largest_at: u64,
     published: u64,
     messages: u64,
-    trial: Option<Trial>,
+    trial: Option<SizeTrial>,
     held: VecDeque<(String, Vec<u8>)>,
     held_bytes: usize,
 }
@@ -79,7 +80,7 @@ impl Link {
     }
 
     pub(super) fn on_trial(&self) -> bool {
-        matches!(self.trial, Some(Trial::Running(_)))
+        matches!(self.trial, Some(SizeTrial::Running(_)))
     }
 
     /// Gives what the broker sends. Our own messages that it hands back show only as room for more.
@@ -126,11 +127,11 @@ impl Link {
             self.sizes.confirmed();
         }
         match self.trial {
-            Some(Trial::Before(ping)) if ping == position => {
+            Some(SizeTrial::Before(ping)) if ping == position => {
                 self.release_one();
-                self.trial = Some(Trial::Running(self.connection.ping()));
+                self.trial = Some(SizeTrial::Running(self.connection.ping()));
             }
-            Some(Trial::Running(ping)) if ping == position => self.release(),
+            Some(SizeTrial::Running(ping)) if ping == position => self.release(),
             _ => {}
         }
     }
@@ -148,7 +149,7 @@ impl Link {
         self.trial = None;
         while let Some((topic, payload)) = self.held.front() {
             if self.measure(topic, &[payload]).is_ok_and(|size| self.sizes.needs_trial(topic, size)) {
-                self.trial = Some(Trial::Before(self.connection.ping()));
+                self.trial = Some(SizeTrial::Before(self.connection.ping()));
                 return;
             }
             self.release_one();

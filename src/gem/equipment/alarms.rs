@@ -4,8 +4,8 @@ use std::collections::BTreeSet;
 
 use super::body::{Fault, Reply, code, exactly, octet};
 use super::catalog::Catalog;
+use super::clock::Clock;
 use super::ranges::numbers;
-use super::readings::Readings;
 use super::{AlarmForm, Codec, Options};
 use crate::secs::{ClockFormat, Format, Id, IdKind, Item, ItemRef, Message};
 
@@ -52,13 +52,20 @@ impl Alarms {
     }
 
     /// The message that tells the state of an alarm.
-    pub(super) fn message(&self, at: usize, readings: Readings<'_>, options: &Options) -> Option<Message> {
-        let id = &readings.catalog.model().alarms.get(at)?.id;
-        let alid = readings.codec.id(IdKind::Alid, id);
+    pub(super) fn message(
+        &self,
+        at: usize,
+        catalog: &Catalog,
+        codec: &Codec,
+        clock: &Clock,
+        options: &Options,
+    ) -> Option<Message> {
+        let id = &catalog.model().alarms.get(at)?.id;
+        let alid = codec.id(IdKind::Alid, id);
         let astat = Item::boolean(self.set.contains(&at));
-        let time = || readings.time_as(ClockFormat::Long);
+        let time = || clock.item_as(ClockFormat::Long, codec);
         let message = match options.alarm_form {
-            AlarmForm::S5F1 => Message::new(5, 1, self.entry(id, readings.catalog, readings.codec)),
+            AlarmForm::S5F1 => Message::new(5, 1, self.entry(id, catalog, codec)),
             AlarmForm::S5F73 => Message::new(5, 73, Item::of([alid, astat, time()])),
             AlarmForm::S5F71 => {
                 let entry = Item::of([alid, astat, numbers(Format::U4, [self.serial.into()]), time()]);

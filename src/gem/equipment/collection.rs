@@ -146,7 +146,8 @@ impl<B: Backend> Collection<B> {
         }
         if self.alarms.is_enabled(alarm) && session.may_report() {
             self.alarms.count_report();
-            if let Some(message) = self.alarms.message(alarm, self.readings(session), session.options()) {
+            let Readings { catalog, codec, clock, .. } = self.readings(session);
+            if let Some(message) = self.alarms.message(alarm, catalog, codec, clock, session.options()) {
                 session.post(message, Purpose::Data);
             }
         }

@@ -11,7 +11,7 @@ use super::body::{Fault, Reply, empty_list, exactly, is_integer, list, octet};
 use super::catalog::Catalog;
 use super::ranges::{as_type, bounds, numbers, within};
 use super::readings::Readings;
-use super::zones::{Origin, Zone, ZoneLog};
+use super::zones::{Crossing, Origin, Zone, ZoneLog};
 use crate::model::{Variable, VariableClass};
 use crate::secs::{Format, Id, IdKind, Item, ItemRef, ValueType};
 
@@ -49,13 +49,6 @@ impl Band {
 
 /// The limits of one variable, by LIMITID.
 type Bands = BTreeMap<u8, Band>;
-
-/// The limits that one change of a value has crossed in one direction.
-#[derive(Clone, Debug)]
-pub(super) struct Crossing {
-    pub(super) limits: Vec<u8>,
-    pub(super) upwards: bool,
-}
 
 #[derive(Default)]
 pub(super) struct Limits {

@@ -38,14 +38,14 @@ impl<B: Backend> Equipment<B> {
     /// Gives a new equipment all the built-in entries of its model, what an earlier one saved, and a stored spool.
     pub(crate) fn restore(&mut self, builtins: Builtins, state: &State, queue: SpoolQueue) {
         self.services.collection_mut().set_builtins(builtins);
-        *self.session.stored_spool_mut() = Some(StoredSpool::new(queue, Part::Spool.load(state)));
+        self.session.use_stored_spool(StoredSpool::new(queue, Part::Spool.load(state)));
         self.services.restore(state, &mut self.session);
     }
 
     /// Hands over the parts of the state that have changed since the last call.
     pub(crate) fn save(&mut self, save: Save<'_>) {
         self.services.save(save);
-        if let Some(record) = self.session.stored_spool_mut().as_mut().and_then(StoredSpool::take_unsaved) {
+        if let Some(record) = self.session.stored_spool_mut().and_then(StoredSpool::take_unsaved) {
             Part::Spool.save(record, save);
         }
     }
@@ -53,13 +53,15 @@ impl<B: Backend> Equipment<B> {
     /// The messages of the stored spool, for the owner to store and to load.
     pub(crate) fn spool_queue(&mut self) -> Option<&mut SpoolQueue> {
         self.report_session_events();
-        self.session.stored_spool_mut().as_mut().map(StoredSpool::queue_mut)
+        self.session.stored_spool_mut().map(StoredSpool::queue_mut)
     }
 
     /// Says whether the store of the spool is full.
     pub(crate) fn set_spool_full(&mut self, full: bool) {
         let now = self.now();
-        self.session.stored_spool_mut().iter_mut().for_each(|spool| spool.set_full(full, now));
+        if let Some(spool) = self.session.stored_spool_mut() {
+            spool.set_full(full, now);
+        }
     }
 
     /// Whether the stored spool holds its messages until the host sends S6F23.

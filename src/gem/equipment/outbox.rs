@@ -71,7 +71,7 @@ pub(super) struct Outbox {
     /// The token of an S6F5, which holds back everything behind its event.
     inquiring: Option<u64>,
     last_token: u64,
-    spool: Spool,
+    spool: Spool<Outgoing>,
     losses: Losses,
     /// The messages that arise now are about the source.
     is_about_source: bool,
@@ -126,7 +126,7 @@ impl Outbox {
         }
     }
 
-    pub(super) fn spool_mut(&mut self) -> &mut Spool {
+    pub(super) fn spool_mut(&mut self) -> &mut Spool<Outgoing> {
         &mut self.spool
     }
 

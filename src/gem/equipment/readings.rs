@@ -6,12 +6,12 @@ use super::alarms::Alarms;
 use super::body::empty_list;
 use super::catalog::Catalog;
 use super::clock::Clock;
-use super::limits::Crossing;
 use super::reports::Reports;
 use super::session::Session;
+use super::zones::Crossing;
 use super::{Backend, Codec};
 use crate::model::{GemVariable, Variable};
-use crate::secs::{ClockFormat, Format, Id, IdKind, Item, ValueType};
+use crate::secs::{Format, Id, IdKind, Item, ValueType};
 
 /// What an event that GEM itself raises is about. GEM's data variables show it.
 #[derive(Clone, Debug, Default)]
@@ -101,9 +101,5 @@ impl Readings<'_> {
 
     pub(super) fn time(&self) -> Item {
         self.clock.item(self.codec)
-    }
-
-    pub(super) fn time_as(&self, format: ClockFormat) -> Item {
-        self.clock.item_as(format, self.codec)
     }
 }

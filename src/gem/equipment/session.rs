@@ -67,8 +67,13 @@ impl Session {
         self.stored_spool.as_ref()
     }
 
-    pub(super) fn stored_spool_mut(&mut self) -> &mut Option<StoredSpool> {
-        &mut self.stored_spool
+    pub(super) fn stored_spool_mut(&mut self) -> Option<&mut StoredSpool> {
+        self.stored_spool.as_mut()
+    }
+
+    /// Has the messages that the host chooses kept in this spool, and not in memory alone.
+    pub(super) fn use_stored_spool(&mut self, spool: StoredSpool) {
+        self.stored_spool = Some(spool);
     }
 
     pub(super) fn now(&self) -> Now {

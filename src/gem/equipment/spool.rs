@@ -6,13 +6,12 @@
 use std::collections::{BTreeSet, VecDeque};
 
 use super::body::{Fault, Reply, code, empty_list, exactly, list, octet};
-use super::outbox::Outgoing;
 use crate::secs::{Format, Item, ItemRef};
 
-#[derive(Default)]
-pub(super) struct Spool {
+/// Holds messages in whatever form `M` the outbox keeps them.
+pub(super) struct Spool<M> {
     chosen: BTreeSet<(u8, u8)>,
-    messages: VecDeque<Outgoing>,
+    messages: VecDeque<M>,
     /// How many more the last S6F23 releases.
     released: usize,
     /// One message is out and unanswered.
@@ -31,7 +30,13 @@ fn spoolable(stream: u8) -> Option<&'static [u8]> {
     }
 }
 
-impl Spool {
+impl<M> Default for Spool<M> {
+    fn default() -> Self {
+        Self { chosen: BTreeSet::new(), messages: VecDeque::new(), released: 0, in_flight: false }
+    }
+}
+
+impl<M> Spool<M> {
     pub(super) fn takes(&self, kind: (u8, u8)) -> bool {
         self.chosen.contains(&kind)
     }
@@ -41,23 +46,23 @@ impl Spool {
     }
 
     /// Returns false if the spool is full.
-    pub(super) fn push(&mut self, outgoing: Outgoing, size: usize) -> bool {
+    pub(super) fn push(&mut self, message: M, size: usize) -> bool {
         let room = self.messages.len() < size;
         if room {
-            self.messages.push_back(outgoing);
+            self.messages.push_back(message);
         }
         room
     }
 
     /// The next message to send, if one is released and the last one was answered.
-    pub(super) fn next(&mut self) -> Option<Outgoing> {
+    pub(super) fn next(&mut self) -> Option<M> {
         if self.in_flight || self.released == 0 {
             return None;
         }
-        let outgoing = self.messages.pop_front()?;
+        let message = self.messages.pop_front()?;
         self.released -= 1;
         self.in_flight = true;
-        Some(outgoing)
+        Some(message)
     }
 
     pub(super) fn delivered(&mut self) {
@@ -68,9 +73,9 @@ impl Spool {
     }
 
     /// Ends a transmission, and puts messages that were never answered ahead of the rest.
-    pub(super) fn put_back(&mut self, unanswered: Vec<Outgoing>) {
+    pub(super) fn put_back(&mut self, unanswered: Vec<M>) {
         (self.in_flight, self.released) = (false, 0);
-        unanswered.into_iter().rev().for_each(|outgoing| self.messages.push_front(outgoing));
+        unanswered.into_iter().rev().for_each(|message| self.messages.push_front(message));
     }
 
     pub(super) fn choose(&mut self, chosen: BTreeSet<(u8, u8)>) {

@@ -30,6 +30,13 @@ pub(crate) enum Origin {
     History,
 }
 
+/// The limits that one change of a value has crossed in one direction.
+#[derive(Clone, Debug)]
+pub(super) struct Crossing {
+    pub(super) limits: Vec<u8>,
+    pub(super) upwards: bool,
+}
+
 #[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 struct Entry {
     /// The time of the value, in milliseconds since 1970.

@@ -113,13 +113,13 @@ impl Agenda {
         self.progress.sampling
     }
 
-    /// Whether a step that the births wait for is still to end.
+    /// Whether a step that tells names and types, or comes before those, is still to end.
     pub(super) fn is_learning(&self) -> bool {
-        !self.progress.sampling && self.progress.queue.steps().any(|step| self.holds_births(step))
+        !self.progress.sampling && self.progress.queue.steps().any(|step| self.holds_up_learning(step))
     }
 
-    fn holds_births(&self, step: Step) -> bool {
-        step.precedes_births() && (self.discovers() || !matches!(step, Step::Names(_)))
+    fn holds_up_learning(&self, step: Step) -> bool {
+        step.is_part_of_learning() && (self.discovers() || !matches!(step, Step::Names(_)))
     }
 
     /// Whether the tool is asked for all that it has.

@@ -91,7 +91,7 @@ impl Host {
         self.agenda.notices_mut().take_status_changed()
     }
 
-    /// Whether names and types are known as far as the tool tells them, so that births need not be repeated.
+    /// Whether names and types are known as far as the tool tells them.
     pub(crate) fn has_learned(&self) -> bool {
         self.status().communicating && !self.agenda.is_learning()
     }

@@ -15,10 +15,7 @@ use super::request_style::RequestStyle;
 use super::{Cause, ControlState, RequestError};
 use crate::config::Tool;
 use crate::model::Model;
-use crate::secs::{Dialect, Format, Id, IdFormats, IdKind, Item, ItemRef, Message};
-
-/// A longer body does not fit one SECS-I block, and some tools want to be asked before they get one.
-const ONE_BLOCK: usize = 244;
+use crate::secs::{Dialect, Format, Id, IdFormats, IdKind, Item, ItemRef, Message, ONE_BLOCK, inquiry_kind};
 
 /// How a procedure ends: with the reply that its caller wants to see, if any.
 pub(super) type Outcome = Result<Option<Message>, RequestError>;
@@ -123,7 +120,7 @@ impl ProcedureContext {
     ) -> Result<Message, RequestError> {
         let request = Message::request(stream, function, item);
         let empty = request.reply(None);
-        let is_long = stream == 2 && matches!(function, 23 | 33 | 35) && request.body.len() > ONE_BLOCK;
+        let is_long = inquiry_kind(request.kind()) == Some((2, 39)) && request.body.len() > ONE_BLOCK;
         let reply = if is_long { self.send_long(request).await } else { self.send(request).await };
         Ok(reply?.unwrap_or(empty))
     }

@@ -1,10 +1,10 @@
 //! How often the model may be rebuilt.
 //!
-//! An MES may ask for thousands of names one by one, and each new model costs births.
+//! An MES may ask for thousands of names one by one, and the owner must publish each new model.
 
 use std::time::{Duration, Instant};
 
-/// The pause after a rebuild grows with the model, as its births do.
+/// The pause after a rebuild grows with the model, as that work does.
 const MILLIS_PER_VARIABLE: u64 = 5;
 const SHORTEST_PAUSE: Duration = Duration::from_secs(1);
 const LONGEST_PAUSE: Duration = Duration::from_secs(10);

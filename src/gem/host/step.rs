@@ -65,8 +65,8 @@ impl Step {
         matches!(self, Self::Communicate | Self::Online | Self::CheckOnline)
     }
 
-    /// Whether the births wait for it, as it tells names and types or comes before the steps that do.
-    pub(super) fn precedes_births(self) -> bool {
+    /// Whether it tells names and types, or comes before the steps that do.
+    pub(super) fn is_part_of_learning(self) -> bool {
         matches!(self, Self::Online | Self::Clock | Self::Names(_) | Self::Values)
     }
 

@@ -18,15 +18,16 @@ use crate::journal::row::{NewRow, rows, survivors};
 use crate::journal::run::{Run, Size, insert_row};
 use crate::journal::sql::{LIMIT, Sql as _, blob, int};
 
+/// Where a page was found, which says how far its rows are to be believed.
 #[derive(Clone, Copy, PartialEq)]
-enum Standing {
+enum PageOrigin {
     Live,
     Free,
     /// These pages are read last, so their rows replace none.
     OtherCopy,
 }
 
-impl Standing {
+impl PageOrigin {
     /// Outdated state would mislead, but even an outdated audit entry keeps its command from being sent again.
     fn vouches_for(self, columns: &[ValueRef<'_>]) -> bool {
         const AUDIT_COLUMNS: usize = 10;
@@ -41,16 +42,14 @@ pub(in crate::journal) fn salvage(
     db: &Connection,
 ) -> Result<u64> {
     let free = free_pages(pages).unwrap_or_default();
-    let standing = |number| if free.contains(&number) { Standing::Free } else { Standing::Live };
-    let current = pages.numbers().map(|number| (pages.page(number), standing(number)));
-    for (page, standing) in current.chain(pages.other_copies().map(|page| (page, Standing::OtherCopy))) {
+    let origin = |number| if free.contains(&number) { PageOrigin::Free } else { PageOrigin::Live };
+    let current = pages.numbers().map(|number| (pages.page(number), origin(number)));
+    for (page, origin) in current.chain(pages.other_copies().map(|page| (page, PageOrigin::OtherCopy))) {
         for cell in cells(&page) {
             let Some((seq, payload, whole)) = read_cell(pages, cell) else { continue };
             match columns(&payload).as_deref() {
                 Some([ValueRef::Null, ValueRef::Text(node), ValueRef::Blob(run)]) => copy_run(db, seq, node, run)?,
-                Some([ValueRef::Null, columns @ ..]) if whole && standing.vouches_for(columns) => {
-                    copy_row(db, columns)?
-                }
+                Some([ValueRef::Null, columns @ ..]) if whole && origin.vouches_for(columns) => copy_row(db, columns)?,
                 _ => {}
             }
         }

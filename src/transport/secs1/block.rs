@@ -16,7 +16,7 @@ pub(super) const ACK: u8 = 0x06;
 /// This says that a block was bad.
 pub(super) const NAK: u8 = 0x15;
 
-pub(super) const MAX_DATA: usize = 244;
+pub(super) const MAX_DATA: usize = crate::secs::ONE_BLOCK;
 /// The length byte, the header and the checksum.
 pub(super) const OVERHEAD: usize = 1 + Header::SIZE + 2;
 /// The length byte counts the header and the data.

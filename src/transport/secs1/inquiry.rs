@@ -6,24 +6,11 @@ use std::time::{Duration, Instant};
 
 use super::block::MAX_DATA;
 use super::outgoing::Outgoing;
-use crate::secs::{Format, Item, ItemRef, Limits, Message};
+use crate::secs::{Format, Item, ItemRef, Limits, Message, inquiry_kind};
 use crate::transport::{Failure, Header, SystemBytes};
 
 /// A peer that has not answered an inquiry in this time is taken not to know it.
 const PATIENCE: Duration = Duration::from_secs(10);
-
-/// The stream and function of the inquiry that goes before a long message of this kind.
-fn inquiry_kind(kind: (u8, u8)) -> Option<(u8, u8)> {
-    Some(match kind {
-        (2, 23 | 33 | 35 | 45 | 49) => (2, 39),
-        (3, 17) => (3, 15),
-        (6, 3 | 9 | 11 | 13) => (6, 5),
-        (7, 3 | 23) => (7, 1),
-        (14, 19) => (14, 23),
-        (16, 5 | 11 | 15) => (16, 1),
-        _ => return None,
-    })
-}
 
 /// The items of a message's body. A body that cannot be read has none.
 fn fields(message: &Message) -> impl Iterator<Item = ItemRef<'_>> {
