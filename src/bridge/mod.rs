@@ -27,12 +27,13 @@ pub(crate) use tag_publisher::planned_tags;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::future::{Pending, pending};
+use std::pin::pin;
 use std::sync::Arc;
 use std::time::Duration;
 
 use tokio::sync::{mpsc, oneshot};
 use tokio::task::{JoinHandle, spawn_blocking};
-use tokio::time::timeout;
+use tokio::time::{sleep, timeout};
 use tracing::Instrument as _;
 
 use self::supervisor::Supervisor;
@@ -46,6 +47,8 @@ use crate::passthrough::Relay;
 
 /// How long an MES is kept waiting for the journal to open.
 const LONGEST_OPENING: Duration = Duration::from_secs(10);
+/// How often a reload that waits for the disk looks again.
+const DISK_POLL: Duration = Duration::from_millis(200);
 
 /// Why a bridge could not start, take new settings, or stop cleanly.
 #[derive(Debug, thiserror::Error)]
@@ -131,7 +134,7 @@ impl Bridge {
         self.reload_with_patience(config, pending()).await
     }
 
-    /// Takes new settings, and waits for commands only until `patience` ends.
+    /// Takes new settings, and waits for the disk and for commands only until `patience` ends.
     pub(crate) async fn reload_with_patience(
         &mut self,
         config: Config,
@@ -144,6 +147,12 @@ impl Bridge {
             ));
         }
         file_limit::ensure(&config).map_err(|error| BridgeError(format!("all goes on as before, since {error}")))?;
+        let mut patience = pin!(patience);
+        tokio::select! {
+            biased;
+            () = self.wait_for_disk_beside_mes() => {}
+            () = &mut patience => return Err(BridgeError::of("the bridge was stopped while it waited for the disk")),
+        }
         let same_site = (&config.mqtt, &config.sparkplug, config.journal) == (&old.mqtt, &old.sparkplug, old.journal)
             && config.json == old.json;
         let config = Arc::new(config);
@@ -187,6 +196,19 @@ impl Bridge {
 
     pub(crate) fn monitor(&self) -> Monitor {
         self.monitor.clone()
+    }
+
+    /// A task cannot start while the disk hangs. It would count as stuck, and a restart for that would cut off its MES.
+    async fn wait_for_disk_beside_mes(&self) {
+        let relayed = || self.config.tools.iter().filter(|tool| tool.mes.is_some());
+        let disk_hangs =
+            || relayed().filter_map(|tool| self.monitor.tool(&tool.node)).any(|stats| stats.disk_slow.get());
+        if disk_hangs() {
+            tracing::warn!("the reload waits until the disk has finished its write to the journal");
+        }
+        while disk_hangs() {
+            sleep(DISK_POLL).await;
+        }
     }
 
     /// Starts the tools that are not running. One that fails does not hold back the others.

@@ -4,10 +4,13 @@ use std::fs;
 use std::net::TcpStream;
 use std::process::Command;
 
+use serde_json::json;
+
 use super::{Faults, expect_problem};
 use crate::operations::http::expect_page;
+use crate::pass_through::wire::{End, Frame};
 use crate::support::{
-    Broker, Host, Line, NODE, PRIMARY_HOST, Process, binary, exported_numbers, free_address, wait_until,
+    Broker, Host, Line, NODE, PRIMARY_HOST, Process, Site, binary, exported_numbers, free_address, wait_until,
 };
 
 #[test]
@@ -55,6 +58,39 @@ fn a_reload_that_waits_for_the_disk_does_not_make_the_tool_look_well() {
     faults.set_hang(false);
     daemon.wait_for_stderr("reloaded the settings");
     expect_page(http, "/healthz", 200, "ok\n");
+}
+
+#[test]
+fn beside_an_mes_a_reload_stops_nothing_while_the_disk_hangs() {
+    let (broker, faults, tool, mes) = (Broker::start(), Faults::new(), End::passive(), End::active());
+    let mut host = Host::connect(broker.address);
+    let site = Site::new(&broker.url(), tool.address()).unset("sparkplug.primary_host");
+    let site = site.set(&format!("tool.mes_listen = '{}'\njournal.sync = 'always'", mes.address()));
+    let site = site.set("tool.timers = { t3 = '6s', t6 = '60s', t7 = '60s', t8 = '60s', linktest = '120s' }");
+    let mut daemon = faults.run(&site);
+    host.next("NBIRTH", NODE);
+    let (mut mes, mut tool) = (mes.join(), tool.join());
+    let mut pass_event = |number: u32| {
+        let event = Frame::new(&format!("S6F11 <L <U4 0> <U4 {number}> <L>>"), number);
+        tool.send(&event);
+        assert_eq!(mes.next(), event);
+    };
+
+    faults.set_hang(true);
+    pass_event(1);
+    expect_problem(&host, "the disk has not finished a write");
+    let site = site.set("tool.command_rate = 5");
+    site.file();
+    daemon.signal("HUP");
+    daemon.wait_for_stderr("the reload waits until the disk");
+    pass_event(2);
+    host.data("EventMessage", json!({"LastEvent": 2}));
+    assert!(host.all("NDEATH", NODE).is_empty());
+
+    faults.set_hang(false);
+    daemon.wait_for_stderr("reloaded the settings");
+    host.next("NDEATH", NODE);
+    pass_event(3);
 }
 
 #[test]
