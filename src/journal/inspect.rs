@@ -2,9 +2,10 @@
 //!
 //! Nothing is written, and each step is a short read of its own: a long one would keep the daemon's
 //! write-ahead log from being reused for as long as the output is blocked. So the daemon may prune what is about to
-//! be read. Whatever visits records or commands therefore returns how many it has missed.
+//! be read. What is wanted is therefore counted first, so that a reader can tell how much it has missed.
 
 use std::collections::BTreeSet;
+use std::ops::{Range, RangeInclusive};
 use std::path::{Path, PathBuf};
 
 use rusqlite::{OpenFlags, params};
@@ -119,45 +120,61 @@ impl Inspector {
         Ok(missed)
     }
 
-    /// Visits the records that the broker refused, each with the reason. Returns how many went before their turn.
+    /// How many of the records that the broker refused have these IDs and times.
+    pub(crate) fn count_refused(
+        &self,
+        summary: &Summary,
+        ids: &RangeInclusive<u64>,
+        times: &Range<u64>,
+    ) -> Result<u64> {
+        let sql = "SELECT count(*) FROM refused WHERE node = ? AND id BETWEEN ? AND ? AND time >= ? AND time < ?";
+        let [first, last, since, until] =
+            [*ids.start(), summary.last_id.min(*ids.end()), times.start, times.end].map(int);
+        self.store.db().number(sql, params![summary.node, first, last, since, until])
+    }
+
+    /// Visits the records that the broker refused, each with the reason.
     pub(crate) fn refused<E: From<Error>>(
         &self,
         summary: &Summary,
         mut visit: impl FnMut(Record<'_>, &str) -> Result<(), E>,
-    ) -> Result<u64, E> {
+    ) -> Result<(), E> {
         let sql = "SELECT id, time, reason, body FROM refused WHERE node = ? AND id > ? AND id <= ? ORDER BY id";
         let read = |row: &rusqlite::Row<'_>| {
             Ok((uint(row, 0)?, uint(row, 1)?, row.get::<_, String>(2)?, row.get::<_, Vec<u8>>(3)?))
         };
         let mut after = 0;
-        let mut missed = summary.refused;
         while let Some((id, time, reason, body)) =
             self.store.db().first(sql, params![summary.node, int(after), int(summary.last_id)], read)?
         {
             visit(Record { id, time, body: &body }, &reason)?;
-            missed = missed.saturating_sub(1);
             after = id;
         }
-        Ok(missed)
+        Ok(())
     }
 
-    /// Visits the audit trail, and returns how many entries went before their turn.
+    /// How many entries of the audit trail have these times.
+    pub(crate) fn count_commands(&self, summary: &Summary, times: &Range<u64>) -> Result<u64> {
+        let sql = "SELECT count(*) FROM audit WHERE node = ? AND key <= ? AND time >= ? AND time < ?";
+        let [last, since, until] = [summary.last_audit_key, times.start, times.end].map(int);
+        self.store.db().number(sql, params![summary.node, last, since, until])
+    }
+
+    /// Visits the audit trail.
     pub(crate) fn audit<E: From<Error>>(
         &self,
         summary: &Summary,
         mut visit: impl FnMut(&AuditEntry) -> Result<(), E>,
-    ) -> Result<u64, E> {
+    ) -> Result<(), E> {
         let mut after = 0;
-        let mut missed = summary.commands;
         while after < summary.last_audit_key {
             let entries = audit::after(self.store.db(), &summary.node, after)?;
             for (_, entry) in entries.iter().take_while(|(key, _)| *key <= summary.last_audit_key) {
-                missed = missed.saturating_sub(1);
                 visit(entry)?;
             }
             after = entries.last().map_or(u64::MAX, |(key, _)| *key);
         }
-        Ok(missed)
+        Ok(())
     }
 
     fn count_after(&self, node: &str, id: u64) -> Result<u64> {

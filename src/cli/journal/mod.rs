@@ -153,40 +153,59 @@ fn export(
     nodes: &[&Summary],
     out: &mut impl Write,
 ) -> Result<u64, Interruption> {
-    let in_time = |time| args.since.is_none_or(|since| time >= since) && args.until.is_none_or(|until| time < until);
+    let times = args.since.unwrap_or(0)..args.until.unwrap_or(u64::MAX);
     let ids = args.from_id.unwrap_or(0)..=args.to_id.unwrap_or(u64::MAX);
-    // All records are chosen before any is written, since writing may block.
-    let mut selections = Vec::new();
-    for Summary { node, delivered_id, last_id, .. } in nodes {
-        let after = ids.start().saturating_sub(1).max(if what == ExportKind::Undelivered { *delivered_id } else { 0 });
-        selections.push(journal.select(node, after, *last_id.min(ids.end()), args.since.unwrap_or(0))?);
-    }
-    let mut output = match what {
-        ExportKind::Audit => Output::for_audit(args.format, out)?,
-        _ => Output::for_records(args.format, what == ExportKind::Refused, out)?,
-    };
-    let mut missed = 0;
-    for (summary, selection) in nodes.iter().zip(&selections) {
-        let mut write = |record: Record<'_>, reason: Option<&str>| {
-            if in_time(record.time) && ids.contains(&record.id) {
-                output.record(&summary.node, record, reason)?;
+    let is_wanted = |record: &Record<'_>| times.contains(&record.time) && ids.contains(&record.id);
+    // All that is wanted is counted before any is written, since writing may block.
+    match what {
+        ExportKind::Audit => {
+            let mut missed: u64 =
+                nodes.iter().map(|node| journal.count_commands(node, &times)).sum::<Result<_, _>>()?;
+            let mut output = Output::for_audit(args.format, out)?;
+            for summary in nodes {
+                journal.audit(summary, |entry| {
+                    if times.contains(&entry.time) {
+                        output.command(&summary.node, entry)?;
+                        missed = missed.saturating_sub(1);
+                    }
+                    Ok::<_, Interruption>(())
+                })?;
             }
-            Ok::<_, Interruption>(())
-        };
-        missed += match what {
-            ExportKind::Records | ExportKind::Undelivered => {
-                journal.records(selection, |record| write(record, None))?
+            Ok(missed)
+        }
+        ExportKind::Refused => {
+            let counts = nodes.iter().map(|node| journal.count_refused(node, &ids, &times));
+            let mut missed: u64 = counts.sum::<Result<_, _>>()?;
+            let mut output = Output::for_records(args.format, true, out)?;
+            for summary in nodes {
+                journal.refused(summary, |record, reason| {
+                    if is_wanted(&record) {
+                        output.record(&summary.node, record, Some(reason))?;
+                        missed = missed.saturating_sub(1);
+                    }
+                    Ok::<_, Interruption>(())
+                })?;
             }
-            ExportKind::Refused => journal.refused(summary, |record, reason| write(record, Some(reason)))?,
-            ExportKind::Audit => journal.audit(summary, |entry| {
-                if in_time(entry.time) {
-                    output.command(&summary.node, entry)?;
-                }
-                Ok::<_, Interruption>(())
-            })?,
-        };
+            Ok(missed)
+        }
+        ExportKind::Records | ExportKind::Undelivered => {
+            let mut selections = Vec::new();
+            for Summary { node, delivered_id, last_id, .. } in nodes {
+                let delivered = if what == ExportKind::Undelivered { *delivered_id } else { 0 };
+                let after = ids.start().saturating_sub(1).max(delivered);
+                selections.push(journal.select(node, after, *last_id.min(ids.end()), times.start)?);
+            }
+            let mut output = Output::for_records(args.format, false, out)?;
+            let mut missed = 0;
+            for (summary, selection) in nodes.iter().zip(&selections) {
+                missed += journal.records(selection, |record| match is_wanted(&record) {
+                    true => output.record(&summary.node, record, None).map_err(Interruption::from),
+                    false => Ok(()),
+                })?;
+            }
+            Ok(missed)
+        }
     }
-    Ok(missed)
 }
 
 /// Parses a time or an age into milliseconds since 1970.

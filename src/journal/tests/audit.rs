@@ -47,6 +47,22 @@ async fn a_flood_of_refusals_pushes_out_no_command_that_was_sent() {
 }
 
 #[tokio::test]
+async fn only_the_commands_of_the_chosen_times_count_for_an_export() {
+    let dir = tempdir().unwrap();
+    let (_journal, mut node, _) = open(dir.path(), settings()).await;
+    for time in 1..=5 {
+        node.audit(AuditEntry { time, ..command(&time.to_string(), 0) });
+    }
+    commit(&mut node).await;
+    let inspector = Inspector::open(dir.path()).unwrap();
+    // This one comes too late for the export.
+    node.audit(command("6", 0));
+    commit(&mut node).await;
+    let count = |times| inspector.count_commands(&inspector.summaries()[0], &times).unwrap();
+    assert_eq!([count(0..u64::MAX), count(3..u64::MAX), count(2..4)], [5, 3, 2]);
+}
+
+#[tokio::test]
 async fn long_parameters_are_abridged_and_still_told_apart() {
     let dir = tempdir().unwrap();
     let (_journal, mut node, _) = open(dir.path(), settings()).await;

@@ -127,7 +127,10 @@ async fn refused_records_outlive_pruning_within_a_bound() {
         Ok::<_, Error>(())
     };
     let inspector = Inspector::open(dir.path()).unwrap();
-    assert_eq!(inspector.refused(&inspector.summaries()[0], keep).unwrap(), 0);
+    let summary = &inspector.summaries()[0];
+    inspector.refused(summary, keep).unwrap();
+    let count = |first, times| inspector.count_refused(summary, &(first..=u64::MAX), &times).unwrap();
+    assert_eq!([count(0, 0..u64::MAX), count(ids[2], 0..u64::MAX), count(0, 0..0)], [2, 1, 0]);
     assert_eq!(kept, [(ids[1], true), (ids[2], true)]);
 }
 
