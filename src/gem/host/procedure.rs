@@ -15,7 +15,9 @@ use super::request_style::RequestStyle;
 use super::{Cause, ControlState, RequestError};
 use crate::config::Tool;
 use crate::model::Model;
-use crate::secs::{Dialect, Format, Id, IdFormats, IdKind, Item, ItemRef, Message, ONE_BLOCK, inquiry_kind};
+use crate::secs::{
+    Dialect, Format, Id, IdFormats, IdKind, Item, ItemRef, Message, ONE_BLOCK, inquiry_kind, is_set_up_request,
+};
 
 /// How a procedure ends: with the reply that its caller wants to see, if any.
 pub(super) type Outcome = Result<Option<Message>, RequestError>;
@@ -120,7 +122,9 @@ impl ProcedureContext {
     ) -> Result<Message, RequestError> {
         let request = Message::request(stream, function, item);
         let empty = request.reply(None);
-        let is_long = inquiry_kind(request.kind()) == Some((2, 39)) && request.body.len() > ONE_BLOCK;
+        // A long request may be sent twice, which only a set-up request bears.
+        let may_need_inquiry = is_set_up_request(request.kind()) && inquiry_kind(request.kind()).is_some();
+        let is_long = may_need_inquiry && request.body.len() > ONE_BLOCK;
         let reply = if is_long { self.send_long(request).await } else { self.send(request).await };
         Ok(reply?.unwrap_or(empty))
     }
