@@ -33,22 +33,23 @@ use std::time::Duration;
 
 use tokio::sync::{mpsc, oneshot};
 use tokio::task::{JoinHandle, spawn_blocking};
-use tokio::time::{sleep, timeout};
+use tokio::time::timeout;
 use tracing::Instrument as _;
 
 use self::supervisor::Supervisor;
-use self::tool_task::Stop;
+use self::tool_task::{Handover, Stop};
 use crate::config::{Config, Tool};
 use crate::connector::Connectors;
 use crate::delivery::Budget;
 use crate::journal::{self, Journal};
 use crate::ops::{Monitor, problems};
 use crate::passthrough::Relay;
+use crate::time;
 
 /// How long an MES is kept waiting for the journal to open.
 const LONGEST_OPENING: Duration = Duration::from_secs(10);
-/// How often a reload that waits for the disk looks again.
-const DISK_POLL: Duration = Duration::from_millis(200);
+/// A reload that has waited this long for the disk says so.
+const QUIET_WAIT: Duration = Duration::from_secs(2);
 
 /// Why a bridge could not start, take new settings, or stop cleanly.
 #[derive(Debug, thiserror::Error)]
@@ -76,8 +77,7 @@ pub struct Bridge {
 struct RunningTool {
     tool: Arc<Tool>,
     stop: oneshot::Sender<Stop>,
-    /// The task ends with the tool's relay, if it has one, still open.
-    task: JoinHandle<Option<Relay>>,
+    task: JoinHandle<Handover>,
 }
 
 /// Opens the journal. If that fails or hangs and an MES depends on the bridge, it goes on and tries again by itself.
@@ -163,7 +163,8 @@ impl Bridge {
         let tools: BTreeMap<&str, &Arc<Tool>> = config.tools.iter().map(|tool| (tool.node.as_str(), tool)).collect();
         let mut relays = BTreeMap::new();
         let has_changed = |tool: &Tool| !same_site || tools.get(tool.node.as_str()).is_none_or(|new| ***new != *tool);
-        for (tool, relay) in self.stop_where(has_changed, Some(patience)).await {
+        let (open_relays, latest_timestamp) = self.stop_where(has_changed, Some(patience)).await;
+        for (tool, relay) in open_relays {
             match tools.get(tool.node.as_str()) {
                 Some(new) if relay.serves(new) => _ = relays.insert(tool.node.clone(), relay),
                 _ => relay.close().await,
@@ -176,22 +177,22 @@ impl Bridge {
         }
         self.journal.reconfigure(config.journal);
         self.config = config.clone();
+        time::catch_up_with(latest_timestamp).await;
         self.start_missing(relays).await
     }
 
     /// Stops traces, separates from the tools, delivers what it can in a few seconds, and publishes each NDEATH.
     pub async fn stop(mut self) -> Result<(), BridgeError> {
-        let closing: Vec<_> = self
-            .stop_where(|_| true, None::<Pending<()>>)
-            .await
-            .into_iter()
-            .map(|(_, relay)| tokio::spawn(relay.close()))
-            .collect();
+        let (relays, latest_timestamp) = self.stop_where(|_| true, None::<Pending<()>>).await;
+        let closing: Vec<_> = relays.into_iter().map(|(_, relay)| tokio::spawn(relay.close())).collect();
         for relay in closing {
             relay.await.map_err(BridgeError::of)?;
         }
         self.connectors.stop_all_but(&[]).await;
-        self.journal.close().await.map_err(BridgeError::of)
+        self.journal.close().await.map_err(BridgeError::of)?;
+        // The next start knows only the timestamps that are stored, and must not date its births before any other.
+        time::catch_up_with(latest_timestamp).await;
+        Ok(())
     }
 
     pub(crate) fn monitor(&self) -> Monitor {
@@ -200,14 +201,13 @@ impl Bridge {
 
     /// A task cannot start while the disk hangs. It would count as stuck, and a restart for that would cut off its MES.
     async fn wait_for_disk_beside_mes(&self) {
-        let relayed = || self.config.tools.iter().filter(|tool| tool.mes.is_some());
-        let disk_hangs =
-            || relayed().filter_map(|tool| self.monitor.tool(&tool.node)).any(|stats| stats.disk_slow.get());
-        if disk_hangs() {
-            tracing::warn!("the reload waits until the disk has finished its write to the journal");
+        if self.config.tools.iter().all(|tool| tool.mes.is_none()) || self.journal.failure().is_some() {
+            return;
         }
-        while disk_hangs() {
-            sleep(DISK_POLL).await;
+        let mut answer = pin!(self.journal.ping());
+        if timeout(QUIET_WAIT, &mut answer).await.is_err() {
+            tracing::warn!("the reload waits until the disk has finished its write to the journal");
+            answer.await;
         }
     }
 
@@ -250,14 +250,14 @@ impl Bridge {
         outcome
     }
 
-    /// Stops these tools, all at once, and gives the relays that they leave open.
+    /// Stops these tools, all at once, and gives the relays that they leave open and their latest live timestamp.
     ///
     /// With `patience`, they wait for the answers to their commands until it ends.
     async fn stop_where(
         &mut self,
         which: impl Fn(&Tool) -> bool,
         patience: Option<impl Future<Output = ()>>,
-    ) -> Vec<(Arc<Tool>, Relay)> {
+    ) -> (Vec<(Arc<Tool>, Relay)>, u64) {
         // All go on serving until the last has its answers, so that none is away for longer than its own restart.
         let (has_answers, mut all_have_answers) = mpsc::channel::<()>(1);
         let mut stopping = Vec::new();
@@ -279,11 +279,12 @@ impl Bridge {
             }
         }
         drop(signals);
-        let mut relays = Vec::new();
+        let (mut relays, mut latest_timestamp) = (Vec::new(), 0);
         for (tool, task) in stopping {
-            let relay = task.await.ok().flatten();
-            relays.extend(relay.map(|relay| (tool, relay)));
+            let handover = task.await.unwrap_or_default();
+            relays.extend(handover.relay.map(|relay| (tool, relay)));
+            latest_timestamp = latest_timestamp.max(handover.latest_timestamp);
         }
-        relays
+        (relays, latest_timestamp)
     }
 }

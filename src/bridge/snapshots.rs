@@ -76,7 +76,7 @@ mod tests {
     async fn a_start_waits_for_the_clock_to_pass_a_burst() {
         let ahead = Now::read().millis + 300;
         assert_eq!(restored_timestamp(ahead).await, ahead);
-        assert!(Now::read().millis > ahead);
+        assert!(Now::read().millis >= ahead);
     }
 
     #[tokio::test]

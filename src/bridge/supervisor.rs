@@ -12,12 +12,13 @@ use std::time::Duration;
 use tokio::sync::oneshot;
 use tokio::time::{Instant, sleep};
 
-use super::tool_task::{Restarts, Stop, ToolTask};
+use super::tool_task::{Handover, Restarts, Stop, ToolTask};
 use crate::config::{Config, Tool};
 use crate::delivery::Budget;
 use crate::journal::Journal;
 use crate::ops::Monitor;
 use crate::passthrough::Relay;
+use crate::time;
 
 /// The wait before a restart doubles from the first of these to the second, while failures follow each other.
 const SHORTEST_WAIT: Duration = Duration::from_secs(1);
@@ -53,28 +54,28 @@ impl Supervisor {
         catch_panic(opening).await?
     }
 
-    /// Runs `task` and its successors until `stop` is sent or dropped. Returns the relay, if one is still open.
-    pub(super) async fn run(mut self, mut task: Box<ToolTask>, mut stop: oneshot::Receiver<Stop>) -> Option<Relay> {
+    /// Runs `task` and its successors until `stop` is sent or dropped.
+    pub(super) async fn run(mut self, mut task: Box<ToolTask>, mut stop: oneshot::Receiver<Stop>) -> Handover {
         loop {
             let began = Instant::now();
             let (outcome, stopped) = self.run_once(&mut task, &mut stop).await;
             if let Err(cause) = &outcome {
                 self.note_failure(cause, began.elapsed());
             }
-            let mut relay = match outcome {
-                Ok(()) => catch_panic(task.close()).await.ok().flatten(),
+            let mut handover = match outcome {
+                Ok(()) => catch_panic(task.close()).await.unwrap_or_default(),
                 Err(_) => task.abandon(),
             };
             if stopped {
-                return relay;
+                return handover;
             }
             let mut wait = if outcome.is_ok() { Duration::ZERO } else { self.wait };
             task = loop {
                 tokio::select! {
-                    _ = &mut stop => return relay,
-                    () = sleep(wait) => {}
+                    _ = &mut stop => return handover,
+                    _ = async { tokio::join!(sleep(wait), time::catch_up_with(handover.latest_timestamp)) } => {}
                 }
-                match self.open(&mut relay).await {
+                match self.open(&mut handover.relay).await {
                     Ok(task) => break task,
                     Err(cause) => self.note_failure(&cause, Duration::ZERO),
                 }

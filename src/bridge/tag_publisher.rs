@@ -137,8 +137,9 @@ impl TagPublisher {
         self.sink.journal_mut().commit();
     }
 
-    /// Delivers what it can in a few seconds, and publishes the node's death.
-    pub(super) async fn close(mut self) {
+    /// Delivers what it can in a few seconds, and publishes the node's death. Returns the latest live timestamp.
+    pub(super) async fn close(mut self) -> u64 {
         self.sink.uplink_mut().close(&self.tree.tags).await;
+        self.sink.uplink().latest_timestamp()
     }
 }

@@ -51,6 +51,15 @@ pub(super) struct Restarts {
     pub(super) last_cause: String,
 }
 
+/// What a task leaves to the next.
+#[derive(Default)]
+pub(super) struct Handover {
+    /// The relay, if it is still open.
+    pub(super) relay: Option<Relay>,
+    /// The latest timestamp that went out live. It may be ahead of the clock, and need not be stored.
+    pub(super) latest_timestamp: u64,
+}
+
 pub(super) struct ToolTask {
     session: ToolSession,
     publisher: TagPublisher,
@@ -149,16 +158,18 @@ impl ToolTask {
         Ok(())
     }
 
-    /// Leaves the tool and the broker in good order. A relay stays open, and is returned.
-    pub(super) async fn close(self: Box<Self>) -> Option<Relay> {
+    /// Leaves the tool and the broker in good order. A relay stays open.
+    pub(super) async fn close(self: Box<Self>) -> Handover {
         let Self { session, publisher, .. } = *self;
-        tokio::join!(session.close(), publisher.close()).0
+        let (relay, latest_timestamp) = tokio::join!(session.close(), publisher.close());
+        Handover { relay, latest_timestamp }
     }
 
-    /// Ends a task that has failed, and whose state is therefore not to be relied on. A relay that runs is returned.
-    pub(super) fn abandon(self: Box<Self>) -> Option<Relay> {
+    /// Ends a task that has failed, and whose state is therefore not to be relied on. A relay that runs stays open.
+    pub(super) fn abandon(self: Box<Self>) -> Handover {
         self.status.stats().failed.set(true);
-        self.session.into_relay()
+        let latest_timestamp = self.publisher.sink().uplink().latest_timestamp();
+        Handover { relay: self.session.into_relay(), latest_timestamp }
     }
 
     /// Serves the tool and the broker until `end` comes, whose output is returned, or until `done` holds.

@@ -24,7 +24,7 @@ use crate::config::{Journal, JsonTopic, Mqtt, Sparkplug};
 use crate::journal::{Reader, Stored};
 use crate::mqtt::Incoming;
 use crate::sparkplug::{Control, DeviceId, EdgeNode, State, Tags};
-use crate::time::{self, Now};
+use crate::time::Now;
 
 /// On closing, the backlog may take this long, and then its confirmation may.
 const CLOSING_STEP: Duration = Duration::from_secs(2);
@@ -161,6 +161,11 @@ impl Uplink {
         if self.publisher.is_pausing() { self.shown.backlog() } else { self.publisher.cursor().backlog() }
     }
 
+    /// The latest timestamp that has gone out live.
+    pub(crate) fn latest_timestamp(&self) -> u64 {
+        self.publisher.node().latest_timestamp()
+    }
+
     pub(crate) fn problem(&self) -> Option<String> {
         Some(self.all_problems().collect::<Vec<_>>().join("; ")).filter(|problem| !problem.is_empty())
     }
@@ -191,8 +196,6 @@ impl Uplink {
             self.journal.save_host_memory(memory);
         }
         self.dialer.closed().await;
-        // The next start knows only the timestamps that are stored, and must not date its births before any other.
-        time::catch_up_with(self.publisher.node().latest_timestamp()).await;
     }
 
     fn all_problems(&self) -> impl Iterator<Item = &str> + Clone {

@@ -138,6 +138,11 @@ impl Journal {
         self.mailbox.ask(Writer::orphans).await
     }
 
+    /// Waits until the journal's thread has done what it was given before, or has ended.
+    pub(crate) async fn ping(&self) {
+        let _ = self.mailbox.ask(|_| Ok(())).await;
+    }
+
     pub(crate) fn reconfigure(&self, settings: config::Journal) {
         self.opening.send_modify(|opening| opening.settings = settings);
         self.mailbox.tell(move |writer| writer.reconfigure(settings));
