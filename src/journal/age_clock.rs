@@ -4,7 +4,6 @@ use std::time::{Duration, Instant};
 
 use crate::time::{Now, StepDetector};
 
-#[derive(Default)]
 pub(super) struct AgeClock {
     steps: StepDetector,
     /// How many milliseconds this clock is behind the wall clock, and when that last stepped forward.
@@ -12,6 +11,13 @@ pub(super) struct AgeClock {
 }
 
 impl AgeClock {
+    /// Takes its first reading now, since the clock of a box that has just booted may step before anything is pruned.
+    pub(super) fn new(now: Now) -> Self {
+        let mut steps = StepDetector::default();
+        steps.observe(now);
+        Self { steps, lag: None }
+    }
+
     /// The time before which a record is older than `retain`.
     pub(super) fn expired_before(&mut self, retain: Duration, now: Now) -> u64 {
         if let Some(step) = self.steps.observe(now) {
@@ -34,9 +40,9 @@ mod tests {
 
     #[test]
     fn a_step_forward_ages_nothing_until_retain_has_really_passed() {
-        let mut clock = AgeClock::default();
         let start = Now { millis: 100 * DAY_MILLIS, ..Now::read() };
-        assert_eq!(clock.expired_before(HOUR, start), start.millis - 3_600_000);
+        assert_eq!(AgeClock::new(start).expired_before(HOUR, start), start.millis - 3_600_000);
+        let mut clock = AgeClock::new(start);
         let stepped = Now { millis: start.millis + 30 * DAY_MILLIS, ..start };
         assert_eq!(clock.expired_before(HOUR, stepped), start.millis - 3_600_000);
         assert_eq!(clock.expired_before(HOUR, stepped + HOUR / 2), start.millis - 1_800_000);
@@ -45,9 +51,8 @@ mod tests {
 
     #[test]
     fn a_step_back_is_followed_at_once() {
-        let mut clock = AgeClock::default();
         let start = Now { millis: 100 * DAY_MILLIS, ..Now::read() };
-        clock.expired_before(HOUR, start);
+        let mut clock = AgeClock::new(start);
         let stepped = Now { millis: 99 * DAY_MILLIS, ..start };
         assert_eq!(clock.expired_before(HOUR, stepped), stepped.millis - 3_600_000);
     }

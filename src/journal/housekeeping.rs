@@ -20,7 +20,6 @@ const ROUNDS: usize = 4;
 /// The longest that a batch stays in the intake. The longer it is, the more records of a quiet tool share a layout.
 const LONGEST_UNMERGED: Duration = Duration::from_secs(300);
 
-#[derive(Default)]
 pub(super) struct Housekeeper {
     /// The bytes that were written to the database since the last tidying.
     written: u64,
@@ -31,6 +30,10 @@ pub(super) struct Housekeeper {
 }
 
 impl Housekeeper {
+    pub(super) fn new(now: Now) -> Self {
+        Self { written: 0, unfinished: false, audit_budget: AuditBudget::default(), age_clock: AgeClock::new(now) }
+    }
+
     pub(super) fn note_records(&mut self, bytes: u64) {
         self.written += bytes;
     }

@@ -20,6 +20,7 @@ use super::sql::LIMIT;
 use super::store::Store;
 use super::{Stored, audit};
 use crate::config;
+use crate::time::Now;
 use crate::time::wall_micros;
 
 /// A node publishes records before they are stored, so after a crash it skips this many IDs, which is more than can
@@ -44,7 +45,10 @@ impl Writer {
         // A disk that hangs is met here, where a caller with an MES can go on without it.
         let _ = database.sync();
         let notice = database.take_notice();
-        Ok((Self { database, slots: Slots::new(), housekeeper: Housekeeper::default(), group: Vec::new() }, notice))
+        Ok((
+            Self { database, slots: Slots::new(), housekeeper: Housekeeper::new(Now::read()), group: Vec::new() },
+            notice,
+        ))
     }
 
     pub(super) fn database(&mut self) -> &mut Database {
