@@ -379,12 +379,14 @@ impl Uplink {
         if !self.connected() {
             return;
         }
-        if let Some(host) = &mut self.host {
-            host.disconnected(self.dialer.failover().primary_host());
-        }
         let death = self.born().then(|| self.publisher.node().death(now.millis));
-        self.dialer.end(reason, death, now.instant);
         self.publisher.disconnected(planned, now.instant);
+        if let Some(host) = &mut self.host {
+            let (was_lost, delivered) =
+                (matches!(reason, EndReason::Lost { .. }), self.publisher.confirmation().delivered());
+            host.disconnected(self.dialer.failover().primary_host(), was_lost, delivered, now.instant);
+        }
+        self.dialer.end(reason, death, now.instant);
         self.journal.save_position(&mut self.publisher);
     }
 
